@@ -1,0 +1,1 @@
+"""Mediation analysis with many mediators, from two formulas."""

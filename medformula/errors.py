@@ -1,0 +1,13 @@
+"""The exceptions that reach users."""
+
+
+class MedformulaError(ValueError):
+    """Base of every error that medformula raises."""
+
+
+class FormulaError(MedformulaError):
+    """A model's text cannot be read, or describes a model that is not covered."""
+
+
+class DataError(MedformulaError):
+    """The data cannot support the model."""
