@@ -1,0 +1,153 @@
+"""The object that shows a document in the form that suits where it is shown."""
+
+from __future__ import annotations
+
+import dis
+import os
+import sys
+from collections.abc import Iterator
+from importlib import import_module
+from types import FrameType
+from typing import TYPE_CHECKING, Any
+
+from . import html, latex, markdown
+from .document import Document
+
+if TYPE_CHECKING:
+    from rich.console import Console, ConsoleOptions
+    from rich.text import Text
+
+
+class Summary:
+    """A report that shows itself.
+
+    It is coloured when echoed at a Python or IPython prompt, HTML in a notebook, and plain text
+    under `print`, in a pipe, or where ``NO_COLOR`` is set. Characters that the standard output
+    cannot encode are spelled out, ``β`` as ``beta``.
+
+    Parameters
+    ----------
+    document : Document
+        What the report says.
+
+    Attributes
+    ----------
+    document : Document
+        The same, with every cell as plain text.
+    """
+
+    def __init__(self, document: Document) -> None:
+        self.document = document
+
+    def as_text(self, width: int = 80, encoding: str = "utf-8") -> str:
+        """Return the report as plain text.
+
+        Parameters
+        ----------
+        width : int, default 80
+            The columns to fit in, from 24 up. Names wrap and wide tables are split; numbers
+            stay whole.
+        encoding : str, default "utf-8"
+            The encoding that the text will be written in. Characters it lacks are spelled out.
+
+        Returns
+        -------
+        str
+            Lines without escape codes.
+        """
+        from . import text
+
+        return text.render(self.document, width, encoding)
+
+    def as_html(self) -> str:
+        """Return the report as HTML.
+
+        Returns
+        -------
+        str
+            One element with its own scoped style, which takes its text colour from the page.
+        """
+        return html.render(self.document)
+
+    def as_latex(self) -> str:
+        """Return the report as LaTeX.
+
+        Returns
+        -------
+        str
+            A fragment for a document that loads ``booktabs``. A character that pdflatex cannot
+            set appears as its code point, such as ``[U+4E2D]``.
+        """
+        return latex.render(self.document)
+
+    def as_markdown(self) -> str:
+        """Return the report as Markdown.
+
+        Returns
+        -------
+        str
+            GitHub-flavoured Markdown.
+        """
+        return markdown.render(self.document)
+
+    def show(self) -> None:
+        """Display the report now: as HTML in a notebook, in colour in a terminal, else as text."""
+        if hasattr(_ipython(), "kernel"):
+            import_module("IPython.display").display(self)
+        else:
+            print(self._for_stdout())
+
+    def __str__(self) -> str:
+        return self.as_text(encoding=getattr(sys.stdout, "encoding", None) or "utf-8")
+
+    def __repr__(self) -> str:
+        # Python's prompt has no hook but repr(), whose other callers must not get escape codes.
+        return self._for_stdout() if _is_echoing(sys._getframe().f_back) else str(self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        at_prompt = type(_ipython()).__name__ == "TerminalInteractiveShell"
+        printer.text(self._for_stdout() if at_prompt else str(self))
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Text]:
+        from . import terminal, text
+
+        document = text.encodable(self.document, options.encoding)
+        width = min(options.max_width, terminal.WIDTH)
+        yield from terminal.lines(document, width, "=-" if options.ascii_only else "━─")
+
+    def _for_stdout(self) -> str:
+        """The report in colour if the standard output is a terminal that wants it, else plain."""
+        from rich.console import Console
+
+        # Asked directly, since rich takes a pipe for a terminal when FORCE_COLOR is set.
+        is_terminal = getattr(sys.stdout, "isatty", lambda: False)()
+        if not is_terminal or os.environ.get("NO_COLOR"):
+            return str(self)
+        console = Console(force_jupyter=False)
+        # IDLE's shell claims to be a terminal, but prints escape codes as they are.
+        if console.legacy_windows or not console.is_terminal:
+            return str(self)
+        with console.capture() as capture:
+            console.print(self, crop=False)
+        return capture.get().rstrip("\n")
+
+
+def _ipython() -> Any:
+    """The running IPython shell, if any. Nothing is imported to find out."""
+    module = sys.modules.get("IPython")
+    return module.get_ipython() if module else None
+
+
+def _is_echoing(frame: FrameType | None) -> bool:
+    """Tell whether a frame is at the instruction by which a prompt prints an expression."""
+    if frame is None or frame.f_code.co_name != "<module>":
+        return False
+    return any(
+        # The first is Python 3.11's name for it.
+        step.opname == "PRINT_EXPR" or step.argrepr == "INTRINSIC_PRINT"
+        for step in dis.get_instructions(frame.f_code)
+        if step.offset == frame.f_lasti
+    )
