@@ -1,0 +1,149 @@
+"""Run the homotopy on a working set of columns, and check each answer against all of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from medformula._types import Floats, Ints
+from medformula.errors import MedformulaError
+from medformula.solvers.columns import Columns
+
+Progress = Callable[[float], None]
+"""Told the share of a task that is done."""
+
+_TOLERANCE = 1e-8
+_STEPS_PER_CHECK = 16
+_NO_LIMIT = 2**31 - 1
+_FAILURE = (
+    "The lasso failed its optimality conditions, so no result is given. The mediators are probably "
+    "collinear to within rounding error, or on wildly different scales: leave out near-copies, or "
+    "rescale."
+)
+
+
+class SolverError(MedformulaError):
+    """An answer failed its optimality conditions, and was not used."""
+
+
+@dataclass(frozen=True)
+class PathPoint:
+    """A minimiser v of ‖Dv‖²/2n − b'v + λ‖v‖₁."""
+
+    penalty: float
+    active: Ints
+    signs: Floats
+    weights: Floats
+    """v on the active columns."""
+    fitted: Floats
+    """Dv."""
+    correlations: Floats
+    """b − D'Dv/n, for every column."""
+
+
+def descend(
+    columns: Columns,
+    linear: Floats,
+    stops: Floats,
+    *,
+    noise_multiple: float = 0.0,
+    mean_square: float = 0.0,
+    progress: Progress | None = None,
+) -> PathPoint:
+    """The solution at the last of the falling penalties `stops` at which there is one.
+
+    A stop whose solution is too ill-conditioned to pass its check counts as having none. If no
+    stop has one, the answer is v = 0 at the penalty max |b|. With `noise_multiple` and
+    `mean_square`, the descent ends at the scaled lasso's fixed point, or raises.
+
+    A problem that is unbounded on some columns is unbounded on all, and a solution on some that
+    meets the conditions of all is the solution. So the working set changes only the time taken.
+    """
+    from medformula.solvers import homotopy
+
+    n, p = columns.shape
+    top = float(np.abs(linear).max())
+    nothing = np.empty(0)
+    point = PathPoint(top, np.empty(0, np.intp), nothing, nothing, np.zeros(n), linear)
+    remaining = stops[stops < top]
+    total = len(remaining)
+    spare, urgency = _spare_columns(n, p), np.abs(linear)
+    while len(remaining):
+        working = _most_urgent(urgency, point.active, spare)
+        start, rows = np.searchsorted(working, point.active), columns.take(working)
+        while True:
+            status, passed, penalty, slots, signs, weights = homotopy.follow(
+                rows,
+                columns.norms[working],
+                linear[working],
+                point.penalty,
+                start,
+                point.signs,
+                remaining,
+                _STEPS_PER_CHECK if len(working) < p else _NO_LIMIT,
+                noise_multiple,
+                mean_square,
+            )
+            if noise_multiple and status in (homotopy.STALLED, homotopy.UNBOUNDED):
+                raise SolverError(_FAILURE)
+            if not noise_multiple and not passed:
+                return point
+            fitted = weights @ rows[slots]
+            correlations = linear - columns.correlate(fitted) / n
+            reached = PathPoint(penalty, working[slots], signs, weights, fitted, correlations)
+            broken = _violations(reached, columns, linear)
+            if not len(broken):
+                break
+            added = _overlooked(correlations, broken, working, spare)
+            if len(added):
+                working = np.concatenate((working, added))
+                rows = np.vstack((rows, columns.take(added)))
+            elif noise_multiple:
+                raise SolverError(_FAILURE)
+            elif not len(remaining := remaining[: passed - 1]):
+                return point
+        if status != homotopy.PAUSED:
+            return reached
+        # Columns are ranked by where their correlation is heading, as well as by where it is.
+        urgency = np.maximum(np.abs(correlations), np.abs(2 * correlations - point.correlations))
+        point, remaining = reached, remaining[passed:]
+        if progress:
+            progress(1 - len(remaining) / total)
+    return point
+
+
+def _overlooked(correlations: Floats, broken: Ints, working: Ints, most: int) -> Ints:
+    """The columns to add to a working set: the worst offenders, and the next in line."""
+    urgency = np.abs(correlations)
+    urgency[working] = -1.0
+    missed = int((urgency[broken] >= 0).sum())
+    if not missed:
+        return broken[:0]
+    count = min(2 * missed + 16, most, len(urgency) - len(working))
+    return np.argpartition(urgency, -count)[-count:]
+
+
+def _spare_columns(n: int, p: int) -> int:
+    spare = max(n, int(4 * np.sqrt(p)))
+    return p if p <= 3 * spare else spare
+
+
+def _most_urgent(urgency: Floats, active: Ints, count: int) -> Ints:
+    """The active columns and the `count` most urgent others, in order of position."""
+    count += len(active)
+    if count >= len(urgency):
+        return np.arange(len(urgency))
+    urgency[active] = np.inf
+    return np.sort(np.argpartition(urgency, -count)[-count:])
+
+
+def _violations(point: PathPoint, columns: Columns, linear: Floats) -> Ints:
+    """The columns whose optimality condition fails, from the answer and the data alone."""
+    excess = np.abs(point.correlations) - point.penalty
+    excess[point.active] = np.abs(point.correlations[point.active] - point.penalty * point.signs)
+    lengths = point.signs * point.weights * columns.norms[point.active]
+    size = np.linalg.norm(point.fitted)
+    excess[point.active[lengths < -_TOLERANCE * size]] = np.inf
+    suspects = np.flatnonzero(~(excess <= _TOLERANCE * point.penalty))  # NaN is suspect too
+    reach = np.abs(linear[suspects]) + columns.norms[suspects] * size / columns.shape[0]
+    return suspects[~(excess[suspects] <= _TOLERANCE * reach)]
