@@ -11,3 +11,7 @@ class FormulaError(MedformulaError):
 
 class DataError(MedformulaError):
     """The data cannot support the model."""
+
+
+class TooFewRowsError(DataError):
+    """Too few rows are left to fit the model."""

@@ -1,0 +1,63 @@
+"""Runs the stages that turn a `Source` into a `Compiled`."""
+
+import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from medformula._types import Ints
+from medformula.compiler.catalog import Sheet
+from medformula.compiler.compiled import Compiled
+from medformula.compiler.exposure import exposure_entries
+from medformula.compiler.groups import Whole
+from medformula.compiler.mediators import Mediators, read_mediators
+from medformula.compiler.plan import make_plan
+from medformula.compiler.resolver import Resolver
+from medformula.compiler.rows import usable_rows
+from medformula.compiler.source import Source, check_options
+from medformula.compiler.subset import subset_mask
+from medformula.compiler.table import Table
+
+
+def compile_model(source: Source) -> Compiled:
+    """Check a model against its data, and take a snapshot of both.
+
+    Raises every error that can be known now. The exception is that gaps in the mediators may leave
+    too few rows: only `Compiled.design` raises that, so the model can be printed and scanned.
+    """
+    check_options(source)
+    if source.exposure is not None and not isinstance(source.exposure, str):
+        source = replace(source, exposure=exposure_entries(source.exposure))
+    resolver = Resolver(source)
+    plan, catalog = make_plan(resolver, source.exposure), resolver.catalog
+    subset = None if source.subset is None else subset_mask(source.subset, resolver.names)
+    sheets = catalog.holding(np.concatenate([plan.mediators, plan.terms.ids]))
+    usable = usable_rows(source, catalog, plan.terms, sheets, subset)
+    mediators = read_mediators(catalog, plan, usable.rows)
+
+    def snapshot(sheet: Sheet) -> Table:
+        return _snapshot(sheet, plan.mediators, usable.rows, mediators)
+
+    groups: dict[str, Any] = {}
+    for name in source.groups or ():
+        group = resolver.groups[name]
+        groups[name] = snapshot(group.node.sheet) if isinstance(group.node, Whole) else group.given
+    kept = replace(
+        source,
+        lines=(source.lines,) if isinstance(source.lines, str) else tuple(source.lines),
+        data=snapshot(catalog.sheets[0]),
+        groups=None if source.groups is None else groups,
+        context=resolver.names.scope,
+        subset=source.subset if isinstance(source.subset, str) else subset,
+        max_missing=None if source.max_missing is None else float(source.max_missing),
+        impute=copy.deepcopy(source.impute),
+    )
+    notes = (*source.notes, *plan.notes, *usable.notes)
+    return Compiled(kept, plan.terms, plan.roles, usable, mediators, notes)
+
+
+def _snapshot(sheet: Sheet, ids: Ints, rows: Ints, mediators: Mediators) -> Table:
+    places = np.flatnonzero(sheet.holds(ids))
+    positions = ids[places] - sheet.first
+    return sheet.table.snapshot(positions, sheet.rows[rows], mediators.values, places)

@@ -1,0 +1,306 @@
+"""A model that has been checked against its data, and hands out designs."""
+
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from medformula._types import Floats, Ints, Mask
+from medformula.compiler.alignment import align_vector
+from medformula.compiler.design import Design, Roles
+from medformula.compiler.encoding import Encoder
+from medformula.compiler.functions import DOMAINS
+from medformula.compiler.gaps import (
+    Gaps,
+    check_half_min,
+    imputation_note,
+    impute,
+    remedies,
+    settle_gaps,
+)
+from medformula.compiler.mediators import Mediators
+from medformula.compiler.plan import Terms
+from medformula.compiler.regressors import Built, build_regressors
+from medformula.compiler.rows import MISSING, Usable, refusal, worst
+from medformula.compiler.source import Source
+from medformula.compiler.values import is_missing
+from medformula.errors import DataError, MedformulaError, TooFewRowsError
+from medformula.language.wording import count, unknown_column
+
+_MOST_CACHED = 256
+_LARGE_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Overview:
+    """What a model shows of itself before it is fitted."""
+
+    roles: Roles
+    rows_given: int
+    rows_used: int
+    rows_lost: tuple[tuple[str, int], ...]
+    block_sizes: tuple[int, ...]
+    """The number of mediators in each of `roles.blocks`, after `max_missing`."""
+    terms: tuple[str, ...]
+    """The names of the exposure's columns."""
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Clusters:
+    codes: Ints | None = None
+    keep: Mask | None = None
+    key: bytes = b""
+
+
+_NO_CLUSTERS = _Clusters()
+
+
+class Compiled:
+    """Made by `compile_model` or `compile_arrays`. It is safe to share between threads."""
+
+    def __init__(
+        self,
+        source: Source,
+        terms: Terms,
+        roles: Roles,
+        usable: Usable,
+        mediators: Mediators,
+        notes: tuple[str, ...],
+    ) -> None:
+        self.source, self._terms, self._roles = source, terms, roles
+        self._usable, self._mediators, self._notes = usable, mediators, notes
+        self._start_caches()
+        try:
+            self._base = self._built(None, _NO_CLUSTERS)
+        except TooFewRowsError as error:
+            raise TooFewRowsError(" ".join([str(error), *self._losses()])) from None
+        self._gaps = self._settle(np.arange(len(mediators.names)), _NO_CLUSTERS)
+        self._check_mediators()
+
+    @property
+    def mediator_names(self) -> pd.Index:
+        """Every mediator, those that `max_missing` leaves out included."""
+        return self._mediators.names
+
+    @property
+    def roles(self) -> Roles:
+        return self.overview().roles
+
+    def overview(self) -> Overview:
+        """The model on its default rows. If it cannot be fitted there, a note says why."""
+        gaps, problem = self._gaps, []
+        try:
+            built, roles = self._fitting(gaps, _NO_CLUSTERS)
+        except MedformulaError as error:
+            (built, roles), problem = self._base, [str(error)]
+        lost, notes = self._account(gaps, _NO_CLUSTERS, built, warn=not problem)
+        n_given = self.source.data.n_rows
+        sizes = np.bincount(self._mediators.blocks[gaps.columns], minlength=len(roles.blocks))
+        n_used = n_given - sum(number for _, number in lost)
+        terms = built.regressors.terms
+        return Overview(
+            roles, n_given, n_used, lost, tuple(sizes.tolist()), terms, (*notes, *problem)
+        )
+
+    def design(self, columns: Ints | None = None, cluster: Any = None) -> Design:
+        """The arrays of the model, or of the same model with only some of its mediators.
+
+        Parameters
+        ----------
+        columns : array of int, optional
+            Distinct positions in `mediator_names`; the design keeps their order. Rows are dropped
+            for gaps in these columns only, before anything is learnt from the rows.
+        cluster : str or array-like, optional
+            A column of the data, or a label for each of its rows.
+        """
+        if columns is None and cluster is None:
+            with self._lock:
+                if self._default is None:
+                    self._default = self._design(self._gaps, _NO_CLUSTERS, whole=True)
+                return self._default
+        clusters = self._clusters(cluster)
+        n_mediators = len(self._mediators.names)
+        chosen = np.arange(n_mediators) if columns is None else _positions(columns, n_mediators)
+        return self._design(self._settle(chosen, clusters), clusters, whole=columns is None)
+
+    def _design(self, gaps: Gaps, clusters: _Clusters, whole: bool) -> Design:
+        built, roles = self._fitting(gaps, clusters)
+        lost, notes = self._account(gaps, clusters, built)
+        names, blocks = self._mediators.names, self._mediators.blocks
+        whole = whole and len(gaps.columns) == len(names)
+        if not whole:
+            names, blocks = names.take(gaps.columns), blocks[gaps.columns]
+        values, n_given = self._values(gaps, whole).T, self.source.data.n_rows
+        return Design(built.regressors, values, names, blocks, roles, n_given, lost, notes)
+
+    def _values(self, gaps: Gaps, whole: bool) -> Floats:
+        mediators = self._mediators
+        fills = self.source.impute is not None and gaps.n_gaps.any()
+        transforms = any(mediators.chains)
+        if whole and gaps.keep is None and not fills and not transforms:
+            return mediators.values
+        rows = None if gaps.keep is None else np.flatnonzero(gaps.keep)
+        values = mediators.take(gaps.columns, rows)
+        if fills:
+            impute(values, gaps.n_gaps, self.source.impute)
+        if transforms:
+            mediators.transform(values, gaps.columns)
+        return values
+
+    def _settle(self, columns: Ints, clusters: _Clusters) -> Gaps:
+        source = self.source
+        fills = source.impute is not None
+        return settle_gaps(self._mediators, columns, clusters.keep, source.max_missing, fills)
+
+    def _check_mediators(self) -> None:
+        gaps, mediators = self._gaps, self._mediators
+        if not len(gaps.columns):
+            raise _none_left(gaps)
+        if gaps.n_dropped and self.source.missing == "raise":
+            raise refusal(gaps.worst(mediators))
+        if self.source.impute == "half_min":
+            check_half_min(mediators, gaps.columns[gaps.n_gaps > 0])
+        mediators.check_domains(gaps.columns)
+        # log(scale(M)) can only be judged by trying it.
+        order = ([name not in DOMAINS for name in chain] for chain in mediators.chains)
+        if not gaps.n_dropped and any(learns != sorted(learns) for learns in order):
+            self.design()
+
+    def _fitting(self, gaps: Gaps, clusters: _Clusters) -> tuple[Built, Roles]:
+        """The regressors on the rows that remain; an error blames the gaps where they are why."""
+        if not len(gaps.columns):
+            raise _none_left(gaps)
+        if gaps.n_dropped and self.source.missing == "raise":
+            raise refusal(gaps.worst(self._mediators))
+        try:
+            return self._built(gaps.keep, clusters)
+        except MedformulaError as error:
+            if gaps.keep is None or not gaps.n_dropped:
+                raise
+            n_left, gappy = int(gaps.keep.sum()), gaps.worst(self._mediators)
+            kind = TooFewRowsError if isinstance(error, TooFewRowsError) else DataError
+            reason = "That is too few rows." if kind is TooFewRowsError else str(error)
+            raise kind(
+                f"Missing values in the mediators leave {n_left:,} of "
+                f"{count(n_left + gaps.n_dropped, 'row')} complete. {reason} The most gaps are in "
+                f"{worst(gappy)}. {remedies(gappy)} A scan drops rows set by set, and still works."
+            ) from None
+
+    def _built(self, keep: Mask | None, clusters: _Clusters) -> tuple[Built, Roles]:
+        key = (b"" if keep is None else keep.tobytes(), clusters.key)
+        with self._lock:
+            if key in self._cache:
+                self._cache.move_to_end(key)
+                return self._cache[key]
+            usable, source = self._usable, self.source
+            rows = np.arange(len(usable.rows)) if keep is None else np.flatnonzero(keep)
+            encoder = Encoder(usable.variables, rows, source.engine, source.context or {})
+            codes = None if clusters.codes is None else clusters.codes[rows]
+            built = build_regressors(self._terms, encoder, usable.rows[rows], codes)
+            self._cache[key] = built, replace(self._roles, references=built.references)
+            if len(self._cache) > _MOST_CACHED:
+                self._cache.popitem(last=False)
+            return self._cache[key]
+
+    def _account(
+        self, gaps: Gaps, clusters: _Clusters, built: Built, warn: bool = True
+    ) -> tuple[tuple[tuple[str, int], ...], tuple[str, ...]]:
+        """The rows lost, and all the notes."""
+        usable, notes = self._usable, [*self._notes, *gaps.notes]
+        n_unlabelled = 0 if clusters.keep is None else int((~clusters.keep).sum())
+        n_missing = usable.n_missing + n_unlabelled + gaps.n_dropped
+        n_rows = len(usable.rows) - n_unlabelled
+        if n_missing:
+            gappy = gaps.worst(self._mediators) if gaps.n_dropped else ()
+            unlabelled = (("the cluster labels", n_unlabelled),) if n_unlabelled else ()
+            notes.append(
+                f"Dropped {n_missing:,} of {count(len(usable.rows) + usable.n_missing, 'row')} "
+                f"for missing values in {worst(usable.gaps + unlabelled + gappy)}."
+            )
+            if warn and gaps.n_dropped > _LARGE_SHARE * n_rows:
+                notes.append(
+                    f"Gaps in the mediators alone cost {gaps.n_dropped:,} of {n_rows:,} rows "
+                    f"({gaps.n_dropped / n_rows:.0%}), and the rest may not be typical. "
+                    + remedies(gappy)
+                )
+        if self.source.impute is not None and gaps.n_gaps.any():
+            notes.append(imputation_note(gaps, n_rows, self.source.impute))
+        lost = (*usable.lost, (MISSING, n_missing)) if n_missing else usable.lost
+        return lost, (*notes, *built.notes)
+
+    def _losses(self) -> list[str]:
+        usable = self._usable
+        losses = [f"Rows {reason}: {number:,}." for reason, number in usable.lost]
+        if usable.gaps:
+            lost = count(usable.n_missing, "row")
+            losses.append(f"Missing values in {worst(usable.gaps)} cost {lost}.")
+        return losses
+
+    def _clusters(self, cluster: Any) -> _Clusters:
+        if cluster is None:
+            return _NO_CLUSTERS
+        data = self.source.data
+        if not isinstance(cluster, str):
+            return self._cluster_codes(align_vector(cluster, "cluster", data))
+        if cluster not in self._named_clusters:
+            if cluster not in data.positions:
+                hint = " Or pass the labels themselves, one for each row."
+                raise DataError(f"cluster=: {unknown_column(cluster, data.names)}{hint}")
+            if cluster in data.repeated:
+                raise DataError(f"The column name {cluster!r} is repeated in data. Rename one.")
+            labels = data.column(data.positions[cluster])
+            self._named_clusters[cluster] = self._cluster_codes(labels)
+        return self._named_clusters[cluster]
+
+    def _cluster_codes(self, labels: pd.Series) -> _Clusters:
+        rows = self._usable.rows
+        try:
+            codes = np.where(is_missing(labels), -1, pd.factorize(labels)[0])[rows]
+        except TypeError:
+            raise DataError("cluster= takes one label a row: numbers or text.") from None
+        keep = codes >= 0
+        if self.source.missing == "raise" and not keep.all():
+            raise refusal((("the cluster labels", int((~keep).sum())),))
+        if not keep.any():
+            raise DataError("cluster= has no label on any row used. Choose another column.")
+        return _Clusters(codes, None if keep.all() else keep, codes.tobytes())
+
+    def _start_caches(self) -> None:
+        self._lock = threading.RLock()
+        self._cache: OrderedDict[tuple[bytes, bytes], tuple[Built, Roles]] = OrderedDict()
+        self._named_clusters: dict[str, _Clusters] = {}
+        self._default: Design | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        caches = ("_lock", "_cache", "_named_clusters", "_default")
+        return {name: value for name, value in vars(self).items() if name not in caches}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._start_caches()
+        self._cache[b"", b""] = self._base
+
+
+def _none_left(gaps: Gaps) -> DataError:
+    return DataError(
+        f"No mediator is left. {' '.join(gaps.notes)} Raise max_missing=, or use others."
+    )
+
+
+def _positions(columns: Any, n_mediators: int) -> Ints:
+    positions = np.asarray(columns)
+    listed = positions.tolist() if positions.ndim == 1 and positions.dtype.kind in "iu" else []
+    if (
+        not listed
+        or min(listed) < 0
+        or max(listed) >= n_mediators
+        or len(set(listed)) < len(listed)
+    ):
+        raise MedformulaError(
+            f"columns must be one or more distinct positions from 0 to {n_mediators - 1:,}."
+        )
+    return positions

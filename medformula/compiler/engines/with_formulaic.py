@@ -1,0 +1,34 @@
+"""The only module that uses formulaic, whose API is stable across patch releases only."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import SimpleFormula
+from formulaic.errors import DataMismatchWarning
+from formulaic.parser.types import Factor, Term
+from formulaic.transforms import TRANSFORMS
+
+from medformula._types import Floats
+
+OFFERED = frozenset(TRANSFORMS)
+
+
+def build(
+    terms: list[list[str]], frame: pd.DataFrame, namespace: dict[str, Any]
+) -> list[tuple[list[str], Floats]]:
+    """Names and columns for each term, a list of Python factors, in a model with an intercept."""
+    parsed = [Term([Factor(code, eval_method="python") for code in term]) for term in terms]
+    intercept = Term([Factor("1", eval_method="literal")])
+    # Lower degrees go first, so that an interaction does not take over a main effect's columns.
+    formula = SimpleFormula([intercept, *parsed], _ordering="degree")
+    with warnings.catch_warnings():
+        # Otherwise a value outside C(levels=...) is silently coded as the reference level.
+        warnings.simplefilter("error", DataMismatchWarning)
+        matrix = formula.get_model_matrix(
+            frame, context=namespace, na_action="ignore", output="numpy"
+        )
+    spec, values = matrix.model_spec, np.asarray(matrix, dtype=np.float64)
+    places = [spec.term_indices[term] for term in parsed]
+    return [([spec.column_names[at] for at in place], values[:, place]) for place in places]
