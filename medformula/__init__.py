@@ -1,1 +1,32 @@
-"""Mediation analysis with many mediators, from two formulas."""
+"""Mediation analysis with many mediators, from two formulas.
+
+The names in `__all__` are the public interface. Every submodule is private.
+"""
+
+from medformula._version import __version__
+from medformula.errors import DataError, FormulaError, MedformulaError
+from medformula.language import Selector, all_of, between, contains, ends_with, matches, starts_with
+from medformula.model import Model
+from medformula.report.summary import Summary
+from medformula.results import Result
+from medformula.simulation.example import example_data
+from medformula.simulation.structural import simulate
+
+__all__ = [
+    "DataError",
+    "FormulaError",
+    "MedformulaError",
+    "Model",
+    "Result",
+    "Selector",
+    "Summary",
+    "__version__",
+    "all_of",
+    "between",
+    "contains",
+    "ends_with",
+    "example_data",
+    "matches",
+    "simulate",
+    "starts_with",
+]

@@ -101,8 +101,11 @@ class Summary:
         return self.as_text(encoding=getattr(sys.stdout, "encoding", None) or "utf-8")
 
     def __repr__(self) -> str:
+        return self._repr_for(sys._getframe().f_back)
+
+    def _repr_for(self, caller: FrameType | None) -> str:
         # Python's prompt has no hook but repr(), whose other callers must not get escape codes.
-        return self._for_stdout() if _is_echoing(sys._getframe().f_back) else str(self)
+        return self._for_stdout() if _is_echoing(caller) else str(self)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         at_prompt = type(_ipython()).__name__ == "TerminalInteractiveShell"

@@ -6,13 +6,16 @@ import numpy as np
 
 from medformula._types import Floats, Ints
 
+COLLINEAR = 1e-6
+"""The share of the largest singular value below which a few columns count as collinear."""
+
 
 class Columns(Protocol):
     """An n × p matrix X."""
 
     shape: tuple[int, int]
     norms: Floats
-    """The Euclidean length of each column."""
+    """The Euclidean length of each column, or a bound on it: the scale of its rounding errors."""
 
     def take(self, positions: Ints) -> Floats:
         """The chosen columns, as the rows of a new C-ordered float64 array."""
@@ -60,3 +63,24 @@ class Prefixed:
 
     def combine(self, weights: Floats) -> Floats:
         return weights[0] * self._first + self._rest.combine(weights[1:])
+
+
+class Projected:
+    """Another matrix with the span of some orthonormal rows taken out of every column."""
+
+    def __init__(self, columns: Columns, basis: Floats) -> None:
+        self._columns, self._basis = columns, basis
+        # The old lengths are kept, so that a column inside the span counts as zero, not as small.
+        self.shape, self.norms = columns.shape, columns.norms
+
+    def residual(self, rows: Floats) -> Floats:
+        return rows - (rows @ self._basis.T) @ self._basis
+
+    def take(self, positions: Ints) -> Floats:
+        return self.residual(self._columns.take(positions))
+
+    def correlate(self, vector: Floats) -> Floats:
+        return self._columns.correlate(self.residual(vector))
+
+    def combine(self, weights: Floats) -> Floats:
+        return self.residual(self._columns.combine(weights))

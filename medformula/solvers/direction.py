@@ -22,21 +22,31 @@ class Direction:
 
 
 def projection_direction(
-    columns: Columns, loading: Floats, tolerances: Floats, progress: Progress | None = None
+    columns: Columns,
+    loading: Floats,
+    tolerances: Floats,
+    target: Floats | None = None,
+    progress: Progress | None = None,
 ) -> Direction:
-    """Minimise ‖w‖² subject to ‖X'w/n − g‖∞ ≤ λ‖g‖ and |g'X'w/n − ‖g‖²| ≤ λ‖g‖².
+    """Minimise ‖w‖² subject to ‖X'w/n − t‖∞ ≤ λ‖g‖ and |g'(X'w/n − t)| ≤ λ‖g‖².
 
-    λ is the smallest of the falling `tolerances` that can be met; if none can, it is 1, where
-    w = 0. The homotopy solves the dual, a lasso on [Xg/‖g‖, X].
+    The `target` t is the loading g itself, unless part of g has been met already. λ is the
+    smallest of the falling `tolerances` that can be met; if none can, w = 0. The homotopy solves
+    the dual, a lasso on [Xg/‖g‖, X].
     """
+    target = loading if target is None else target
     length = float(np.linalg.norm(loading))
     if length == 0:
-        return Direction(np.zeros(columns.shape[0]), loading, float(tolerances[-1]))
+        return Direction(np.zeros(columns.shape[0]), target, float(tolerances[-1]))
     unit = loading / length
+    linear = np.concatenate(([unit @ target], target)) / length
+    point = descend(Prefixed(_image(columns, unit), columns), linear, tolerances, progress=progress)
+    tolerance = max(point.penalty, float(tolerances[-1]))
+    return Direction(length * point.fitted, length * point.correlations[1:], tolerance)
+
+
+def _image(columns: Columns, unit: Floats) -> Floats:
     image = columns.combine(unit)
     if np.linalg.norm(image) <= 1e-12 * (np.abs(unit) @ columns.norms):
         image[:] = 0.0  # what is left of an exact cancellation has no direction
-    point = descend(
-        Prefixed(image, columns), np.concatenate(([1.0], unit)), tolerances, progress=progress
-    )
-    return Direction(length * point.fitted, length * point.correlations[1:], point.penalty)
+    return image

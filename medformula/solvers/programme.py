@@ -5,16 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from medformula._types import Floats
-from medformula.solvers.columns import Columns
+from medformula._types import Floats, Ints
+from medformula.solvers.columns import COLLINEAR, Columns
 from medformula.solvers.direction import Direction
 from medformula.solvers.path import SolverError
 
 
 def programme_direction(
-    columns: Columns, loading: Floats, tolerances: Floats, bound: float | None = None
+    columns: Columns,
+    loading: Floats,
+    tolerances: Floats,
+    *,
+    exact: Ints | None = None,
+    bound: float | None = None,
 ) -> Direction:
-    """The same direction as `projection_direction`; with `bound` (μ), also ‖w‖∞ ≤ μ‖g‖."""
+    """Minimise ‖w‖² over w = Xu, at the smallest of the falling `tolerances` that can be met.
+
+    The constraints are ‖X'w/n − g‖∞ ≤ λ‖g‖ and |g'X'w/n − ‖g‖²| ≤ λ‖g‖². The columns `exact`
+    must meet the first with λ = 0, and `bound` (μ) adds ‖w‖∞ ≤ μ‖g‖.
+    """
     import cvxpy as cp
 
     n, p = columns.shape
@@ -23,32 +32,38 @@ def programme_direction(
         return Direction(np.zeros(n), loading, float(tolerances[-1]))
     unit = loading / length
 
-    # w = Xu ranges over the columns' span. An orthonormal basis of it has at most n unknowns
-    # where u has p, and gives the objective a single minimiser.
+    # An orthonormal basis of the columns' span has at most n unknowns where u has p, and gives
+    # the objective a single minimiser.
     rows = columns.take(np.arange(p))
     lengths = np.where(columns.norms > 0, columns.norms, 1.0)
     _, singular, basis = np.linalg.svd(rows / lengths[:, None], full_matrices=False)
     basis = basis[singular > 1e-9 * singular[0]].T * np.sqrt(n)
     images = rows @ basis / n
     coordinates = cp.Variable(basis.shape[1])
-
-    def constraints(tolerance: Any) -> list[Any]:
-        gaps = np.vstack((unit @ images, images)) @ coordinates - np.concatenate(([1.0], unit))
-        limits = [gaps <= tolerance, gaps >= -tolerance]
-        if bound is not None:
-            limits += [basis @ coordinates <= bound, basis @ coordinates >= -bound]
-        return limits
+    gaps = np.vstack((unit @ images, images)) @ coordinates - np.concatenate(([1.0], unit))
+    fixed: list[Any] = []
+    if bound is not None:
+        fixed += [basis @ coordinates <= bound, basis @ coordinates >= -bound]
+    if exact is not None:
+        left, singular, right = np.linalg.svd(images[exact], full_matrices=False)
+        rank = int((singular > COLLINEAR * singular[0]).sum())
+        fixed.append(right[:rank] @ coordinates == unit[exact] @ left[:, :rank] / singular[:rank])
 
     least = cp.Variable()
-    if not _solve(cp.Problem(cp.Minimize(least), constraints(least))):
-        raise SolverError("cvxpy could not find the smallest feasible λ for the direction.")
-    for tolerance in tolerances[(tolerances >= least.value - 1e-8) & (tolerances < 1)][::-1]:
-        if _solve(cp.Problem(cp.Minimize(cp.sum_squares(coordinates)), constraints(tolerance))):
-            weights = length * (basis @ coordinates.value)
-            remainder = loading - rows @ weights / n
-            if np.abs(remainder).max() > length * (tolerance + 1e-6):
-                raise SolverError("cvxpy's direction does not meet its constraints.")
-            return Direction(weights, remainder, float(tolerance))
+    if _solve(cp.Problem(cp.Minimize(least), [gaps <= least, gaps >= -least, *fixed])):
+        for tolerance in tolerances[tolerances >= least.value - 1e-8][::-1]:
+            limits = [gaps <= tolerance, gaps >= -tolerance, *fixed]
+            if _solve(cp.Problem(cp.Minimize(cp.sum_squares(coordinates)), limits)):
+                weights = length * (basis @ coordinates.value)
+                remainder = loading - rows @ weights / n
+                if np.abs(remainder).max() > length * (tolerance + 1e-6):
+                    raise SolverError("cvxpy's direction does not meet its constraints.")
+                return Direction(weights, remainder, float(tolerance))
+    if exact is not None:
+        raise SolverError(
+            "No direction meets the constraints and also corrects the most strongly moved "
+            "mediators exactly. Give a larger mu=, or balance=False."
+        )
     return Direction(np.zeros(n), loading, 1.0)
 
 

@@ -97,7 +97,7 @@ def test_the_third_constraint_binds():
     matrix, loading = rng.standard_t(3, size=(30, 60)), rng.normal(size=60)
     free = projection_direction(DenseColumns(matrix), loading, TOLERANCES)
     bound = 0.5 * np.abs(free.weights).max() / np.linalg.norm(loading)
-    bounded = programme_direction(DenseColumns(matrix), loading, TOLERANCES, bound)
+    bounded = programme_direction(DenseColumns(matrix), loading, TOLERANCES, bound=bound)
     tolerance, weights = by_cvxpy(matrix, loading, bound)
     assert bounded.tolerance == tolerance
     assert np.linalg.norm(bounded.weights - weights) <= 1e-6 * np.linalg.norm(weights)

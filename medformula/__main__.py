@@ -1,0 +1,5 @@
+"""`python -m medformula`."""
+
+from medformula.cli import main
+
+raise SystemExit(main())

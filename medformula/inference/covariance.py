@@ -1,0 +1,138 @@
+"""The covariance of the indirect, direct and total effects.
+
+Each effect's error is a linear form in the outcome's noise Z, plus one in the mediators' noise as
+it reaches the outcome (Eθ), plus the bias that its direction leaves.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from medformula._types import Floats, Ints
+from medformula.inference.methods import OutcomeFit
+from medformula.inference.options import Options
+from medformula.inference.regression import Equations, Regression
+from medformula.solvers import Direction
+
+
+@dataclass(frozen=True)
+class Errors:
+    """How the variance of a linear form is estimated: pooled, row by row, or cluster by cluster."""
+
+    robust: bool
+    clusters: Ints | None
+
+    def of(self, forms: Floats, residual: Floats, variance: float) -> Floats:
+        """The covariance of `forms` @ noise, from residuals that stand for noise of `variance`."""
+        if not self.robust:
+            return variance * (forms @ forms.T)
+        scores = self.scores(forms, residual, variance)
+        return scores @ scores.T
+
+    def scores(self, forms: Floats, residual: Floats, variance: float) -> Floats:
+        """Each row's or cluster's part in each form, with the small-sample factors of HC1."""
+        n, total = len(residual), residual @ residual
+        scores = forms * (residual * np.sqrt(n * variance / total) if total else residual)
+        return self.pooled(scores)
+
+    def pooled(self, scores: Floats) -> Floats:
+        """Sum the rows' scores within clusters."""
+        if self.clusters is None:
+            return scores
+        n, count = len(self.clusters), self.clusters.max() + 1
+        order = np.argsort(self.clusters, kind="stable")
+        starts = np.searchsorted(self.clusters[order], np.arange(count))
+        sums = np.add.reduceat(scores[:, order], starts, axis=1)
+        return sums * np.sqrt(count / (count - 1) * (n - 1) / n)
+
+    def dof(self, usual: float) -> float:
+        """The degrees of freedom of a statistic that has `usual` ones without clusters."""
+        return usual if self.clusters is None else min(usual, int(self.clusters.max()))
+
+
+def covariance(
+    fit: OutcomeFit,
+    equations: Equations,
+    options: Options,
+    indirect: list[Direction],
+    direct: list[Direction],
+    mediated: Floats,
+) -> Floats:
+    """The 3q × 3q covariance, in the order indirect, direct, total.
+
+    `mediated` is the residual of Mθ̂ in the mediator equation: the estimate of Eθ.
+    """
+    errors = Errors(options.robust, equations.clusters)
+    first, second = equations.for_mediators, equations.for_outcome
+    q, n = first.contrasts.shape
+    to_indirect = np.array([each.weights for each in indirect]) / n
+    to_direct = second.contrasts - np.array([each.weights for each in direct]) / n
+    matrix = errors.of(_stack(to_indirect, to_direct), fit.residual, fit.noise_variance)
+
+    through_mediators, mediated_variance = _through_mediators(fit, first, errors, mediated)
+    blocks = matrix.reshape(3, q, 3, q)
+    blocks[::2, :, ::2, :] += through_mediators[None, :, None, :]
+
+    if bias_scale := min(fit.bias_scale, mediated_variance):
+        remainders = _stack(
+            np.array([each.remainder for each in indirect]),
+            -np.array([each.remainder for each in direct]),
+        )
+        matrix += bias_scale / remainders.shape[1] * (remainders @ remainders.T)
+    if fit.method != "ols":
+        ridge = _stack(_ridge(fit, first), -_ridge(fit, second))
+        matrix += options.tau * (ridge @ ridge.T)
+
+    if equations.share_covariates:
+        response = equations.response
+        _set_total(matrix, errors.of(first.contrasts, response, response @ response / first.dof))
+    return matrix
+
+
+def _stack(indirect: Floats, direct: Floats) -> Floats:
+    return np.concatenate((indirect, direct, indirect + direct))
+
+
+def _through_mediators(
+    fit: OutcomeFit, regression: Regression, errors: Errors, mediated: Floats
+) -> tuple[Floats, float]:
+    """The covariance of hEθ, and σ̂_E²."""
+    contrasts = regression.contrasts
+    if fit.method == "ols":
+        variance = float(mediated @ mediated) / regression.dof
+        return errors.of(contrasts, mediated, variance), variance
+    # A penalised θ̂ is too small, so Eθ is measured as all the noise less that of the outcome.
+    both = mediated + regression.residual(fit.residual)
+    whole = float(both @ both) / (len(both) if fit.method == "published" else regression.dof)
+    variance = max(whole - fit.noise_variance, 0.0)
+    if not errors.robust:
+        return errors.of(contrasts, both, variance), variance
+    gap = errors.of(contrasts, both, whole) - errors.of(contrasts, fit.residual, fit.noise_variance)
+    return _positive_part(gap, contrasts @ contrasts.T), variance
+
+
+def _positive_part(matrix: Floats, metric: Floats) -> Floats:
+    """Drop the negative eigenvalues, in coordinates that ignore the coding of the exposure."""
+    factor = np.linalg.cholesky(metric)
+    inverse = np.linalg.inv(factor)
+    values, vectors = np.linalg.eigh(inverse @ matrix @ inverse.T)
+    roots = factor @ vectors * np.sqrt(np.maximum(values, 0.0))
+    return roots @ roots.T
+
+
+def _ridge(fit: OutcomeFit, regression: Regression) -> Floats:
+    """The square root of the ridge at τ = 1."""
+    q, n = regression.contrasts.shape
+    if fit.method == "published":
+        return np.eye(q) / np.sqrt(n)
+    return np.diag(np.sqrt(fit.noise_variance * (regression.contrasts**2).sum(axis=1)) / 2)
+
+
+def _set_total(matrix: Floats, exact: Floats) -> None:
+    """Give the total effect its least-squares covariance, and keep its correlations."""
+    q = len(exact)
+    implied = matrix.diagonal()[-q:]
+    ratio = np.sqrt(exact.diagonal() / np.where(implied > 0, implied, np.inf))
+    matrix[-q:] *= ratio[:, None]
+    matrix[:, -q:] *= ratio
+    matrix[-q:, -q:] = exact

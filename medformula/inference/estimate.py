@@ -1,0 +1,142 @@
+"""One fit, from arrays to effects, their covariance and the joint test."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from medformula._types import Floats, Ints, Mask
+from medformula.errors import DataError
+from medformula.inference.covariance import Errors, covariance
+from medformula.inference.laws import JointTest, joint_test
+from medformula.inference.methods import fit_outcome
+from medformula.inference.options import Options
+from medformula.inference.regression import Equations, Regression
+from medformula.inference.standardise import Standardised
+from medformula.solvers import Direction
+from medformula.solvers.path import Progress
+
+EFFECTS = ("indirect", "direct", "total")
+_FEWEST_DOF = 2
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The numbers of a fit. Arrays over mediators cover those kept, in their own units."""
+
+    method: str
+    effects: Floats
+    """3 × q, in the order of `EFFECTS`."""
+    covariance: Floats
+    dof: Floats
+    """The degrees of freedom of each effect's t law; infinite for the normal law."""
+    test: JointTest
+    kept: Ints
+    scale: Floats
+    beta: Floats
+    """q × p."""
+    beta_errors: Floats
+    """Its classical standard errors."""
+    theta: Floats
+    residual: Floats
+    """The residual that goes with `theta`."""
+    n_moved: int
+    """ŝ_A."""
+    n_selected: int
+    """ŝ_M."""
+    balanced: Ints
+    tolerance: float
+    """The largest λ at which a direction was found."""
+    largest_share: float
+    """The largest w_i²/‖w‖²: how much one row carries of a direction's variance."""
+    noise_variance: float
+
+    @property
+    def std_errors(self) -> Floats:
+        return np.sqrt(self.covariance.diagonal()).reshape(3, -1)
+
+
+def estimate(
+    mediators: Floats,
+    equations: Equations,
+    options: Options,
+    *,
+    through: Mask | None = None,
+    progress: Progress | None = None,
+) -> Estimate:
+    """Fit the model.
+
+    With `through`, the indirect effect is that of the marked mediators, given the others, and the
+    direct effect is all the rest.
+    """
+    first, second = equations.for_mediators, equations.for_outcome
+    if min(first.dof, second.dof) < _FEWEST_DOF:
+        raise DataError(
+            f"Too few rows: {len(mediators):,} leave {min(first.dof, second.dof)} degrees of "
+            "freedom after the exposure and covariates. Use fewer covariates, or more rows."
+        )
+    report = progress or (lambda share: None)
+    columns = Standardised(mediators, equations, progress and (lambda share: report(0.6 * share)))
+    marked = 1.0 if through is None else through[columns.kept]
+    loadings, outcome_loadings = columns.loadings * marked, columns.outcome_loadings * marked
+    scores = loadings / (_lengths(first) * columns.spread)
+    n_moved = np.count_nonzero((np.abs(scores) >= 2).any(axis=0))
+    if not equations.share_covariates:
+        spread = np.sqrt(len(mediators) / second.dof)
+        scores = np.concatenate((scores, outcome_loadings / (_lengths(second) * spread)))
+    fit = fit_outcome(columns, equations, options, scores)
+
+    def debias(rows: Floats) -> tuple[Floats, list[Direction]]:
+        found = []
+        for row in rows:
+            report(0.75 + 0.25 * len(found) / len(rows))
+            found.append(fit.direction(row))
+        corrections = np.array([each.weights @ fit.residual for each in found]) / len(mediators)
+        return rows @ fit.coefficients + corrections, found
+
+    indirect, directions = debias(loadings)
+    if equations.share_covariates:
+        adjusted, adjusted_directions = indirect, directions
+        mediated = columns.combine(fit.coefficients * marked)
+    else:
+        adjusted, adjusted_directions = debias(outcome_loadings)
+        mediated = first.residual(columns.combine_unadjusted(fit.coefficients * marked))
+    unmediated = second.contrasts @ (equations.outcome - equations.outcome.mean())
+    matrix = covariance(fit, equations, options, directions, adjusted_directions, mediated)
+
+    errors, q = Errors(options.robust, equations.clusters), len(loadings)
+    usual = (
+        np.inf,
+        second.dof - columns.shape[1] if fit.method == "ols" else np.inf,
+        first.dof if equations.share_covariates else np.inf,
+    )
+    dof = np.array([errors.dof(each) for each in usual], dtype=np.float64)
+    plain = not len(fit.balanced)
+    return Estimate(
+        method=fit.method,
+        effects=np.array([indirect, unmediated - adjusted, unmediated + (indirect - adjusted)]),
+        covariance=matrix,
+        dof=dof,
+        test=joint_test(options.test, indirect, matrix[:q, :q], dof[0]),
+        kept=columns.kept,
+        scale=columns.scale,
+        beta=columns.loadings * columns.scale,
+        beta_errors=_lengths(first) * (columns.spread * columns.scale),
+        theta=fit.shown / columns.scale,
+        residual=fit.residual if plain else equations.response - columns.combine(fit.shown),
+        n_moved=int(n_moved),
+        n_selected=int(fit.n_selected),
+        balanced=fit.balanced,
+        tolerance=max(each.tolerance for each in directions),
+        largest_share=max(_largest_share(each.weights) for each in directions),
+        noise_variance=fit.noise_variance,
+    )
+
+
+def _lengths(regression: Regression) -> Floats:
+    """q × 1: the standard errors of the exposure's coefficients, for noise of variance 1."""
+    return np.sqrt((regression.contrasts**2).sum(axis=1, keepdims=True))
+
+
+def _largest_share(weights: Floats) -> float:
+    squares = weights**2
+    return float(squares.max() / total) if (total := squares.sum()) else 0.0

@@ -1,0 +1,67 @@
+"""The first, penalised estimate of the mediators' effects on the outcome."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from medformula._types import Floats
+from medformula.errors import DataError, MedformulaError
+from medformula.solvers import Columns, quantile_penalty, scaled_lasso
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """θ̂ and its residual r, with what the scaled lasso says of the noise and the sparsity."""
+
+    coefficients: Floats
+    residual: Floats
+    noise_sum: float
+    """The sum of squares from which σ_Z² is estimated."""
+    rank: int
+    """ŝ, as it enters κ."""
+    n_selected: int
+
+
+def fit_pilot(columns: Columns, response: Floats, regressor: Any = None) -> Pilot:
+    """The scaled lasso, or a scikit-learn regressor in its place.
+
+    A tuned regressor's own residuals are too small, by an amount that depends on the regressor, so
+    the noise level is the scaled lasso's either way.
+    """
+    lasso = scaled_lasso(columns, response, quantile_penalty(*columns.shape))
+    noise_sum = float(lasso.residual @ lasso.residual)
+    check_noise(noise_sum, response)
+    if regressor is None:
+        return Pilot(lasso.coefficients, lasso.residual, noise_sum, lasso.rank, lasso.rank)
+    coefficients = _coefficients_of(regressor, columns, response)
+    residual = response - columns.combine(coefficients)
+    return Pilot(coefficients, residual, noise_sum, lasso.rank, np.count_nonzero(coefficients))
+
+
+def check_noise(noise_sum: float, response: Floats) -> None:
+    """Refuse a perfect fit, whose standard errors would be zero."""
+    if noise_sum <= 1e-12 * (response @ response):
+        raise DataError(
+            "The mediators reproduce the outcome exactly, so its noise cannot be estimated. "
+            "Check that the outcome, or the parts it is computed from, are not among them, and "
+            "that the covariates leave enough rows."
+        )
+
+
+def _coefficients_of(regressor: Any, columns: Columns, response: Floats) -> Floats:
+    from sklearn.base import clone
+
+    matrix = columns.take(np.arange(columns.shape[1])).T
+    name = type(regressor).__name__
+    try:
+        fitted = clone(regressor).fit(matrix, response)
+    except (ValueError, TypeError, AttributeError) as error:
+        raise MedformulaError(f"The pilot {name} could not be fitted: {error}") from error
+    coefficients = np.ravel(getattr(fitted, "coef_", [])).astype(np.float64)
+    if coefficients.shape != (columns.shape[1],) or not np.isfinite(coefficients).all():
+        raise MedformulaError(
+            f"The pilot must be a linear regressor with a finite coef_ for each mediator, such as "
+            f"LassoCV() or ElasticNetCV(); {name} has none. It needs no scaler in front."
+        )
+    return coefficients

@@ -1,0 +1,71 @@
+"""Least squares on the few columns of an equation that are not mediators."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from medformula._types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Regression:
+    """The projection on H = (1, C, A)."""
+
+    basis: Floats
+    """An orthonormal basis of H, n × k."""
+    contrasts: Floats
+    """h, q × n: applied to a response, it gives the exposure's coefficients."""
+
+    @classmethod
+    def on(cls, exposure: Floats, covariates: Floats) -> "Regression":
+        """Set up the regression on an intercept, covariates and exposure of full rank."""
+        columns = np.column_stack((covariates, exposure))
+        basis, factor = np.linalg.qr(
+            np.column_stack((np.ones(len(columns)), columns - columns.mean(axis=0)))
+        )
+        q = exposure.shape[1]
+        return cls(basis, np.linalg.solve(factor[-q:, -q:], basis[:, -q:].T))
+
+    @property
+    def dof(self) -> int:
+        """The residual degrees of freedom, d."""
+        return self.basis.shape[0] - self.basis.shape[1]
+
+    def residual(self, rows: Floats) -> Floats:
+        """The residual of a vector, or of each row of a matrix."""
+        # The second pass removes what rounding left of a large mean, which would count as rank.
+        rest = rows - (rows @ self.basis) @ self.basis.T
+        rest -= (rest @ self.basis) @ self.basis.T
+        return rest
+
+
+@dataclass(frozen=True)
+class Equations:
+    """The model without its mediators. One serves every set of mediators on the same rows."""
+
+    outcome: Floats
+    exposure: Floats
+    mediator_covariates: Floats
+    outcome_covariates: Floats
+    """The very object `mediator_covariates` when the equations share their covariates."""
+    clusters: Ints | None = None
+
+    @property
+    def share_covariates(self) -> bool:
+        return self.outcome_covariates is self.mediator_covariates
+
+    @cached_property
+    def for_mediators(self) -> Regression:
+        return Regression.on(self.exposure, self.mediator_covariates)
+
+    @cached_property
+    def for_outcome(self) -> Regression:
+        if self.share_covariates:
+            return self.for_mediators
+        return Regression.on(self.exposure, self.outcome_covariates)
+
+    @cached_property
+    def response(self) -> Floats:
+        """y: the outcome with its exposure and covariates taken out."""
+        return self.for_outcome.residual(self.outcome)

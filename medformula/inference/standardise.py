@@ -1,0 +1,113 @@
+"""The mediators with the exposure and covariates taken out, each scaled to mean square 1."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from medformula._types import Floats, Ints
+from medformula.errors import DataError
+from medformula.inference.regression import Equations
+from medformula.solvers.path import Progress
+
+_HELD = 2**21  # up to this many entries, X is formed; beyond it, M stands in for it
+_CHUNK = 2**16  # entries worked on at a time, to stay in the processor's cache
+
+
+class Standardised:
+    """X, as the solvers' `Columns`. Mediators with no residual variation are left out.
+
+    Attributes
+    ----------
+    kept
+        The positions in M of the columns of X.
+    scale
+        The root mean square of each kept residual, in the mediator's units.
+    loadings, outcome_loadings
+        G (q × p): the exposure's effect on each mediator over `scale`, adjusted as in the mediator
+        equation, and as in the outcome equation.
+    spread
+        The residual standard deviation in the mediator equation, over `scale`.
+    """
+
+    def __init__(
+        self, mediators: Floats, equations: Equations, progress: Progress | None = None
+    ) -> None:
+        self._mediators, self._regression = mediators, equations.for_outcome
+        first, second = equations.for_mediators, equations.for_outcome
+        n, p = mediators.shape
+        held = np.empty((p, n)) if mediators.size <= _HELD else None
+        raw, squares = np.empty(p), np.empty((2, p))
+        slopes = np.empty((2, p, len(first.contrasts)))
+        for span, rows in self._chunks():
+            raw[span] = np.einsum("ij,ij->i", rows, rows)
+            for side, regression in enumerate((second,) if first is second else (second, first)):
+                residual = regression.residual(rows)
+                squares[side, span] = np.einsum("ij,ij->i", residual, residual)
+                slopes[side, span] = rows @ regression.contrasts.T
+                if held is not None and side == 0:
+                    held[span] = residual
+            if progress:
+                progress(span.start / p)
+        other = 0 if first is second else 1
+
+        rounding = 4e-7 if mediators.dtype == np.float32 else 1e-11
+        self.kept = np.flatnonzero(np.minimum(squares[0], squares[other]) > rounding**2 * raw)
+        if not len(self.kept):
+            raise DataError(
+                "Every mediator is constant, or explained wholly by the exposure and covariates, "
+                "so there is nothing to test. Choose mediators that vary."
+            )
+        kept = self.kept if len(self.kept) < p else slice(None)
+        self.shape = (n, len(self.kept))
+        self.norms = np.full(len(self.kept), np.sqrt(n))
+        self.scale = np.sqrt(squares[0, kept] / n)
+        self.outcome_loadings = slopes[0, kept].T / self.scale
+        self.loadings = slopes[1, kept].T / self.scale if other else self.outcome_loadings
+        self.spread = np.sqrt(squares[other, kept] / first.dof) / self.scale
+        if held is not None:
+            held = held[kept]
+            held /= self.scale[:, None]
+        self._held = held
+
+    def take(self, positions: Ints) -> Floats:
+        if self._held is not None:
+            return self._held[positions]
+        return self._regression.residual(self.take_unadjusted(positions))
+
+    def take_unadjusted(self, positions: Ints) -> Floats:
+        """Chosen columns of M over their scale, as rows."""
+        rows = self._mediators[:, self.kept[positions]].T
+        return np.divide(rows, self.scale[positions, None], order="C", dtype=np.float64)
+
+    def correlate(self, vector: Floats) -> Floats:
+        if self._held is not None:
+            return self._held @ vector
+        vector = self._regression.residual(vector)
+        if self._mediators.dtype == np.float64:
+            products = vector @ self._mediators
+        else:
+            products = np.concatenate([rows @ vector for _, rows in self._chunks()])
+        return (products if len(products) == self.shape[1] else products[self.kept]) / self.scale
+
+    def combine(self, weights: Floats) -> Floats:
+        if self._held is not None:
+            return weights @ self._held
+        return self._regression.residual(self.combine_unadjusted(weights))
+
+    def combine_unadjusted(self, weights: Floats) -> Floats:
+        """Mθ, for θ on the standardised scale."""
+        spread_out = np.zeros(self._mediators.shape[1])
+        spread_out[self.kept] = weights / self.scale
+        if self._mediators.dtype == np.float64:
+            return self._mediators @ spread_out
+        return np.sum([spread_out[span] @ rows for span, rows in self._chunks()], axis=0)
+
+    def _chunks(self) -> Iterator[tuple[slice, Floats]]:
+        for span in spans(*self._mediators.shape):
+            yield span, self._mediators[:, span].T.astype(np.float64, copy=False)
+
+
+def spans(n: int, p: int) -> list[slice]:
+    """Runs of the columns of an n × p matrix that are small enough to work on at once."""
+    width = max(_CHUNK // n, 16)
+    return [slice(start, start + width) for start in range(0, p, width)]

@@ -1,0 +1,208 @@
+"""What the summary of one fit says."""
+
+import numpy as np
+import pandas as pd
+
+from medformula.analysis import Analysis
+from medformula.inference.laws import critical_value, ratio_interval
+from medformula.report.document import Document, Facts, Notes, Paragraph, Part, Table
+from medformula.report.model import role_facts, rows_used
+from medformula.report.notes import cautions, remarks
+from medformula.report.numbers import (
+    count,
+    format_number,
+    format_numbers,
+    format_pvalue,
+    format_share,
+)
+from medformula.tables import effects_table, mediators_table
+
+METHOD_NAMES = {
+    "debiased": "debiased lasso",
+    "ols": "least squares (product of coefficients)",
+    "published": "debiased lasso, as published",
+    "sparse": "debiased lasso on the selected mediators",
+}
+
+
+def fit_document(analysis: Analysis, alpha: float = 0.05, top: int = 5) -> Document:
+    return Document(
+        "Mediation analysis",
+        (
+            header(analysis),
+            Notes(tuple(cautions(analysis)), "Warnings", warning=True),
+            effects(analysis, alpha),
+            verdict(analysis, alpha),
+            *([leading_mediators(analysis, top)] if top else []),
+            diagnostics(analysis),
+            Notes(tuple(remarks(analysis))),
+        ),
+    )
+
+
+def header(analysis: Analysis) -> Facts:
+    design = analysis.design
+    blocks = design.mediator_blocks[analysis.estimate.kept]
+    sizes = np.bincount(blocks, minlength=len(design.roles.blocks)).tolist()
+    return Facts(
+        (
+            *role_facts(design.roles, sizes),
+            ("Rows", rows_used(design.rows_given, design.rows_lost)),
+            ("Method", f"{method_in_words(analysis)}; {errors_in_words(analysis)}"),
+        )
+    )
+
+
+def method_in_words(analysis: Analysis) -> str:
+    options, method = analysis.options, analysis.estimate.method
+    choices = {
+        f"τ = {options.tau:g}": method != "ols" and options.tau != 1,
+        f"μ = {options.mu}": options.mu is not None,
+        f"pilot {type(options.pilot).__name__}": options.pilot is not None,
+    }
+    return ", ".join([METHOD_NAMES[method], *(text for text, made in choices.items() if made)])
+
+
+def errors_in_words(analysis: Analysis) -> str:
+    if analysis.n_clusters:
+        return f"standard errors clustered in {analysis.n_clusters:,} groups"
+    return (
+        "robust (HC1) standard errors" if analysis.options.robust else "classical standard errors"
+    )
+
+
+def level(alpha: float) -> str:
+    return f"{100 * (1 - alpha):g}%"
+
+
+def estimate_cells(table: pd.DataFrame) -> list[tuple[str, str, str]]:
+    """The estimate, standard error and interval of each row; one term's rows share decimals."""
+    cells = [("", "", "")] * len(table)
+    values = table[["estimate", "std_error", "conf_low", "conf_high"]].to_numpy(float)
+    for term in table["term"].unique():
+        rows = np.flatnonzero(table["term"] == term)
+        texts = iter(format_numbers(values[rows].ravel()))
+        for row in rows:
+            cells[row] = (next(texts), next(texts), f"[{next(texts)}, {next(texts)}]")
+    return cells
+
+
+def effects(analysis: Analysis, alpha: float) -> Table:
+    table, roles, terms = effects_table(analysis, alpha), analysis.design.roles, analysis.terms
+    several = len(terms) > 1
+    rows = tuple(
+        (effect.capitalize(), *([term] if several else []), *cells, format_pvalue(p_value))
+        for effect, term, p_value, cells in zip(
+            table["effect"], table["term"], table["p_value"], estimate_cells(table), strict=True
+        )
+    )
+    names = ("Effect", "Term") if several else ("Effect",)
+    unit = "a risk difference" if analysis.design.regressors.binary_outcome else None
+    step = "against the reference level" if roles.references else "for one unit of the exposure"
+    if roles.references and len(roles.references) < len(roles.exposures):
+        step = "against the reference level, or for one unit"
+    return Table(
+        (*names, "Estimate", "Std. error", f"{level(alpha)} interval", "p-value"),
+        rows,
+        title=f"Effects of {'the exposure' if several else terms[0]} on {roles.outcome}",
+        text_columns=len(names),
+        footnote="The indirect effect passes through the mediators; the direct effect is the "
+        f"rest. Each is {unit or 'a difference in ' + roles.outcome}, {step}.",
+        emphasis=tuple(range(len(terms))),
+    )
+
+
+def p_equals(p_value: float) -> str:
+    text = format_pvalue(p_value)
+    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+
+
+def verdict(analysis: Analysis, alpha: float) -> Facts:
+    test, terms = analysis.estimate.test, analysis.terms
+    if test.kind == "chi2":
+        statistic = f"χ² = {test.statistic:.2f}, {test.df} df"
+    elif len(terms) > 1:
+        statistic = f"largest |z| = {test.statistic:.2f}, Bonferroni over {len(terms)} terms"
+    else:
+        statistic = f"|z| = {test.statistic:.2f}"
+    finding = "evidence" if test.pvalue < alpha else "no clear evidence"
+    shares = [proportion_mediated(analysis, position, alpha) for position in range(len(terms))]
+    if len(terms) > 1:
+        shares = [f"{term}: {share}" for term, share in zip(terms, shares, strict=True)]
+    return Facts(
+        (
+            (
+                "Test of no mediation",
+                f"{p_equals(test.pvalue)} ({statistic}): {finding} of an indirect effect at the "
+                f"{100 * alpha:g}% level",
+            ),
+            *(("" if at else "Proportion mediated", share) for at, share in enumerate(shares)),
+        )
+    )
+
+
+def proportion_mediated(analysis: Analysis, position: int, alpha: float) -> str:
+    found = analysis.estimate
+    indirect, direct, total = found.effects[:, position]
+    pair = [position, 2 * len(analysis.terms) + position]
+    interval = ratio_interval(
+        np.array([indirect, total]),
+        found.covariance[np.ix_(pair, pair)],
+        float(critical_value(alpha, found.dof[2])),
+    )
+    if interval is None:
+        return "not given, since the total effect may be zero"
+    if indirect * direct < 0:
+        return "not given, since the direct and indirect effects have opposite signs"
+    low, high = map(format_share, interval)
+    return f"{format_share(indirect / total)} ({level(alpha)} interval {low} to {high})"
+
+
+def leading_mediators(analysis: Analysis, top: int) -> Part:
+    title, table = "Leading mediators", mediators_table(analysis)
+    table = table[table["selected"]]
+    if table.empty:
+        return Paragraph("The lasso selected no mediator as a predictor of the outcome.", title)
+    several = len(analysis.terms) > 1
+    # Terms can be in different units, so each gets its own share of the rows.
+    parts = [table[table["term"] == term] for term in analysis.terms] if several else [table]
+    rows: list[tuple[str, ...]] = []
+    for part in parts:
+        order = np.argsort(-part["contribution"].abs().to_numpy(), kind="stable")
+        shown = part.iloc[order[: -(-top // len(parts))]]
+        rows += zip(
+            map(str, shown.index),
+            *([shown["term"]] if several else []),
+            map(format_number, shown["beta"]),  # each mediator has units of its own
+            map(format_number, shown["theta"]),
+            format_numbers(shown["contribution"]),
+            strict=True,
+        )
+    names = ("Mediator", "Term") if several else ("Mediator",)
+    footnote = "β is the exposure's effect on the mediator, θ the mediator's on the outcome. "
+    if analysis.estimate.method == "ols":
+        footnote += "The products of all mediators add up to the indirect effect."
+    else:
+        footnote += (
+            "θ is shrunk towards zero, so these are leads, not tested findings, and they do not "
+            "add up to the indirect effect."
+        )
+    return Table((*names, "β", "θ", "Contribution βθ"), tuple(rows), title, len(names), footnote)
+
+
+def diagnostics(analysis: Analysis) -> Facts:
+    found = analysis.estimate
+    of_all = f"of {len(found.kept):,}"
+    beyond = "by 2 standard errors or more"
+    how = beyond if found.method == "ols" else "as selected by the lasso"
+    items = [
+        ("Moved by exposure (ŝ_A)", f"{found.n_moved:,} {of_all}, {beyond}"),
+        ("Predict outcome (ŝ_M)", f"{found.n_selected:,} {of_all}, {how}"),
+    ]
+    if len(found.balanced):
+        most = count(len(found.balanced), "mediator")
+        items.append(("Corrected exactly", f"the {most} that the exposure moves most"))
+    if found.method != "ols":
+        share = format_share(found.largest_share)
+        items.append(("Heaviest row", f"{share} of the bias correction's variance"))
+    return Facts(tuple(items), "Diagnostics")

@@ -1,0 +1,154 @@
+"""The result of a fit."""
+
+import pandas as pd
+
+from medformula import storage
+from medformula.analysis import Analysis
+from medformula.inference.laws import JointTest
+from medformula.inference.options import check_count
+from medformula.report.fit import fit_document
+from medformula.report.notes import cautions, remarks
+from medformula.report.shown import Shown
+from medformula.report.summary import Summary
+from medformula.tables import effects_table, mediators_table
+
+
+class Result(Shown):
+    """A fitted model, from `Model.fit`. It shows itself as its summary, and it pickles.
+
+    `params`, `bse`, `tvalues`, `pvalues`, `conf_int` and `cov_params` are as in statsmodels, and
+    are indexed by (effect, term).
+    """
+
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
+
+    def summary(self, alpha: float = 0.05, *, top: int = 5) -> Summary:
+        """Describe the fit.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the level of the intervals.
+        top : int, default 5
+            How many leading mediators to list.
+
+        Returns
+        -------
+        Summary
+        """
+        check_count("top", top, least=0)
+        return Summary(fit_document(self._analysis, alpha, top))
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The indirect, direct and total effect of each exposure term.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            With the columns effect, term, estimate, std_error, statistic, p_value, conf_low and
+            conf_high.
+        """
+        return effects_table(self._analysis, alpha)
+
+    def mediators(self) -> pd.DataFrame:
+        """Each mediator's part, in its own units (after any function of its block).
+
+        Returns
+        -------
+        DataFrame
+            Indexed by name: `beta` (the exposure's effect on it), `beta_p_value`, `theta` (its
+            effect on the outcome, shrunk unless the method is "ols"), `selected` (θ is not zero)
+            and `contribution` (βθ). With several exposure terms there is a row for each mediator
+            and term, and a `term` column.
+        """
+        return mediators_table(self._analysis)
+
+    @property
+    def test(self) -> JointTest:
+        """The joint test of no mediation, with its `statistic` and `pvalue`."""
+        return self._analysis.estimate.test
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._analysis.nobs
+
+    @property
+    def n_mediators(self) -> int:
+        """The number of mediators used."""
+        return len(self._analysis.estimate.kept)
+
+    @property
+    def method(self) -> str:
+        """The method used; never "auto"."""
+        return self._analysis.estimate.method
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of standard error: "nonrobust", "HC1" or "cluster"."""
+        return self._analysis.cov_type
+
+    @property
+    def notes(self) -> list[str]:
+        """All that is doubtful, then all that was dropped or changed."""
+        return cautions(self._analysis) + remarks(self._analysis)
+
+    @property
+    def diagnostics(self) -> pd.Series:
+        """ŝ_A and ŝ_M, the number balanced, the direction's λ, and its heaviest row's share."""
+        found = self._analysis.estimate
+        values = {
+            "s_A": found.n_moved,
+            "s_M": found.n_selected,
+            "n_balanced": len(found.balanced),
+            "lambda": found.tolerance,
+            "largest_share": found.largest_share,
+        }
+        return pd.Series(values, dtype=object, name="diagnostics")
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates."""
+        return self._indexed()["estimate"]
+
+    @property
+    def bse(self) -> pd.Series:
+        """Their standard errors."""
+        return self._indexed()["std_error"]
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The estimates over their standard errors."""
+        return self._indexed()["statistic"]
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values, not adjusted for the number of terms; `test` is."""
+        return self._indexed()["p_value"]
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The 1 − `alpha` intervals: the lower ends in column 0, the upper in column 1."""
+        return self._indexed(alpha)[["conf_low", "conf_high"]].set_axis([0, 1], axis=1)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of the estimates."""
+        index = self._indexed().index
+        return pd.DataFrame(self._analysis.estimate.covariance.copy(), index=index, columns=index)
+
+    def _indexed(self, alpha: float = 0.05) -> pd.DataFrame:
+        return self.tidy(alpha).set_index(["effect", "term"])
+
+    def _shown(self) -> Summary:
+        return self.summary()
+
+    def __getstate__(self) -> storage.State:
+        return storage.pack_analysis(self._analysis)
+
+    def __setstate__(self, state: storage.State) -> None:
+        self._analysis = storage.unpack_analysis(state)

@@ -1,0 +1,177 @@
+"""The structural model of the paper's simulations."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from medformula._types import Floats
+from medformula.errors import MedformulaError
+from medformula.inference import EFFECTS
+from medformula.inference.options import check_choice, check_count, is_number
+
+_FIRST_FIVE = np.arange(1.0, 6.0)
+
+
+class Simulation(NamedTuple):
+    """Simulated data, and the true effects, indexed like `Result.params`."""
+
+    data: pd.DataFrame
+    effects: pd.Series
+
+
+class Draw(NamedTuple):
+    """One data set as arrays, with its true effects."""
+
+    exposure: Floats
+    mediators: Floats
+    outcome: Floats
+    indirect: Floats
+    direct: Floats
+
+
+def simulate(
+    n: int = 300,
+    p: int | None = None,
+    q: int = 1,
+    *,
+    exposure: str = "bernoulli",
+    covariance: str = "ar",
+    beta: Any = "sparse",
+    theta: Any = "hard",
+    c1: float | None = None,
+    c2: float | None = None,
+    direct: float | None = None,
+    seed: int | None = 0,
+) -> Simulation:
+    """Draw from M = Aβ' + E and Y = Aθ_A + Mθ + Z, with Z standard normal.
+
+    Without `c1` and `c2` the named coefficients are those of the paper's null settings. With
+    either, they are those of its power settings.
+
+    Parameters
+    ----------
+    n, p, q : int
+        The numbers of rows, mediators (by default n) and exposures.
+    exposure : {"bernoulli", "gaussian"}
+        Bernoulli(0.5), or N(0, 0.5²).
+    covariance : {"ar", "cs", "independent"}
+        Of E: 0.5^|i−j|; 8 on the diagonal and 6.4 off it; or the identity.
+    beta : {"zero", "sparse", "dense"} or array, p or p × q
+    theta : {"zero", "hard", "capped", "decaying"} or array, p
+    c1, c2 : float, optional
+        The strength of β and of θ. The one that is left out is 1.
+    direct : float, optional
+        Each exposure's direct effect: by default 0.5 for one exposure, and 0.3 for several.
+    seed : int or None, default 0
+        None gives new data each time.
+
+    Returns
+    -------
+    data : DataFrame
+        With the columns A (or A1 … Aq), Y, and M1 … Mp.
+    effects : Series
+        The true indirect, direct and total effects, indexed by (effect, term).
+
+    Examples
+    --------
+    >>> data, effects = simulate(100, 500, c1=1, c2=0.5, seed=1)
+    """
+    p = n if p is None else p
+    for name, size in (("n", n), ("p", p), ("q", q)):
+        check_count(name, size)
+    check_count("seed", 0 if seed is None else seed, least=0)
+    for name, value in (("c1", c1), ("c2", c2), ("direct", direct)):
+        if value is not None and not is_number(value):
+            raise MedformulaError(f"{name} must be a number, not {value!r}.")
+    rng = np.random.default_rng(seed)
+    drawn = draw(rng, n, p, q, exposure, covariance, beta, theta, c1, c2, direct)
+    terms = ["A"] if q == 1 else [f"A{j}" for j in range(1, q + 1)]
+    data = pd.DataFrame(
+        np.column_stack((drawn.exposure, drawn.outcome, drawn.mediators)),
+        columns=[*terms, "Y", *(f"M{k}" for k in range(1, p + 1))],
+        copy=False,
+    )
+    effects = pd.Series(
+        np.concatenate((drawn.indirect, drawn.direct, drawn.indirect + drawn.direct)),
+        index=pd.MultiIndex.from_product((EFFECTS, terms), names=("effect", "term")),
+        name="truth",
+    )
+    return Simulation(data, effects)
+
+
+def draw(
+    rng: np.random.Generator,
+    n: int,
+    p: int,
+    q: int = 1,
+    exposure: str = "bernoulli",
+    covariance: str = "ar",
+    beta: Any = "sparse",
+    theta: Any = "hard",
+    c1: float | None = None,
+    c2: float | None = None,
+    direct: float | None = None,
+) -> Draw:
+    """`simulate`, without the frame."""
+    check_choice("exposure", exposure, ("bernoulli", "gaussian"))
+    check_choice("covariance", covariance, ("ar", "cs", "independent"))
+    if c1 is not None or c2 is not None:
+        c1, c2 = (1.0 if each is None else each for each in (c1, c2))
+    slopes, weights = _beta(rng, beta, p, q, c1), _theta(theta, n, p, c2)
+    binary = exposure == "bernoulli"
+    exposures = (rng.random((n, q)) < 0.5) * 1.0 if binary else rng.normal(0, 0.5, (n, q))
+    noise = rng.standard_normal((p, n))
+    if covariance == "ar":
+        noise[1:] *= np.sqrt(0.75)
+        for k in range(1, p):
+            noise[k] += 0.5 * noise[k - 1]
+    elif covariance == "cs":
+        noise = np.sqrt(1.6) * noise + np.sqrt(6.4) * rng.standard_normal(n)
+    noise += slopes @ exposures.T
+    directs = np.full(q, (0.5 if q == 1 else 0.3) if direct is None else direct)
+    outcome = exposures @ directs + weights @ noise + rng.standard_normal(n)
+    return Draw(exposures, noise.T, outcome, weights @ slopes, directs)
+
+
+def _beta(rng: np.random.Generator, beta: Any, p: int, q: int, c1: float | None) -> Floats:
+    if not isinstance(beta, str):
+        return _given("beta", beta, (p, q)) * (1.0 if c1 is None else c1)
+    check_choice("beta", beta, ("zero", "sparse", "dense"))
+    slopes = np.zeros((max(p, 10), q))
+    if beta == "dense":
+        slopes[5 : p // 2] = 0.2 * (1.0 if c1 is None else c1)
+    elif beta == "sparse" and c1 is None:
+        slopes[5:10] = 0.2 * np.column_stack([rng.permutation(_FIRST_FIVE) for _ in range(q)])
+    elif beta == "sparse" and c1 is not None:
+        slopes[:5], slopes[5:] = 0.3 * _FIRST_FIVE[:, None], rng.normal(0, 0.1, slopes[5:].shape)
+        slopes *= c1
+    return slopes[:p]
+
+
+def _theta(theta: Any, n: int, p: int, c2: float | None) -> Floats:
+    if not isinstance(theta, str):
+        return _given("theta", theta, (p, 1))[:, 0] * (1.0 if c2 is None else c2)
+    check_choice("theta", theta, ("zero", "hard", "capped", "decaying"))
+    # The null settings skip mediators 6 to 10, which are where their sparse β lies.
+    gap, step, strength = (5, 0.2, 1.0) if c2 is None else (0, 0.3, c2)
+    k = np.arange(1.0, p + 1)
+    weights, tail = np.where(k <= 5, step * k, 0.0), k > 5 + gap
+    if theta == "capped":
+        weights[tail & (k <= p / 5 + gap)] = 0.1 * np.sqrt(2 * np.log(p) / n)
+    elif theta == "decaying":
+        weights[tail] = (k[tail] - gap) ** -1.5
+    return weights * strength * (theta != "zero")
+
+
+def _given(name: str, values: Any, shape: tuple[int, int]) -> Floats:
+    try:
+        array = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.shape not in (shape, shape[:1]) or not np.isfinite(array).all():
+        raise MedformulaError(
+            f"{name} must be a name, or {shape[0]:,} finite numbers, one for each mediator"
+            + (f" (or {shape[0]:,} × {shape[1]})." if shape[1] > 1 else ".")
+        )
+    return np.broadcast_to(array.reshape(shape[0], -1), shape)

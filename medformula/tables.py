@@ -1,0 +1,54 @@
+"""A fit's numbers as labelled frames."""
+
+import numpy as np
+import pandas as pd
+
+from medformula.analysis import Analysis, equations_of
+from medformula.inference import EFFECTS
+from medformula.inference.laws import critical_value, ratio, two_sided
+from medformula.inference.mediators import exposure_p_values
+from medformula.inference.options import check_alpha
+
+
+def effects_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
+    """One row for each effect and exposure term."""
+    check_alpha(alpha)
+    found, terms = analysis.estimate, analysis.terms
+    estimates, errors = found.effects.ravel(), found.std_errors.ravel()
+    dof = np.repeat(found.dof, len(terms))
+    statistics, margins = ratio(estimates, errors), critical_value(alpha, dof) * errors
+    return pd.DataFrame(
+        {
+            "effect": [effect for effect in EFFECTS for _ in terms],
+            "term": list(terms) * len(EFFECTS),
+            "estimate": estimates,
+            "std_error": errors,
+            "statistic": statistics,
+            "p_value": two_sided(statistics, dof),
+            "conf_low": estimates - margins,
+            "conf_high": estimates + margins,
+        }
+    )
+
+
+def mediators_table(analysis: Analysis) -> pd.DataFrame:
+    """One row for each mediator; with several exposure terms, one run of rows for each term."""
+    design, found, terms = analysis.design, analysis.estimate, analysis.terms
+    p_values = exposure_p_values(
+        design.mediators, equations_of(design.regressors), found, analysis.options.robust
+    )
+    theta = np.tile(found.theta, len(terms))
+    names = pd.Index(np.tile(analysis.mediator_names, len(terms)), name="mediator")
+    table = pd.DataFrame(
+        {
+            "beta": found.beta.ravel(),
+            "beta_p_value": p_values.ravel(),
+            "theta": theta,
+            "selected": theta != 0,
+            "contribution": found.beta.ravel() * theta + 0.0,  # the sum turns −0 into 0
+        },
+        index=names,
+    )
+    if len(terms) > 1:
+        table.insert(0, "term", np.repeat(terms, len(found.theta)))
+    return table
