@@ -9,7 +9,7 @@ import builtins
 import re
 import types
 import warnings
-from collections.abc import Container, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from medformula.compiler.alignment import Aligned, align
 from medformula.compiler.catalog import Catalog
 from medformula.compiler.functions import FUNCTIONS
 from medformula.compiler.placeholders import LABELS, labels_of, outside, value_of
-from medformula.compiler.readers import is_frame, library
+from medformula.compiler.readers import is_frame
 from medformula.compiler.scope import Scope
 from medformula.compiler.terms import Factor
 from medformula.errors import MedformulaError
@@ -30,7 +30,8 @@ from medformula.language.tokens import BACKTICKED, STRING
 from medformula.language.wording import nearest, unknown_column
 
 _QUOTED = re.compile(rf"{STRING}|({BACKTICKED})")
-_LOOKUPS = ("map", "isin", "replace", "cut", "digitize", "interp")
+_LOOKUP_METHODS = ("map", "isin", "replace")
+_WITH_SETTINGS = ("C", "cut", "digitize", "interp")
 
 
 class Names:
@@ -38,7 +39,7 @@ class Names:
 
     def __init__(self, catalog: Catalog, context: Mapping[str, Any], engine: str) -> None:
         self.catalog, self.context, self.engine = catalog, context, engine
-        self.groups: Container[str] = ()
+        self.groups: Collection[str] = ()
         self.scope = Scope()
         self._vectors: dict[str, int] = {}
 
@@ -74,9 +75,9 @@ class Names:
 
     def vector(self, name: str) -> int | None:
         """The id of an outside variable that has a value for each subject, if it is one."""
-        value, data = self.context.get(name), self.catalog.data
-        is_vector = np.ndim(value) == 1 if hasattr(value, "shape") else False
-        if not isinstance(value, pd.Series) and not (is_vector and len(value) == data.n_rows):  # type: ignore[arg-type]
+        value: Any = self.context.get(name)
+        data = self.catalog.data
+        if not isinstance(value, pd.Series) and getattr(value, "shape", None) != (data.n_rows,):
             return None
         if name not in self._vectors:
             value = self.scope.keep(name, value)
@@ -87,7 +88,9 @@ class Names:
         return self._vectors[name]
 
     def unknown(self, name: str, span: Span) -> MedformulaError:
-        message = unknown_column(name, [*self.catalog.names, *self.groups])  # type: ignore[misc]
+        message = unknown_column(name, [*self.catalog.names, *self.groups])
+        if "." in name and name.partition(".")[0] in self.catalog:
+            message += f" If this is Python, write I({name})."
         value = self.context.get(name)
         if isinstance(value, Selector | list | tuple | pd.Index | np.ndarray) or is_frame(value):
             message += f" To use the Python variable, pass groups={{{name!r}: {name}}}."
@@ -98,6 +101,8 @@ def read_python(span: Span, text: str) -> ast.expr:
     """The tree of an expression, in which `name` has become Q('name')."""
     text = _QUOTED.sub(lambda found: f"Q({found[1][1:-1]!r})" if found[1] else found[0], text)
     try:
+        if "\\" not in text:
+            return ast.parse(text.strip(), mode="eval").body
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # matches("\d") means what it seems to
             return ast.parse(text.strip(), mode="eval").body
@@ -175,12 +180,8 @@ class _Rewriter(ast.NodeTransformer):
             if self._per_subject and (id := names.vector(name)) is not None:
                 return self._column(id)
             value = names.context[name]
-            is_matrix = (
-                np.shape(value)[:1] == (names.catalog.data.n_rows,)
-                if (isinstance(value, np.ndarray))
-                else is_frame(value)
-            )
-            if self._per_subject and is_matrix:
+            shape = value.shape if isinstance(value, np.ndarray) else ()
+            if self._per_subject and (is_frame(value) or shape[:1] == (names.catalog.data.n_rows,)):
                 raise self._place(name).error(
                     f"{name} is a table outside the data, so its rows would not follow the rows "
                     "that the model drops. Name a column of data, or pass the table in groups=."
@@ -218,16 +219,19 @@ class _Rewriter(ast.NodeTransformer):
             if (id := self.names.catalog.find(name)) is None:
                 raise self.names.unknown(name, self._place(name))
             return self._column(id)
-        is_lookup = getattr(node.func, "attr", None) in _LOOKUPS
-        is_method = is_lookup and node.func.attr in _LOOKUPS[:3]  # type: ignore[attr-defined]
+        # What follows the first argument of C() or cut(), or is given to .map(), is a setting.
+        called = getattr(node.func, "attr", function)
+        n_data = 0 if called in _LOOKUP_METHODS else 1 if called in _WITH_SETTINGS else None
         node.func = self._function(function) if function else self.visit(node.func)
         node.args = [
-            self._argument(argument, not is_method and not (at and (is_lookup or function == "C")))
+            self._argument(argument, n_data is None or at < n_data)
             for at, argument in enumerate(node.args)
         ]
         for keyword in node.keywords:
             is_setting = keyword.arg in ("knots", "levels", "bins", "labels", "contrasts")
             keyword.value = self._argument(keyword.value, not is_setting)
+        if function == "C" and node.args[1:] and _dotted(node.args[1]) == "Treatment":
+            node.args[1] = ast.Call(node.args[1], [], [])  # only patsy takes it without brackets
         if function == "C" and node.args:
             plain = {name: id for id, name in self.ids.items()}.get(_dotted(node.args[0]) or "")
             inner = node.args[0] if plain is None else _name(labels_of(plain))
@@ -248,11 +252,7 @@ class _Rewriter(ast.NodeTransformer):
         if name in SELECTORS and (value is None or value is SELECTORS[name]):
             raise self._refuse_block(name)
         # math.log takes one number; whoever writes log(age) means NumPy's.
-        is_scalar = (
-            name in FUNCTIONS
-            and library(value) == "builtins"
-            and (getattr(value, "__module__", None) == "math")
-        )
+        is_scalar = name in FUNCTIONS and getattr(value, "__module__", None) == "math"
         if callable(value) and not is_scalar and self._is_users(name):
             return self._outside(name)
         if self._is_offered(name) or hasattr(builtins, name):

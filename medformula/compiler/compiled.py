@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from medformula._types import Floats, Ints, Mask
-from medformula.compiler.alignment import align_vector
+from medformula.compiler.accounts import account, losses
+from medformula.compiler.clusters import NO_CLUSTERS, Clusters, read_clusters
 from medformula.compiler.design import Design, Roles
 from medformula.compiler.encoding import Encoder
 from medformula.compiler.functions import DOMAINS
 from medformula.compiler.gaps import (
     Gaps,
     check_half_min,
-    imputation_note,
     impute,
     remedies,
     settle_gaps,
@@ -24,14 +24,12 @@ from medformula.compiler.gaps import (
 from medformula.compiler.mediators import Mediators
 from medformula.compiler.plan import Terms
 from medformula.compiler.regressors import Built, build_regressors
-from medformula.compiler.rows import MISSING, Usable, refusal, worst
+from medformula.compiler.rows import Usable, refusal, worst
 from medformula.compiler.source import Source
-from medformula.compiler.values import is_missing
 from medformula.errors import DataError, MedformulaError, TooFewRowsError
-from medformula.language.wording import count, unknown_column
+from medformula.language.wording import count
 
 _MOST_CACHED = 256
-_LARGE_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -49,18 +47,10 @@ class Overview:
     notes: tuple[str, ...]
 
 
-@dataclass(frozen=True, eq=False)
-class _Clusters:
-    codes: Ints | None = None
-    keep: Mask | None = None
-    key: bytes = b""
-
-
-_NO_CLUSTERS = _Clusters()
-
-
 class Compiled:
     """Made by `compile_model` or `compile_arrays`. It is safe to share between threads."""
+
+    _default: Design | None
 
     def __init__(
         self,
@@ -75,10 +65,10 @@ class Compiled:
         self._usable, self._mediators, self._notes = usable, mediators, notes
         self._start_caches()
         try:
-            self._base = self._built(None, _NO_CLUSTERS)
+            self._base = self._built(None, NO_CLUSTERS)
         except TooFewRowsError as error:
-            raise TooFewRowsError(" ".join([str(error), *self._losses()])) from None
-        self._gaps = self._settle(np.arange(len(mediators.names)), _NO_CLUSTERS)
+            raise TooFewRowsError(" ".join([str(error), *losses(usable)])) from None
+        self._gaps = self._settle(np.arange(len(mediators.names)), NO_CLUSTERS)
         self._check_mediators()
 
     @property
@@ -94,10 +84,10 @@ class Compiled:
         """The model on its default rows. If it cannot be fitted there, a note says why."""
         gaps, problem = self._gaps, []
         try:
-            built, roles = self._fitting(gaps, _NO_CLUSTERS)
+            built, roles = self._fitting(gaps, NO_CLUSTERS)
         except MedformulaError as error:
             (built, roles), problem = self._base, [str(error)]
-        lost, notes = self._account(gaps, _NO_CLUSTERS, built, warn=not problem)
+        lost, notes = self._account(gaps, NO_CLUSTERS, built, warn=not problem)
         n_given = self.source.data.n_rows
         sizes = np.bincount(self._mediators.blocks[gaps.columns], minlength=len(roles.blocks))
         n_used = n_given - sum(number for _, number in lost)
@@ -120,14 +110,14 @@ class Compiled:
         if columns is None and cluster is None:
             with self._lock:
                 if self._default is None:
-                    self._default = self._design(self._gaps, _NO_CLUSTERS, whole=True)
+                    self._default = self._design(self._gaps, NO_CLUSTERS, whole=True)
                 return self._default
         clusters = self._clusters(cluster)
         n_mediators = len(self._mediators.names)
         chosen = np.arange(n_mediators) if columns is None else _positions(columns, n_mediators)
         return self._design(self._settle(chosen, clusters), clusters, whole=columns is None)
 
-    def _design(self, gaps: Gaps, clusters: _Clusters, whole: bool) -> Design:
+    def _design(self, gaps: Gaps, clusters: Clusters, whole: bool) -> Design:
         built, roles = self._fitting(gaps, clusters)
         lost, notes = self._account(gaps, clusters, built)
         names, blocks = self._mediators.names, self._mediators.blocks
@@ -151,7 +141,7 @@ class Compiled:
             mediators.transform(values, gaps.columns)
         return values
 
-    def _settle(self, columns: Ints, clusters: _Clusters) -> Gaps:
+    def _settle(self, columns: Ints, clusters: Clusters) -> Gaps:
         source = self.source
         fills = source.impute is not None
         return settle_gaps(self._mediators, columns, clusters.keep, source.max_missing, fills)
@@ -170,7 +160,7 @@ class Compiled:
         if not gaps.n_dropped and any(learns != sorted(learns) for learns in order):
             self.design()
 
-    def _fitting(self, gaps: Gaps, clusters: _Clusters) -> tuple[Built, Roles]:
+    def _fitting(self, gaps: Gaps, clusters: Clusters) -> tuple[Built, Roles]:
         """The regressors on the rows that remain; an error blames the gaps where they are why."""
         if not len(gaps.columns):
             raise _none_left(gaps)
@@ -190,7 +180,7 @@ class Compiled:
                 f"{worst(gappy)}. {remedies(gappy)} A scan drops rows set by set, and still works."
             ) from None
 
-    def _built(self, keep: Mask | None, clusters: _Clusters) -> tuple[Built, Roles]:
+    def _built(self, keep: Mask | None, clusters: Clusters) -> tuple[Built, Roles]:
         key = (b"" if keep is None else keep.tobytes(), clusters.key)
         with self._lock:
             if key in self._cache:
@@ -207,73 +197,27 @@ class Compiled:
             return self._cache[key]
 
     def _account(
-        self, gaps: Gaps, clusters: _Clusters, built: Built, warn: bool = True
+        self, gaps: Gaps, clusters: Clusters, built: Built, warn: bool = True
     ) -> tuple[tuple[tuple[str, int], ...], tuple[str, ...]]:
-        """The rows lost, and all the notes."""
-        usable, notes = self._usable, [*self._notes, *gaps.notes]
-        n_unlabelled = 0 if clusters.keep is None else int((~clusters.keep).sum())
-        n_missing = usable.n_missing + n_unlabelled + gaps.n_dropped
-        n_rows = len(usable.rows) - n_unlabelled
-        if n_missing:
-            gappy = gaps.worst(self._mediators) if gaps.n_dropped else ()
-            unlabelled = (("the cluster labels", n_unlabelled),) if n_unlabelled else ()
-            notes.append(
-                f"Dropped {n_missing:,} of {count(len(usable.rows) + usable.n_missing, 'row')} "
-                f"for missing values in {worst(usable.gaps + unlabelled + gappy)}."
-            )
-            if warn and gaps.n_dropped > _LARGE_SHARE * n_rows:
-                notes.append(
-                    f"Gaps in the mediators alone cost {gaps.n_dropped:,} of {n_rows:,} rows "
-                    f"({gaps.n_dropped / n_rows:.0%}), and the rest may not be typical. "
-                    + remedies(gappy)
-                )
-        if self.source.impute is not None and gaps.n_gaps.any():
-            notes.append(imputation_note(gaps, n_rows, self.source.impute))
-        lost = (*usable.lost, (MISSING, n_missing)) if n_missing else usable.lost
-        return lost, (*notes, *built.notes)
+        lost, notes = account(
+            self._usable, self._mediators, gaps, clusters, self.source.impute, warn
+        )
+        return lost, (*self._notes, *notes, *built.notes)
 
-    def _losses(self) -> list[str]:
-        usable = self._usable
-        losses = [f"Rows {reason}: {number:,}." for reason, number in usable.lost]
-        if usable.gaps:
-            lost = count(usable.n_missing, "row")
-            losses.append(f"Missing values in {worst(usable.gaps)} cost {lost}.")
-        return losses
-
-    def _clusters(self, cluster: Any) -> _Clusters:
+    def _clusters(self, cluster: Any) -> Clusters:
         if cluster is None:
-            return _NO_CLUSTERS
-        data = self.source.data
+            return NO_CLUSTERS
         if not isinstance(cluster, str):
-            return self._cluster_codes(align_vector(cluster, "cluster", data))
+            return read_clusters(cluster, self.source, self._usable.rows)
         if cluster not in self._named_clusters:
-            if cluster not in data.positions:
-                hint = " Or pass the labels themselves, one for each row."
-                raise DataError(f"cluster=: {unknown_column(cluster, data.names)}{hint}")
-            if cluster in data.repeated:
-                raise DataError(f"The column name {cluster!r} is repeated in data. Rename one.")
-            labels = data.column(data.positions[cluster])
-            self._named_clusters[cluster] = self._cluster_codes(labels)
+            self._named_clusters[cluster] = read_clusters(cluster, self.source, self._usable.rows)
         return self._named_clusters[cluster]
-
-    def _cluster_codes(self, labels: pd.Series) -> _Clusters:
-        rows = self._usable.rows
-        try:
-            codes = np.where(is_missing(labels), -1, pd.factorize(labels)[0])[rows]
-        except TypeError:
-            raise DataError("cluster= takes one label a row: numbers or text.") from None
-        keep = codes >= 0
-        if self.source.missing == "raise" and not keep.all():
-            raise refusal((("the cluster labels", int((~keep).sum())),))
-        if not keep.any():
-            raise DataError("cluster= has no label on any row used. Choose another column.")
-        return _Clusters(codes, None if keep.all() else keep, codes.tobytes())
 
     def _start_caches(self) -> None:
         self._lock = threading.RLock()
         self._cache: OrderedDict[tuple[bytes, bytes], tuple[Built, Roles]] = OrderedDict()
-        self._named_clusters: dict[str, _Clusters] = {}
-        self._default: Design | None = None
+        self._named_clusters: dict[str, Clusters] = {}
+        self._default = None
 
     def __getstate__(self) -> dict[str, Any]:
         caches = ("_lock", "_cache", "_named_clusters", "_default")

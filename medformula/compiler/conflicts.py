@@ -41,17 +41,16 @@ def block_ids(side: "Sides", resolver: Resolver) -> Ints:
 
 
 def beside_mediators(items: list[Item], mediators: Ints) -> list[Item]:
-    if not (
-        beside := set(np.setdiff1d(column_ids(items), mediators, assume_unique=False).tolist())
-    ):
-        return [item for item in items if isinstance(item, Term)]
-    return [
-        item
-        if isinstance(item, Term)
-        else replace(item, ids=item.ids[np.isin(item.ids, [*beside])])
-        for item in items
-        if isinstance(item, Term) or not beside.isdisjoint(item.ids.tolist())
-    ]
+    """The items without the plain columns that are mediators."""
+    is_mediator = np.zeros(max(mediators.max(), column_ids(items).max(initial=0)) + 1, dtype=bool)
+    is_mediator[mediators] = True
+    beside: list[Item] = []
+    for item in items:
+        if isinstance(item, Term):
+            beside.append(item)
+        elif len(ids := item.ids[~is_mediator[item.ids]]):
+            beside.append(replace(item, ids=ids))
+    return beside
 
 
 def _caught(name: str, role: str, span: Span) -> FormulaError:

@@ -10,10 +10,11 @@ import pandas as pd
 from medformula.compiler.alignment import align
 from medformula.compiler.catalog import Catalog, Sheet
 from medformula.compiler.readers import is_frame
+from medformula.compiler.terms import Columns
 from medformula.errors import FormulaError
 from medformula.language.selectors import Combined, Selector
 from medformula.language.syntax import Definition, Node, Operation, Span, Sum
-from medformula.language.wording import listing
+from medformula.language.wording import listing, quote
 
 
 @dataclass(frozen=True)
@@ -139,3 +140,22 @@ def _selector(selector: Selector, span: Span) -> Node:
     if selector.operator == "&":
         return Operation(here, "&", left, right)
     return Sum(here, (("+", left), (selector.operator, right)))
+
+
+def select(selector: Selector, span: Span, within: tuple[Sheet, ...], catalog: Catalog) -> Columns:
+    """What a selector picks from some sheets, or from the data if none is given."""
+    sheets = within or catalog.sheets[:1]
+    names = [name for sheet in sheets for name in sheet.table.names]
+    try:
+        positions = selector.select(names)
+    except FormulaError as error:
+        raise span.error(str(error)) from None
+    if not len(positions):
+        where = listing(sheet.name for sheet in sheets)
+        message = f"{selector!r} matches no column of {where}. Letter case counts; "
+        message += f"the columns are {listing(map(quote, names), 8)}."
+        if not within and catalog.sheets[1:]:
+            table = catalog.sheets[1].name
+            message += f" To pick from a table in groups=, write {table} & {selector!r}."
+        raise span.error(message)
+    return Columns(np.concatenate([sheet.ids for sheet in sheets])[positions], span, True)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from medformula.compiler.functions import block_function
-from medformula.compiler.placeholders import value_of
+from medformula.compiler.placeholders import outside, value_of
 from medformula.compiler.terms import Columns, Item, Term, all_ids, column_ids, product
 from medformula.language.syntax import Node, Number, Operation, Span, leaves
 
@@ -22,7 +22,7 @@ def as_items(term: Term) -> list[Item]:
     if len(term.factors) > 1 or len(term.ids) > 1:
         return [term]
     *calls, core = code.rstrip(")").split("(")
-    functions = [block_function(call) for call in reversed(calls)]
+    functions = [block_function(call.removeprefix(outside(""))) for call in reversed(calls)]
     if core != value_of(min(term.ids)) or None in functions:
         return [term]
     call = Span.of(term.text) if functions else None

@@ -122,8 +122,7 @@ def _from_array(value: Any, name: str) -> Table:
     if hasattr(value, "toarray"):
         raise DataError(f"{name} is a sparse matrix. Make it dense with .toarray().")
     if isinstance(value, np.ma.MaskedArray):
-        kind = value.dtype.kind
-        value = (value if kind == "f" else value.astype(object)).filled(np.nan)
+        value = np.ma.filled(value if value.dtype.kind == "f" else value.astype(object), np.nan)
     try:
         array = np.asarray(value)
         if array.dtype.kind in "US":  # NumPy would turn a list's numbers and NaN into text

@@ -9,7 +9,7 @@ from medformula.compiler import operators
 from medformula.compiler.catalog import Catalog, Sheet
 from medformula.compiler.code import Names, read_python
 from medformula.compiler.functions import block_function
-from medformula.compiler.groups import Group, Listed, Picked, Whole, add_written, read_given
+from medformula.compiler.groups import Group, Listed, Picked, Whole, add_written, read_given, select
 from medformula.compiler.placeholders import value_of
 from medformula.compiler.readers import read_data
 from medformula.compiler.source import Source
@@ -20,7 +20,7 @@ from medformula.language.parser import parse, parse_terms
 from medformula.language.selectors import SELECTORS, Selector
 from medformula.language.syntax import Code, Name, Node, Number, Operation, Span, Sum, leaves
 from medformula.language.tokens import refuse_unquoted
-from medformula.language.wording import listing, quote
+from medformula.language.wording import quote
 
 Within = tuple[Sheet, ...]
 """Where selectors look: the data, except beside - and &, where it is the other side's tables."""
@@ -56,6 +56,7 @@ class Resolver:
         self.waiting: Span | None = None
         """Where that word was met before it was known; the result is then only a draft."""
         self._open: list[str] = []
+        self._selections: dict[tuple[Selector, Within], Columns] = {}
 
     def resolve(self, node: Node, within: Within = ()) -> list[Item]:
         if isinstance(node, Name):
@@ -199,21 +200,9 @@ class Resolver:
         return isinstance(node, Name) and node.name in self.catalog
 
     def _select(self, selector: Selector, span: Span, within: Within) -> Columns:
-        sheets = within or self.catalog.sheets[:1]
-        names = [name for sheet in sheets for name in sheet.table.names]
-        try:
-            positions = selector.select(names)
-        except FormulaError as error:
-            raise span.error(str(error)) from None
-        if not len(positions):
-            where = listing(sheet.name for sheet in sheets)
-            message = f"{selector!r} matches no column of {where}. Letter case counts; "
-            message += f"the columns are {listing(map(quote, names), 8)}."
-            if not within and self.catalog.sheets[1:]:
-                table = self.catalog.sheets[1].name
-                message += f" To pick from a table in groups=, write {table} & {selector!r}."
-            raise span.error(message)
-        return Columns(np.concatenate([sheet.ids for sheet in sheets])[positions], span, True)
+        if (selector, within) not in self._selections:
+            self._selections[selector, within] = select(selector, span, within, self.catalog)
+        return replace(self._selections[selector, within], span=span)
 
     def _sum(self, node: Sum, within: Within) -> list[Item]:
         items: list[Item] = []

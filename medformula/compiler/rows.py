@@ -58,6 +58,8 @@ def usable_rows(
     variables = {}
     for id, column in columns.items():
         column = standard(column if len(rows) == len(column) else column.take(rows))
+        if column.dtype == object and any(map(pd.api.types.is_list_like, column.tolist())):
+            raise DataError(f"{column.name!r} holds lists or the like. Give one value a row.")
         if id in terms.outcome.ids:
             column = _outcome(column, terms.outcome.factors[0].code == value_of(id))
         elif value_of(id) in plain:
@@ -112,10 +114,7 @@ def _check_plain(column: pd.Series) -> list[str]:
         )
     if column.dtype != object or column.empty:
         return []
-    try:
-        levels = pd.Series(column.unique())
-    except TypeError:
-        raise DataError(f"{column.name!r} holds lists or the like. Give one value a row.") from None
+    levels = pd.Series(column.unique())
     wrong = parse_numbers(levels)[1]
     if (~wrong).sum() > max(_MOST_NUMERIC_LEVELS, wrong.sum()):
         example = f", beside {levels[wrong].iloc[0]!r}" if wrong.any() else ""

@@ -9,6 +9,7 @@ import types
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 _LIBRARIES = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), "<frozen")
@@ -40,6 +41,16 @@ class Scope(Mapping[str, Any]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpack, ({name: _pack(value) for name, value in self.items()},)
+
+
+def is_unchanged(held: Any, value: Any) -> bool:
+    """Whether a value still equals the copy that a `Scope` took of it."""
+    if isinstance(held, types.FunctionType):
+        return held.__code__ is getattr(value, "__code__", None)
+    try:
+        return held is value or bool(np.array_equal(held, value))
+    except (ValueError, TypeError):
+        return False
 
 
 def _pack(value: Any) -> str | bytes:
@@ -80,7 +91,9 @@ def _frozen(value: Any, seen: dict[int, Any]) -> Any:
 def _frozen_function(function: types.FunctionType, seen: dict[int, Any]) -> Any:
     """A copy with its own globals and cells: terms are computed anew for each choice of rows."""
     outer = function.__globals__
-    inner = {name: outer[name] for name in ("__builtins__", "__name__") if name in outer}
+    inner: dict[str, Any] = {
+        name: outer[name] for name in ("__builtins__", "__name__") if name in outer
+    }
     cells = tuple(types.CellType() for _ in function.__closure__ or ())
     twin = seen[id(function)] = types.FunctionType(function.__code__, inner, closure=cells)
     twin.__dict__.update(function.__dict__)

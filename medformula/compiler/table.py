@@ -103,8 +103,11 @@ class Table:
             numeric = np.isin(self._slab_kinds[slabs], list("fde?bBhHiIlLqQ"))
             alone = numeric & (self._slab_widths[slabs] == 1)
             if alone.any():  # read_csv gives each column a slab of its own
-                pieces = [self.slabs[slab][:1] for slab in slabs[alone].tolist()]
-                target[alone] = np.concatenate(pieces)[:, pick]
+                pieces = [self.slabs[slab] for slab in slabs[alone].tolist()]
+                if every_row and alone.all():
+                    np.concatenate(pieces, out=target)
+                else:
+                    target[alone] = np.concatenate(pieces)[:, pick]
             for slab in np.unique(slabs[numeric & ~alone]):
                 here = slabs == slab
                 places = as_slice(self.place_of[columns[here]])

@@ -92,4 +92,4 @@ def to_labels(values: Any) -> pd.Categorical:
         # 1 and "1" would be two levels with one name.
         cells = np.where(pd.isna(cells), None, cells.astype(str))  # type: ignore[call-overload]
     codes, levels = pd.factorize(cells, sort=True)
-    return pd.Categorical.from_codes(codes, levels, validate=False)
+    return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=levels.dtype), validate=False)

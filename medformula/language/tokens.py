@@ -10,7 +10,7 @@ from medformula.language.wording import quote
 STRING = r"""(?:"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*')"""
 BACKTICKED = r"`[^`\n]*`"
 _NUMBER = re.compile(r"\d+\.?\d*(?:[eE]\d+)?|\.\d+")
-_COMMENT = re.compile(rf"{STRING}|{BACKTICKED}|(#[^\n]*|\\(?=\r?\n))")
+_COMMENT = re.compile(rf"{STRING}|{BACKTICKED}|(#[^\n]*|\\\r?\n)")
 _BRACKET = re.compile(rf"""{STRING}|{BACKTICKED}|([][(){{}}"'`])""")
 _WORD = re.compile(r"[\w.]+")
 _TOKEN = re.compile(

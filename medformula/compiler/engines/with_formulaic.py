@@ -1,6 +1,7 @@
 """The only module that uses formulaic, whose API is stable across patch releases only."""
 
 import warnings
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,12 @@ def build(
     intercept = Term([Factor("1", eval_method="literal")])
     # Lower degrees go first, so that an interaction does not take over a main effect's columns.
     formula = SimpleFormula([intercept, *parsed], _ordering="degree")
-    with warnings.catch_warnings():
-        # Otherwise a value outside C(levels=...) is silently coded as the reference level.
-        warnings.simplefilter("error", DataMismatchWarning)
+    with ExitStack() as stack:
+        # A value outside C(levels=...) would be coded as the reference level, with a mere warning.
+        # The filters are shared between threads, so they are touched only then.
+        if any("levels" in code for term in terms for code in term):
+            stack.enter_context(warnings.catch_warnings())
+            warnings.simplefilter("error", DataMismatchWarning)
         matrix = formula.get_model_matrix(
             frame, context=namespace, na_action="ignore", output="numpy"
         )
