@@ -1,0 +1,122 @@
+"""Decides what one column of text holds: numbers, truth values or labels."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from medformula.errors import DataError
+from medformula.files.grid import Grid
+from medformula.files.numerals import (
+    MISSING,
+    OTHER_MARK,
+    PLAIN,
+    fits,
+    is_number,
+    proven_mark,
+    to_float,
+)
+from medformula.files.source import option, shown
+
+_TRUTHS = {
+    form(str(truth)): truth for truth in (True, False) for form in (str, str.upper, str.lower)
+}
+# These are gaps among numbers, but could be levels among words.
+_GAP = re.compile(r"NULL|\\N|na|N\.A\.|n\.a\.|\.[a-z]")
+_FEW_LEVELS = 10
+_INTEGER = re.compile(r"[-+−]?\d+")
+_PLAIN_INTEGERS = re.compile(r"(?:-?(?:0|[1-9][0-9]{0,14})\0)*+")
+_CODE = re.compile(r"0\d+|[-+]?\d{16,}|\d+E\d+")
+
+
+@dataclass(frozen=True)
+class Notation:
+    """What is known of a file's decimal mark."""
+
+    mark: str | None
+    given: bool = False
+    sep: str | None = None
+    """None for a worksheet."""
+
+
+def are_plain_integers(cells: Sequence[str]) -> bool:
+    return bool(_PLAIN_INTEGERS.fullmatch("\0".join(set(cells) - MISSING | {"0"}) + "\0"))
+
+
+def as_labels(cells: Sequence[str]) -> NDArray[Any]:
+    return _spread(cells, {cell: _label(cell) for cell in _present(cells)}, object)
+
+
+def convert(cells: Sequence[str], grid: Grid, column: int, notation: Notation) -> NDArray[Any]:
+    """The values of a column, from cells without padding."""
+    present = _present(cells)
+    if present and all(cell in _TRUTHS for cell in present):
+        return _spread(cells, _TRUTHS, bool if MISSING.isdisjoint(cells) else object)
+    numbers = [cell for cell in present if is_number(cell)]
+    words = [cell for cell in present if not is_number(cell) and not _GAP.fullmatch(cell)]
+    if words == ["null"] and len(numbers) > _FEW_LEVELS:
+        words = []
+    if words and notation.mark == "," and len(numbers) > len(words):
+        # Numbers beside "<LOD" stay text, but in the form that later stages know for numbers.
+        points = {cell: cell.replace(",", ".") for cell in numbers if PLAIN[","].fullmatch(cell)}
+        return as_labels([points.get(cell, cell) for cell in cells])
+    if words or (present and not numbers) or _are_codes(numbers):
+        return as_labels(cells)
+
+    mark, odd = _mark(numbers, notation)
+    if odd is not None:
+        raise DataError(f"{grid.place(cells.index(odd), column)} {_doubt(odd, mark, notation)}")
+    values = _spread(cells, {cell: to_float(cell, mark) for cell in numbers}, float)
+    whole = not any(mark in cell or "e" in cell.lower() for cell in numbers)
+    return values.astype(np.int64) if whole and (np.abs(values) < 2**53).all() else values
+
+
+def _present(cells: Sequence[str]) -> list[str]:
+    return [cell for cell in dict.fromkeys(cells) if cell not in MISSING]
+
+
+def _label(cell: str) -> str:
+    return cell.replace("\xa0", " ")
+
+
+def _spread(cells: Sequence[str], values: dict[str, Any], dtype: type) -> NDArray[Any]:
+    return np.array([values.get(cell, np.nan) for cell in cells], dtype=dtype)
+
+
+def _are_codes(numbers: list[str]) -> bool:
+    """Whether these are ids that a number would change: 007, 2E3, or too long for a float."""
+    codes = [cell for cell in numbers if _CODE.fullmatch(cell)]
+    return bool(codes) and all(_INTEGER.fullmatch(c) or _CODE.fullmatch(c) for c in numbers)
+
+
+def _mark(numbers: list[str], notation: Notation) -> tuple[str, str | None]:
+    """The column's decimal mark, and a cell that contradicts it or leaves it in doubt."""
+    proofs = set(map(proven_mark, numbers)) - {None}
+    mark = notation.mark or ("," if proofs == {","} else ".")
+    odd = [cell for cell in numbers if not fits(cell, mark)]
+    if not odd and not notation.given and mark not in proofs:
+        odd = [cell for cell in numbers if OTHER_MARK[mark] in cell]
+        # 1.234 is taken at its word, unless semicolons or a neighbour like 987 suggest thousands.
+        if not odd and notation.mark is None:
+            suspect = notation.sep == ";" or any(map(_INTEGER.fullmatch, numbers))
+            odd = [cell for cell in numbers if suspect and "." in cell]
+    return mark, odd[0] if odd else None
+
+
+def _doubt(cell: str, mark: str, notation: Notation) -> str:
+    if notation.sep is None:
+        return f"has {shown(cell)} stored as text. Convert such cells to numbers in the workbook."
+    if proven_mark(cell) == OTHER_MARK[mark]:
+        return (
+            f"has {shown(cell)}, but the decimal mark is taken to be {mark!r}. Use one mark "
+            f"throughout the file, and name it with {option('decimal')}. If the column is not "
+            "numbers, remove it or name it in text_columns= in Python."
+        )
+    return (
+        f"has {shown(cell)}, which could be {to_float(cell, '.'):.15g} or "
+        f"{to_float(cell, ','):.15g}. Give {option('decimal', '.')} for the first, or "
+        f"{option('decimal', ',')} for the second."
+    )

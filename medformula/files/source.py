@@ -1,0 +1,107 @@
+"""Gets a local file's bytes, and puts the file's name on whatever goes wrong with it."""
+
+import gzip
+import os
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from medformula.errors import DataError
+
+FilePath = str | os.PathLike[str]
+
+_SIGNATURES = {
+    "a zip archive or an Excel workbook (.xlsx)": rb"PK\x03\x04",
+    "an Office document, such as an old (.xls) or password-protected workbook": rb"\xd0\xcf\x11",
+    "a Parquet file (.parquet)": rb"PAR1[\x00-\x08\x15]",
+    "a Stata file (.dta)": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
+    "an SPSS file (.sav)": rb"\$FL[23]",
+    "a SAS file (.sas7bdat)": rb"\x00{12}\xc2\xea\x81",
+    "a SAS transport file (.xpt)": rb"HEADER RECORD\*{7}",
+    "an R data file": rb"RD[XA]\d\n|X\n\x00\x00",
+    "a bzip2, xz or zstd archive": rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd",
+    "a PDF document": rb"%PDF-",
+    "a rich text document (.rtf)": rb"\{\\rtf",
+    "a web page or XML": rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:!doctype|html|table|\?xml)",
+    "a Git LFS pointer to a file that was not fetched": rb"version https://git-lfs",
+}
+
+
+@contextmanager
+def naming(path: FilePath, verb: str = "read") -> Iterator[Path]:
+    """Give the path to use, and start the message of any failure inside with it."""
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"Give the path of a file to {verb}, not a {type(path).__name__}.")
+    name = os.fsdecode(path)
+    if not name or "\0" in name:
+        raise DataError(f"{name!r} is not a path. Give the path of a file to {verb}.")
+    try:
+        if re.match(r"[A-Za-z][\w+.-]+://", name):
+            raise DataError("it is a URL. Give the path of a file on this computer.")
+        yield Path(os.path.expanduser(name))
+    except DataError as error:
+        raise DataError(f"Cannot {verb} {name}: {error}") from error.__cause__
+    except OSError as error:
+        raise DataError(f"Cannot {verb} {name}: {_explain(error)}") from error
+
+
+def _explain(error: OSError) -> str:
+    if isinstance(error, FileNotFoundError | NotADirectoryError):
+        return "there is no such file. Check its name and folder."
+    if isinstance(error, IsADirectoryError):
+        return "it is a folder. Give the path of a file."
+    if isinstance(error, PermissionError):
+        return "permission is denied. Check its permissions, and close any program that has it."
+    return f"{(error.strerror or str(error)).lower()}. Check the path and the disk."
+
+
+def option(name: str, value: object = None) -> str:
+    """An option as both Python and the command line spell it."""
+    flag = "--" + name.replace("_", "-")
+    if value is None:
+        return f"{name}= ({flag})"
+    bare = re.fullmatch(r"[\w.,-]+", str(value))
+    return f"{name}={value!r} ({flag} {value if bare else repr(value)})"
+
+
+def shown(cell: str) -> str:
+    """A cell or line, short enough for a message."""
+    return repr(cell if len(cell) <= 60 else cell[:57] + "...")
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's content, unzipped if gzip's own mark says so: browsers change names at will."""
+    content = path.read_bytes()
+    while content.startswith(b"\x1f\x8b"):
+        try:
+            content = gzip.decompress(content)
+        except (EOFError, OSError, zlib.error) as error:
+            raise DataError(
+                "the gzip data are cut short or damaged. Copy or download the file again."
+            ) from error
+    if not content:
+        raise DataError("it is empty. Save or copy it again.")
+    return content
+
+
+def recognise(content: bytes) -> str | None:
+    """What the first bytes say the file is, if not plain text."""
+    return next((kind for kind, mark in _SIGNATURES.items() if re.match(mark, content)), None)
+
+
+@contextmanager
+def parsing(content: bytes, kind: str) -> Iterator[None]:
+    """Turn a library's failure into advice. Damaged files make them raise almost anything."""
+    try:
+        yield
+    except (DataError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in a Rust library is not an Exception
+        found = recognise(content) or ("plain text" if b"\0" not in content[:4096] else None)
+        hint = f" It starts like {found}." if found else ""
+        raise DataError(
+            f"it is damaged, or is not {kind} ({str(error).strip()}).{hint} "
+            "Give it the extension that fits its content, or save it again."
+        ) from error
