@@ -4,25 +4,32 @@ The names in `__all__` are the public interface. Every submodule is private.
 """
 
 from medformula._version import __version__
+from medformula.calibration import Calibration
+from medformula.comparison import Comparison, compare
 from medformula.errors import DataError, FormulaError, MedformulaError
 from medformula.language import Selector, all_of, between, contains, ends_with, matches, starts_with
 from medformula.model import Model
 from medformula.report.summary import Summary
 from medformula.results import Result
+from medformula.scan.result import ScanResult
 from medformula.simulation.example import example_data
 from medformula.simulation.structural import simulate
 
 __all__ = [
+    "Calibration",
+    "Comparison",
     "DataError",
     "FormulaError",
     "MedformulaError",
     "Model",
     "Result",
+    "ScanResult",
     "Selector",
     "Summary",
     "__version__",
     "all_of",
     "between",
+    "compare",
     "contains",
     "ends_with",
     "example_data",

@@ -1,8 +1,11 @@
 """Where a compiled design meets a method."""
 
-from dataclasses import dataclass, replace
+import copy
+from dataclasses import dataclass, fields, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
+import numpy as np
 import pandas as pd
 
 from medformula.compiler import Design, Regressors
@@ -10,6 +13,9 @@ from medformula.errors import MedformulaError
 from medformula.inference import Equations, Estimate, Options, estimate
 from medformula.inference.options import check_choice
 from medformula.solvers.path import Progress
+
+_CHOICES = {field.name for field in fields(Options)} - {"robust"}
+_EQUATIONS: WeakKeyDictionary[Regressors, Equations] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -27,8 +33,10 @@ class Request:
             raise MedformulaError("cov_type='cluster' needs the clusters: cluster='family'.")
         if cov_type == "nonrobust" and cluster is not None:
             raise MedformulaError("cluster= gives robust errors. Leave out cov_type='nonrobust'.")
+        if unknown := sorted(choices.keys() - _CHOICES):
+            raise MedformulaError(f"There is no option {unknown[0]}=. See Model.fit for the list.")
         robust = cluster is not None or cov_type == "HC1"
-        return cls(Options(robust=robust, **choices), cov_type, cluster)
+        return cls(Options(robust=robust, **choices), cov_type, copy.deepcopy(cluster))
 
     def options_for(self, regressors: Regressors) -> Options:
         """A two-valued outcome has unequal variances by its nature."""
@@ -67,6 +75,12 @@ class Analysis:
         return self.design.mediator_names.take(self.estimate.kept)
 
     @property
+    def block_sizes(self) -> list[int]:
+        """The number of mediators used in each block."""
+        blocks = self.design.mediator_blocks[self.estimate.kept]
+        return np.bincount(blocks, minlength=len(self.design.roles.blocks)).tolist()
+
+    @property
     def n_clusters(self) -> int | None:
         clusters = self.design.regressors.clusters
         return None if clusters is None else int(clusters.max()) + 1
@@ -77,10 +91,13 @@ class Analysis:
 
 
 def equations_of(regressors: Regressors) -> Equations:
-    return Equations(
-        regressors.outcome,
-        regressors.exposure,
-        regressors.mediator_covariates,
-        regressors.outcome_covariates,
-        regressors.clusters,
-    )
+    """Kept for as long as the regressors are, so a scan factorises each choice of rows once."""
+    if (equations := _EQUATIONS.get(regressors)) is None:
+        equations = _EQUATIONS[regressors] = Equations(
+            regressors.outcome,
+            regressors.exposure,
+            regressors.mediator_covariates,
+            regressors.outcome_covariates,
+            regressors.clusters,
+        )
+    return equations

@@ -1,19 +1,25 @@
 """The model that users write."""
 
+import os
 import sys
 import warnings
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from medformula import storage
 from medformula.analysis import Analysis, Request
-from medformula.compiler import Compiled, Source, compile_arrays, compile_model
+from medformula.compiler import Compiled, Source, compile_arrays, compile_model, revise
 from medformula.progress import progress_bar
 from medformula.report.model import model_document
 from medformula.report.notes import cautions, overstretched
 from medformula.report.shown import Shown
 from medformula.report.summary import Summary
 from medformula.results import Result
+from medformula.scan.fitter import Fitter
+from medformula.scan.result import ScanResult, adjustment
+from medformula.scan.run import run_scan
+from medformula.scan.sets import resolve_sets
 
 
 class Model(Shown):
@@ -97,6 +103,25 @@ class Model(Shown):
         """
         return cls._around(compile_arrays(exposure, mediators, outcome, covariates))
 
+    def update(self, *lines: str, **changes: Any) -> "Model":
+        """Make a changed model, and leave this one as it is.
+
+        Parameters
+        ----------
+        *lines : str
+            Statements in which a dot stands for what was there: ``". ~ . + bmi"`` changes every
+            equation, ``"M ~ . - age"`` one, and ``"M = starts_with('cg')"`` a group.
+        **changes
+            New values for any keyword of `Model`. `groups` adds to the old groups.
+
+        Returns
+        -------
+        Model
+        """
+        if changes.get("context") is None:
+            changes["context"] = _callers_scope()
+        return self._around(compile_model(revise(self._compiled, lines, **changes)))
+
     def fit(
         self,
         method: str = "auto",
@@ -109,6 +134,8 @@ class Model(Shown):
         balance: bool = True,
         solver: str = "auto",
         mu: float | None = None,
+        max_missing: float | None = None,
+        impute: Any = None,
         progress: bool | None = None,
     ) -> Result:
         """Estimate the indirect, direct and total effects, and test for mediation.
@@ -134,6 +161,8 @@ class Model(Shown):
             What finds the direction. "auto" is the homotopy, unless `mu` is given.
         mu : float, optional
             A bound on any row's weight in the direction: the paper's third constraint.
+        max_missing, impute : optional
+            As in `Model`, for this fit alone.
         progress : bool, optional
             By default, a long fit shows a bar in a terminal or a notebook.
 
@@ -153,17 +182,77 @@ class Model(Shown):
             mu=mu,
         )
         with progress_bar("Fitting", show=progress) as advance:
-            analysis = Analysis.run(self._compiled.design(cluster=cluster), request, advance)
+            design = self._with_gaps(max_missing, impute).design(cluster=cluster)
+            analysis = Analysis.run(design, request, advance)
             advance(1.0)
         if overstretched(analysis):
             warnings.warn(cautions(analysis)[0], stacklevel=2)
         return Result(analysis)
+
+    def scan(
+        self,
+        sets: Any,
+        *,
+        mapping: Any = None,
+        min_size: int | None = None,
+        max_size: int | None = None,
+        adjust: str = "bonferroni",
+        n_jobs: int | None = 1,
+        client: Any = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> ScanResult:
+        """Fit the model to each of many sets of its mediators, dropping missing rows set by set.
+
+        Parameters
+        ----------
+        sets : path, dict or table
+            A GMT file; a dict from names to lists or selectors; or a table with a row for each set
+            and member.
+        mapping : table, dict or path, optional
+            From features (the mediators) to the genes that the sets list, many to many.
+        min_size, max_size : int, optional
+            Test only the sets that match this many mediators.
+        adjust : {"bonferroni", "holm", "bh", "by"}
+            How the p-values are adjusted, over the sets that were tested.
+        n_jobs : int, default 1
+            The number of cores; -1 is all. The figures do not depend on it.
+        client : distributed.Client, optional
+            Run on this Dask cluster.
+        checkpoint : path, optional
+            A file that keeps the finished sets, from which the same call resumes.
+        progress : bool, optional
+            By default, a bar shows in a terminal or a notebook.
+        **options
+            Any other argument of `fit`.
+
+        Returns
+        -------
+        ScanResult
+        """
+        compiled = self._with_gaps(options.pop("max_missing", None), options.pop("impute", None))
+        fitter, adjust = Fitter(compiled, Request.of(**options)), adjustment(adjust)
+        chosen = resolve_sets(sets, compiled.mediator_names.tolist(), mapping, min_size, max_size)
+        records = run_scan(fitter, chosen, n_jobs, client, checkpoint, progress)
+        return ScanResult(fitter, chosen, records, adjust)
+
+    def _with_gaps(self, max_missing: float | None, impute: Any) -> Compiled:
+        changes = {"max_missing": max_missing, "impute": impute}
+        given = {name: value for name, value in changes.items() if value is not None}
+        return compile_model(revise(self._compiled, (), **given)) if given else self._compiled
 
     @classmethod
     def _around(cls, compiled: Compiled) -> "Model":
         model = cls.__new__(cls)
         model._compiled = compiled
         return model
+
+    def __getstate__(self) -> storage.State:
+        return storage.pack_model(self._compiled)
+
+    def __setstate__(self, state: storage.State) -> None:
+        self._compiled = storage.unpack_model(state)
 
     def _shown(self) -> Summary:
         return Summary(model_document(self._compiled.overview()))

@@ -4,13 +4,15 @@ import pandas as pd
 
 from medformula import storage
 from medformula.analysis import Analysis
+from medformula.calibration import Calibration
 from medformula.inference.laws import JointTest
-from medformula.inference.options import check_count
+from medformula.inference.options import check_alpha, check_count
 from medformula.report.fit import fit_document
 from medformula.report.notes import cautions, remarks
 from medformula.report.shown import Shown
 from medformula.report.summary import Summary
-from medformula.tables import effects_table, mediators_table
+from medformula.simulation.calibration import calibration_table
+from medformula.tables import blocks_table, effects_table, mediators_table
 
 
 class Result(Shown):
@@ -68,6 +70,60 @@ class Result(Shown):
             and term, and a `term` column.
         """
         return mediators_table(self._analysis)
+
+    def by_block(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The indirect effect through each block of mediators, given the other blocks.
+
+        Each block's bias is corrected on its own, so the estimates add up to the joint one only
+        roughly, unless the method is "ols".
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            Like `tidy`, with `block` in place of `effect`, and with `n_mediators`.
+        """
+        return blocks_table(self._analysis, alpha)
+
+    def calibrate(
+        self,
+        replications: int = 200,
+        *,
+        alpha: float = 0.05,
+        seed: int = 0,
+        n_jobs: int | None = -1,
+        progress: bool | None = None,
+    ) -> Calibration:
+        """Find out whether this test can be trusted on these data, and what it can detect.
+
+        It refits, with the same options, data sets that keep the exposure, the covariates and the
+        mediators' residuals but have a known indirect effect: four kinds of null, and five sizes.
+
+        Parameters
+        ----------
+        replications : int, default 200
+            For each of the nine scenarios.
+        alpha : float, default 0.05
+            The level of the test, and one less that of the intervals.
+        seed : int, default 0
+        n_jobs : int, default -1
+            The number of cores; -1 is all. The figures do not depend on it.
+        progress : bool, optional
+            By default, a bar shows in a terminal or a notebook.
+
+        Returns
+        -------
+        Calibration
+        """
+        check_count("replications", replications)
+        check_count("seed", seed, least=0)
+        check_alpha(alpha)
+        table, term = calibration_table(self._analysis, replications, alpha, seed, n_jobs, progress)
+        return Calibration(table, term, alpha, replications)
 
     @property
     def test(self) -> JointTest:

@@ -10,10 +10,13 @@ from typing import Any
 import pandas as pd
 
 from medformula.analysis import Analysis
-from medformula.compiler import Design, Regressors, Roles
+from medformula.compiler import Compiled, Design, Regressors, Roles, Source, compile_model
+from medformula.compiler.scope import pack_scope, unpack_scope
+from medformula.compiler.table import SharedSlab, Table
 from medformula.errors import MedformulaError
 from medformula.inference import Estimate, Options
 from medformula.inference.laws import JointTest
+from medformula.report import document
 
 FORMAT = 1
 State = dict[str, Any]
@@ -58,3 +61,47 @@ def unpack_analysis(state: State) -> Analysis:
     design["mediator_names"] = pd.Index(design["mediator_names"], dtype=object)
     found["test"] = JointTest(**found["test"])
     return Analysis(Design(**design), Options(**state["options"]), Estimate(**found))
+
+
+def pack_model(compiled: Compiled) -> State:
+    """What the user gave. It is compiled again when it is opened."""
+    source, groups = compiled.source, compiled.source.groups or {}
+    return stamp(
+        source=plain(
+            source,
+            data=_pack_table(source.data),
+            groups={
+                name: _pack_table(group) if isinstance(group, Table) else group
+                for name, group in groups.items()
+            },
+            context=pack_scope(source.context or {}),
+        )
+    )
+
+
+def unpack_model(state: State) -> Compiled:
+    check_format(state)
+    source = dict(state["source"])
+    source["data"], source["context"] = Table(**source["data"]), unpack_scope(source["context"])
+    source["groups"] = {
+        name: Table(**group) if isinstance(group, dict) else group
+        for name, group in source["groups"].items()
+    }
+    return compile_model(Source(**source))
+
+
+def _pack_table(table: Table) -> State:
+    slabs = [slab[:] if isinstance(slab, SharedSlab) else slab for slab in table.slabs]
+    return plain(table, slabs=slabs, owned=False)
+
+
+def pack_document(said: document.Document) -> State:
+    return stamp(
+        title=said.title, parts=[(type(part).__name__, plain(part)) for part in said.parts]
+    )
+
+
+def unpack_document(state: State) -> document.Document:
+    check_format(state)
+    parts = (getattr(document, kind)(**values) for kind, values in state["parts"])
+    return document.Document(state["title"], tuple(parts))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from medformula.analysis import Analysis, equations_of
-from medformula.inference import EFFECTS
+from medformula.inference import EFFECTS, Estimate, estimate
 from medformula.inference.laws import critical_value, ratio, two_sided
 from medformula.inference.mediators import exposure_p_values
 from medformula.inference.options import check_alpha
@@ -12,8 +12,11 @@ from medformula.inference.options import check_alpha
 
 def effects_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
     """One row for each effect and exposure term."""
+    return _effects(analysis.estimate, analysis.terms, alpha)
+
+
+def _effects(found: Estimate, terms: tuple[str, ...], alpha: float) -> pd.DataFrame:
     check_alpha(alpha)
-    found, terms = analysis.estimate, analysis.terms
     estimates, errors = found.effects.ravel(), found.std_errors.ravel()
     dof = np.repeat(found.dof, len(terms))
     statistics, margins = ratio(estimates, errors), critical_value(alpha, dof) * errors
@@ -29,6 +32,23 @@ def effects_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
             "conf_high": estimates + margins,
         }
     )
+
+
+def blocks_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
+    """The indirect effect through each block, given the others."""
+    design, found, tables = analysis.design, analysis.estimate, []
+    for number, (name, _) in enumerate(design.roles.blocks):
+        through = design.mediator_blocks == number
+        size, own = int(through[found.kept].sum()), found
+        if 0 < size < len(found.kept):
+            equations = equations_of(design.regressors)
+            own = estimate(design.mediators, equations, analysis.options, through=through)
+        table = _effects(own, analysis.terms, alpha).iloc[: len(analysis.terms), 1:].copy()
+        if not size:
+            table.iloc[:, 1:] = np.nan
+        table.insert(0, "block", name)
+        tables.append(table.assign(n_mediators=size))
+    return pd.concat(tables, ignore_index=True)
 
 
 def mediators_table(analysis: Analysis) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import pandas as pd
 from medformula._types import Floats, Ints, Mask
 from medformula.compiler.accounts import account, losses
 from medformula.compiler.clusters import NO_CLUSTERS, Clusters, read_clusters
-from medformula.compiler.design import Design, Roles
+from medformula.compiler.design import Design, Regressors, Roles
 from medformula.compiler.encoding import Encoder
 from medformula.compiler.functions import DOMAINS
 from medformula.compiler.gaps import (
@@ -117,6 +117,11 @@ class Compiled:
         chosen = np.arange(n_mediators) if columns is None else _positions(columns, n_mediators)
         return self._design(self._settle(chosen, clusters), clusters, whole=columns is None)
 
+    def contents(self, cluster: Any = None) -> tuple[Mediators, Regressors]:
+        """What every design is made from: the raw mediators, and the rest on all usable rows."""
+        clusters = self._clusters(cluster)
+        return self._mediators, self._built(clusters.keep, clusters)[0].regressors
+
     def _design(self, gaps: Gaps, clusters: Clusters, whole: bool) -> Design:
         built, roles = self._fitting(gaps, clusters)
         lost, notes = self._account(gaps, clusters, built)
@@ -177,7 +182,7 @@ class Compiled:
             raise kind(
                 f"Missing values in the mediators leave {n_left:,} of "
                 f"{count(n_left + gaps.n_dropped, 'row')} complete. {reason} The most gaps are in "
-                f"{worst(gappy)}. {remedies(gappy)} A scan drops rows set by set, and still works."
+                f"{worst(gappy)}. {remedies(gappy)}"
             ) from None
 
     def _built(self, keep: Mask | None, clusters: Clusters) -> tuple[Built, Roles]:

@@ -24,7 +24,7 @@ class Roles:
     outcome_covariates: tuple[str, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Regressors:
     """Everything but the mediators, on one choice of rows.
 

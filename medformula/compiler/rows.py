@@ -15,7 +15,7 @@ from medformula.compiler.values import is_missing, is_text, parse_numbers, stand
 from medformula.errors import DataError
 from medformula.language.wording import count, listing, quote
 
-MISSING = "missing values"
+MISSING = "with missing values"
 _MOST_NUMERIC_LEVELS = 10
 
 

@@ -40,7 +40,7 @@ class Scope(Mapping[str, Any]):
         return f"Scope({list(self)})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpack, ({name: _pack(value) for name, value in self.items()},)
+        return unpack_scope, (pack_scope(self),)
 
 
 def is_unchanged(held: Any, value: Any) -> bool:
@@ -51,6 +51,11 @@ def is_unchanged(held: Any, value: Any) -> bool:
         return held is value or bool(np.array_equal(held, value))
     except (ValueError, TypeError):
         return False
+
+
+def pack_scope(values: Mapping[str, Any]) -> dict[str, str | bytes]:
+    """A module as its name, and anything else as its pickle."""
+    return {name: _pack(value) for name, value in values.items()}
 
 
 def _pack(value: Any) -> str | bytes:
@@ -64,7 +69,7 @@ def _pack(value: Any) -> str | bytes:
         return bytes(cloudpickle.dumps(value))
 
 
-def _unpack(packed: dict[str, str | bytes]) -> Scope:
+def unpack_scope(packed: dict[str, str | bytes]) -> Scope:
     return Scope(
         {
             name: importlib.import_module(value) if isinstance(value, str) else pickle.loads(value)

@@ -85,7 +85,8 @@ def covariance(
 
     if equations.share_covariates:
         response = equations.response
-        _set_total(matrix, errors.of(first.contrasts, response, response @ response / first.dof))
+        variance = float(response @ response) / first.dof
+        _set_total(matrix, errors.of(first.contrasts, response, variance))
     return matrix
 
 

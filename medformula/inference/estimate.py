@@ -44,6 +44,8 @@ class Estimate:
     n_selected: int
     """ŝ_M."""
     balanced: Ints
+    n_uncorrected: int
+    """The mediators that the exposure moves far more than the rest, beyond those balanced."""
     tolerance: float
     """The largest λ at which a direction was found."""
     largest_share: float
@@ -53,6 +55,11 @@ class Estimate:
     @property
     def std_errors(self) -> Floats:
         return np.sqrt(self.covariance.diagonal()).reshape(3, -1)
+
+    @property
+    def is_undercorrected(self) -> bool:
+        """Whether enough strongly moved mediators go uncorrected to bias the estimate."""
+        return self.n_uncorrected >= 3
 
 
 def estimate(
@@ -86,7 +93,7 @@ def estimate(
     fit = fit_outcome(columns, equations, options, scores)
 
     def debias(rows: Floats) -> tuple[Floats, list[Direction]]:
-        found = []
+        found: list[Direction] = []
         for row in rows:
             report(0.75 + 0.25 * len(found) / len(rows))
             found.append(fit.direction(row))
@@ -124,8 +131,9 @@ def estimate(
         theta=fit.shown / columns.scale,
         residual=fit.residual if plain else equations.response - columns.combine(fit.shown),
         n_moved=int(n_moved),
-        n_selected=int(fit.n_selected),
+        n_selected=fit.n_selected,
         balanced=fit.balanced,
+        n_uncorrected=0 if plain else _count_outlying(scores, fit.balanced),
         tolerance=max(each.tolerance for each in directions),
         largest_share=max(_largest_share(each.weights) for each in directions),
         noise_variance=fit.noise_variance,
@@ -140,3 +148,12 @@ def _lengths(regression: Regression) -> Floats:
 def _largest_share(weights: Floats) -> float:
     squares = weights**2
     return float(squares.max() / total) if (total := squares.sum()) else 0.0
+
+
+def _count_outlying(scores: Floats, balanced: Ints) -> int:
+    """Count the scores beyond the largest that a normal sample of their spread would hold."""
+    sizes = np.abs(scores)
+    spread = np.maximum(np.median(sizes, axis=1, keepdims=True) / 0.6745, 1.0)
+    outlying = (sizes > spread * np.sqrt(2 * np.log(sizes.shape[1]))).any(axis=0)
+    outlying[balanced] = False
+    return int(outlying.sum())

@@ -77,8 +77,9 @@ def fit_outcome(
     fit = debiased(columns, equations, options)
     if method == "sparse":
         return _on_support(fit, columns, options)
-    strongest = _strongest(loadings, dof) if options.balance else []
-    return _balanced(fit, columns, equations, options, strongest) if len(strongest) else fit
+    if options.balance and len(strongest := _strongest(loadings, dof)):
+        return _balanced(fit, columns, equations, options, strongest)
+    return fit
 
 
 def tolerances(n: int, p: int, steps: Floats = _FINE_STEPS) -> Floats:
@@ -184,7 +185,7 @@ def _least_squares(columns: Standardised, equations: Equations) -> OutcomeFit | 
         noise_variance,
         lambda loading: Direction(n * (inverse @ loading) @ rows, np.zeros(p), 0.0),
         coefficients,
-        np.count_nonzero(coefficients**2 >= 4 * noise_variance * inverse.diagonal()),
+        int((coefficients**2 >= 4 * noise_variance * inverse.diagonal()).sum()),
         inverse_gram=inverse,
     )
 
@@ -219,7 +220,7 @@ def _published(columns: Standardised, equations: Equations, options: Options) ->
         pilot.noise_sum / n,
         direction,
         coefficients,
-        np.count_nonzero(coefficients),
+        int(np.count_nonzero(coefficients)),
     )
 
 

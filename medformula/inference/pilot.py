@@ -36,7 +36,7 @@ def fit_pilot(columns: Columns, response: Floats, regressor: Any = None) -> Pilo
         return Pilot(lasso.coefficients, lasso.residual, noise_sum, lasso.rank, lasso.rank)
     coefficients = _coefficients_of(regressor, columns, response)
     residual = response - columns.combine(coefficients)
-    return Pilot(coefficients, residual, noise_sum, lasso.rank, np.count_nonzero(coefficients))
+    return Pilot(coefficients, residual, noise_sum, lasso.rank, int(np.count_nonzero(coefficients)))
 
 
 def check_noise(noise_sum: float, response: Floats) -> None:

@@ -34,10 +34,21 @@ class Regression:
 
     def residual(self, rows: Floats) -> Floats:
         """The residual of a vector, or of each row of a matrix."""
-        # The second pass removes what rounding left of a large mean, which would count as rank.
-        rest = rows - (rows @ self.basis) @ self.basis.T
-        rest -= (rest @ self.basis) @ self.basis.T
+        rest = np.empty(rows.shape)
+        self.split(np.atleast_2d(rows), np.atleast_2d(rest))
         return rest
+
+    def split(self, rows: Floats, rest: Floats) -> tuple[Floats, Floats]:
+        """Write each row's residual into `rest`; give its sums of squares, fitted and residual."""
+        coordinates = rows @ self.basis
+        np.subtract(rows, np.dot(coordinates, self.basis.T, out=rest), out=rest)
+        fitted = np.einsum("ij,ij->i", coordinates, coordinates)
+        left = np.einsum("ij,ij->i", rest, rest)
+        if (left < 1e-4 * fitted).any():
+            # What rounding leaves of a large mean would count as rank.
+            rest -= (rest @ self.basis) @ self.basis.T
+            left = np.einsum("ij,ij->i", rest, rest)
+        return fitted, left
 
 
 @dataclass(frozen=True)

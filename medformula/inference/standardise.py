@@ -10,7 +10,7 @@ from medformula.inference.regression import Equations
 from medformula.solvers.path import Progress
 
 _HELD = 2**21  # up to this many entries, X is formed; beyond it, M stands in for it
-_CHUNK = 2**16  # entries worked on at a time, to stay in the processor's cache
+_CHUNK = 2**15  # entries worked on at a time, to stay in the processor's cache
 
 
 class Standardised:
@@ -36,22 +36,20 @@ class Standardised:
         first, second = equations.for_mediators, equations.for_outcome
         n, p = mediators.shape
         held = np.empty((p, n)) if mediators.size <= _HELD else None
-        raw, squares = np.empty(p), np.empty((2, p))
-        slopes = np.empty((2, p, len(first.contrasts)))
+        regressions = (second,) if first is second else (first, second)
+        fitted, squares = np.empty((2, len(regressions), p))
+        slopes = np.empty((len(regressions), p, len(first.contrasts)))
+        scratch = np.empty((spans(n, p)[0].stop if held is None else 0, n))
         for span, rows in self._chunks():
-            raw[span] = np.einsum("ij,ij->i", rows, rows)
-            for side, regression in enumerate((second,) if first is second else (second, first)):
-                residual = regression.residual(rows)
-                squares[side, span] = np.einsum("ij,ij->i", residual, residual)
+            rest = scratch[: len(rows)] if held is None else held[span]
+            for side, regression in enumerate(regressions):
+                fitted[side, span], squares[side, span] = regression.split(rows, rest)
                 slopes[side, span] = rows @ regression.contrasts.T
-                if held is not None and side == 0:
-                    held[span] = residual
             if progress:
                 progress(span.start / p)
-        other = 0 if first is second else 1
 
         rounding = 4e-7 if mediators.dtype == np.float32 else 1e-11
-        self.kept = np.flatnonzero(np.minimum(squares[0], squares[other]) > rounding**2 * raw)
+        self.kept = np.flatnonzero((squares > rounding**2 * fitted).all(axis=0))
         if not len(self.kept):
             raise DataError(
                 "Every mediator is constant, or explained wholly by the exposure and covariates, "
@@ -60,13 +58,13 @@ class Standardised:
         kept = self.kept if len(self.kept) < p else slice(None)
         self.shape = (n, len(self.kept))
         self.norms = np.full(len(self.kept), np.sqrt(n))
-        self.scale = np.sqrt(squares[0, kept] / n)
-        self.outcome_loadings = slopes[0, kept].T / self.scale
-        self.loadings = slopes[1, kept].T / self.scale if other else self.outcome_loadings
-        self.spread = np.sqrt(squares[other, kept] / first.dof) / self.scale
+        self.scale = np.sqrt(squares[-1, kept] / n)
+        self.outcome_loadings = slopes[-1, kept].T / self.scale
+        self.loadings = slopes[0, kept].T / self.scale
+        self.spread = np.sqrt(squares[0, kept] / first.dof) / self.scale
         if held is not None:
             held = held[kept]
-            held /= self.scale[:, None]
+            held *= 1 / self.scale[:, None]
         self._held = held
 
     def take(self, positions: Ints) -> Floats:

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from medformula.analysis import Analysis
+from medformula.compiler import Regressors
+from medformula.inference import Options
 from medformula.inference.laws import critical_value, ratio_interval
 from medformula.report.document import Document, Facts, Notes, Paragraph, Part, Table
 from medformula.report.model import role_facts, rows_used
@@ -42,13 +44,12 @@ def fit_document(analysis: Analysis, alpha: float = 0.05, top: int = 5) -> Docum
 
 def header(analysis: Analysis) -> Facts:
     design = analysis.design
-    blocks = design.mediator_blocks[analysis.estimate.kept]
-    sizes = np.bincount(blocks, minlength=len(design.roles.blocks)).tolist()
+    errors = errors_in_words(design.regressors, analysis.options)
     return Facts(
         (
-            *role_facts(design.roles, sizes),
+            *role_facts(design.roles, analysis.block_sizes),
             ("Rows", rows_used(design.rows_given, design.rows_lost)),
-            ("Method", f"{method_in_words(analysis)}; {errors_in_words(analysis)}"),
+            ("Method", f"{method_in_words(analysis)}; {errors}"),
         )
     )
 
@@ -63,12 +64,10 @@ def method_in_words(analysis: Analysis) -> str:
     return ", ".join([METHOD_NAMES[method], *(text for text, made in choices.items() if made)])
 
 
-def errors_in_words(analysis: Analysis) -> str:
-    if analysis.n_clusters:
-        return f"standard errors clustered in {analysis.n_clusters:,} groups"
-    return (
-        "robust (HC1) standard errors" if analysis.options.robust else "classical standard errors"
-    )
+def errors_in_words(regressors: Regressors, options: Options) -> str:
+    if regressors.clusters is not None:
+        return f"standard errors clustered in {regressors.clusters.max() + 1:,} groups"
+    return "robust (HC1) standard errors" if options.robust else "classical standard errors"
 
 
 def level(alpha: float) -> str:

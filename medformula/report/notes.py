@@ -58,6 +58,13 @@ def cautions(analysis: Analysis) -> list[str]:
             "With balance=False, mediation through mediators that the exposure moves strongly is "
             "underestimated, and the intervals can miss it."
         )
+    if found.is_undercorrected:
+        notes.append(
+            f"Besides the {len(found.balanced)} mediators that were corrected exactly, the "
+            f"exposure moves {found.n_uncorrected:,} more far beyond the rest. Mediation through "
+            "those is underestimated, and the intervals can miss it. Check with calibrate(), or "
+            "test a smaller block."
+        )
     if found.method != "ols" and analysis.options.tau == 0:
         notes.append(
             "With tau=0 the test can reject too often when the exposure moves no mediator and no "

@@ -10,6 +10,8 @@ from importlib import import_module
 from types import FrameType
 from typing import TYPE_CHECKING, Any
 
+from medformula import storage
+
 from . import html, latex, markdown
 from .document import Document
 
@@ -25,19 +27,11 @@ class Summary:
     under `print`, in a pipe, or where ``NO_COLOR`` is set. Characters that the standard output
     cannot encode are spelled out, ``β`` as ``beta``.
 
-    Parameters
-    ----------
-    document : Document
-        What the report says.
-
-    Attributes
-    ----------
-    document : Document
-        The same, with every cell as plain text.
+    It comes from the `summary` method of a result, and it pickles.
     """
 
     def __init__(self, document: Document) -> None:
-        self.document = document
+        self._document = document
 
     def as_text(self, width: int = 80, encoding: str = "utf-8") -> str:
         """Return the report as plain text.
@@ -57,7 +51,7 @@ class Summary:
         """
         from . import text
 
-        return text.render(self.document, width, encoding)
+        return text.render(self._document, width, encoding)
 
     def as_html(self) -> str:
         """Return the report as HTML.
@@ -67,7 +61,7 @@ class Summary:
         str
             One element with its own scoped style, which takes its text colour from the page.
         """
-        return html.render(self.document)
+        return html.render(self._document)
 
     def as_latex(self) -> str:
         """Return the report as LaTeX.
@@ -78,7 +72,7 @@ class Summary:
             A fragment for a document that loads ``booktabs``. A character that pdflatex cannot
             set appears as its code point, such as ``[U+4E2D]``.
         """
-        return latex.render(self.document)
+        return latex.render(self._document)
 
     def as_markdown(self) -> str:
         """Return the report as Markdown.
@@ -88,7 +82,7 @@ class Summary:
         str
             GitHub-flavoured Markdown.
         """
-        return markdown.render(self.document)
+        return markdown.render(self._document)
 
     def show(self) -> None:
         """Display the report now: as HTML in a notebook, in colour in a terminal, else as text."""
@@ -96,6 +90,12 @@ class Summary:
             import_module("IPython.display").display(self)
         else:
             print(self._for_stdout())
+
+    def __getstate__(self) -> storage.State:
+        return storage.pack_document(self._document)
+
+    def __setstate__(self, state: storage.State) -> None:
+        self._document = storage.unpack_document(state)
 
     def __str__(self) -> str:
         return self.as_text(encoding=getattr(sys.stdout, "encoding", None) or "utf-8")
@@ -117,7 +117,7 @@ class Summary:
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Text]:
         from . import terminal, text
 
-        document = text.encodable(self.document, options.encoding)
+        document = text.encodable(self._document, options.encoding)
         width = min(options.max_width, terminal.WIDTH)
         yield from terminal.lines(document, width, "=-" if options.ascii_only else "━─")
 

@@ -77,7 +77,12 @@ class Projected:
         return rows - (rows @ self._basis.T) @ self._basis
 
     def take(self, positions: Ints) -> Floats:
-        return self.residual(self._columns.take(positions))
+        rows = self._columns.take(positions)
+        # In pieces, because a large temporary costs more in page faults than in arithmetic.
+        for start in range(0, len(rows), 32):
+            piece = rows[start : start + 32]
+            piece -= (piece @ self._basis.T) @ self._basis
+        return rows
 
     def correlate(self, vector: Floats) -> Floats:
         return self._columns.correlate(self.residual(vector))

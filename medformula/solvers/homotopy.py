@@ -4,7 +4,8 @@ The solution is linear in λ between the points where a column enters or leaves.
 are kept as D_A = Q'R, so R is the Cholesky factor of their Gram matrix; holding Q too lets a
 column's distance from their span be measured to full precision, not to its square root.
 
-Importing this module compiles it, or loads it from numba's cache.
+Importing this module compiles it, or loads it from numba's cache. That cache watches one file for
+changes, so every kernel stays in this one.
 """
 
 import pickle
@@ -39,25 +40,60 @@ def _add_multiple(target: Floats, factor: float, source: Floats, size: int) -> N
         target[i] += factor * source[i]
 
 
-@_inner
+# The next two take four rows at a time, which halves the loads and hides each sum's latency.
+@_vectorised
+def _products(matrix: Floats, rows: Ints, count: int, vector: Floats, out: Floats) -> None:
+    """The product of each of the first `count` listed rows with a vector."""
+    for k in range(0, count, 4):
+        a, b = rows[k], rows[min(k + 1, count - 1)]
+        c, d = rows[min(k + 2, count - 1)], rows[min(k + 3, count - 1)]
+        with_a = with_b = with_c = with_d = 0.0
+        for i in range(len(vector)):
+            with_a += matrix[a, i] * vector[i]
+            with_b += matrix[b, i] * vector[i]
+            with_c += matrix[c, i] * vector[i]
+            with_d += matrix[d, i] * vector[i]
+        out[a], out[b], out[c], out[d] = with_a, with_b, with_c, with_d
+
+
+@_vectorised
+def _subtract_rows(target: Floats, matrix: Floats, factors: Floats, start: int, stop: int) -> None:
+    """Subtract a combination of a run of rows."""
+    whole = stop - (stop - start) % 4
+    for k in range(start, whole, 4):
+        a, b, c, d = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
+        of_a, of_b, of_c, of_d = factors[k], factors[k + 1], factors[k + 2], factors[k + 3]
+        for i in range(len(target)):
+            target[i] -= of_a * a[i] + of_b * b[i] + of_c * c[i] + of_d * d[i]
+    for k in range(whole, stop):
+        _add_multiple(target, -factors[k], matrix[k], len(target))
+
+
+@_vectorised
 def _forward(factor: Floats, right: Floats, start: int, size: int, out: Floats) -> None:
     """Solve R'x = right from entry `start` on. Row i of `factor` is column i of R."""
     for i in range(start, size):
-        out[i] = (right[i] - _dot(factor[i], out, i)) / factor[i, i]
+        total = 0.0
+        for j in range(i):
+            total += factor[i, j] * out[j]
+        out[i] = (right[i] - total) / factor[i, i]
 
 
-@_inner
+@_vectorised
 def _backward(factor: Floats, right: Floats, size: int, out: Floats) -> None:
     """Solve Rx = right."""
     for i in range(size):
         out[i] = right[i]
     for i in range(size - 1, -1, -1):
-        out[i] /= factor[i, i]
-        _add_multiple(out, -out[i], factor[i], i)
+        out[i] = solution = out[i] / factor[i, i]
+        for j in range(i):
+            out[j] -= solution * factor[i, j]
 
 
 @_inner
-def _orthogonalise(basis: Floats, factor: Floats, size: int, column: Floats) -> float:
+def _orthogonalise(
+    basis: Floats, factor: Floats, size: int, column: Floats, slots: Ints, overlaps: Floats
+) -> float:
     """Write a column into slot `size` of Q and R, and give its distance from the others' span."""
     n = len(column)
     rest, coordinates = basis[size], factor[size]
@@ -68,12 +104,11 @@ def _orthogonalise(basis: Floats, factor: Floats, size: int, column: Floats) -> 
     length = np.sqrt(_dot(rest, rest, n))
     for _ in range(3):
         before = length
-        for i in range(size):
-            overlap = _dot(basis[i], rest, n)
-            coordinates[i] += overlap
-            _add_multiple(rest, -overlap, basis[i], n)
+        _products(basis, slots, size, rest, overlaps)
+        _subtract_rows(rest, basis, overlaps, 0, size)
+        _add_multiple(coordinates, 1.0, overlaps, size)
         length = np.sqrt(_dot(rest, rest, n))
-        if length >= 0.1 * before:  # little cancelled, so `rest` is orthogonal to precision
+        if length >= 0.5 * before:  # little cancelled, so `rest` is orthogonal to precision
             break
     coordinates[size] = length
     if length > 0.0:
@@ -140,6 +175,7 @@ def _follow(
     room = min(m, n) + 1
     basis, factor = np.empty((room, n)), np.empty((room, room))
     active, kept = np.empty(room, np.intp), np.empty(room, np.intp)
+    slots, idle = np.arange(room), np.empty(m, np.intp)
     work = np.zeros((12, room))
     signs, targets, weights, rates, floors = work[0], work[1], work[2], work[3], work[4]
     rotated_signs, rotated_targets, scratch = work[5], work[6], work[7]
@@ -158,7 +194,7 @@ def _follow(
         negligible = max(negligible, _TIED * abs(linear[j]))
     size = len(start)
     for i in range(size):
-        _orthogonalise(basis, factor, i, columns[start[i]])
+        _orthogonalise(basis, factor, i, columns[start[i]], slots, scratch)
         active[i], signs[i], targets[i] = start[i], start_signs[i], linear[start[i]]
         is_active[start[i]] = 1.0
 
@@ -171,7 +207,8 @@ def _follow(
             for i in range(n):
                 velocity[i] = 0.0
         for i in range(solved, size):
-            _add_multiple(velocity, rotated_signs[i], basis[i], n)
+            scratch[i] = -rotated_signs[i]
+        _subtract_rows(velocity, basis, scratch, solved, size)
         solved = size
         _backward(factor, rotated_signs, size, rates)  # like `velocity`, per n units of λ
 
@@ -188,10 +225,12 @@ def _follow(
         step /= n
         entering, entering_sign = -1, 0.0
         speed = np.sqrt(_dot(velocity, velocity, n))
+        n_idle = 0
         for j in range(m):
-            if is_active[j]:
-                continue
-            slopes[j] = _dot(columns[j], velocity, n)
+            idle[n_idle] = j
+            n_idle += is_active[j] == 0.0
+        _products(columns, idle, n_idle, velocity, slopes)
+        for j in idle[:n_idle]:
             if is_tied[j]:
                 continue
             for sign in (1.0, -1.0):
@@ -235,7 +274,7 @@ def _follow(
         entering_weight = 0.0
         if entering >= 0:
             leaving = -1
-            distance = _orthogonalise(basis, factor, size, columns[entering])
+            distance = _orthogonalise(basis, factor, size, columns[entering], slots, scratch)
             if distance <= _DEPENDENT * norms[entering] or size == n:
                 # The column is D_A α, so weight can pass to it with no change in Dv.
                 _backward(factor, factor[size], size, scratch)
@@ -265,7 +304,7 @@ def _follow(
             for j in range(m):
                 is_tied[j] = 0.0
             if entering >= 0:
-                _orthogonalise(basis, factor, size, columns[entering])
+                _orthogonalise(basis, factor, size, columns[entering], slots, scratch)
         if entering >= 0:
             active[size], signs[size] = entering, entering_sign
             targets[size], weights[size] = linear[entering], entering_weight

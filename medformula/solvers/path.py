@@ -67,8 +67,9 @@ def descend(
     point = PathPoint(top, np.empty(0, np.intp), nothing, nothing, np.zeros(n), linear)
     remaining = stops[stops < top]
     total = len(remaining)
-    spare, urgency = _spare_columns(n, p), np.abs(linear)
+    urgency = np.abs(linear)
     while len(remaining):
+        spare = _spare_columns(len(point.active), p)
         working = _most_urgent(urgency, point.active, spare)
         start, rows = np.searchsorted(working, point.active), columns.take(working)
         while True:
@@ -119,13 +120,14 @@ def _overlooked(correlations: Floats, broken: Ints, working: Ints, most: int) ->
     missed = int((urgency[broken] >= 0).sum())
     if not missed:
         return broken[:0]
-    count = min(2 * missed + 16, most, len(urgency) - len(working))
+    count = min(2 * missed + 16, 2 * most, len(urgency) - len(working))
     return np.argpartition(urgency, -count)[-count:]
 
 
-def _spare_columns(n: int, p: int) -> int:
-    spare = max(n, int(4 * np.sqrt(p)))
-    return p if p <= 3 * spare else spare
+def _spare_columns(n_active: int, p: int) -> int:
+    """How many inactive columns to work on: more make each step dearer, fewer need more checks."""
+    spare = 32 + int(2 * np.sqrt(p)) + n_active
+    return p if p <= 1.5 * (spare + n_active) else spare
 
 
 def _most_urgent(urgency: Floats, active: Ints, count: int) -> Ints:

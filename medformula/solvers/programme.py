@@ -50,8 +50,9 @@ def programme_direction(
         fixed.append(right[:rank] @ coordinates == unit[exact] @ left[:, :rank] / singular[:rank])
 
     least = cp.Variable()
-    if _solve(cp.Problem(cp.Minimize(least), [gaps <= least, gaps >= -least, *fixed])):
-        for tolerance in tolerances[tolerances >= least.value - 1e-8][::-1]:
+    smallest = cp.Problem(cp.Minimize(least), [gaps <= least, gaps >= -least, *fixed])
+    if _solve(smallest):
+        for tolerance in tolerances[tolerances >= smallest.value - 1e-8][::-1]:
             limits = [gaps <= tolerance, gaps >= -tolerance, *fixed]
             if _solve(cp.Problem(cp.Minimize(cp.sum_squares(coordinates)), limits)):
                 weights = length * (basis @ coordinates.value)

@@ -25,7 +25,7 @@ def test_one_mask_over_the_columns_used(simple, gappy):
     design = simple().design()
     assert design.regressors.rows.tolist() == list(range(5, 30))
     np.testing.assert_array_equal(design.mediators, gappy.loc[5:29, CG])
-    assert design.rows_lost == (("missing values", 35),)
+    assert design.rows_lost == (("with missing values", 35),)
     assert "35 of 60 rows" in design.notes[0]
     assert "max_missing=" in design.notes[1]
     pd.testing.assert_frame_equal(gappy, before)
@@ -173,7 +173,7 @@ def test_clusters(simple, frame):
         codes = design.regressors.clusters
         assert set(codes) == {0, 1, 2}
         assert len(set(zip(codes, kept.diet, strict=True))) == 3
-        assert design.rows_lost == (("missing values", 3),)
+        assert design.rows_lost == (("with missing values", 3),)
         np.testing.assert_allclose(design.mediators.mean(axis=0), 0, atol=1e-12)
     assert compiled.design().regressors.clusters is None
 

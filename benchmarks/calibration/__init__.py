@@ -1,0 +1,1 @@
+"""Size, power and coverage, on the paper's designs and on plasmodes of real data."""

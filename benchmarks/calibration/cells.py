@@ -1,0 +1,74 @@
+"""Run the cells of a study: many data sets from one design, each fitted in several ways."""
+
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from medformula import MedformulaError
+from medformula._types import Floats
+from medformula.inference import Equations, Options, estimate
+from medformula.inference.laws import critical_value
+from medformula.progress import progress_bar
+
+Cell = dict[str, Any]
+BOTH = {"default": Options(), "published": Options("published")}
+
+
+@dataclass(frozen=True)
+class Sample:
+    mediators: Floats
+    equations: Equations
+    indirect: Floats
+    direct: Floats
+    theta: Floats | None = None
+    beta: Floats | None = None
+
+
+def generator(cell: Cell) -> np.random.Generator:
+    """Seeded by the cell's description, so a cell gives the same figures in any study."""
+    return np.random.default_rng(zlib.crc32(repr(sorted(cell.items())).encode()))
+
+
+def rates(
+    draw: Callable[..., Sample], cell: Cell, replications: int, fits: Mapping[str, Options] = BOTH
+) -> Cell:
+    """For each way of fitting: how often it rejects at 5%, and how often its intervals cover.
+
+    With several exposures, coverage is the mean over them. Fits that end in an error are counted.
+    """
+    rng = generator(cell)
+    outcomes: dict[str, list[Sequence[float]]] = {name: [] for name in fits}
+    for _ in range(replications):
+        sample = draw(rng, **cell)
+        truth = np.array([sample.indirect, sample.direct, sample.indirect + sample.direct])
+        for name, options in fits.items():
+            try:
+                found = estimate(sample.mediators, sample.equations, options)
+            except MedformulaError:
+                continue
+            margins = critical_value(0.05, found.dof)[:, None] * found.std_errors
+            covered = (np.abs(found.effects - truth) <= margins).mean(axis=1)
+            rejects, warns = found.test.pvalue < 0.05, found.is_undercorrected
+            outcomes[name].append((rejects, warns, *covered, found.std_errors[0, 0]))
+    row = {**cell, "replications": replications}
+    for name, values in outcomes.items():
+        table = pd.DataFrame(
+            values, columns=["rejects", "warns", "indirect", "direct", "total", "se"]
+        )
+        row |= {f"{name}_{key}": float(value) for key, value in table.mean().items()}
+        row |= {f"{name}_se": table["se"].median(), f"{name}_failed": replications - len(table)}
+    return row
+
+
+def run(label: str, task: Callable[[Cell], Cell], cells: Sequence[Cell]) -> pd.DataFrame:
+    rows = []
+    with progress_bar(label, len(cells)) as advance:
+        for row in Parallel(-1, return_as="generator", batch_size=1)(map(delayed(task), cells)):
+            rows.append(row)
+            advance(len(rows))
+    return pd.DataFrame(rows)

@@ -1,0 +1,76 @@
+"""Results side by side."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from medformula import storage
+from medformula.analysis import Analysis
+from medformula.errors import MedformulaError
+from medformula.report.comparison import comparison_cautions, comparison_document
+from medformula.report.summary import Summary
+from medformula.results import Result
+from medformula.tables import effects_table
+
+
+def compare(results: Mapping[str, Result] | Sequence[Result], alpha: float = 0.05) -> "Comparison":
+    """Set results side by side, and point out when they used different rows.
+
+    Parameters
+    ----------
+    results : dict or list of Result
+        A dict's keys head the columns; a list's results are numbered.
+    alpha : float, default 0.05
+        One less the level of the intervals.
+
+    Returns
+    -------
+    Comparison
+    """
+    if isinstance(results, list | tuple):
+        results = {f"({number})": result for number, result in enumerate(results, 1)}
+    if not isinstance(results, Mapping) or not results:
+        raise MedformulaError("compare() takes results by name: {'crude': r1, 'adjusted': r2}.")
+    for name, result in results.items():
+        if not isinstance(result, Result):
+            raise MedformulaError(
+                f"{name!r} is a {type(result).__name__}, not a Result. Compare what fit() returns."
+            )
+    analyses = {str(name): result._analysis for name, result in results.items()}
+    if len(analyses) < len(results):
+        raise MedformulaError("Two results have names that read the same. Rename one.")
+    return Comparison(analyses, alpha)
+
+
+class Comparison(Summary):
+    """Several results in one table, from `compare`. It has every form that a `Summary` has."""
+
+    def __init__(self, analyses: Mapping[str, Analysis], alpha: float) -> None:
+        self._analyses, self._alpha = analyses, alpha
+        super().__init__(comparison_document(analyses, self.tidy(), alpha))
+
+    def tidy(self) -> pd.DataFrame:
+        """Each result's `tidy()`, one under another, with the columns `model` and `nobs`."""
+        tables = {
+            name: effects_table(analysis, self._alpha).assign(nobs=analysis.nobs)
+            for name, analysis in self._analyses.items()
+        }
+        return pd.concat(tables, names=["model"]).reset_index(level=0).reset_index(drop=True)
+
+    def summary(self) -> Summary:
+        """The comparison as a plain `Summary`."""
+        return Summary(self._document)
+
+    @property
+    def notes(self) -> list[str]:
+        """Why the columns might not be comparable, and each result's own warnings."""
+        return comparison_cautions(self._analyses)
+
+    def __getstate__(self) -> storage.State:
+        packed = {name: storage.pack_analysis(each) for name, each in self._analyses.items()}
+        return storage.stamp(analyses=packed, alpha=self._alpha)
+
+    def __setstate__(self, state: storage.State) -> None:
+        storage.check_format(state)
+        analyses = {name: storage.unpack_analysis(each) for name, each in state["analyses"].items()}
+        Comparison.__init__(self, analyses, state["alpha"])

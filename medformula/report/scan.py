@@ -1,0 +1,84 @@
+"""What the summary of a scan says."""
+
+import pandas as pd
+
+from medformula.compiler import Overview
+from medformula.inference.multiplicity import ADJUSTMENTS
+from medformula.report.document import Document, Facts, Notes, Table
+from medformula.report.fit import METHOD_NAMES, estimate_cells, level
+from medformula.report.model import role_facts
+from medformula.report.numbers import count, format_pvalue, listing
+
+
+def leading_sets(table: pd.DataFrame, top: int) -> pd.DataFrame:
+    """The rows of the `top` fitted sets with the smallest p-values, in that order."""
+    ranked = table.dropna(subset="p_value").sort_values("p_value", kind="stable")
+    return ranked[ranked["set"].isin(ranked["set"].unique()[:top])]
+
+
+def scan_document(
+    table: pd.DataFrame,
+    overview: Overview,
+    *,
+    errors: str,
+    adjust: str,
+    alpha: float,
+    top: int,
+    cautions: list[str],
+    remarks: list[str],
+) -> Document:
+    sets = table.drop_duplicates("set")
+    fitted = sets.dropna(subset="p_value")
+    facts = [*role_facts(overview.roles, overview.block_sizes)]
+    if len(fitted):
+        methods = fitted["method"].value_counts()
+        used = listing(f"{METHOD_NAMES[name]} for {count(n, 'set')}" for name, n in methods.items())
+        found = count(int((fitted["p_adjusted"] < alpha).sum()), "set")
+        facts += [
+            ("Sets", f"{len(fitted):,} tested, of {_span(fitted['n_mediators'])} mediators"),
+            ("Rows", f"{_span(fitted['nobs'])} used of {overview.rows_given:,}"),
+            ("Method", f"{used}; {errors}"),
+            ("Found", f"{found} with p below {alpha:g} after the {ADJUSTMENTS[adjust]} adjustment"),
+        ]
+    shown = leading_sets(table, top)
+    return Document(
+        "Mediation scan",
+        (
+            Facts(tuple(facts)),
+            Notes(tuple(cautions), "Warnings", warning=True),
+            *([_leading(shown, alpha)] if len(shown) else []),
+            Notes(tuple(remarks)),
+        ),
+    )
+
+
+def _span(values: pd.Series) -> str:
+    low, high = values.min(), values.max()
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"
+
+
+def _leading(shown: pd.DataFrame, alpha: float) -> Table:
+    several = shown["term"].nunique() > 1
+    rows = tuple(
+        (
+            row.set if first else "",
+            *([row.term] if several else []),
+            f"{row.n_mediators:,}" if first else "",
+            estimate,
+            interval,
+            format_pvalue(row.p_adjusted) if first else "",
+        )
+        for row, first, (estimate, _, interval) in zip(
+            shown.itertuples(), ~shown["set"].duplicated(), estimate_cells(shown), strict=True
+        )
+    )
+    names = ("Set", "Term") if several else ("Set",)
+    return Table(
+        (*names, "Size", "Indirect", f"{level(alpha)} interval", "Adj. p"),
+        rows,
+        "Leading sets" if several else f"Leading sets, for {shown['term'].iloc[0]}",
+        len(names),
+        "Each set is fitted alone, so it also gets credit for mediators outside it that it "
+        "correlates with. The intervals are not adjusted for the number of sets.",
+        tuple(at for at, value in enumerate(shown["p_adjusted"]) if value < alpha),
+    )

@@ -1,0 +1,144 @@
+"""The file in which a scan keeps its finished sets.
+
+Version 1 is lines of JSON. The first names the format and holds digests of the data and of the
+model. Each of the others is a CRC-32 in hexadecimal, a space, and one set's record, keyed by a
+digest of its mediators' positions. A line that fails its check is fitted again.
+"""
+
+import hashlib
+import json
+import os
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from medformula._types import Ints
+from medformula.errors import DataError, MedformulaError
+from medformula.scan.fitter import Fitter, Record
+
+_FORMAT = "medformula-scan"
+_VERSION = 1
+
+
+def set_key(members: Ints) -> str:
+    return hashlib.sha256(members.astype("<i8").tobytes()).hexdigest()[:32]
+
+
+@contextmanager
+def open_checkpoint(
+    path: str | os.PathLike[str], fitter: Fitter
+) -> Iterator[tuple[dict[str, Record], Callable[[str, Record], None]]]:
+    """Give the records saved so far, by key, and a function that saves another."""
+    if not isinstance(path, str | os.PathLike):
+        raise MedformulaError(f"checkpoint must be a file's path, not {path!r}.")
+    path, header = Path(path), _header(fitter)
+    first = json.dumps(header).encode() + b"\n"
+    with _reporting(path):
+        held = path.read_bytes() if path.exists() else b""
+        if first.startswith(held):  # new, or stopped while its first line was being written
+            saved, missing = {}, first[len(held) :]
+        else:
+            opening, *lines = held.split(b"\n")
+            _check_header(path, opening, header)
+            saved, missing = dict(filter(None, map(_decode, lines))), b"\n" * (held[-1:] != b"\n")
+        file = path.open("ab")
+
+    def append(content: bytes) -> None:
+        with _reporting(path):
+            file.write(content)
+            file.flush()
+
+    try:
+        append(missing)
+        yield saved, lambda key, record: append(_encode(key, record))
+    finally:
+        with _reporting(path):
+            file.close()
+
+
+@contextmanager
+def _reporting(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise DataError(f"Cannot use the checkpoint {path}: {error.strerror}.") from error
+
+
+def _encode(key: str, record: Record) -> bytes:
+    body = json.dumps({"key": key, **record._asdict()}).encode()
+    return b"%08x %s\n" % (zlib.crc32(body), body)
+
+
+def _decode(line: bytes) -> tuple[str, Record] | None:
+    check, _, body = line.rstrip(b"\r").partition(b" ")
+    if not body or check != b"%08x" % zlib.crc32(body):
+        return None
+    fields: dict[str, Any] = {
+        name: tuple(value) if isinstance(value, list) else value
+        for name, value in json.loads(body).items()
+    }
+    return fields.pop("key"), Record(**fields)
+
+
+def _check_header(path: Path, line: bytes, expected: dict[str, Any]) -> None:
+    try:
+        header = json.loads(line)
+    except ValueError:
+        header = None
+    if not isinstance(header, dict) or header.get("format") != _FORMAT:
+        problem = "is not a checkpoint of a scan"
+    elif header.get("version") != _VERSION:
+        problem = f"has format version {header.get('version')!r}, which needs a newer medformula"
+    elif header.get("model") != expected["model"]:
+        problem = "belongs to a scan with another model or other options"
+    elif header.get("data") != expected["data"]:
+        problem = "belongs to a scan of other data"
+    else:
+        return
+    raise DataError(f"{path} {problem}. It was left as it is; give the checkpoint another name.")
+
+
+def _header(fitter: Fitter) -> dict[str, Any]:
+    compiled, options = fitter.compiled, fitter.request.options
+    source, roles = compiled.source, compiled.roles
+    mediators, regressors = compiled.contents(fitter.request.cluster)
+    model = [
+        [roles.outcome, roles.exposures, roles.mediator_covariates, roles.outcome_covariates],
+        [mediators.chains, source.engine, source.missing, source.max_missing],
+        [options.method, options.test, float(options.tau), options.uses_cvxpy, options.balance],
+        [options.mu and float(options.mu), fitter.request.options_for(regressors).robust],
+        [_settings(source.impute), _settings(options.pilot), regressors.clusters is not None],
+    ]
+    data = hashlib.sha256(json.dumps([mediators.names.tolist(), regressors.terms]).encode())
+    for array in (
+        mediators.values,
+        mediators.chain_of.astype("<i8"),
+        regressors.rows.astype("<i8"),
+        regressors.outcome,
+        regressors.exposure,
+        regressors.mediator_covariates,
+        regressors.outcome_covariates,
+        np.array(-1 if regressors.clusters is None else regressors.clusters, "<i8"),
+    ):
+        data.update(np.ascontiguousarray(array).ravel().data)
+    return {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "model": hashlib.sha256(json.dumps(model).encode()).hexdigest(),
+        "data": data.hexdigest(),
+    }
+
+
+def _settings(value: Any) -> Any:
+    """An option as JSON. An estimator's repr would cut long settings short, and hold addresses."""
+    if hasattr(value, "get_params"):
+        return [type(value).__name__, _settings(value.get_params(deep=False))]
+    if isinstance(value, dict):
+        return [[str(name), _settings(value[name])] for name in sorted(value, key=str)]
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_settings(each) for each in value]
+    return getattr(value, "__qualname__", None) or str(value)

@@ -1,0 +1,111 @@
+"""The result of a scan."""
+
+import pandas as pd
+
+from medformula import storage
+from medformula.analysis import Request
+from medformula.errors import MedformulaError
+from medformula.inference import Options
+from medformula.inference.multiplicity import ADJUSTMENTS, ALIASES
+from medformula.inference.options import check_choice, check_count
+from medformula.language.wording import nearest
+from medformula.report.fit import errors_in_words
+from medformula.report.numbers import listing
+from medformula.report.scan import scan_document
+from medformula.report.shown import Shown
+from medformula.report.summary import Summary
+from medformula.results import Result
+from medformula.scan.fitter import Fitter, Record
+from medformula.scan.sets import Sets
+from medformula.scan.table import scan_cautions, scan_table, shared_remarks
+
+
+def adjustment(name: str) -> str:
+    check_choice("adjust", name, (*ADJUSTMENTS, *ALIASES))
+    return ALIASES.get(name, name)
+
+
+class ScanResult(Shown):
+    """One model fitted to many sets, from `Model.scan`. It shows itself, and it pickles."""
+
+    def __init__(self, fitter: Fitter, sets: Sets, records: list[Record], adjust: str) -> None:
+        self._fitter, self._sets, self._records, self._adjust = fitter, sets, records, adjust
+
+    def tidy(self, alpha: float = 0.05, *, adjust: str | None = None) -> pd.DataFrame:
+        """The indirect effect through each set, in the order in which the sets were given.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the level of the intervals.
+        adjust : {"bonferroni", "holm", "bh", "by"}, optional
+            Another adjustment than the scan's.
+
+        Returns
+        -------
+        DataFrame
+            A row for each set and exposure term: `set`, `nobs`, `n_mediators`, `term`, `estimate`,
+            `std_error`, `conf_low`, `conf_high`, `p_value` (the set's joint test), `p_adjusted`,
+            `note`, `s_A`, `s_M`, `method`, and `n_unmatched` (members that match no mediator).
+        """
+        terms = self._fitter.compiled.contents()[1].terms
+        chosen = self._adjust if adjust is None else adjustment(adjust)
+        return scan_table(self._sets, self._records, terms, chosen, alpha)
+
+    def summary(self, alpha: float = 0.05, *, top: int = 10) -> Summary:
+        """Describe the scan, and list its `top` sets; those below `alpha` stand out."""
+        check_count("top", top, least=0)
+        compiled, request = self._fitter
+        regressors = compiled.contents(request.cluster)[1]
+        document = scan_document(
+            self.tidy(alpha),
+            compiled.overview(),
+            errors=errors_in_words(regressors, request.options_for(regressors)),
+            adjust=self._adjust,
+            alpha=alpha,
+            top=top,
+            cautions=scan_cautions(self._sets, self._records),
+            remarks=self._remarks(),
+        )
+        return Summary(document)
+
+    def result(self, name: str) -> Result:
+        """The full result of one set, fitted again; ``scan[name]`` is the same."""
+        names = self._sets.names
+        if str(name) not in names:
+            close = nearest(str(name), names) or names[:3]
+            raise MedformulaError(
+                f"The scan has no set {name!r}. It has, for one, {listing(map(repr, close))}."
+            )
+        return Result(self._fitter.analyse(self._sets.members[names.index(str(name))]))
+
+    __getitem__ = result
+    __iter__ = None  # or Python would iterate by asking for the sets 0, 1, 2
+
+    @property
+    def notes(self) -> list[str]:
+        """What holds for the scan as a whole. Each set's own notes are in `tidy`."""
+        return scan_cautions(self._sets, self._records) + self._remarks()
+
+    def _remarks(self) -> list[str]:
+        return [*self._sets.notes, *shared_remarks(self._records)]
+
+    def _shown(self) -> Summary:
+        return self.summary()
+
+    def __getstate__(self) -> storage.State:
+        compiled, request = self._fitter
+        return storage.stamp(
+            model=storage.pack_model(compiled),
+            request=storage.plain(request, options=storage.plain(request.options)),
+            sets=storage.plain(self._sets),
+            records=[record._asdict() for record in self._records],
+            adjust=self._adjust,
+        )
+
+    def __setstate__(self, state: storage.State) -> None:
+        storage.check_format(state)
+        request = {**state["request"], "options": Options(**state["request"]["options"])}
+        self._fitter = Fitter(storage.unpack_model(state["model"]), Request(**request))
+        self._sets, self._adjust = Sets(**state["sets"]), state["adjust"]
+        self._records = [Record(**fields) for fields in state["records"]]

@@ -1,0 +1,40 @@
+"""Fit every set that a checkpoint does not hold already."""
+
+import os
+from contextlib import ExitStack, closing
+from typing import Any
+
+from medformula.parallel import count_workers, run_tasks
+from medformula.progress import progress_bar
+from medformula.scan.checkpoint import open_checkpoint, set_key
+from medformula.scan.fitter import Fitter, Record, fit_set
+from medformula.scan.sets import Sets
+
+
+def run_scan(
+    fitter: Fitter,
+    sets: Sets,
+    n_jobs: int | None,
+    client: Any,
+    checkpoint: str | os.PathLike[str] | None,
+    progress: bool | None,
+) -> list[Record]:
+    # A mistake in these would fail every set alike, so it stops the scan, before any file is made.
+    count_workers(n_jobs, client)
+    fitter.compiled.contents(fitter.request.cluster)
+
+    records: dict[int, Record] = {}
+    with ExitStack() as stack:
+        advance = stack.enter_context(progress_bar("Scanning", len(sets.names), progress))
+        if checkpoint is not None:
+            saved, save = stack.enter_context(open_checkpoint(checkpoint, fitter))
+            keys = [set_key(members) for members in sets.members]
+            records = {at: saved[key] for at, key in enumerate(keys) if key in saved}
+        pending = [at for at in range(len(sets.names)) if at not in records]
+        answers = run_tasks(fit_set, fitter, [sets.members[at] for at in pending], n_jobs, client)
+        for position, record in stack.enter_context(closing(answers)):
+            records[pending[position]] = record
+            if checkpoint is not None:
+                save(keys[pending[position]], record)
+            advance(len(records))
+    return [records[at] for at in range(len(sets.names))]

@@ -1,0 +1,142 @@
+"""From sets as users have them to positions among a model's mediators."""
+
+import os
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from medformula._types import Ints
+from medformula.errors import DataError, MedformulaError
+from medformula.inference.options import check_count
+from medformula.language import Selector
+from medformula.report.numbers import count, listing
+from medformula.scan.annotations import as_label, is_table, pairs_of
+
+_ALMOST_NONE = 0.05
+
+
+@dataclass(frozen=True)
+class Sets:
+    """The sets to test, in the order given."""
+
+    names: list[str]
+    members: list[Ints]
+    """Rising positions among the model's mediators."""
+    n_unmatched: list[int]
+    notes: tuple[str, ...]
+
+
+def resolve_sets(
+    sets: Any, mediators: list[str], mapping: Any, min_size: int | None, max_size: int | None
+) -> Sets:
+    for name, size in (("min_size", min_size), ("max_size", max_size)):
+        check_count(name, 0 if size is None else size, least=0)
+    least, most = min_size or 0, np.inf if max_size is None else max_size
+    if least > most:
+        raise MedformulaError(f"min_size ({min_size}) is above max_size ({max_size}).")
+    known, notes = _known_members(mediators, mapping)
+    given = _as_mapping(sets, known)
+    if mapping is not None and all(isinstance(each, Selector) for each in given.values()):
+        raise MedformulaError("Selectors pick columns, so mapping= has no use here. Leave it out.")
+
+    names, members, n_unmatched = [], [], []
+    listed: dict[str, None] = {}
+    for name, entry in given.items():
+        if isinstance(entry, Selector):
+            positions, missed = set(entry.select(mediators).tolist()), 0
+        else:
+            labels = _labels(name, entry)
+            listed.update(labels)
+            found = [known[label] for label in labels if label in known]
+            positions, missed = set(chain.from_iterable(found)), len(labels) - len(found)
+        if least <= len(positions) <= most:
+            names.append(name)
+            members.append(np.array(sorted(positions), dtype=np.intp))
+            n_unmatched.append(missed)
+
+    absent = [label for label in listed if label not in known]
+    _check_overlap(listed, known, "the sets list", "mapping=" if mapping is None else "")
+    if absent:
+        notes.append(
+            f"{len(absent):,} of the {count(len(listed), 'distinct member')} of the sets match no "
+            f"mediator: {listing(absent, 3)}."
+        )
+    if n_filtered := len(given) - len(names):
+        bounds = f"fewer than {least:,}" if least else ""
+        bounds += f"{' or ' * bool(least)}more than {most:,}" if max_size is not None else ""
+        outside = f"{n_filtered:,} of {count(len(given), 'set')} with {bounds} mediators"
+        if not names:
+            raise DataError(f"No set is left after leaving out {outside}. Widen the size limits.")
+        notes.append(f"Left out {outside}.")
+    return Sets(names, members, n_unmatched, tuple(notes))
+
+
+def _known_members(mediators: list[str], mapping: Any) -> tuple[dict[str, list[int]], list[str]]:
+    """From what a set may list to the mediators that it stands for."""
+    columns = {name: [position] for position, name in enumerate(mediators)}
+    if mapping is None:
+        return columns, []
+    if isinstance(mapping, Mapping):
+        rows = [
+            (key, each)
+            for key, value in mapping.items()
+            for each in (value if pd.api.types.is_list_like(value) else [value])
+        ]
+        mapping = pd.DataFrame(rows, columns=["key", "value"], dtype=object)
+    pairs = pairs_of(mapping, "mapping", columns, ("gene", "symbol", "gene_symbol", "genes"))
+    _check_overlap(dict.fromkeys(feature for feature, _ in pairs), columns, "mapping= lists", "")
+    known: dict[str, list[int]] = {}
+    for feature, genes in pairs:
+        if feature in columns:
+            # Array manifests list all the genes of a probe in one cell.
+            for gene in filter(None, map(str.strip, genes.split(";"))):
+                known.setdefault(gene, []).extend(columns[feature])
+    n_unmapped = len(mediators) - len(set(chain.from_iterable(known.values())))
+    note = f"mapping= gives no gene for {n_unmapped:,} of {count(len(mediators), 'mediator')}."
+    return known, [note] if n_unmapped else []
+
+
+def _as_mapping(sets: Any, known: Collection[str]) -> dict[str, Any]:
+    if isinstance(sets, str | os.PathLike) and not is_table(sets):
+        from medformula.files import read_gmt
+
+        sets = read_gmt(sets)
+    given: dict[str, Any] = {}
+    if isinstance(sets, Mapping):
+        given = {str(name): entry for name, entry in sets.items()}
+        if len(given) < len(sets):
+            raise DataError("Two sets have names that read the same, as 1 and '1' do. Rename one.")
+    else:
+        titles = ("set", "gene_set", "geneset", "gs_name", "pathway", "term")
+        for member, name in pairs_of(sets, "sets", known, titles):
+            given.setdefault(name, []).append(member)
+    if not given:
+        raise DataError("There are no sets to scan.")
+    return given
+
+
+def _labels(name: str, entry: Any) -> dict[str, None]:
+    if isinstance(entry, str | bytes) or not isinstance(entry, Iterable):
+        raise MedformulaError(
+            f"The set {name!r} must be a list of names or a selector, not {entry!r}."
+        )
+    labels = dict.fromkeys(each if type(each) is str else as_label(each) for each in entry)
+    labels.pop("", None)
+    return labels
+
+
+def _check_overlap(listed: Collection[str], known: Collection[str], who: str, option: str) -> None:
+    matched = sum(label in known for label in listed)
+    if listed and (matched == 0 or matched < _ALMOST_NONE * min(len(listed), len(known))):
+        theirs = listing(map(repr, islice((each for each in listed if each not in known), 4)))
+        ours = listing(map(repr, islice(known, 4)))
+        remedy = f", or give a table from features to genes as {option}" if option else ""
+        raise DataError(
+            f"Only {matched:,} of the {count(len(listed), 'name')} that {who} match the model's "
+            f"mediators. Those are like {theirs}; the model has {ours}. Check for a prefix, the "
+            f"letter case and the kind of identifier{remedy}."
+        )

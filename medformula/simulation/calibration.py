@@ -1,0 +1,168 @@
+"""How a fit's method behaves on plasmodes of its own data."""
+
+from contextlib import closing
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from medformula._types import Floats, Ints
+from medformula.analysis import Analysis, equations_of
+from medformula.errors import MedformulaError
+from medformula.inference import Equations, Options, estimate
+from medformula.inference.laws import critical_value
+from medformula.parallel import run_tasks
+from medformula.progress import progress_bar
+from medformula.simulation.plasmode import Plasmode
+
+POWER = 0.8
+NULLS = {
+    # name: (β as in the data, some θ)
+    "neither path": (False, False),
+    "exposure to mediators only": (True, False),
+    "mediators to outcome only": (False, True),
+    "both, on different mediators": (True, True),
+}
+PLANTED = "planted effect"
+_MULTIPLES = (1.5, 3.0, 4.5, 7.0, 12.0)  # of the standard error when no mediator matters
+_CARRIERS = 5
+_POOL = 50
+
+
+@dataclass(frozen=True)
+class _Bench:
+    """What every replication needs."""
+
+    plasmode: Plasmode
+    equations: Equations
+    options: Options
+    noise: Floats
+    direct: Floats
+    term: int
+    """The exposure term for which effects are planted."""
+    pool: Ints
+    """The mediators that it moves most, from which the carriers are drawn."""
+    alpha: float
+    seed: int
+
+
+def calibration_table(
+    analysis: Analysis,
+    replications: int,
+    alpha: float,
+    seed: int,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> tuple[pd.DataFrame, str]:
+    """A row for each scenario, and the term for which effects were planted."""
+    bench = _bench(analysis, alpha, seed)
+    total, done = replications * (len(NULLS) + len(_MULTIPLES)), 0
+    with progress_bar("Calibrating", total, progress) as advance:
+
+        def run(scenarios: list[tuple[str, float]], first: int) -> Floats:
+            nonlocal done
+            tasks = [
+                (first + number, replication, *scenario)
+                for number, scenario in enumerate(scenarios)
+                for replication in range(replications)
+            ]
+            outcomes = np.empty((len(tasks), 4))
+            with closing(run_tasks(_replicate, bench, tasks, n_jobs)) as answers:
+                for position, answer in answers:
+                    outcomes[position], done = answer, done + 1
+                    advance(done)
+            return outcomes.reshape(len(scenarios), replications, 4)
+
+        nulls = [(name, 0.0) for name in NULLS]
+        under_nulls = run(nulls, 0)
+        errors = under_nulls[1, :, 3]
+        typical = np.median(errors[errors > 0]) if (errors > 0).any() else 0.0
+        unit = float(typical or analysis.estimate.std_errors[2, bench.term])
+        planted = [(PLANTED, float(f"{multiple * unit:.3g}")) for multiple in _MULTIPLES]
+        outcomes = np.concatenate((under_nulls, run(planted, len(nulls))))
+    rows = [_summarise(*each, drawn) for each, drawn in zip(nulls + planted, outcomes, strict=True)]
+    return pd.DataFrame(rows), analysis.terms[bench.term]
+
+
+def detectable_effect(table: pd.DataFrame, alpha: float) -> float:
+    """Where the power first reaches 80%, interpolated on the probit scale; NaN if it never does."""
+    planted = table[table["scenario"] == PLANTED].dropna(subset="rejection_rate")
+    effects = [0.0, *planted["effect"]]
+    rates = np.clip([alpha / 2, *planted["rejection_rate"]], 0.002, 0.998)
+    if not (reached := np.flatnonzero(rates >= POWER)).size:
+        return float("nan")
+    around = slice(reached[0] - 1, reached[0] + 1)
+    probit = NormalDist().inv_cdf
+    return float(
+        np.interp(probit(POWER), [probit(rate) for rate in rates[around]], effects[around])
+    )
+
+
+def _bench(analysis: Analysis, alpha: float, seed: int) -> _Bench:
+    design, found = analysis.design, analysis.estimate
+    equations = equations_of(design.regressors)
+    plasmode = Plasmode.of(design.mediators, equations)
+    term = int(np.abs(found.beta / found.beta_errors).max(axis=1).argmax())
+    strength = np.abs(plasmode.beta[term])
+    pool = np.argsort(-strength)[: min(_POOL, max(_CARRIERS, len(strength) // 10))]
+    noise = found.residual * np.sqrt(found.noise_variance) / found.residual.std()
+    # With no mediation, all of the total effect is direct.
+    direct = found.effects[2]
+    return _Bench(plasmode, equations, analysis.options, noise, direct, term, pool, alpha, seed)
+
+
+def _replicate(bench: _Bench, task: tuple[int, int, str, float]) -> tuple[float, ...]:
+    """Whether the test rejects, whether the two intervals cover, and the standard error."""
+    number, replication, scenario, effect = task
+    rng = np.random.default_rng([bench.seed, number, replication])
+    equations, (beta, theta) = bench.equations, _coefficients(bench, scenario, effect, rng)
+    exposure, clusters = equations.exposure, equations.clusters
+    if bench.options.robust:
+        # Flipping signs keeps each row's variance, and each cluster's correlation, where they are.
+        units = np.arange(len(exposure)) if clusters is None else clusters
+        signs = rng.choice([-1.0, 1.0], (2, units.max() + 1))[:, units]
+        mediators = (bench.plasmode.residuals * signs[0]).T + exposure @ beta
+        noise = bench.noise * signs[1]
+    else:
+        mediators, noise = (
+            bench.plasmode.mediators(exposure, beta, rng),
+            rng.permutation(bench.noise),
+        )
+    outcome = exposure @ bench.direct + mediators @ theta + noise
+    try:
+        found = estimate(mediators, replace(equations, outcome=outcome), bench.options)
+    except MedformulaError:
+        return (np.nan,) * 4
+    margins = critical_value(bench.alpha, found.dof[:2])[:, None] * found.std_errors[:2]
+    covered = np.abs(found.effects[:2] - [beta @ theta, bench.direct]) <= margins
+    rejects = found.test.pvalue < bench.alpha
+    return rejects, *covered.mean(axis=1), found.std_errors[0, bench.term]
+
+
+def _coefficients(
+    bench: _Bench, scenario: str, effect: float, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    beta = bench.plasmode.beta.copy()
+    p = beta.shape[1]
+    theta = np.zeros(p)
+    if scenario == PLANTED:
+        carriers = rng.choice(bench.pool, min(_CARRIERS, p), replace=False)
+        slopes = beta[bench.term, carriers]
+        theta[carriers] = effect * np.sign(slopes) / (np.abs(slopes).sum() or 1.0)
+        return beta, theta
+    has_beta, has_theta = NULLS[scenario]
+    if has_theta:
+        carriers = rng.choice(p, min(_CARRIERS, -(-p // 2)), replace=False)
+        theta[carriers] = rng.choice([-0.4, 0.4], len(carriers)) * bench.noise.std()
+        beta[:, carriers] = 0.0
+    return beta * has_beta, theta
+
+
+def _summarise(scenario: str, effect: float, outcomes: Floats) -> dict[str, object]:
+    fitted = outcomes[~np.isnan(outcomes[:, 0])]
+    row: dict[str, object] = {"scenario": scenario, "effect": effect, "replications": len(fitted)}
+    for column, name in enumerate(("rejection_rate", "coverage", "direct_coverage")):
+        rate = fitted[:, column].mean() if len(fitted) else np.nan
+        row |= {name: rate, f"{name}_se": np.sqrt(rate * (1 - rate) / max(len(fitted), 1))}
+    return row

@@ -1,0 +1,32 @@
+"""Plasmodes: real mediators, exposure and covariates, with an outcome whose causes are known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from medformula._types import Floats
+from medformula.inference import Equations
+from medformula.inference.standardise import Standardised
+
+
+@dataclass(frozen=True)
+class Plasmode:
+    """The mediators of a data set, taken apart. Each is over its residual standard deviation."""
+
+    residuals: Floats
+    """Ê', p × n."""
+    beta: Floats
+    """β̂', q × p."""
+
+    @classmethod
+    def of(cls, mediators: Floats, equations: Equations) -> "Plasmode":
+        covariates = equations.mediator_covariates
+        first = Equations(equations.outcome, equations.exposure, covariates, covariates)
+        columns = Standardised(mediators, first)
+        return cls(columns.take(np.arange(columns.shape[1])), columns.loadings)
+
+    def mediators(self, exposure: Floats, beta: Floats, rng: np.random.Generator) -> Floats:
+        """n × p new mediators, in which each subject has the residuals of another."""
+        values = self.residuals[:, rng.permutation(len(exposure))]
+        values += beta.T @ exposure.T
+        return values.T
