@@ -1,6 +1,7 @@
 """Results side by side."""
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -11,6 +12,9 @@ from medformula.report.comparison import comparison_cautions, comparison_documen
 from medformula.report.summary import Summary
 from medformula.results import Result
 from medformula.tables import effects_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def compare(results: Mapping[str, Result] | Sequence[Result], alpha: float = 0.05) -> "Comparison":
@@ -60,6 +64,19 @@ class Comparison(Summary):
     def summary(self) -> Summary:
         """The comparison as a plain `Summary`."""
         return Summary(self._document)
+
+    def plot_effects(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each model's effects and their intervals as a forest plot.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure. It is returned.
+        """
+        from medformula.report import plots
+
+        outcomes = dict.fromkeys(each.design.roles.outcome for each in self._analyses.values())
+        return plots.effects(self.tidy(), " or ".join(outcomes), self._alpha, ax)
 
     @property
     def notes(self) -> list[str]:

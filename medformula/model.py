@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from medformula import storage
 from medformula.analysis import Analysis, Request
@@ -20,6 +20,9 @@ from medformula.scan.fitter import Fitter
 from medformula.scan.result import ScanResult, adjustment
 from medformula.scan.run import run_scan
 from medformula.scan.sets import resolve_sets
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Model(Shown):
@@ -236,6 +239,19 @@ class Model(Shown):
         chosen = resolve_sets(sets, compiled.mediator_names.tolist(), mapping, min_size, max_size)
         records = run_scan(fitter, chosen, n_jobs, client, checkpoint, progress)
         return ScanResult(fitter, chosen, records, adjust)
+
+    def plot_paths(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the path diagram.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure. It is returned.
+        """
+        from medformula.report import plots
+
+        overview = self._compiled.overview()
+        return plots.paths(overview.roles, overview.block_sizes, None, ax)
 
     def _with_gaps(self, max_missing: float | None, impute: Any) -> Compiled:
         changes = {"max_missing": max_missing, "impute": impute}

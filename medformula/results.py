@@ -1,5 +1,8 @@
 """The result of a fit."""
 
+import os
+from typing import TYPE_CHECKING, Any
+
 import pandas as pd
 
 from medformula import storage
@@ -13,6 +16,9 @@ from medformula.report.shown import Shown
 from medformula.report.summary import Summary
 from medformula.simulation.calibration import calibration_table
 from medformula.tables import blocks_table, effects_table, mediators_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Result(Shown):
@@ -124,6 +130,90 @@ class Result(Shown):
         check_alpha(alpha)
         table, term = calibration_table(self._analysis, replications, alpha, seed, n_jobs, progress)
         return Calibration(table, term, alpha, replications)
+
+    def report(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        title: str | None = None,
+        alpha: float = 0.05,
+    ) -> str | None:
+        """Write the whole analysis as one self-contained HTML page.
+
+        Parameters
+        ----------
+        path : path, optional
+            The file to write. Without one, the page is returned as text.
+        title : str, optional
+        alpha : float, default 0.05
+            One less the level of the intervals.
+        """
+        from medformula.files import write_atomically
+        from medformula.report.page import page
+
+        text = page(self._analysis, title, alpha)
+        if path is None:
+            return text
+        write_atomically(path, text)
+        return None
+
+    def plot_paths(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the path diagram, with the indirect and direct effects.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure. It is returned.
+        """
+        from medformula.report import plots
+
+        analysis = self._analysis
+        return plots.paths(analysis.design.roles, analysis.block_sizes, self.tidy(), ax)
+
+    def plot_effects(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Axes":
+        """Draw the effects and their intervals as a forest plot.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure. It is returned.
+        alpha : float, default 0.05
+            One less the level of the intervals.
+        """
+        from medformula.report import plots
+
+        return plots.effects(self.tidy(alpha), self._analysis.design.roles.outcome, alpha, ax)
+
+    def plot_mediators(
+        self, ax: "Axes | None" = None, *, top: int = 8, term: str | None = None
+    ) -> "Axes":
+        """Draw β̂ against θ̂, both standardised.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure. It is returned.
+        top : int, default 8
+            How many of the leading mediators to name.
+        term : str, optional
+            The exposure term whose β̂ is drawn; by default, the first.
+        """
+        from medformula.report import plots
+
+        check_count("top", top, least=0)
+        return plots.mediators(self._analysis, top, term, ax)
+
+    def plot_residuals(self, ax: Any = None) -> Any:
+        """Draw the outcome's residuals against its fitted values, and against normal quantiles.
+
+        Parameters
+        ----------
+        ax : two matplotlib Axes, optional
+            Where to draw; they are returned. One Axes gets the first plot alone.
+        """
+        from medformula.report import plots
+
+        return plots.residuals(self._analysis, ax)
 
     @property
     def test(self) -> JointTest:

@@ -1,5 +1,7 @@
 """The result of a scan."""
 
+from typing import TYPE_CHECKING
+
 import pandas as pd
 
 from medformula import storage
@@ -18,6 +20,9 @@ from medformula.results import Result
 from medformula.scan.fitter import Fitter, Record
 from medformula.scan.sets import Sets
 from medformula.scan.table import scan_cautions, scan_table, shared_remarks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def adjustment(name: str) -> str:
@@ -81,6 +86,36 @@ class ScanResult(Shown):
 
     __getitem__ = result
     __iter__ = None  # or Python would iterate by asking for the sets 0, 1, 2
+
+    def plot_qq(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the sets' p-values against those expected if no set mediated.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure. It is returned.
+        """
+        from medformula.report import plots
+
+        return plots.scan_qq(self.tidy(), ax)
+
+    def plot_forest(self, ax: "Axes | None" = None, *, top: int = 15, alpha: float = 0.05) -> "Axes":
+        """Draw the indirect effects of the leading sets, with their intervals.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure. It is returned.
+        top : int, default 15
+            How many sets.
+        alpha : float, default 0.05
+            One less the level of the intervals.
+        """
+        from medformula.report import plots
+
+        check_count("top", top)
+        outcome = self._fitter.compiled.roles.outcome
+        return plots.scan_forest(self.tidy(alpha), outcome, top, alpha, ax)
 
     @property
     def notes(self) -> list[str]:
