@@ -8,11 +8,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
+from medformula._types import Progress
 from medformula.compiler import Design, Regressors
 from medformula.errors import MedformulaError
 from medformula.inference import Equations, Estimate, Options, estimate
 from medformula.inference.options import check_choice
-from medformula.solvers.path import Progress
 
 _CHOICES = {field.name for field in fields(Options)} - {"robust"}
 _EQUATIONS: WeakKeyDictionary[Regressors, Equations] = WeakKeyDictionary()

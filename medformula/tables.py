@@ -38,11 +38,16 @@ def blocks_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
     """The indirect effect through each block, given the others."""
     design, found, tables = analysis.design, analysis.estimate, []
     for number, (name, _) in enumerate(design.roles.blocks):
-        through = design.mediator_blocks == number
-        size, own = int(through[found.kept].sum()), found
+        size, own = analysis.block_sizes[number], found
         if 0 < size < len(found.kept):
             equations = equations_of(design.regressors)
-            own = estimate(design.mediators, equations, analysis.options, through=through)
+            own = estimate(
+                design.mediators,
+                equations,
+                analysis.options,
+                blocks=design.mediator_blocks,
+                through=number,
+            )
         table = _effects(own, analysis.terms, alpha).iloc[: len(analysis.terms), 1:].copy()
         if not size:
             table.iloc[:, 1:] = np.nan

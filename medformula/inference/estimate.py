@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from medformula._types import Floats, Ints, Mask
+from medformula._types import Floats, Ints, Progress
 from medformula.errors import DataError
 from medformula.inference.covariance import Errors, covariance
 from medformula.inference.laws import JointTest, joint_test
@@ -13,7 +13,6 @@ from medformula.inference.options import Options
 from medformula.inference.regression import Equations, Regression
 from medformula.inference.standardise import Standardised
 from medformula.solvers import Direction
-from medformula.solvers.path import Progress
 
 EFFECTS = ("indirect", "direct", "total")
 _FEWEST_DOF = 2
@@ -67,13 +66,14 @@ def estimate(
     equations: Equations,
     options: Options,
     *,
-    through: Mask | None = None,
+    blocks: Ints | None = None,
+    through: int = 0,
     progress: Progress | None = None,
 ) -> Estimate:
     """Fit the model.
 
-    With `through`, the indirect effect is that of the marked mediators, given the others, and the
-    direct effect is all the rest.
+    With `blocks` (a number for each mediator), the indirect effect is that of the block `through`,
+    given the others, and the direct effect is all the rest.
     """
     first, second = equations.for_mediators, equations.for_outcome
     if min(first.dof, second.dof) < _FEWEST_DOF:
@@ -83,20 +83,22 @@ def estimate(
         )
     report = progress or (lambda share: None)
     columns = Standardised(mediators, equations, progress and (lambda share: report(0.6 * share)))
-    marked = 1.0 if through is None else through[columns.kept]
+    marked = 1.0 if blocks is None else blocks[columns.kept] == through
     loadings, outcome_loadings = columns.loadings * marked, columns.outcome_loadings * marked
-    scores = loadings / (_lengths(first) * columns.spread)
+    scores = columns.loadings / (_lengths(first) * columns.spread)
     n_moved = np.count_nonzero((np.abs(scores) >= 2).any(axis=0))
     if not equations.share_covariates:
         spread = np.sqrt(len(mediators) / second.dof)
-        scores = np.concatenate((scores, outcome_loadings / (_lengths(second) * spread)))
-    fit = fit_outcome(columns, equations, options, scores)
+        scores = np.concatenate((scores, columns.outcome_loadings / (_lengths(second) * spread)))
+    ranked = [scores] if blocks is None else [scores, scores * marked]
+    fit = fit_outcome(columns, equations, options, ranked)
+    guards = [] if blocks is None else _guards(columns.loadings, blocks[columns.kept], through)
 
     def debias(rows: Floats) -> tuple[Floats, list[Direction]]:
         found: list[Direction] = []
         for row in rows:
             report(0.75 + 0.25 * len(found) / len(rows))
-            found.append(fit.direction(row))
+            found.append(fit.direction(row, guards))
         corrections = np.array([each.weights @ fit.residual for each in found]) / len(mediators)
         return rows @ fit.coefficients + corrections, found
 
@@ -138,6 +140,16 @@ def estimate(
         largest_share=max(_largest_share(each.weights) for each in directions),
         noise_variance=fit.noise_variance,
     )
+
+
+def _guards(loadings: Floats, blocks: Ints, through: int) -> list[Floats]:
+    """The other blocks' loadings, as unit vectors.
+
+    Blocks that respond to one exposure correlate along their loadings, so a direction for one
+    would otherwise take up what passes through another.
+    """
+    others = [row * (blocks == b) for b in np.unique(blocks) if b != through for row in loadings]
+    return [each / np.linalg.norm(each) for each in others if each.any()]
 
 
 def _lengths(regression: Regression) -> Floats:

@@ -1,9 +1,9 @@
 """Each method's fit of the outcome equation, and its way of finding a direction."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -24,6 +24,8 @@ from medformula.solvers import (
 from medformula.solvers.columns import COLLINEAR, Projected
 from medformula.solvers.programme import programme_direction
 
+Guards = Sequence[Floats]
+
 _FINE_STEPS = 1.5 ** -np.arange(-10, 3.1, 0.25)
 _WHOLE_STEPS = 1.5 ** -np.arange(-10, 5.1)
 _LARGEST_INFLATION = 1e8  # beyond this variance inflation factor, mediators count as collinear
@@ -38,7 +40,8 @@ class OutcomeFit:
     residual: Floats
     noise_variance: float
     """σ̂_Z²."""
-    direction: Callable[[Floats], Direction]
+    direction: Callable[[Floats, Guards], Direction]
+    """From a loading, and any further unit vectors along which no bias may be left."""
     shown: Floats
     """The θ̂ that is reported for each mediator."""
     n_selected: int
@@ -52,11 +55,11 @@ class OutcomeFit:
 
 
 def fit_outcome(
-    columns: Standardised, equations: Equations, options: Options, loadings: Floats
+    columns: Standardised, equations: Equations, options: Options, scores: Sequence[Floats]
 ) -> OutcomeFit:
     """Fit by the method asked for, or the one that suits.
 
-    `loadings` are those for which directions will be wanted, each over its standard error.
+    Each of the `scores` holds loadings over their standard errors, and has its strongest balanced.
     """
     method, p, dof = options.method, columns.shape[1], equations.for_outcome.dof
     if method == "ols" and p >= dof:
@@ -77,7 +80,8 @@ def fit_outcome(
     fit = debiased(columns, equations, options)
     if method == "sparse":
         return _on_support(fit, columns, options)
-    if options.balance and len(strongest := _strongest(loadings, dof)):
+    strongest = reduce(np.union1d, (_strongest(each, dof) for each in scores))
+    if options.balance and len(strongest):
         return _balanced(fit, columns, equations, options, strongest)
     return fit
 
@@ -107,10 +111,12 @@ def _bias_scale(rank: int, columns: Columns, noise_variance: float) -> float:
     return 2 * rank * quantile_penalty(*columns.shape) ** 2 * noise_variance
 
 
-def _direction(columns: Columns, grid: Floats, options: Options, loading: Floats) -> Direction:
+def _direction(
+    columns: Columns, grid: Floats, options: Options, loading: Floats, guards: Guards
+) -> Direction:
     if options.uses_cvxpy:
-        return programme_direction(columns, loading, grid, bound=options.mu)
-    return projection_direction(columns, loading, grid)
+        return programme_direction(columns, loading, grid, guards=guards, bound=options.mu)
+    return projection_direction(columns, loading, grid, guards=guards)
 
 
 def _strongest(scores: Floats, dof: int) -> Ints:
@@ -143,11 +149,14 @@ def _balanced(
     coefficients[chosen] += inverse @ (response - columns.combine(coefficients))
     noise_variance = pilot.noise_sum / (equations.for_outcome.dof - rank)
 
-    def direction(loading: Floats) -> Direction:
+    def direction(loading: Floats, guards: Guards) -> Direction:
         if options.uses_cvxpy:
-            return programme_direction(columns, loading, grid, exact=chosen, bound=options.mu)
+            return programme_direction(
+                columns, loading, grid, guards=guards, exact=chosen, bound=options.mu
+            )
         exact = n * loading[chosen] @ inverse
-        found = projection_direction(rest, loading, grid, loading - columns.correlate(exact) / n)
+        target = loading - columns.correlate(exact) / n
+        found = projection_direction(rest, loading, grid, target=target, guards=guards)
         return replace(found, weights=exact + found.weights)
 
     return replace(
@@ -183,7 +192,7 @@ def _least_squares(columns: Standardised, equations: Equations) -> OutcomeFit | 
         coefficients,
         residual,
         noise_variance,
-        lambda loading: Direction(n * (inverse @ loading) @ rows, np.zeros(p), 0.0),
+        lambda loading, guards: Direction(n * (inverse @ loading) @ rows, np.zeros(p), 0.0),
         coefficients,
         int((coefficients**2 >= 4 * noise_variance * inverse.diagonal()).sum()),
         inverse_gram=inverse,
@@ -208,9 +217,11 @@ def _published(columns: Standardised, equations: Equations, options: Options) ->
     coefficients = pilot.coefficients[others:] * columns.scale
     grid = tolerances(*whole.shape, _WHOLE_STEPS)
 
-    def direction(loading: Floats) -> Direction:
-        padded = np.concatenate((np.zeros(others), loading * columns.scale))
-        found = _direction(whole, grid, options, padded)
+    def direction(loading: Floats, guards: Guards) -> Direction:
+        padded, *rest = (
+            np.r_[np.zeros(others), each * columns.scale] for each in (loading, *guards)
+        )
+        found = _direction(whole, grid, options, padded, [g / np.linalg.norm(g) for g in rest])
         return replace(found, remainder=found.remainder[others:] / columns.scale)
 
     return OutcomeFit(
@@ -229,10 +240,12 @@ def _on_support(fit: OutcomeFit, columns: Standardised, options: Options) -> Out
     n, p = columns.shape
     support = np.flatnonzero(fit.coefficients)
 
-    def direction(loading: Floats) -> Direction:
+    def direction(loading: Floats, guards: Guards) -> Direction:
         if not len(support):
             return Direction(np.zeros(n), np.zeros(p), 0.0)
         chosen, grid = DenseColumns(columns.take(support).T), tolerances(n, fit.n_selected)
-        return replace(_direction(chosen, grid, options, loading[support]), remainder=np.zeros(p))
+        return replace(
+            _direction(chosen, grid, options, loading[support], ()), remainder=np.zeros(p)
+        )
 
     return replace(fit, method="sparse", direction=direction, bias_scale=0.0)

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from medformula._types import Floats, Ints
+from medformula._types import Floats, Ints, Progress
 from medformula.errors import DataError
 from medformula.inference.regression import Equations
-from medformula.solvers.path import Progress
 
 _HELD = 2**21  # up to this many entries, X is formed; beyond it, M stands in for it
 _CHUNK = 2**15  # entries worked on at a time, to stay in the processor's cache

@@ -46,23 +46,25 @@ class DenseColumns:
 
 
 class Prefixed:
-    """Another matrix with one more column in front."""
+    """Another matrix with a few more columns, given as rows, in front."""
 
-    def __init__(self, first: Floats, rest: Columns) -> None:
-        self._first, self._rest = first, rest
-        self.shape = (rest.shape[0], rest.shape[1] + 1)
-        self.norms = np.concatenate(([np.linalg.norm(first)], rest.norms))
+    def __init__(self, front: Floats, rest: Columns) -> None:
+        self._front, self._rest = front, rest
+        self.shape = (rest.shape[0], rest.shape[1] + len(front))
+        self.norms = np.concatenate((np.linalg.norm(front, axis=1), rest.norms))
 
     def take(self, positions: Ints) -> Floats:
-        rows = self._rest.take(np.maximum(positions - 1, 0))
-        rows[positions == 0] = self._first
+        in_front = positions < len(self._front)
+        rows = self._rest.take(np.where(in_front, 0, positions - len(self._front)))
+        rows[in_front] = self._front[positions[in_front]]
         return rows
 
     def correlate(self, vector: Floats) -> Floats:
-        return np.concatenate(([self._first @ vector], self._rest.correlate(vector)))
+        return np.concatenate((self._front @ vector, self._rest.correlate(vector)))
 
     def combine(self, weights: Floats) -> Floats:
-        return weights[0] * self._first + self._rest.combine(weights[1:])
+        split = len(self._front)
+        return weights[:split] @ self._front + self._rest.combine(weights[split:])
 
 
 class Projected:

@@ -1,12 +1,13 @@
 """The projection direction, which corrects a lasso's bias along one loading."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from medformula._types import Floats
 from medformula.solvers.columns import Columns, Prefixed
-from medformula.solvers.path import Progress, descend
+from medformula.solvers.path import descend
 
 
 @dataclass(frozen=True)
@@ -25,24 +26,27 @@ def projection_direction(
     columns: Columns,
     loading: Floats,
     tolerances: Floats,
+    *,
     target: Floats | None = None,
-    progress: Progress | None = None,
+    guards: Sequence[Floats] = (),
 ) -> Direction:
     """Minimise ‖w‖² subject to ‖X'w/n − t‖∞ ≤ λ‖g‖ and |g'(X'w/n − t)| ≤ λ‖g‖².
 
-    The `target` t is the loading g itself, unless part of g has been met already. λ is the
-    smallest of the falling `tolerances` that can be met; if none can, w = 0. The homotopy solves
-    the dual, a lasso on [Xg/‖g‖, X].
+    The `target` t is the loading g itself, unless part of g has been met already. Each of the
+    `guards` is a unit vector a, and adds |a'(X'w/n − t)| ≤ λ‖g‖. λ is the smallest of the falling
+    `tolerances` that can be met; if none can, w = 0. The homotopy solves the dual, a lasso on
+    [Xg/‖g‖, Xa, X].
     """
     target = loading if target is None else target
     length = float(np.linalg.norm(loading))
     if length == 0:
         return Direction(np.zeros(columns.shape[0]), target, float(tolerances[-1]))
-    unit = loading / length
-    linear = np.concatenate(([unit @ target], target)) / length
-    point = descend(Prefixed(_image(columns, unit), columns), linear, tolerances, progress=progress)
+    units = [loading / length, *guards]
+    linear = np.concatenate(([unit @ target for unit in units], target)) / length
+    images = np.array([_image(columns, unit) for unit in units])
+    point = descend(Prefixed(images, columns), linear, tolerances)
     tolerance = max(point.penalty, float(tolerances[-1]))
-    return Direction(length * point.fitted, length * point.correlations[1:], tolerance)
+    return Direction(length * point.fitted, length * point.correlations[len(units) :], tolerance)
 
 
 def _image(columns: Columns, unit: Floats) -> Floats:

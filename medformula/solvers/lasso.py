@@ -9,7 +9,7 @@ import numpy as np
 
 from medformula._types import Floats
 from medformula.solvers.columns import Columns
-from medformula.solvers.path import PathPoint, Progress, descend
+from medformula.solvers.path import PathPoint, descend
 
 # Where a working set is checked on the way down, as shares of the largest useful penalty.
 _CHECKS = np.append(0.9 ** np.arange(1, 100), 0.0)
@@ -39,9 +39,7 @@ def quantile_penalty(n: int, p: int) -> float:
     return level * math.sqrt(2 / n)
 
 
-def scaled_lasso(
-    columns: Columns, response: Floats, noise_multiple: float, progress: Progress | None = None
-) -> LassoFit:
+def scaled_lasso(columns: Columns, response: Floats, noise_multiple: float) -> LassoFit:
     """Minimise ‖y − Xθ‖²/2n + λ₀σ‖θ‖₁ at the fixed point σ² = ‖y − Xθ‖²/n.
 
     Copies of a selected column share its coefficient equally, so that the answer does not depend
@@ -55,7 +53,6 @@ def scaled_lasso(
         np.abs(linear).max() * _CHECKS,
         noise_multiple=noise_multiple,
         mean_square=float(response @ response) / n,
-        progress=progress,
     )
     coefficients = np.zeros(p)
     coefficients[point.active] = point.weights

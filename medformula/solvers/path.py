@@ -1,6 +1,5 @@
 """Run the homotopy on a working set of columns, and check each answer against all of them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +7,6 @@ import numpy as np
 from medformula._types import Floats, Ints
 from medformula.errors import MedformulaError
 from medformula.solvers.columns import Columns
-
-Progress = Callable[[float], None]
-"""Told the share of a task that is done."""
 
 _TOLERANCE = 1e-8
 _STEPS_PER_CHECK = 16
@@ -48,7 +44,6 @@ def descend(
     *,
     noise_multiple: float = 0.0,
     mean_square: float = 0.0,
-    progress: Progress | None = None,
 ) -> PathPoint:
     """The solution at the last of the falling penalties `stops` at which there is one.
 
@@ -66,7 +61,6 @@ def descend(
     nothing = np.empty(0)
     point = PathPoint(top, np.empty(0, np.intp), nothing, nothing, np.zeros(n), linear)
     remaining = stops[stops < top]
-    total = len(remaining)
     urgency = np.abs(linear)
     while len(remaining):
         spare = _spare_columns(len(point.active), p)
@@ -108,8 +102,6 @@ def descend(
         # Columns are ranked by where their correlation is heading, as well as by where it is.
         urgency = np.maximum(np.abs(correlations), np.abs(2 * correlations - point.correlations))
         point, remaining = reached, remaining[passed:]
-        if progress:
-            progress(1 - len(remaining) / total)
     return point
 
 

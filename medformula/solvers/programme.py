@@ -1,6 +1,7 @@
 """The direction's programme as the paper states it, third constraint included, through cvxpy."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,15 @@ def programme_direction(
     loading: Floats,
     tolerances: Floats,
     *,
+    guards: Sequence[Floats] = (),
     exact: Ints | None = None,
     bound: float | None = None,
 ) -> Direction:
     """Minimise ‖w‖² over w = Xu, at the smallest of the falling `tolerances` that can be met.
 
     The constraints are ‖X'w/n − g‖∞ ≤ λ‖g‖ and |g'X'w/n − ‖g‖²| ≤ λ‖g‖². The columns `exact`
-    must meet the first with λ = 0, and `bound` (μ) adds ‖w‖∞ ≤ μ‖g‖.
+    must meet the first with λ = 0, `bound` (μ) adds ‖w‖∞ ≤ μ‖g‖, and `guards` are as in
+    `projection_direction`.
     """
     import cvxpy as cp
 
@@ -40,7 +43,8 @@ def programme_direction(
     basis = basis[singular > 1e-9 * singular[0]].T * np.sqrt(n)
     images = rows @ basis / n
     coordinates = cp.Variable(basis.shape[1])
-    gaps = np.vstack((unit @ images, images)) @ coordinates - np.concatenate(([1.0], unit))
+    units = np.array([unit, *guards])
+    gaps = np.vstack((units @ images, images)) @ coordinates - np.concatenate((units @ unit, unit))
     fixed: list[Any] = []
     if bound is not None:
         fixed += [basis @ coordinates <= bound, basis @ coordinates >= -bound]
