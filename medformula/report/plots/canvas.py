@@ -1,0 +1,125 @@
+"""The axes that a plot draws on: where they come from, their colours, and room for their labels."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine, TightLayoutEngine
+from matplotlib.transforms import Bbox
+
+from medformula.errors import MedformulaError
+from medformula.report.plots.text import LITERAL, font_size, wrap
+
+Colour = tuple[float, float, float, float]
+_PAD = 4  # points
+
+
+class Detached(Figure):
+    """A figure that pyplot knows nothing of, and that a plot may resize as if it were its own."""
+
+
+def is_ours(ax: Axes | None) -> bool:
+    return ax is None or isinstance(getattr(ax, "figure", None), Detached)
+
+
+def prepare(ax: Any, width: float, height: float, columns: int = 1) -> Any:
+    """The user's axes as they are, or new ones on a figure of this size in points."""
+    inches = (width / 72, height / 72)
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(1, columns, figsize=inches, layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise MedformulaError(
+            f"ax must be a matplotlib Axes, as in fig, ax = plt.subplots(), not "
+            f"{type(ax).__name__}. From an array of axes, pass one: ax=axes[0]."
+        )
+    if isinstance(ax.figure, Detached):
+        ax.figure.set_size_inches(inches)
+    return ax
+
+
+def ink(ax: Axes, opacity: float = 1.0) -> Colour:
+    """The style's colour for text. Translucent, it is a grey that suits any background."""
+    return to_rgba(ax.xaxis.label.get_color(), opacity)
+
+
+def accent(opacity: float = 1.0) -> Colour:
+    """The style's first colour. It is the only hue in any plot, so none relies on telling hues."""
+    return to_rgba("C0", opacity)
+
+
+def extent(ax: Axes) -> tuple[float, float]:
+    """The width and height of the axes, in points."""
+    return ax.bbox.width * 72 / ax.figure.dpi, ax.bbox.height * 72 / ax.figure.dpi
+
+
+def say(ax: Axes, message: str) -> None:
+    """Write why there is little or nothing to see."""
+    size = font_size()
+    text = wrap(message, 0.7 * extent(ax)[0], size)
+    place: dict[str, Any] = {"ha": "center", "va": "top", "transform": ax.transAxes}
+    ax.text(0.5, 0.95, text, size=size, color=ink(ax), **place, **LITERAL)
+
+
+def finish(ax: Axes, x: tuple[str, ...], y: tuple[str, ...] = ()) -> Axes:
+    """Label the axes, a line or more for each string, and keep all their text on the figure."""
+    ax.spines[["top", "right"]].set_visible(False)
+    sizes = [float(axis.label.get_fontsize()) for axis in (ax.xaxis, ax.yaxis)]
+    # Wrapping depends on the size of the axes, and their size on the wrapping.
+    for _ in range(4):
+        before = (ax.get_xlabel(), ax.get_ylabel())
+        for put, lines, room, size in zip(
+            (ax.set_xlabel, ax.set_ylabel), (x, y), extent(ax), sizes, strict=True
+        ):
+            while (text := "\n".join(wrap(line, room, size) for line in lines)).count("\n") > 2:
+                if size <= 6:
+                    break
+                size *= 0.9
+            put(text, size=size, **LITERAL)
+        if before == (ax.get_xlabel(), ax.get_ylabel()):
+            break
+        make_room(ax)
+    return ax
+
+
+def make_room(ax: Axes) -> None:
+    """Run the figure's layout; if it has none, shrink these axes alone until their text fits."""
+    figure = ax.figure.figure
+    engine = figure.get_layout_engine()
+    if isinstance(engine, ConstrainedLayoutEngine | TightLayoutEngine) and ax.get_subplotspec():
+        engine.execute(figure)
+        return
+    room = _room(ax)
+    for _ in range(2):  # the ticks change with the size
+        box, used = ax.bbox, ax.get_tightbbox() or ax.bbox
+        left, bottom = box.x0 + max(room.x0 - used.x0, 0), box.y0 + max(room.y0 - used.y0, 0)
+        right, top = box.x1 - max(used.x1 - room.x1, 0), box.y1 - max(used.y1 - room.y1, 0)
+        if right - left < box.width / 8 or top - bottom < box.height / 8:
+            return
+        smaller = Bbox.from_extents(left, bottom, right, top)
+        ax.set_position(smaller.transformed(ax.figure.transSubfigure.inverted()))
+        ax.set_in_layout(True)  # so that a later tight_layout() still counts them
+
+
+def _room(ax: Axes) -> Bbox:
+    """The figure, less what the neighbours take. The gap on the right is for their labels."""
+    pad, box = _PAD * ax.figure.dpi / 72, ax.bbox
+    left, bottom, right, top = ax.figure.bbox.padded(-pad).extents
+    for other in ax.figure.axes:
+        near = other.bbox
+        if other is ax or not other.get_visible():
+            continue
+        used = other.get_tightbbox() or near
+        if near.y0 < box.y1 and box.y0 < near.y1:
+            if near.x1 <= box.x0:
+                left = max(left, used.x1 + pad)
+            elif near.x0 >= box.x1:
+                right = min(right, box.x1, used.x0 - pad)
+        elif near.x0 < box.x1 and box.x0 < near.x1:
+            if near.y1 <= box.y0:
+                bottom = max(bottom, used.y1 + pad)
+            else:
+                top = min(top, used.y0 - pad)
+    return Bbox.from_extents(left, bottom, right, top)

@@ -1,0 +1,65 @@
+"""Each mediator's two coefficients, one against the other."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from medformula._types import Floats
+from medformula.analysis import Analysis
+from medformula.errors import MedformulaError
+from medformula.inference.options import check_count
+from medformula.report.numbers import listing
+from medformula.report.plots.callouts import Callouts
+from medformula.report.plots.canvas import accent, finish, ink, prepare, say
+from medformula.report.plots.text import font_size
+
+_STEPS = 1000  # along the axis; finer than a marker in print
+
+
+def mediators(
+    analysis: Analysis, top: int = 8, term: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw θ̂ over β̂ for one exposure term (the first by default); name the `top` by |β̂θ̂|."""
+    check_count("top", top, least=0)
+    found, terms = analysis.estimate, analysis.terms
+    if term is not None and (not isinstance(term, str) or term not in terms):
+        raise MedformulaError(
+            f"The exposure has no term {term!r}. It has {listing(map(repr, terms), 12)}."
+        )
+    position = 0 if term is None else terms.index(term)
+    beta, theta = found.beta[position] / found.scale, found.theta * found.scale
+    selected = np.flatnonzero(theta)
+    order = selected[np.argsort(-np.abs(beta[selected] * theta[selected]), kind="stable")]
+    leading, others = order[:top], order[top:]
+
+    size = font_size()
+    axes: Axes = prepare(ax, 52 * size, 38 * size)
+    for line in (axes.axhline, axes.axvline):
+        line(0, color=ink(axes, 0.35), linewidth=0.7, zorder=1)
+    rest = _thinned(beta[theta == 0])
+    axes.scatter(rest, np.zeros(len(rest)), s=30, marker="|", color=ink(axes, 0.3), linewidths=0.7)
+    axes.scatter(beta[others], theta[others], s=20, facecolors="none", edgecolors=[accent()])
+    axes.scatter(beta[leading], theta[leading], s=36, color=accent(), linewidths=0, zorder=3)
+    axes.margins(0.12)
+    if not len(selected):
+        axes.set_ylim(-1, 1)
+        axes.set_yticks([0])
+    finish(
+        axes,
+        (f"β: effect of {terms[position]} on the mediator", "(in residual SDs of the mediator)"),
+        (f"θ: effect on {analysis.design.roles.outcome}", "(per residual SD of the mediator)"),
+    )
+    if not len(selected):
+        say(axes, "The lasso selected no mediator as a predictor of the outcome: every θ is zero.")
+    elif top:
+        names = analysis.design.mediator_names.take(found.kept[leading])
+        points = np.column_stack((beta[order], theta[order]))
+        axes.add_artist(Callouts(axes, [str(name) for name in names], points))
+    return axes
+
+
+def _thinned(values: Floats) -> Floats:
+    """One of each group of values that would be drawn on top of one another."""
+    if len(values) <= _STEPS:
+        return values
+    steps = np.round((values - values.min()) / (np.ptp(values) or 1.0) * _STEPS)
+    return values[np.unique(steps, return_index=True)[1]]

@@ -1,0 +1,161 @@
+"""The path diagram.
+
+Covariates stand by what they point to, so that no arrows cross::
+
+    mediators' own → mediators ← shared
+                   ↗  indirect ↘   ↓
+           exposure  ─────────→ outcome
+                       direct      ↑
+                             outcome's own
+"""
+
+from collections.abc import Sequence
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.transforms import Bbox
+
+from medformula.compiler import Roles
+from medformula.report.fit import estimate_cells
+from medformula.report.numbers import count, listing
+from medformula.report.plots.canvas import accent, extent, ink, prepare
+from medformula.report.plots.shapes import Card, arrow, box, write
+from medformula.report.plots.text import font_size, minus
+
+_SIDE, _MIDDLE = 14, 28  # the widest text in each column, in font sizes
+
+
+def paths(
+    roles: Roles,
+    block_sizes: Sequence[int],
+    effects: pd.DataFrame | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the model; with `effects`, a `tidy()` at the 95% level, its estimates too."""
+    size = font_size()
+    exposure = Card.of("Exposure", _exposures(roles), size, _SIDE)
+    outcome = Card.of("Outcome", [roles.outcome], size, _SIDE)
+    blocks = [
+        Card.of(name, [count(int(n), "mediator")], size, 20)
+        for (name, _), n in zip(roles.blocks, block_sizes, strict=True)
+    ]
+    indirect, direct = (_effect(effects, name, size) for name in ("indirect", "direct"))
+    covariates = _covariates(roles, size)
+
+    gap, inset = 3 * size, 0.5 * size * (len(blocks) > 1)
+    inner = max(card.width + 2 * inset for card in (*blocks, indirect, direct))
+    left, right = (
+        side * (inner / 2 + gap + max(c.width for c in cards if c) / 2)
+        for side, cards in (
+            (-1, (exposure, covariates.get("mediators"))),
+            (1, (outcome, covariates.get("both"), covariates.get("outcome"))),
+        )
+    )
+    source, target = exposure.at(left, -exposure.height / 2), outcome.at(right, -outcome.height / 2)
+    floor = max(source.y1 + gap, target.y1 + gap, indirect.height + 2 * size)
+    stacked = sum(card.height + inset for card in blocks) + inset
+    frame = Bbox.from_bounds(-inner / 2, floor, inner, stacked)
+    notes = [
+        (indirect, indirect.at(0, floor - indirect.height)),
+        (direct, direct.at(0, -direct.height)),
+    ]
+    places = {
+        name: card.at(
+            left if name == "mediators" else right,
+            target.y0 - 0.8 * gap - card.height
+            if name == "outcome"
+            else floor + max(stacked - card.height, 0) / 2,
+        )
+        for name, card in covariates.items()
+    }
+    axes = _sheet(ax, Bbox.union([source, target, frame, notes[1][1], *places.values()]).padded(4))
+
+    for card, place in ((exposure, source), (outcome, target)):
+        box(axes, place, ink(axes), 0.04)
+        write(axes, card, place)
+    _blocks(axes, blocks, frame, inset)
+    for card, place in notes:
+        write(axes, card, place)
+    arrow(axes, (left, source.y1), (frame.x0, floor + 3), accent(), "exposure-mediators")
+    landing = (right - target.width / 4 * ("both" in places), target.y1)
+    arrow(axes, (frame.x1, floor + 3), landing, accent(), "mediators-outcome")
+    arrow(axes, (source.x1, 0), (target.x0, 0), ink(axes), "exposure-outcome")
+    for name, place in places.items():
+        _adjustment(axes, name, place, frame, target)
+        write(axes, covariates[name], place)
+    return axes
+
+
+def _exposures(roles: Roles) -> list[str]:
+    references, lines = dict(roles.references), []
+    for term in roles.exposures:
+        lines += [term, f"(reference: {references[term]})"] if term in references else [term]
+    return lines
+
+
+def _covariates(roles: Roles, size: float) -> dict[str, Card]:
+    """By the equations that have them."""
+    first, second = roles.mediator_covariates, roles.outcome_covariates
+    groups = {
+        "mediators": [term for term in first if term not in second],
+        "both": [term for term in first if term in second],
+        "outcome": [term for term in second if term not in first],
+    }
+    return {
+        name: Card.of("Covariates", [listing(terms, 8)], size, _SIDE)
+        for name, terms in groups.items()
+        if terms
+    }
+
+
+def _effect(effects: pd.DataFrame | None, name: str, size: float) -> Card:
+    heading = f"{name.capitalize()} effect"
+    if effects is None:
+        return Card.of(heading, [], size, _MIDDLE)
+    several, lines = effects["term"].nunique() > 1, []
+    for row, (estimate, _, interval) in zip(
+        effects.itertuples(), estimate_cells(effects), strict=True
+    ):
+        if row.effect == name:
+            numbers = minus(f"{estimate} {interval}")
+            lines += [f"{row.term}:", numbers] if several else [numbers]
+    return Card.of(f"{heading} [95% CI]", lines, size, _MIDDLE)
+
+
+def _sheet(ax: Axes | None, whole: Bbox) -> Axes:
+    """Bare axes that show all of `whole`, at full size or smaller."""
+    axes: Axes = prepare(ax, whole.width + 8, whole.height + 8)
+    width, height = extent(axes)
+    spare = max(min(width / whole.width, height / whole.height), 1.0)
+    shown = whole.expanded(spare, spare)
+    axes.set(xlim=tuple(shown.intervalx), ylim=tuple(shown.intervaly), aspect="equal")
+    axes.set_axis_off()
+    return axes
+
+
+def _blocks(ax: Axes, blocks: list[Card], frame: Bbox, inset: float) -> None:
+    """The arrows meet one frame around all the blocks, since the effect is their joint one."""
+    if inset:
+        box(ax, frame, accent())
+    top = frame.y1
+    for card in blocks:
+        top -= inset + card.height
+        place = Bbox.from_bounds(frame.x0 + inset, top, frame.width - 2 * inset, card.height)
+        box(ax, place, accent(), 0.14)
+        write(ax, card, place)
+
+
+def _adjustment(ax: Axes, name: str, place: Bbox, frame: Bbox, target: Bbox) -> None:
+    grey, middle = ink(ax, 0.55), (place.x0 + place.x1) / 2
+    level = (frame.y0 + frame.y1) / 2
+    box(ax, place, grey)
+    ends = {
+        "mediators": {"mediators": ((place.x1, level), (frame.x0, level))},
+        "both": {
+            "mediators": ((place.x0, level), (frame.x1, level)),
+            "outcome": ((middle, place.y0), (middle, target.y1)),
+        },
+        "outcome": {"outcome": ((middle, place.y1), (middle, target.y0))},
+    }
+    for goal, (start, end) in ends[name].items():
+        arrow(ax, start, end, grey, f"covariates-of-{name}-{goal}", thin=True)

@@ -1,0 +1,88 @@
+"""Forest plots of a fit's effects and of a scan's leading sets."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from medformula.inference.options import check_alpha, check_count
+from medformula.report.fit import estimate_cells, level
+from medformula.report.numbers import format_pvalue
+from medformula.report.plots.canvas import prepare, say
+from medformula.report.plots.rows import Row, forest
+from medformula.report.plots.text import minus
+from medformula.report.scan import leading_sets
+
+_MARKERS = {"indirect": "o", "direct": "s", "total": "D"}
+
+
+def effects(table: pd.DataFrame, outcome: str, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
+    """Draw a result's or a comparison's `tidy()`, whose intervals have the level 1 − `alpha`."""
+    check_alpha(alpha)
+    table = table.assign(text=_estimates(table))
+    several, compared = table["term"].nunique() > 1, "model" in table
+    rows = []
+    for term, of_term in table.groupby("term", sort=False):
+        if several and not compared:
+            rows.append(Row(term))
+        for effect, group in of_term.groupby("effect", sort=False):
+            name = effect.capitalize()
+            if compared:
+                rows.append(Row(f"{name}: {term}" if several else name))
+            rows += [
+                Row(
+                    each.model if compared else name,
+                    (each.conf_low, each.estimate, each.conf_high),
+                    (each.text,),
+                    _MARKERS[effect],
+                    coloured=effect == "indirect",
+                )
+                for each in group.itertuples()
+            ]
+    label = "Effect" if several else f"Effect of {table['term'].iloc[0]}"
+    return forest(rows, (_heading(alpha),), (f"{label} on {outcome}", _bars(alpha)), ax)
+
+
+def scan_forest(
+    table: pd.DataFrame, outcome: str, top: int = 15, alpha: float = 0.05, ax: Axes | None = None
+) -> Axes:
+    """Draw the `top` sets of a scan's `tidy()`, filled where the adjusted p is below `alpha`."""
+    check_count("top", top)
+    check_alpha(alpha)
+    shown = leading_sets(table, top)
+    if shown.empty:
+        empty = prepare(ax, 360, 120)
+        empty.set_axis_off()
+        say(empty, "No set could be fitted.")
+        return empty
+    several, rows = shown["term"].nunique() > 1, []
+    for name, group in shown.assign(text=_estimates(shown)).groupby("set", sort=False):
+        p_value = group["p_adjusted"].iloc[0]
+        found, p_text = bool(p_value < alpha), minus(format_pvalue(p_value))
+        if several:
+            rows.append(Row(name, cells=("", p_text)))
+        rows += [
+            Row(
+                each.term if several else name,
+                (each.conf_low, each.estimate, each.conf_high),
+                (each.text, "" if several else p_text),
+                coloured=found,
+                filled=found,
+            )
+            for each in group.itertuples()
+        ]
+    label = "Indirect effect" if several else f"Indirect effect of {shown['term'].iloc[0]}"
+    key = f"Filled: adjusted p < {alpha:g}"
+    return forest(
+        rows, (_heading(alpha), "Adj. p"), (f"{label} on {outcome}", key, _bars(alpha)), ax
+    )
+
+
+def _estimates(table: pd.DataFrame) -> list[str]:
+    return [minus(f"{estimate} {interval}") for estimate, _, interval in estimate_cells(table)]
+
+
+def _heading(alpha: float) -> str:
+    return f"Estimate [{level(alpha)} CI]"
+
+
+def _bars(alpha: float) -> str:
+    return f"Bars: {level(alpha)} CI"

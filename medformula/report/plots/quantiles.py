@@ -1,0 +1,88 @@
+"""Checks against a law: a fit's residuals, and a scan's p-values."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.special import betaincinv, ndtri
+
+from medformula.analysis import Analysis
+from medformula.errors import MedformulaError
+from medformula.report.plots.canvas import accent, finish, ink, prepare, say
+from medformula.report.plots.text import font_size
+
+_MANY = 5000  # more points than this would bloat a PDF or an SVG, so they go in as an image
+
+
+def residuals(analysis: Analysis, ax: Any = None) -> Any:
+    """Draw residual against fitted and a normal QQ plot on two axes, or the first on one."""
+    if isinstance(ax, Axes):
+        return _against_fitted(analysis, ax)
+    size = font_size()
+    pair = np.ravel(prepare(None, 56 * size, 26 * size, columns=2) if ax is None else ax)
+    if len(pair) != 2 or not all(isinstance(each, Axes) for each in pair):
+        raise MedformulaError(
+            "ax must be one matplotlib Axes, or two, as in fig, ax = plt.subplots(1, 2)."
+        )
+    _normal_qq(analysis, pair[1])
+    _against_fitted(analysis, pair[0])
+    return pair
+
+
+def _against_fitted(analysis: Analysis, ax: Axes) -> Axes:
+    residual = analysis.estimate.residual
+    _points(ax, analysis.design.regressors.outcome - residual, residual)
+    ax.axhline(0, **_guide(ax))
+    return finish(ax, (f"Fitted {analysis.design.roles.outcome}",), ("Residual",))
+
+
+def _normal_qq(analysis: Analysis, ax: Axes) -> Axes:
+    residual = np.sort(analysis.estimate.residual)
+    expected = ndtri((np.arange(len(residual)) + 0.5) / len(residual))
+    _points(ax, expected, (residual - residual.mean()) / residual.std())
+    ax.plot(expected[[0, -1]], expected[[0, -1]], **_guide(ax))
+    return finish(ax, ("Normal quantile",), ("Standardised residual",))
+
+
+def scan_qq(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Draw each fitted set's p-value against that expected if no set mediates."""
+    size = font_size()
+    axes: Axes = prepare(ax, 34 * size, 32 * size)
+    p_values = np.sort(table.drop_duplicates("set")["p_value"].dropna().to_numpy(float))
+    labels = ("Expected −log₁₀ p",), ("Observed −log₁₀ p",)
+    if not (n := len(p_values)):
+        say(finish(axes, *labels), "No set could be fitted.")
+        return axes
+
+    ranks = np.arange(1, n + 1)
+    expected = -np.log10(ranks / (n + 1))
+    # The k-th smallest of n uniform values follows a beta law. The band is smooth in log k.
+    some = np.geomspace(1, n, 200)
+    along = -np.log10(some / (n + 1))
+    high, low = (-np.log10(betaincinv(some, n + 1 - some, tail)) for tail in (0.025, 0.975))
+    band = "95% band, independent null sets"
+    axes.fill_between(along, low, high, color=ink(axes, 0.12), linewidth=0, label=band)
+    axes.plot([0, expected[0]], [0, expected[0]], **_guide(axes))
+
+    zero = p_values == 0
+    observed = -np.log10(p_values[~zero])
+    _points(axes, expected[~zero], observed)
+    if zero.any():
+        above = np.full(zero.sum(), 1.1 * max(observed.max(initial=0), high[0]))
+        axes.scatter(
+            expected[zero], above, marker="^", color=accent(), label="p = 0, off the scale"
+        )
+    axes.set_xlim(left=0)
+    axes.set_ylim(0, 1.15 * axes.get_ylim()[1])  # room for the legend
+    axes.legend(loc="upper left", frameon=False, fontsize=0.9 * size).set_in_layout(False)
+    return finish(axes, *labels)
+
+
+def _points(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
+    many = len(x) > _MANY
+    ax.scatter(x, y, s=16, color=accent(0.7), linewidths=0, zorder=2, rasterized=many)
+
+
+def _guide(ax: Axes) -> dict[str, Any]:
+    return {"color": ink(ax, 0.6), "linewidth": 0.8, "linestyle": "--", "zorder": 1}
