@@ -23,7 +23,7 @@ def typed_columns(grid: Grid, notation: Notation, text_columns: Collection[str])
     values, awkward = _plain_numbers(grid, notation.mark)
     names = list(grid.names)
     names[0] = names[0] or name_for_row_names(names)
-    whole = ~(values > np.floor(values)).any(axis=0)
+    whole = np.asarray(~(values > np.floor(values)).any(axis=0))
     closer = [
         at
         for at, name in enumerate(grid.names)

@@ -27,6 +27,8 @@ _TRUTHS = {
 # These are gaps among numbers, but could be levels among words.
 _GAP = re.compile(r"NULL|\\N|na|N\.A\.|n\.a\.|\.[a-z]")
 _FEW_LEVELS = 10
+_SIGNED_ODDLY = re.compile(r"\(\d+[.,]\d+\)|\d+[.,]\d+-|-?\d+．\d+")
+_DRESSED = re.compile(r"-?[$€£¥] ?-?\d[\d.,]*|-?\d[\d.,]* ?[%$€£]|\(\d[\d.,]*\)|\d[\d.,]*-")
 _INTEGER = re.compile(r"[-+−]?\d+")
 _PLAIN_INTEGERS = re.compile(r"(?:-?(?:0|[1-9][0-9]{0,14})\0)*+")
 _CODE = re.compile(r"0\d+|[-+]?\d{16,}|\d+E\d+")
@@ -59,6 +61,12 @@ def convert(cells: Sequence[str], grid: Grid, column: int, notation: Notation) -
     words = [cell for cell in present if not is_number(cell) and not _GAP.fullmatch(cell)]
     if words == ["null"] and len(numbers) > _FEW_LEVELS:
         words = []
+    if _are_formatted_numbers(words, len(present)):
+        raise DataError(
+            f"{grid.place(cells.index(words[0]), column)} has {shown(words[0])}, a formatted "
+            "number that would be taken for a category. Save the column as plain numbers, such "
+            "as -12.5, or remove it."
+        )
     if words and notation.mark == "," and len(numbers) > len(words):
         # Numbers beside "<LOD" stay text, but in the form that later stages know for numbers.
         points = {cell: cell.replace(",", ".") for cell in numbers if PLAIN[","].fullmatch(cell)}
@@ -84,6 +92,12 @@ def _label(cell: str) -> str:
 
 def _spread(cells: Sequence[str], values: dict[str, Any], dtype: type) -> NDArray[Any]:
     return np.array([values.get(cell, np.nan) for cell in cells], dtype=dtype)
+
+
+def _are_formatted_numbers(words: list[str], levels: int) -> bool:
+    """Whether these are amounts such as (0.25) or 12%. A few percentages may be doses."""
+    forms = [_SIGNED_ODDLY, _DRESSED] if levels > _FEW_LEVELS else [_SIGNED_ODDLY]
+    return bool(words) and all(any(form.fullmatch(word) for form in forms) for word in words)
 
 
 def _are_codes(numbers: list[str]) -> bool:

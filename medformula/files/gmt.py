@@ -89,4 +89,4 @@ def _is_title(cells: list[str]) -> bool:
         return cells[1].lower() == "description" and bool(
             re.fullmatch(r"(?i)(set|gene.?set|pathway|term)?.?(name|id)?", cells[0])
         )
-    return " " in cells[0] or len(cells) == 1
+    return " " in cells[0] and not re.search(r"[,;]\S.*[,;]\S", cells[0])

@@ -153,9 +153,10 @@ def _refuse_footer(grid: Grid) -> None:
         if not (lone or _SUMMARY.fullmatch(label)):
             continue
         column = [cell.strip() for cell in rows[at].cells].index(label)
-        above = [row.text.split(JOINT, column + 1)[column].strip() for row in rows[:at]]
-        if label in above or label in MISSING:
+        labels = [row.text.split(JOINT, column + 1)[column].strip() for row in rows]
+        if labels.count(label) > 1 or label in MISSING:
             continue
+        above = labels[:at]
         # A subject with an id and nothing else is no note.
         wordy = len(label.split()) > max(len(cell.split()) for cell in above)
         if _SUMMARY.fullmatch(label) or wordy or _numeric(above):
