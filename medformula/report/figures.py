@@ -11,6 +11,7 @@ from matplotlib import style
 from medformula.analysis import Analysis
 from medformula.report import plots
 from medformula.report.fit import level
+from medformula.report.labels import contrasts
 from medformula.report.plots.canvas import Detached
 from medformula.tables import effects_table
 
@@ -35,9 +36,11 @@ def effects(analysis: Analysis, alpha: float) -> str:
 
 
 def mediators(analysis: Analysis, top: int, term: str) -> str:
-    caption = f"Each mediator's two coefficients, for {term}."
+    caption = f"Each mediator's two coefficients, for {contrasts(analysis.terms)[term]}."
     if analysis.estimate.theta.any():
-        caption += " Named points have the largest products βθ."
+        caption += (
+            " Named points have the largest products βθ; other selected ones are hollow."
+        )
     if not analysis.estimate.theta.all():
         caption += " Grey ticks mark the mediators whose θ is estimated as zero."
     return _figure(lambda ax: plots.mediators(analysis, top, term, ax), caption)

@@ -18,11 +18,13 @@ from medformula.report.document import (
     Paragraph,
     Part,
     Table,
+    map_text,
     printable,
 )
 from medformula.report.html import ROOT_CLASSES, STYLESHEET, fragment
+from medformula.report.labels import contrasts, variable
 from medformula.report.notes import cautions, remarks
-from medformula.report.numbers import format_pvalue
+from medformula.report.numbers import format_pvalue, listing
 from medformula.tables import blocks_table
 
 _TOP = 8
@@ -60,12 +62,13 @@ def page(analysis: Analysis, title: str | None = None, alpha: float = 0.05) -> s
     check_alpha(alpha)
     if title is None:
         roles = analysis.design.roles
-        title = f"Mediation of the effect of {', '.join(roles.exposures)} on {roles.outcome}"
+        exposures = listing(map(variable, roles.exposures))
+        title = f"Mediation of the effect of {exposures} on {roles.outcome}"
     elif not isinstance(title, str):
         raise MedformulaError(f"title must be text, not {title!r}.")
     heading, body = escape(printable(Document(title, ())).title), []
     for name, parts in _sections(analysis, alpha).items():
-        shown = [part if isinstance(part, str) else fragment(part) for part in parts]
+        shown = [part if isinstance(part, str) else _html(part, analysis.terms) for part in parts]
         body += ["<section>", f"<h2>{name}</h2>", *filter(None, shown), "</section>"]
     lines = [
         "<!DOCTYPE html>",
@@ -121,6 +124,18 @@ def _sections(analysis: Analysis, alpha: float) -> dict[str, list[Part | str]]:
     }
 
 
+def _html(part: Part, terms: tuple[str, ...]) -> str:
+    """A part of the summary, with the exposure's terms named as the plots name them."""
+    labels = contrasts(terms)
+
+    def relabel(text: str) -> str:
+        for term, label in labels.items():
+            text = text.replace(term, label)
+        return text
+
+    return fragment(map_text(Document("", (part,)), relabel).parts[0])
+
+
 def _blocks(analysis: Analysis, alpha: float) -> Table:
     table, several = blocks_table(analysis, alpha), len(analysis.terms) > 1
     rows = tuple(
@@ -135,6 +150,7 @@ def _blocks(analysis: Analysis, alpha: float) -> Table:
     )
     names = ("Block", "Term") if several else ("Block",)
     footnote = "Each is given the other blocks, and is not adjusted for their number."
+    footnote += " If one block affects another, that path counts for the later block."
     if analysis.estimate.method != "ols":
         footnote += " Each is corrected on its own, so they add up to the whole only roughly."
     return Table(

@@ -1,11 +1,16 @@
 """The report's running text: the method as it was used, its assumptions, and what is left to do."""
 
+import re
+
 from medformula._version import __version__
 from medformula.analysis import Analysis
+from medformula.compiler.functions import FUNCTIONS
 from medformula.report.fit import level
+from medformula.report.labels import variable
 from medformula.report.numbers import count, listing
 
 _PAPER = "Lin, Guo, Sun and Lin (arXiv:2310.05539)"
+_TRANSFORMED = re.compile(rf"\b({'|'.join(FUNCTIONS)})\(")
 
 
 def methods(analysis: Analysis, alpha: float) -> str:
@@ -35,7 +40,15 @@ def _model(analysis: Analysis) -> list[str]:
         f"and an indirect effect through {count(p, 'mediator')}{' taken together' * (p > 1)}, "
         f"with a linear model for {'each' if p > 1 else 'the'} mediator and one for the outcome.",
         adjusted,
-        *(f"The reference level of {term} was {name}." for term, name in roles.references),
+        *(
+            f"Mediators entered the models as {definition}."
+            for _, definition in roles.blocks
+            if _TRANSFORMED.search(definition)
+        ),
+        *(
+            f"The reference level of {variable(term)} was {name}."
+            for term, name in roles.references
+        ),
     ]
     if analysis.design.regressors.binary_outcome:
         sentences.append(
@@ -46,7 +59,7 @@ def _model(analysis: Analysis) -> list[str]:
 
 
 def _all(terms: tuple[str, ...]) -> str:
-    return listing(terms, len(terms)) if terms else "no covariates"
+    return listing(map(variable, terms), len(terms)) if terms else "no covariates"
 
 
 def _rows(analysis: Analysis) -> list[str]:
@@ -60,7 +73,8 @@ def _rows(analysis: Analysis) -> list[str]:
     # A design keeps what was done about gaps in the mediators only as its notes.
     for note in design.notes:
         if note.startswith("Left out") and " missing on more than " in note:
-            sentences.append(f"We l{note[1:].partition(' (max_missing=')[0]}.")
+            rule = note[1:].partition(" (max_missing=")[0].replace("more than 0% of", "any of")
+            sentences.append(f"We l{rule}.")
         elif note.startswith("Imputed"):
             sentences.append(f"We i{note[1:]}".replace("any block function", "any transformation"))
     if n_out := len(design.mediator_names) - len(analysis.estimate.kept):
@@ -120,8 +134,9 @@ def _departures(analysis: Analysis) -> list[str]:
     if found.method == "sparse":
         return [*sentences, "The correction used only the mediators that the first fit selected."]
     if n_balanced := len(found.balanced):
+        chosen = f"{n_balanced:,} mediators" if n_balanced > 1 else "mediator"
         sentences.append(
-            f"In a further departure, we left the {count(n_balanced, 'mediator')} most strongly "
+            f"In a further departure, we left the {chosen} most strongly "
             "associated with the exposure unpenalised, and corrected that part of the bias exactly."
         )
     return [
@@ -185,8 +200,7 @@ def statistical_assumptions(analysis: Analysis) -> tuple[str, ...]:
         "sparse": "The first fit selects exactly the mediators that affect the outcome.",
     }.get(
         method,
-        "Few of the mediators affect the outcome, compared with the number of subjects. The "
-        "exposure may affect any number of them.",
+        "Few of the mediators affect the outcome, compared with the number of subjects.",
     )
     return (
         "Both models are linear in their terms, and the exposure does not change the mediators' "

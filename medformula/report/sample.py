@@ -5,6 +5,7 @@ import numpy as np
 from medformula._types import Floats, Mask
 from medformula.analysis import Analysis
 from medformula.report.document import Table
+from medformula.report.labels import level_of
 from medformula.report.numbers import format_number, format_numbers, format_share
 
 _MOST_LEVELS = 6
@@ -52,13 +53,8 @@ def _groups(analysis: Analysis) -> list[tuple[str, Mask]]:
     indicators = np.isin(exposure, (0, 1)).all() and exposure.sum(axis=1).max() == 1
     if len(roles.exposures) == len(roles.references) == 1 and indicators:
         reference = (f"{roles.references[0][1]} (reference)", ~exposure.any(axis=1))
-        return [reference, *((_level(term), column == 1) for term, column in terms)]
+        return [reference, *((level_of(term), column == 1) for term, column in terms)]
     return [group for term, column in terms for group in _split(term, column)]
-
-
-def _level(term: str) -> str:
-    _, found, rest = term.partition("[T.")
-    return rest.removesuffix("]") if found else term
 
 
 def _split(term: str, column: Floats) -> list[tuple[str, Mask]]:

@@ -15,7 +15,7 @@ _STEP, _CLEAR, _SMALLEST = 4.0, 4.0, 4.0
 
 
 class Callouts(Artist):
-    """Names the first of `points`, and avoids covering the rest, or the line y = 0.
+    """Names the first of `points`, and avoids covering the rest, or the lines through zero.
 
     It draws nothing itself: it moves its texts whenever the axes have been resized or zoomed.
     Names that find no room even in small type are hidden, the last first.
@@ -48,11 +48,11 @@ class Callouts(Artist):
             return
         self._state, to_axes = state, ax.transData - ax.transAxes
         points = to_axes.transform(self._points) * area
-        zero = to_axes.transform((0, 0))[1] * area[1]
+        zero = to_axes.transform((0, 0)) * area
         seen = np.flatnonzero(((points >= 0) & (points <= area)).all(axis=1)[: len(self._names)])
         size = self._size
         while True:
-            names = [wrap(self._names[at], min(0.45 * area[0], 19 * size), size) for at in seen]
+            names = [wrap(self._names[at], min(0.55 * area[0], 19 * size), size) for at in seen]
             halves = np.array([(width_of(n, size), height_of(n, size)) for n in names]) / 2
             centres = _place(points[seen], halves, points, zero, area)
             if len(centres) == len(seen) or size <= _SMALLEST:
@@ -70,7 +70,7 @@ class Callouts(Artist):
 
 
 def _place(
-    named: Floats, halves: Floats, points: Floats, zero: float, area: Floats
+    named: Floats, halves: Floats, points: Floats, zero: Floats, area: Floats
 ) -> list[Floats]:
     """Give each box in turn the best free centre on a grid; stop at the first that has none."""
     centres: list[Floats] = []
@@ -85,7 +85,7 @@ def _place(
         ends = np.clip(point, grid - half, grid + half)
         # Costs are in points of distance. A name reads best level with its point.
         cost = np.hypot(*(ends - point).T) + 0.15 * np.abs(grid - point) @ (0.2, 1)
-        cost += 60 * (np.abs(grid[:, 1] - zero) < half[1] + _CLEAR)
+        cost += (np.abs(grid - zero) < half + _CLEAR) @ (12, 60)
         for each in points[:200]:
             cost += 50 * _within(grid, each, half + _CLEAR)
         for each in named:

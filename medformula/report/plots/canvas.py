@@ -70,18 +70,24 @@ def finish(ax: Axes, x: tuple[str, ...], y: tuple[str, ...] = ()) -> Axes:
     # Wrapping depends on the size of the axes, and their size on the wrapping.
     for _ in range(4):
         before = (ax.get_xlabel(), ax.get_ylabel())
-        for put, lines, room, size in zip(
-            (ax.set_xlabel, ax.set_ylabel), (x, y), extent(ax), sizes, strict=True
+        for axis, lines, room, size in zip(
+            (ax.xaxis, ax.yaxis), (x, y), extent(ax), sizes, strict=True
         ):
-            while (text := "\n".join(wrap(line, room, size) for line in lines)).count("\n") > 2:
-                if size <= 6:
-                    break
-                size *= 0.9
-            put(text, size=size, **LITERAL)
+            text, size = fit_label(lines, room, size)
+            axis.set_label_text(text, size=size, **LITERAL)
         if before == (ax.get_xlabel(), ax.get_ylabel()):
             break
         make_room(ax)
     return ax
+
+
+def fit_label(lines: tuple[str, ...], room: float, size: float) -> tuple[str, float]:
+    """An axis label wrapped, and its font size: smaller if it would run past three lines."""
+    while True:
+        text = "\n".join(wrap(line, room, size) for line in lines)
+        if text.count("\n") < 3 or size <= 7:
+            return text, size
+        size *= 0.9
 
 
 def make_room(ax: Axes) -> None:
@@ -93,7 +99,7 @@ def make_room(ax: Axes) -> None:
         return
     room = _room(ax)
     for _ in range(2):  # the ticks change with the size
-        box, used = ax.bbox, ax.get_tightbbox() or ax.bbox
+        box, used = ax.bbox, ax.get_tightbbox(for_layout_only=True) or ax.bbox
         left, bottom = box.x0 + max(room.x0 - used.x0, 0), box.y0 + max(room.y0 - used.y0, 0)
         right, top = box.x1 - max(used.x1 - room.x1, 0), box.y1 - max(used.y1 - room.y1, 0)
         if right - left < box.width / 8 or top - bottom < box.height / 8:
@@ -111,7 +117,7 @@ def _room(ax: Axes) -> Bbox:
         near = other.bbox
         if other is ax or not other.get_visible():
             continue
-        used = other.get_tightbbox() or near
+        used = other.get_tightbbox(for_layout_only=True) or near
         if near.y0 < box.y1 and box.y0 < near.y1:
             if near.x1 <= box.x0:
                 left = max(left, used.x1 + pad)

@@ -7,6 +7,7 @@ from medformula._types import Floats
 from medformula.analysis import Analysis
 from medformula.errors import MedformulaError
 from medformula.inference.options import check_count
+from medformula.report.labels import contrasts
 from medformula.report.numbers import listing
 from medformula.report.plots.callouts import Callouts
 from medformula.report.plots.canvas import accent, finish, ink, prepare, say
@@ -45,7 +46,7 @@ def mediators(
         axes.set_yticks([0])
     finish(
         axes,
-        (f"β: effect of {terms[position]} on the mediator", "(in residual SDs of the mediator)"),
+        (f"β: effect of {contrasts(terms)[terms[position]]}", "(in residual SDs of the mediator)"),
         (f"θ: effect on {analysis.design.roles.outcome}", "(per residual SD of the mediator)"),
     )
     if not len(selected):

@@ -17,12 +17,13 @@ from matplotlib.transforms import Bbox
 
 from medformula.compiler import Roles
 from medformula.report.fit import estimate_cells
+from medformula.report.labels import contrasts, variable
 from medformula.report.numbers import count, listing
 from medformula.report.plots.canvas import accent, extent, ink, prepare
 from medformula.report.plots.shapes import Card, arrow, box, write
-from medformula.report.plots.text import font_size, minus
+from medformula.report.plots.text import font_size, minus, width_of
 
-_SIDE, _MIDDLE = 14, 28  # the widest text in each column, in font sizes
+_SIDE, _MIDDLE = 14, 30  # the widest text in each column, in font sizes
 
 
 def paths(
@@ -89,7 +90,9 @@ def paths(
 def _exposures(roles: Roles) -> list[str]:
     references, lines = dict(roles.references), []
     for term in roles.exposures:
-        lines += [term, f"(reference: {references[term]})"] if term in references else [term]
+        lines.append(variable(term))
+        if term in references:
+            lines.append(f"(reference: {references[term]})")
     return lines
 
 
@@ -102,7 +105,7 @@ def _covariates(roles: Roles, size: float) -> dict[str, Card]:
         "outcome": [term for term in second if term not in first],
     }
     return {
-        name: Card.of("Covariates", [listing(terms, 8)], size, _SIDE)
+        name: Card.of("Covariates", [listing(map(variable, terms), 8)], size, _SIDE)
         for name, terms in groups.items()
         if terms
     }
@@ -112,13 +115,17 @@ def _effect(effects: pd.DataFrame | None, name: str, size: float) -> Card:
     heading = f"{name.capitalize()} effect"
     if effects is None:
         return Card.of(heading, [], size, _MIDDLE)
-    several, lines = effects["term"].nunique() > 1, []
+    labels, lines = contrasts(effects["term"]), []
     for row, (estimate, _, interval) in zip(
         effects.itertuples(), estimate_cells(effects), strict=True
     ):
         if row.effect == name:
             numbers = minus(f"{estimate} {interval}")
-            lines += [f"{row.term}:", numbers] if several else [numbers]
+            named = [f"{labels[row.term]}:", numbers]
+            if width_of(" ".join(named), size) <= _MIDDLE * size:
+                named = [" ".join(named)]
+            # The boxes say what a lone term is, unless it is a factor's level.
+            lines += named if len(labels) > 1 or labels[row.term] != row.term else [numbers]
     return Card.of(f"{heading} [95% CI]", lines, size, _MIDDLE)
 
 

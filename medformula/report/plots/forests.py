@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from medformula.inference.options import check_alpha, check_count
 from medformula.report.fit import estimate_cells, level
+from medformula.report.labels import contrasts
 from medformula.report.numbers import format_pvalue
 from medformula.report.plots.canvas import prepare, say
 from medformula.report.plots.rows import Row, forest
@@ -17,7 +18,7 @@ _MARKERS = {"indirect": "o", "direct": "s", "total": "D"}
 def effects(table: pd.DataFrame, outcome: str, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
     """Draw a result's or a comparison's `tidy()`, whose intervals have the level 1 − `alpha`."""
     check_alpha(alpha)
-    table = table.assign(text=_estimates(table))
+    table = _labelled(table)
     several, compared = table["term"].nunique() > 1, "model" in table
     rows = []
     for term, of_term in table.groupby("term", sort=False):
@@ -53,8 +54,9 @@ def scan_forest(
         empty.set_axis_off()
         say(empty, "No set could be fitted.")
         return empty
+    shown = _labelled(shown)
     several, rows = shown["term"].nunique() > 1, []
-    for name, group in shown.assign(text=_estimates(shown)).groupby("set", sort=False):
+    for name, group in shown.groupby("set", sort=False):
         p_value = group["p_adjusted"].iloc[0]
         found, p_text = bool(p_value < alpha), minus(format_pvalue(p_value))
         if several:
@@ -76,8 +78,9 @@ def scan_forest(
     )
 
 
-def _estimates(table: pd.DataFrame) -> list[str]:
-    return [minus(f"{estimate} {interval}") for estimate, _, interval in estimate_cells(table)]
+def _labelled(table: pd.DataFrame) -> pd.DataFrame:
+    texts = [minus(f"{estimate} {interval}") for estimate, _, interval in estimate_cells(table)]
+    return table.assign(text=texts, term=table["term"].map(contrasts(table["term"])))
 
 
 def _heading(alpha: float) -> str:

@@ -9,8 +9,8 @@ from scipy.special import betaincinv, ndtri
 
 from medformula.analysis import Analysis
 from medformula.errors import MedformulaError
-from medformula.report.plots.canvas import accent, finish, ink, prepare, say
-from medformula.report.plots.text import font_size
+from medformula.report.plots.canvas import accent, extent, finish, ink, prepare, say
+from medformula.report.plots.text import font_size, wrap
 
 _MANY = 5000  # more points than this would bloat a PDF or an SVG, so they go in as an image
 
@@ -50,7 +50,7 @@ def scan_qq(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     size = font_size()
     axes: Axes = prepare(ax, 34 * size, 32 * size)
     p_values = np.sort(table.drop_duplicates("set")["p_value"].dropna().to_numpy(float))
-    labels = ("Expected −log₁₀ p",), ("Observed −log₁₀ p",)
+    labels = ("Expected −log10(p)",), ("Observed −log10(p)",)
     if not (n := len(p_values)):
         say(finish(axes, *labels), "No set could be fitted.")
         return axes
@@ -61,7 +61,7 @@ def scan_qq(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     some = np.geomspace(1, n, 200)
     along = -np.log10(some / (n + 1))
     high, low = (-np.log10(betaincinv(some, n + 1 - some, tail)) for tail in (0.025, 0.975))
-    band = "95% band, independent null sets"
+    band = wrap("95% band for independent null sets", 0.6 * extent(axes)[0], 0.9 * size)
     axes.fill_between(along, low, high, color=ink(axes, 0.12), linewidth=0, label=band)
     axes.plot([0, expected[0]], [0, expected[0]], **_guide(axes))
 

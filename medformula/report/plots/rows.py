@@ -6,11 +6,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from medformula.report.plots.canvas import accent, extent, finish, ink, is_ours, make_room, prepare
+from medformula.report.plots.canvas import (
+    accent,
+    extent,
+    finish,
+    fit_label,
+    ink,
+    is_ours,
+    make_room,
+    prepare,
+)
 from medformula.report.plots.text import LITERAL, font_size, height_of, width_of, wrap
 
 # In font sizes.
-_NAMES, _PLOT, _GAP = 24, 25, 1.2
+_NAMES, _PLOT, _GAP = 27, 30, 1.2
 
 
 class Row(NamedTuple):
@@ -36,19 +45,19 @@ def forest(
     names = _names(rows, _NAMES * size, size)
     widest = max(width_of(name, size, bold=True) for name in names)
     width = widest + sum(_columns(rows, headings, size)) + _PLOT * size
-    height = sum(height_of(name, size) + 0.8 * size for name in names) + 8 * size
+    height = sum(height_of(name, size) + 0.8 * size for name in names) + 9 * size
     ax = prepare(given, width, height)
     has_columns = True
     if not is_ours(given):
         width, height = extent(ax)
-        height -= 4 * size  # for the label and the headings
+        height -= height_of(*fit_label(label, 0.5 * width, size)) + size  # label and headings
         while True:
             names = _names(rows, 0.42 * width, size)
             if _heights(names, size).sum() <= height or size < 2:
                 break
             size *= 0.93
         widest = max(width_of(name, size, bold=True) for name in names)
-        has_columns = widest + sum(_columns(rows, headings, size)) < 0.65 * width
+        has_columns = widest + sum(_columns(rows, headings, size)) < 0.6 * width
 
     heights = _heights(names, size)
     places = heights.cumsum() - heights / 2
@@ -119,4 +128,6 @@ def _write_columns(
         )
         for row, place in zip(rows, places, strict=True):
             if row.cells and row.cells[at]:
-                ax.annotate(row.cells[at], (1, place), (edge, 0), beside, va="center", **style)
+                ax.annotate(
+                    row.cells[at], (1, place), (edge, 0), beside, va="center_baseline", **style
+                )

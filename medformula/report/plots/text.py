@@ -48,7 +48,7 @@ def wrap(text: object, width: float, size: float, bold: bool = False) -> str:
         else:
             lines[-1] += piece
 
-    add(whole, (r"(?<= )", r"(?<=[_,/:)\]-])|(?=[(\[])", ""))
+    add(whole, (r"(?<= )", r"(?<=[_,/:+-])|(?=[(\[])", ""))
     return "\n".join(line.rstrip(" ") for line in lines)
 
 
