@@ -38,9 +38,7 @@ def effects(analysis: Analysis, alpha: float) -> str:
 def mediators(analysis: Analysis, top: int, term: str) -> str:
     caption = f"Each mediator's two coefficients, for {contrasts(analysis.terms)[term]}."
     if analysis.estimate.theta.any():
-        caption += (
-            " Named points have the largest products βθ; other selected ones are hollow."
-        )
+        caption += " Named points have the largest products βθ; other selected ones are hollow."
     if not analysis.estimate.theta.all():
         caption += " Grey ticks mark the mediators whose θ is estimated as zero."
     return _figure(lambda ax: plots.mediators(analysis, top, term, ax), caption)

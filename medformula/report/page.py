@@ -1,6 +1,7 @@
 """The stand-alone HTML report of one fit."""
 
 import platform
+import re
 from dataclasses import replace
 from html import escape
 from importlib.metadata import PackageNotFoundError, version
@@ -51,7 +52,7 @@ figcaption { margin-top: .5em; font-size: .9em; opacity: .75; }
   body { max-width: none; margin: 0; }
   h2, h4 { break-after: avoid; }
   figure, .mf-table, .mf-facts, .mf-warning, li { break-inside: avoid; }
-  img { max-height: 22cm; object-fit: contain; }
+  img { max-height: 22cm; object-fit: contain; zoom: .8; }
   .medformula.medformula .mf-scroll { overflow: visible; }
 }
 """
@@ -127,13 +128,12 @@ def _sections(analysis: Analysis, alpha: float) -> dict[str, list[Part | str]]:
 def _html(part: Part, terms: tuple[str, ...]) -> str:
     """A part of the summary, with the exposure's terms named as the plots name them."""
     labels = contrasts(terms)
-
-    def relabel(text: str) -> str:
-        for term, label in labels.items():
-            text = text.replace(term, label)
-        return text
-
-    return fragment(map_text(Document("", (part,)), relabel).parts[0])
+    # Longest first, since an interaction's name holds the names of its factors.
+    pattern = re.compile("|".join(map(re.escape, sorted(terms, key=len, reverse=True))))
+    document = map_text(
+        Document("", (part,)), lambda text: pattern.sub(lambda m: labels[m[0]], text)
+    )
+    return fragment(document.parts[0])
 
 
 def _blocks(analysis: Analysis, alpha: float) -> Table:
@@ -167,7 +167,7 @@ def _versions(analysis: Analysis) -> Facts:
     names = [*_LIBRARIES, *["cvxpy"] * options.uses_cvxpy, "scikit-learn"]
     libraries = ", ".join(f"{name} {_version(name)}" for name in names)
     made_with = f"medformula {__version__}, Python {platform.python_version()}"
-    return Facts((("Report made with", made_with), ("Libraries", libraries)))
+    return Facts((("Software", made_with), ("Libraries", libraries)))
 
 
 def _version(name: str) -> str:

@@ -50,7 +50,7 @@ class Callouts(Artist):
         points = to_axes.transform(self._points) * area
         zero = to_axes.transform((0, 0)) * area
         seen = np.flatnonzero(((points >= 0) & (points <= area)).all(axis=1)[: len(self._names)])
-        size = self._size
+        size = self._size * float(np.clip(area.min() / (24 * self._size), 0.7, 1))
         while True:
             names = [wrap(self._names[at], min(0.55 * area[0], 19 * size), size) for at in seen]
             halves = np.array([(width_of(n, size), height_of(n, size)) for n in names]) / 2
@@ -85,7 +85,7 @@ def _place(
         ends = np.clip(point, grid - half, grid + half)
         # Costs are in points of distance. A name reads best level with its point.
         cost = np.hypot(*(ends - point).T) + 0.15 * np.abs(grid - point) @ (0.2, 1)
-        cost += (np.abs(grid - zero) < half + _CLEAR) @ (12, 60)
+        cost += (np.abs(grid - zero) < half + _CLEAR) @ (12, 200)
         for each in points[:200]:
             cost += 50 * _within(grid, each, half + _CLEAR)
         for each in named:

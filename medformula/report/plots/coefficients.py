@@ -34,8 +34,8 @@ def mediators(
 
     size = font_size()
     axes: Axes = prepare(ax, 52 * size, 38 * size)
-    for line in (axes.axhline, axes.axvline):
-        line(0, color=ink(axes, 0.35), linewidth=0.7, zorder=1)
+    axes.axhline(0, color=ink(axes, 0.35), linewidth=0.7, zorder=1)
+    axes.axvline(0, 0, 1 if len(selected) else 0.6, color=ink(axes, 0.35), linewidth=0.7, zorder=1)
     rest = _thinned(beta[theta == 0])
     axes.scatter(rest, np.zeros(len(rest)), s=30, marker="|", color=ink(axes, 0.3), linewidths=0.7)
     axes.scatter(beta[others], theta[others], s=20, facecolors="none", edgecolors=[accent()])

@@ -17,7 +17,7 @@ from matplotlib.transforms import Bbox
 
 from medformula.compiler import Roles
 from medformula.report.fit import estimate_cells
-from medformula.report.labels import contrasts, variable
+from medformula.report.labels import contrasts, level_of, variable
 from medformula.report.numbers import count, listing
 from medformula.report.plots.canvas import accent, extent, ink, prepare
 from medformula.report.plots.shapes import Card, arrow, box, write
@@ -34,7 +34,7 @@ def paths(
 ) -> Axes:
     """Draw the model; with `effects`, a `tidy()` at the 95% level, its estimates too."""
     size = font_size()
-    exposure = Card.of("Exposure", _exposures(roles), size, _SIDE)
+    exposure = Card.of("Exposure", _exposures(roles, effects), size, _SIDE)
     outcome = Card.of("Outcome", [roles.outcome], size, _SIDE)
     blocks = [
         Card.of(name, [count(int(n), "mediator")], size, 20)
@@ -87,11 +87,14 @@ def paths(
     return axes
 
 
-def _exposures(roles: Roles) -> list[str]:
+def _exposures(roles: Roles, effects: pd.DataFrame | None) -> list[str]:
     references, lines = dict(roles.references), []
+    lone = effects["term"].iloc[0] if effects is not None and effects["term"].nunique() == 1 else ""
     for term in roles.exposures:
         lines.append(variable(term))
-        if term in references:
+        if term in references and level_of(lone) != lone:
+            lines.append(f"({level_of(lone)} vs {references[term]})")
+        elif term in references:
             lines.append(f"(reference: {references[term]})")
     return lines
 
@@ -121,11 +124,10 @@ def _effect(effects: pd.DataFrame | None, name: str, size: float) -> Card:
     ):
         if row.effect == name:
             numbers = minus(f"{estimate} {interval}")
-            named = [f"{labels[row.term]}:", numbers]
-            if width_of(" ".join(named), size) <= _MIDDLE * size:
-                named = [" ".join(named)]
-            # The boxes say what a lone term is, unless it is a factor's level.
-            lines += named if len(labels) > 1 or labels[row.term] != row.term else [numbers]
+            lines += [f"{labels[row.term]}:", numbers] if len(labels) > 1 else [numbers]
+    joined = [" ".join(pair) for pair in zip(lines[::2], lines[1::2], strict=False)]
+    if joined and width_of("\n".join(joined), size) <= _MIDDLE * size:
+        lines = joined
     return Card.of(f"{heading} [95% CI]", lines, size, _MIDDLE)
 
 
