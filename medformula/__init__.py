@@ -7,6 +7,7 @@ from medformula._version import __version__
 from medformula.calibration import Calibration
 from medformula.comparison import Comparison, compare
 from medformula.errors import DataError, FormulaError, MedformulaError
+from medformula.files import read_table
 from medformula.language import Selector, all_of, between, contains, ends_with, matches, starts_with
 from medformula.model import Model
 from medformula.report.summary import Summary
@@ -34,6 +35,7 @@ __all__ = [
     "ends_with",
     "example_data",
     "matches",
+    "read_table",
     "simulate",
     "starts_with",
 ]

@@ -12,6 +12,7 @@ from medformula._types import Progress
 from medformula.compiler import Design, Regressors
 from medformula.errors import MedformulaError
 from medformula.inference import Equations, Estimate, Options, estimate
+from medformula.inference.covariance import allows_for_leverage
 from medformula.inference.options import check_choice
 
 _CHOICES = {field.name for field in fields(Options)} - {"robust"}
@@ -84,6 +85,16 @@ class Analysis:
     def n_clusters(self) -> int | None:
         clusters = self.design.regressors.clusters
         return None if clusters is None else int(clusters.max()) + 1
+
+    @property
+    def outcome_dof(self) -> int:
+        """The rows less the intercept, the exposure and the outcome's covariates."""
+        return self.nobs - 1 - len(self.terms) - self.design.regressors.outcome_covariates.shape[1]
+
+    @property
+    def allows_for_leverage(self) -> bool:
+        found = self.estimate
+        return allows_for_leverage(self.options, found.method, len(found.kept), self.outcome_dof)
 
     @property
     def cov_type(self) -> str:

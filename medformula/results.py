@@ -8,8 +8,9 @@ import pandas as pd
 from medformula import storage
 from medformula.analysis import Analysis
 from medformula.calibration import Calibration
+from medformula.files import write_atomically
 from medformula.inference.laws import JointTest
-from medformula.inference.options import check_alpha, check_count
+from medformula.inference.options import check_alpha, check_choice, check_count
 from medformula.report.fit import fit_document
 from medformula.report.notes import cautions, remarks
 from medformula.report.shown import Shown
@@ -64,8 +65,16 @@ class Result(Shown):
         """
         return effects_table(self._analysis, alpha)
 
-    def mediators(self) -> pd.DataFrame:
+    def mediators(self, test: bool = False, *, progress: bool | None = None) -> pd.DataFrame:
         """Each mediator's part, in its own units (after any function of its block).
+
+        Parameters
+        ----------
+        test : bool, default False
+            Also test each mediator. This adds `p_value`, the larger of β's and θ's, and `q_value`:
+            calling those below 0.05 mediators keeps the false discovery rate near or under 5%.
+        progress : bool, optional
+            By default, a bar shows in a terminal or a notebook while the tests run.
 
         Returns
         -------
@@ -75,7 +84,8 @@ class Result(Shown):
             and `contribution` (βθ). With several exposure terms there is a row for each mediator
             and term, and a `term` column.
         """
-        return mediators_table(self._analysis)
+        check_choice("test", test, (True, False))
+        return mediators_table(self._analysis, test, progress)
 
     def by_block(self, alpha: float = 0.05) -> pd.DataFrame:
         """The indirect effect through each block of mediators, given the other blocks.
@@ -148,7 +158,6 @@ class Result(Shown):
         alpha : float, default 0.05
             One less the level of the intervals.
         """
-        from medformula.files import write_atomically
         from medformula.report.page import page
 
         text = page(self._analysis, title, alpha)

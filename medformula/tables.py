@@ -6,8 +6,10 @@ import pandas as pd
 from medformula.analysis import Analysis, equations_of
 from medformula.inference import EFFECTS, Estimate, estimate
 from medformula.inference.laws import critical_value, ratio, two_sided
-from medformula.inference.mediators import exposure_p_values
+from medformula.inference.mediators import exposure_p_values, mediation_tests
 from medformula.inference.options import check_alpha
+from medformula.parallel import one_thread
+from medformula.progress import progress_bar
 
 
 def effects_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
@@ -56,12 +58,13 @@ def blocks_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def mediators_table(analysis: Analysis) -> pd.DataFrame:
+def mediators_table(
+    analysis: Analysis, test: bool = False, progress: bool | None = None
+) -> pd.DataFrame:
     """One row for each mediator; with several exposure terms, one run of rows for each term."""
     design, found, terms = analysis.design, analysis.estimate, analysis.terms
-    p_values = exposure_p_values(
-        design.mediators, equations_of(design.regressors), found, analysis.options.robust
-    )
+    fit = design.mediators, equations_of(design.regressors), found, analysis.options.robust
+    p_values = exposure_p_values(*fit)
     theta = np.tile(found.theta, len(terms))
     names = pd.Index(np.tile(analysis.mediator_names, len(terms)), name="mediator")
     table = pd.DataFrame(
@@ -74,6 +77,10 @@ def mediators_table(analysis: Analysis) -> pd.DataFrame:
         },
         index=names,
     )
+    if test:
+        with progress_bar("Testing mediators", show=progress) as advance, one_thread():
+            joint, q_values = mediation_tests(*fit, p_values, advance)
+        table["p_value"], table["q_value"] = joint.ravel(), q_values.ravel()
     if len(terms) > 1:
         table.insert(0, "term", np.repeat(terms, len(found.theta)))
     return table

@@ -89,7 +89,9 @@ def plasmode(
     if twist in ("strong", "many strong"):
         moved = 5 if twist == "strong" else 40
         beta[0, :moved] = rng.uniform(2, 4, moved) * rng.choice([-1, 1], moved)
-    weights = _theta(rng, theta, beta[0], part.residuals)
+    if twist == "sparse beta":
+        beta[:, np.argsort(-np.abs(beta[0]))[p // 10 :]] = 0.0
+    coefficients = weights(rng, theta, beta[0], part.residuals)
     mediators = part.mediators(exposure, beta, rng)
     noise = (
         (rng.exponential(size=n) ** 2 - 2) / 20**0.5 if twist == "skewed" else rng.normal(size=n)
@@ -103,12 +105,13 @@ def plasmode(
             second = np.column_stack((first[:, 0], rng.normal(size=n) + exposure[:, 0]))
         noise += second @ [0.5, -0.5]
     direct = np.full(q, 0.5)
-    outcome = exposure @ direct + mediators @ weights + noise
+    outcome = exposure @ direct + mediators @ coefficients + noise
     equations = Equations(outcome, exposure, first, second)
-    return Sample(mediators, equations, beta @ weights, direct, weights, beta)
+    return Sample(mediators, equations, beta @ coefficients, direct, coefficients, beta)
 
 
-def _theta(rng: np.random.Generator, kind: str, beta: Floats, residuals: Floats) -> Floats:
+def weights(rng: np.random.Generator, kind: str, beta: Floats, residuals: Floats) -> Floats:
+    """θ of each kind; any other name gives zeros."""
     theta, order = np.zeros(len(beta)), np.argsort(-np.abs(beta))
     if kind == "random":
         theta[rng.choice(len(beta), 5, replace=False)] = rng.choice([-0.4, 0.4], 5)
@@ -121,29 +124,21 @@ def _theta(rng: np.random.Generator, kind: str, beta: Floats, residuals: Floats)
     return theta
 
 
+def over(sizes: dict[str, tuple[int, ...]], **axes: Any) -> list[Cell]:
+    """A grid for each data set, at its own numbers of mediators."""
+    return [cell for data, p in sizes.items() for cell in grid(data=[data], p=p, **axes)]
+
+
 def plasmode_cells() -> list[Cell]:
-    return [
-        cell
-        for data, sizes in SIZES.items()
-        for cell in grid(data=[data], p=sizes, theta=THETAS, q=(1, 3), confounded=(False, True))
-    ]
+    return over(SIZES, theta=THETAS, q=(1, 3), confounded=(False, True))
 
 
 def twisted_cells() -> list[Cell]:
-    twists = ("skewed", "rare", "unequal", "strong")
-    return [
-        cell
-        for data, sizes in SIZES.items()
-        for cell in grid(data=[data], p=(*sizes[:2], sizes[-1]), theta=THETAS, twist=twists)
-    ]
+    sizes = {data: (*p[:2], p[-1]) for data, p in SIZES.items()}
+    return over(sizes, theta=THETAS, twist=("skewed", "rare", "unequal", "strong"))
 
 
 def harder_cells() -> list[Cell]:
     """θ lines up with β, but not on the mediators that the default corrects exactly."""
-    return [
-        cell
-        for data, sizes in SIZES.items()
-        for cell in grid(
-            data=[data], p=sizes[1:], theta=["scattered"], twist=("none", "many strong")
-        )
-    ]
+    sizes = {data: p[1:] for data, p in SIZES.items()}
+    return over(sizes, theta=["scattered"], twist=("none", "many strong"))

@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from benchmarks.calibration import designs
+from benchmarks.calibration import designs, extras
 from benchmarks.calibration.cells import BOTH, Cell, rates, run
 from medformula.inference import Options
 
@@ -34,6 +34,35 @@ def harder(share: float) -> pd.DataFrame:
     return run("Harder", partial(_plasmode_rates, share), designs.harder_cells())
 
 
+def robust(share: float) -> pd.DataFrame:
+    sizes = {"ar": (20, 90, 300), "do_liver": (20, 1500), "gastrectomy": (20, 418)}
+    cells = designs.over(sizes, theta=designs.THETAS, errors=("unequal", "clustered"))
+    return run("Robust errors", partial(extras.robust_rates, round(600 * share)), cells)
+
+
+def blocks(share: float) -> pd.DataFrame:
+    sizes = {"do_liver": (20, 150, 1500), "gastrectomy": (418,), "tcga_luad_rppa": (195,)}
+    cells = designs.over(sizes, theta=(*designs.THETAS, "second"))
+    return run("Blocks", partial(extras.block_rates, round(500 * share)), cells)
+
+
+def mediators(share: float) -> pd.DataFrame:
+    sizes = {"do_liver": (400,), "gastrectomy": (400,), "tcga_luad_rppa": (195,)}
+    cells = designs.over(sizes, theta=("zero", "random", "aligned"), twist=["none"])
+    cells += designs.over(sizes, theta=["random"], twist=["sparse beta"])
+    return run("Single mediators", partial(extras.mediator_rates, round(400 * share)), cells)
+
+
+def scans(share: float) -> pd.DataFrame:
+    cells = designs.grid(direct=[1.0], method=("auto", "published"))
+    return run("Scans", partial(extras.scan_rates, round(300 * share)), cells)
+
+
+def pilots(share: float) -> pd.DataFrame:
+    cells = designs.over({"do_liver": (400,), "gastrectomy": (200,)}, theta=designs.THETAS)
+    return run("Pilots", partial(extras.pilot_rates, round(300 * share)), cells)
+
+
 def _plasmode_rates(share: float, cell: Cell) -> Cell:
     # Balancing was added for θ that lines up with β, so those cells show what it changes.
     fits = WITH_UNBALANCED if cell["theta"] in ("aligned", "scattered") else BOTH
@@ -41,5 +70,9 @@ def _plasmode_rates(share: float, cell: Cell) -> Cell:
 
 
 STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
-    study.__name__: study for study in (size, power, plasmodes, twists, harder)
+    study.__name__: study
+    for study in (
+        *(size, power, plasmodes, twists, harder),
+        *(robust, blocks, mediators, scans, pilots),
+    )
 }

@@ -143,19 +143,18 @@ def _selector(selector: Selector, span: Span) -> Node:
 
 
 def select(selector: Selector, span: Span, within: tuple[Sheet, ...], catalog: Catalog) -> Columns:
-    """What a selector picks from some sheets, or from the data if none is given."""
-    sheets = within or catalog.sheets[:1]
-    names = [name for sheet in sheets for name in sheet.table.names]
-    try:
-        positions = selector.select(names)
-    except FormulaError as error:
-        raise span.error(str(error)) from None
-    if not len(positions):
-        where = listing(sheet.name for sheet in sheets)
-        message = f"{selector!r} matches no column of {where}. Letter case counts; "
-        message += f"the columns are {listing(map(quote, names), 8)}."
-        if not within and catalog.sheets[1:]:
-            table = catalog.sheets[1].name
-            message += f" To pick from a table in groups=, write {table} & {selector!r}."
-        raise span.error(message)
-    return Columns(np.concatenate([sheet.ids for sheet in sheets])[positions], span, True)
+    """What a selector picks from some sheets; by default from the data, or else from the others."""
+    searched = [within] if within else [tuple(catalog.sheets[:1]), tuple(catalog.sheets)]
+    for sheets in searched:
+        names = [name for sheet in sheets for name in sheet.table.names]
+        try:
+            if len(positions := selector.select(names)):
+                ids = np.concatenate([sheet.ids for sheet in sheets])
+                return Columns(ids[positions], span, True)
+        except FormulaError as error:
+            if sheets is searched[-1]:
+                raise span.error(str(error)) from None
+    raise span.error(
+        f"{selector!r} matches no column of {listing(sheet.name for sheet in sheets)}. Letter case "
+        f"counts; the columns are {listing(map(quote, names), 8)}."
+    )

@@ -4,54 +4,20 @@ Each effect's error is a linear form in the outcome's noise Z, plus one in the m
 it reaches the outcome (Eθ), plus the bias that its direction leaves.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from medformula._types import Floats, Ints
+from medformula._types import Floats
 from medformula.inference.methods import OutcomeFit
 from medformula.inference.options import Options
 from medformula.inference.regression import Equations, Regression
-from medformula.solvers import Direction
-
-
-@dataclass(frozen=True)
-class Errors:
-    """How the variance of a linear form is estimated: pooled, row by row, or cluster by cluster."""
-
-    robust: bool
-    clusters: Ints | None
-
-    def of(self, forms: Floats, residual: Floats, variance: float) -> Floats:
-        """The covariance of `forms` @ noise, from residuals that stand for noise of `variance`."""
-        if not self.robust:
-            return variance * (forms @ forms.T)
-        scores = self.scores(forms, residual, variance)
-        return scores @ scores.T
-
-    def scores(self, forms: Floats, residual: Floats, variance: float) -> Floats:
-        """Each row's or cluster's part in each form, with the small-sample factors of HC1."""
-        n, total = len(residual), residual @ residual
-        scores = forms * (residual * np.sqrt(n * variance / total) if total else residual)
-        return self.pooled(scores)
-
-    def pooled(self, scores: Floats) -> Floats:
-        """Sum the rows' scores within clusters."""
-        if self.clusters is None:
-            return scores
-        n, count = len(self.clusters), self.clusters.max() + 1
-        order = np.argsort(self.clusters, kind="stable")
-        starts = np.searchsorted(self.clusters[order], np.arange(count))
-        sums = np.add.reduceat(scores[:, order], starts, axis=1)
-        return sums * np.sqrt(count / (count - 1) * (n - 1) / n)
-
-    def dof(self, usual: float) -> float:
-        """The degrees of freedom of a statistic that has `usual` ones without clusters."""
-        return usual if self.clusters is None else min(usual, int(self.clusters.max()))
+from medformula.inference.sandwich import Errors
+from medformula.solvers import Columns, Direction
+from medformula.solvers.columns import COLLINEAR
 
 
 def covariance(
     fit: OutcomeFit,
+    columns: Columns,
     equations: Equations,
     options: Options,
     indirect: list[Direction],
@@ -67,7 +33,13 @@ def covariance(
     q, n = first.contrasts.shape
     to_indirect = np.array([each.weights for each in indirect]) / n
     to_direct = second.contrasts - np.array([each.weights for each in direct]) / n
-    matrix = errors.of(_stack(to_indirect, to_direct), fit.residual, fit.noise_variance)
+    noise = _stack(to_indirect, to_direct), fit.residual, fit.noise_variance
+    if allows_for_leverage(options, fit.method, columns.shape[1], second.dof):
+        # Shrinkage leaves some signal in a lasso's residuals, so they need less of a lift.
+        power = 1.0 if fit.method == "ols" else 0.5
+        matrix = errors.leveraged(*noise, _fitted_basis(fit, columns, second), power)
+    else:
+        matrix = errors.of(*noise)
 
     through_mediators, mediated_variance = _through_mediators(fit, first, errors, mediated)
     blocks = matrix.reshape(3, q, 3, q)
@@ -88,6 +60,20 @@ def covariance(
         variance = float(response @ response) / first.dof
         _set_total(matrix, errors.of(first.contrasts, response, variance))
     return matrix
+
+
+def allows_for_leverage(options: Options, method: str, p: int, dof: int) -> bool:
+    """Whether robust errors allow for leverage: in all but least squares on a few mediators.
+
+    Another pilot's leverage is not known.
+    """
+    return options.robust and options.pilot is None and (method != "ols" or p > dof / 25)
+
+
+def _fitted_basis(fit: OutcomeFit, columns: Columns, regression: Regression) -> Floats:
+    used = columns.take(np.flatnonzero(fit.coefficients))
+    _, singular, basis = np.linalg.svd(used, full_matrices=False)
+    return np.hstack((regression.basis, basis[singular > COLLINEAR * singular.max(initial=0)].T))
 
 
 def _stack(indirect: Floats, direct: Floats) -> Floats:

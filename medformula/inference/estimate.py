@@ -6,16 +6,18 @@ import numpy as np
 
 from medformula._types import Floats, Ints, Progress
 from medformula.errors import DataError
-from medformula.inference.covariance import Errors, covariance
+from medformula.inference.covariance import covariance
 from medformula.inference.laws import JointTest, joint_test
-from medformula.inference.methods import fit_outcome
+from medformula.inference.methods import OutcomeFit, fit_outcome
 from medformula.inference.options import Options
 from medformula.inference.regression import Equations, Regression
+from medformula.inference.sandwich import Errors
 from medformula.inference.standardise import Standardised
-from medformula.solvers import Direction
+from medformula.solvers import Direction, quantile_penalty
 
 EFFECTS = ("indirect", "direct", "total")
 _FEWEST_DOF = 2
+_TOLERABLE_BIAS = 1.0
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,8 @@ class Estimate:
     n_selected: int
     """ŝ_M."""
     balanced: Ints
-    n_uncorrected: int
-    """The mediators that the exposure moves far more than the rest, beyond those balanced."""
+    hidden_bias: float
+    """In standard errors: what strongly moved mediators that are not balanced could hide."""
     tolerance: float
     """The largest λ at which a direction was found."""
     largest_share: float
@@ -58,7 +60,7 @@ class Estimate:
     @property
     def is_undercorrected(self) -> bool:
         """Whether enough strongly moved mediators go uncorrected to bias the estimate."""
-        return self.n_uncorrected >= 3
+        return self.hidden_bias > _TOLERABLE_BIAS
 
 
 def estimate(
@@ -110,7 +112,7 @@ def estimate(
         adjusted, adjusted_directions = debias(outcome_loadings)
         mediated = first.residual(columns.combine_unadjusted(fit.coefficients * marked))
     unmediated = second.contrasts @ (equations.outcome - equations.outcome.mean())
-    matrix = covariance(fit, equations, options, directions, adjusted_directions, mediated)
+    matrix = covariance(fit, columns, equations, options, directions, adjusted_directions, mediated)
 
     errors, q = Errors(options.robust, equations.clusters), len(loadings)
     usual = (
@@ -135,7 +137,7 @@ def estimate(
         n_moved=int(n_moved),
         n_selected=fit.n_selected,
         balanced=fit.balanced,
-        n_uncorrected=0 if plain else _count_outlying(scores, fit.balanced),
+        hidden_bias=0.0 if plain else _hidden_bias(fit, scores, directions, matrix.diagonal()[:q]),
         tolerance=max(each.tolerance for each in directions),
         largest_share=max(_largest_share(each.weights) for each in directions),
         noise_variance=fit.noise_variance,
@@ -162,10 +164,16 @@ def _largest_share(weights: Floats) -> float:
     return float(squares.max() / total) if (total := squares.sum()) else 0.0
 
 
-def _count_outlying(scores: Floats, balanced: Ints) -> int:
-    """Count the scores beyond the largest that a normal sample of their spread would hold."""
-    sizes = np.abs(scores)
+def _hidden_bias(
+    fit: OutcomeFit, scores: Floats, directions: list[Direction], variances: Floats
+) -> float:
+    """The bias if five outlying mediators each had an effect just too small for the lasso.
+
+    A score is outlying if it is beyond the largest that a normal sample of their spread would hold.
+    """
+    sizes, (n, p) = np.abs(scores), (len(fit.residual), scores.shape[1])
     spread = np.maximum(np.median(sizes, axis=1, keepdims=True) / 0.6745, 1.0)
-    outlying = (sizes > spread * np.sqrt(2 * np.log(sizes.shape[1]))).any(axis=0)
-    outlying[balanced] = False
-    return int(outlying.sum())
+    outlying = (sizes > spread * np.sqrt(2 * np.log(p))).any(axis=0)
+    remainders = np.abs([each.remainder[outlying] for each in directions])
+    unseen = quantile_penalty(n, p) * np.sqrt(fit.noise_variance)
+    return float((unseen * np.sort(remainders)[:, -5:].sum(axis=1) / np.sqrt(variances)).max())

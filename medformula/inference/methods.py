@@ -50,8 +50,6 @@ class OutcomeFit:
     """κ, before it is capped at σ̂_E²."""
     balanced: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     """The mediators that were left unpenalised, and corrected exactly."""
-    inverse_gram: Floats | None = None
-    """(X'X)⁻¹, for least squares."""
 
 
 def fit_outcome(
@@ -68,7 +66,7 @@ def fit_outcome(
             "residual degrees of freedom. Use method='debiased'."
         )
     if method == "ols" or (method == "auto" and p <= dof / 2 and not options.debiasing_choices):
-        if fit := _least_squares(columns, equations):
+        if fit := least_squares(columns, equations):
             return fit
         if method == "ols":
             raise DataError(
@@ -170,7 +168,7 @@ def _balanced(
     )
 
 
-def _least_squares(columns: Standardised, equations: Equations) -> OutcomeFit | None:
+def least_squares(columns: Standardised, equations: Equations) -> OutcomeFit | None:
     """None if the mediators are collinear."""
     n, p = columns.shape
     rows, response = columns.take(np.arange(p)), equations.response
@@ -195,7 +193,6 @@ def _least_squares(columns: Standardised, equations: Equations) -> OutcomeFit | 
         lambda loading, guards: Direction(n * (inverse @ loading) @ rows, np.zeros(p), 0.0),
         coefficients,
         int((coefficients**2 >= 4 * noise_variance * inverse.diagonal()).sum()),
-        inverse_gram=inverse,
     )
 
 

@@ -183,8 +183,8 @@ def leading_mediators(analysis: Analysis, top: int) -> Part:
         footnote += "The products of all mediators add up to the indirect effect."
     else:
         footnote += (
-            "θ is shrunk towards zero, so these are leads, not tested findings, and they do not "
-            "add up to the indirect effect."
+            "θ is shrunk towards zero, so they do not add up to the indirect effect. These are "
+            "leads, not findings: mediators(test=True) tests them."
         )
     return Table((*names, "β", "θ", "Contribution βθ"), tuple(rows), title, len(names), footnote)
 

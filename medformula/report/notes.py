@@ -25,12 +25,18 @@ def remarks(analysis: Analysis) -> list[str]:
                 "There are few mediators, so least squares was used. It has no ridge (tau=0) and "
                 "nothing to balance."
             )
-    elif options.method == "auto" and len(found.kept) <= _outcome_dof(analysis) / 2:
+    elif options.method == "auto" and len(found.kept) <= analysis.outcome_dof / 2:
         choices = options.debiasing_choices
         why = f"it cannot honour {listing(choices)}" if choices else "they are collinear"
         notes.append(
             f"There are few enough mediators for least squares, but {why}, so the debiased "
             "method was used."
+        )
+    if analysis.allows_for_leverage:
+        notes.append(
+            "With this many mediators the usual sandwich is too small, so the errors of the direct "
+            "and indirect effects allow for each row's leverage, as "
+            f"{'HC3' if found.method == 'ols' else 'HC2'} does."
         )
     if regressors.outcome_covariates is not regressors.mediator_covariates:
         notes.append(
@@ -60,10 +66,9 @@ def cautions(analysis: Analysis) -> list[str]:
         )
     if found.is_undercorrected:
         notes.append(
-            f"Besides the {len(found.balanced)} mediators that were corrected exactly, the "
-            f"exposure moves {found.n_uncorrected:,} more far beyond the rest. Mediation through "
-            "those is underestimated, and the intervals can miss it. Check with calibrate(), or "
-            "test a smaller block."
+            f"The exposure moves more mediators very strongly than the {len(found.balanced)} that "
+            "can be corrected exactly. Mediation through the rest would be underestimated, and the "
+            "intervals could miss it. Check with calibrate(), or test a smaller block."
         )
     if found.method != "ols" and analysis.options.tau == 0:
         notes.append(
@@ -92,11 +97,6 @@ def cautions(analysis: Analysis) -> list[str]:
 def overstretched(analysis: Analysis) -> bool:
     """Whether the published method was used where it is known to fail."""
     return analysis.estimate.method == "published" and len(analysis.estimate.kept) > analysis.nobs
-
-
-def _outcome_dof(analysis: Analysis) -> int:
-    regressors = analysis.design.regressors
-    return analysis.nobs - 1 - len(regressors.terms) - regressors.outcome_covariates.shape[1]
 
 
 def _rarest_level(analysis: Analysis) -> int:

@@ -154,6 +154,8 @@ def _inference(analysis: Analysis, alpha: float) -> list[str]:
         errors = "were robust to unequal variances (HC1)"
     else:
         errors = "assumed independent errors of constant variance"
+    if analysis.allows_for_leverage:
+        errors += "; those of the direct and indirect effects were adjusted for leverage"
     if test.df == 1:
         how = "a two-sided Wald test"
     elif test.kind == "chi2":

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from medformula.errors import DataError, MedformulaError
+from medformula.files import read_table
 from medformula.report.numbers import listing
 
 _TABLES = {".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".dta", ".sav", ".sas7bdat", ".xpt"}
@@ -51,8 +52,6 @@ def pairs_of(
 
 def _as_frame(table: Any, argument: str) -> pd.DataFrame:
     if isinstance(table, str | os.PathLike):
-        from medformula.files import read_table
-
         return read_table(table)
     if isinstance(table, pd.Series):
         table = table.to_frame()

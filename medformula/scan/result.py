@@ -99,7 +99,9 @@ class ScanResult(Shown):
 
         return plots.scan_qq(self.tidy(), ax)
 
-    def plot_forest(self, ax: "Axes | None" = None, *, top: int = 15, alpha: float = 0.05) -> "Axes":
+    def plot_forest(
+        self, ax: "Axes | None" = None, *, top: int = 15, alpha: float = 0.05
+    ) -> "Axes":
         """Draw the indirect effects of the leading sets, with their intervals.
 
         Parameters

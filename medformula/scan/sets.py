@@ -11,6 +11,7 @@ import pandas as pd
 
 from medformula._types import Ints
 from medformula.errors import DataError, MedformulaError
+from medformula.files import read_gmt
 from medformula.inference.options import check_count
 from medformula.language import Selector
 from medformula.report.numbers import count, listing
@@ -102,8 +103,6 @@ def _known_members(mediators: list[str], mapping: Any) -> tuple[dict[str, list[i
 
 def _as_mapping(sets: Any, known: Collection[str]) -> dict[str, Any]:
     if isinstance(sets, str | os.PathLike) and not is_table(sets):
-        from medformula.files import read_gmt
-
         sets = read_gmt(sets)
     given: dict[str, Any] = {}
     if isinstance(sets, Mapping):

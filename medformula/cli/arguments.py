@@ -1,0 +1,80 @@
+"""The command line's grammar."""
+
+from argparse import ArgumentParser
+from typing import NoReturn
+
+from medformula._version import __version__
+from medformula.inference.multiplicity import ADJUSTMENTS
+from medformula.inference.options import METHODS, TESTS
+
+FORMATS = ("text", "csv", "json", "html", "latex", "markdown")
+READING = ("encoding", "sep", "decimal", "sheet", "header_row")
+MODELLING = ("exposure", "missing", "engine", "subset", "max_missing", "impute")
+FITTING = ("method", "test", "tau", "cov_type", "cluster")
+SCANNING = ("mapping", "min_size", "max_size", "adjust", "n_jobs", "checkpoint")
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"medformula: error: {message}. See {self.prog} --help.\n")
+
+
+def make_parser() -> ArgumentParser:
+    # Abbreviations are off, or a new flag could break a script that relies on one.
+    parser = _Parser(
+        prog="medformula", description="Mediation analysis with many mediators.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"medformula {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands.add_parser("demo", help="fit a simulated cohort, and print the summary")
+    fit = commands.add_parser("fit", help="fit one model", allow_abbrev=False)
+    scan = commands.add_parser("scan", help="fit it to many sets of mediators", allow_abbrev=False)
+
+    add = scan.add_argument_group("sets").add_argument
+    add("--sets", required=True, metavar="FILE", help="a GMT file, or a table of sets and members")
+    add("--mapping", metavar="FILE", help="a table from features to genes")
+    add("--min-size", type=int, metavar="N", help="leave out smaller sets")
+    add("--max-size", type=int, metavar="N", help="leave out larger sets")
+    add("--adjust", choices=list(ADJUSTMENTS), help="for the number of sets (bonferroni)")
+    add("--n-jobs", type=int, metavar="N", help="cores to use; -1 is all (1)")
+    add("--checkpoint", metavar="FILE", help="keep finished sets here, and resume from it")
+    for command in (fit, scan):
+        _add_shared(command)
+    return parser
+
+
+def _add_shared(command: ArgumentParser) -> None:
+    command.add_argument("data", metavar="DATA", help="a table with one row for each subject")
+    command.add_argument(
+        "statements", metavar="STATEMENT", nargs="*", default=[], help="such as 'M ~ A + age'"
+    )
+
+    add = command.add_argument_group("model").add_argument
+    add("--model", metavar="FILE", help="a file of statements")
+    add("--mediators", metavar="FILE", help="a table of mediators, which the model calls M")
+    add("--id", metavar="COLUMN", help="the column that pairs its subjects with those of DATA")
+    add("--exposure", action="append", metavar="TERM", help="may be repeated (the first term)")
+    add("--subset", metavar="CONDITION", help="the rows to use, such as 'age > 50'")
+    add("--missing", choices=["drop", "raise"], help="for rows with gaps (drop)")
+    add("--max-missing", type=float, metavar="SHARE", help="leave out mediators with more gaps")
+    add("--impute", choices=["median", "half_min"], help="fill the gaps in mediators")
+    add("--engine", choices=["formulaic", "patsy"], help="for covariates (formulaic)")
+
+    add = command.add_argument_group("fit").add_argument
+    add("--method", choices=METHODS, help="(auto)")
+    add("--test", choices=TESTS, help="for several exposure terms (bonferroni)")
+    add("--tau", type=float, help="the ridge on the variance (1)")
+    add("--cov-type", choices=["nonrobust", "HC1", "cluster"], help="the standard errors")
+    add("--cluster", metavar="COLUMN", help="cluster the standard errors")
+
+    add = command.add_argument_group("reading DATA and --mediators (all detected)").add_argument
+    add("--encoding", metavar="NAME", help="such as cp1252")
+    add("--sep", metavar="CHARACTER", help="between cells, or 'tab'")
+    add("--decimal", metavar="CHARACTER", help="the decimal mark")
+    add("--sheet", metavar="NAME", help="a workbook's sheet, by name or from 1")
+    add("--header-row", type=int, metavar="N", help="the row of column names, from 1")
+
+    add = command.add_argument_group("output").add_argument
+    add("--output", "-o", metavar="FILE", help="written whole or not at all (standard output)")
+    add("--format", choices=FORMATS, help="(as the output's extension says, or text)")
+    add("--alpha", type=float, default=0.05, help="one less the level of the intervals (0.05)")

@@ -1,0 +1,56 @@
+"""A result in each of the command line's formats."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from medformula._version import __version__
+from medformula.errors import MedformulaError
+from medformula.files import csv_text
+from medformula.results import Result
+from medformula.scan.result import ScanResult
+
+_JSON_VERSION = 1
+_BY_EXTENSION = {
+    ".csv": "csv",
+    ".json": "json",
+    ".html": "html",
+    ".htm": "html",
+    ".tex": "latex",
+    ".md": "markdown",
+}
+_NOT_WRITTEN = (".xlsx", ".xls", ".tsv", ".gz", ".parquet", ".pdf", ".docx")
+
+
+def choose_format(asked: str | None, output: str | None) -> str:
+    extension = Path(output or "").suffix.lower()
+    if asked is None and extension in _NOT_WRITTEN:
+        raise MedformulaError(
+            f"{extension} files are not written. Use .txt, {', '.join(_BY_EXTENSION)}, or --format."
+        )
+    return asked or _BY_EXTENSION.get(extension, "text")
+
+
+def render(result: Result | ScanResult, form: str, alpha: float) -> str:
+    if form == "csv":
+        return csv_text(result.tidy(alpha))
+    if form == "json":
+        return json.dumps(_as_json(result, alpha), indent=2, allow_nan=False) + "\n"
+    return getattr(result.summary(alpha), f"as_{form}")().rstrip("\n") + "\n"
+
+
+def _as_json(result: Result | ScanResult, alpha: float) -> dict[str, Any]:
+    table = result.tidy(alpha)
+    rows = table.astype(object).where(table.notna(), None).to_dict("records")
+    about = {"format_version": _JSON_VERSION, "medformula": __version__, "alpha": alpha}
+    if isinstance(result, ScanResult):
+        return about | {"sets": rows, "notes": result.notes}
+    return about | {
+        "nobs": result.nobs,
+        "n_mediators": result.n_mediators,
+        "method": result.method,
+        "cov_type": result.cov_type,
+        "test": vars(result.test),
+        "effects": rows,
+        "notes": result.notes,
+    }

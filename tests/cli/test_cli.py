@@ -1,0 +1,144 @@
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import medformula as mf
+from medformula.cli import main
+
+EQUATIONS = ["M ~ smoking + age", "fev1 ~ smoking + M + age"]
+LINES = ["M = starts_with('cg')", *EQUATIONS]
+SETS = {"=1+1": ["cg00001", "cg00057"], "b": ["cg00003", "cg00004", "cg00005"]}
+
+
+@pytest.fixture
+def cohort(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    data = mf.example_data().iloc[:80, :70].assign(id=[f"{n:03}" for n in range(80)])
+    data.to_csv("data.csv", index=False)
+    with open("sets.gmt", "w") as file:
+        file.writelines("\t".join([name, "", *members]) + "\n" for name, members in SETS.items())
+    return data
+
+
+@pytest.fixture
+def run(cohort, capsys):
+    def command(*words, code=0):
+        try:
+            given = main(words)
+        except SystemExit as stop:
+            given = stop.code
+        shown = capsys.readouterr()
+        assert given == code, shown.err
+        return shown
+
+    return command
+
+
+def table(shown):
+    return pd.read_csv(io.StringIO(shown.out))
+
+
+def test_every_format(run, cohort):
+    result = mf.Model(*LINES, data=cohort).fit()
+    words = "fit", "data.csv", *LINES, "--format"
+    pd.testing.assert_frame_equal(table(run(*words, "csv")), result.tidy())
+    record = json.loads(run(*words, "json").out)
+    assert record["effects"] == result.tidy().to_dict("records")
+    assert (record["format_version"], record["test"]["pvalue"]) == (1, result.test.pvalue)
+    for form in ("text", "html", "latex", "markdown"):
+        assert run(*words, form).out.strip() == getattr(result.summary(), f"as_{form}")().strip()
+
+
+def test_options_reach_the_fit_and_may_come_anywhere(run, cohort):
+    shown = run(
+        *("fit", "data.csv", "--cluster", "family", *LINES[:2], "--tau", "0.5", LINES[2]),
+        *("--subset", "age > 45", "--alpha", "0.1", "--format", "csv"),
+    )
+    model = mf.Model(*LINES, data=cohort, subset="age > 45")
+    pd.testing.assert_frame_equal(table(shown), model.fit(tau=0.5, cluster="family").tidy(0.1))
+    assert "note: The subset" in shown.err
+
+
+def test_a_model_file_and_an_output_file(run, cohort, tmp_path):
+    (tmp_path / "model.txt").write_text("\r\n".join(EQUATIONS), encoding="utf-16")
+    assert run("fit", "data.csv", LINES[0], "--model", "model.txt", "--output", "a.csv").out == ""
+    np.testing.assert_allclose(
+        pd.read_csv("a.csv")["estimate"], mf.Model(*LINES, data=cohort).fit().params
+    )
+
+
+@pytest.mark.parametrize("definition", [[], ["M = starts_with('cg')"], ["M = scale(mediators)"]])
+@pytest.mark.parametrize("transposed", [False, True])
+def test_mediators_in_a_file_of_their_own(run, cohort, definition, transposed):
+    cohort.iloc[:, :8].to_csv("subjects.csv", index=False)
+    omics = cohort.set_index("id").filter(like="cg").iloc[:2:-1]
+    (omics.T.rename_axis("probe") if transposed else omics).to_csv("omics.csv")
+    shown = run(
+        *("fit", "subjects.csv", *definition, *EQUATIONS),
+        *("--mediators", "omics.csv", "--id", "id", "--format", "csv"),
+    )
+    pd.testing.assert_frame_equal(table(shown), mf.Model(*LINES, data=cohort.iloc[3:]).fit().tidy())
+    assert "3" in shown.err
+
+
+def test_scan(run, cohort):
+    words = "scan", "data.csv", *LINES, "--sets", "sets.gmt", "--adjust", "holm"
+    expected = mf.Model(*LINES, data=cohort).scan(SETS, adjust="holm")
+    printed = table(run(*words, "--format", "csv", "--checkpoint", "kept"))
+    assert list(printed) == list(expected.tidy())
+    assert list(printed["set"]) == ["'=1+1", "b"]
+    np.testing.assert_allclose(printed["p_adjusted"], expected.tidy()["p_adjusted"])
+    assert json.loads(run(*words, "--format", "json").out)["sets"][0]["set"] == "=1+1"
+    assert run(*words).out.strip() == expected.summary().as_text().strip()
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["fit", "absent.csv", *LINES], "no such file"),
+        (["fit", "data.csv"], "no model"),
+        (["fit", "data.csv", "cg00001 ~ smokng", "fev1 ~ smokng + cg00001"], "Did you mean"),
+        (["fit", "data.csv", *LINES, "--id", "id"], "go together"),
+        (["fit", "data.csv", *EQUATIONS, "--mediators", "data.csv", "--id", "ID"], "'ID'"),
+        (["fit", "data.csv", *LINES, "--output", "data.csv"], "would replace"),
+        (["fit", "data.csv", *LINES, "--output", "absent/a.csv"], "absent"),
+        (["fit", "data.csv", *LINES, "--output", "a.xlsx"], "not written"),
+        (["fit", "data.csv", *LINES, "--alpha", "5"], "between 0 and 1"),
+        (["fit", "data.csv", *LINES, "--sets", "sets.gmt"], "unrecognized"),
+        (["scan", "data.csv", *LINES], "--sets"),
+        (["scan", "data.csv", *LINES, "--sets", "absent.gmt"], "no such file"),
+    ],
+)
+def test_bad_input_gives_one_message_and_code_2(run, words, message):
+    shown = run(*words, code=2)
+    assert shown.out == ""
+    assert shown.err.count("medformula: ") == 1
+    assert message in shown.err
+
+
+def test_a_failure_leaves_the_old_output(run, tmp_path):
+    (tmp_path / "out.csv").write_text("old")
+    run("fit", "data.csv", *LINES, "--method", "ols", "--tau", "2", "-o", "out.csv", code=2)
+    assert (tmp_path / "out.csv").read_text() == "old"
+
+
+def test_ctrl_c(run, monkeypatch):
+    def interrupt(*given, **options):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(mf.Model, "scan", interrupt)
+    shown = run("scan", "data.csv", *LINES, "--sets", "sets.gmt", "--checkpoint", "k", code=130)
+    assert "resumes" in shown.err
+
+
+@pytest.mark.parametrize("name", ["do_liver", "do_liver_full"])
+def test_hallmark_sets(run, shared, name):
+    shown = run(
+        *("scan", str(shared(f"data/{name}.csv.gz")), "M = starts_with('prot_')"),
+        *("M ~ diet + sex + litter", "weight_26wk ~ diet + M + covariates", "--format", "csv"),
+        *("--sets", str(shared("data/do_liver_hallmark.gmt"))),
+    )
+    assert table(shown)["p_value"].notna().sum() == 50

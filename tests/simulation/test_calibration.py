@@ -1,0 +1,63 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import norm
+
+import medformula as mf
+from tests import plain
+
+
+def fit(p, n=70, **options):
+    A, C, M, Y = plain.draw(0, n=n, p=p)
+    return mf.Model.from_arrays(A, M, Y, C).fit(**options)
+
+
+def test_it_is_seeded_and_ignores_the_number_of_cores():
+    result = fit(60)
+    table = result.calibrate(6, n_jobs=1).tidy()
+    pd.testing.assert_frame_equal(result.calibrate(6, n_jobs=2).tidy(), table, check_exact=True)
+    assert not result.calibrate(6, seed=1, n_jobs=1).tidy().equals(table)
+
+
+def test_one_strongly_moved_mediator_matches_the_closed_form():
+    """Sobel's test is then nearly the t test of θ, whose level and power are known."""
+    result = fit(1, n=400)
+    calibration = result.calibrate(400, n_jobs=1)
+    table = calibration.tidy().set_index("scenario")
+    row = table.loc["exposure to mediators only"]
+    assert abs(row["rejection_rate"] - 0.05) < 3 * np.sqrt(0.05 * 0.95 / 400)
+    rate = row["rejection_rate"]
+    assert row["rejection_rate_se"] == pytest.approx(np.sqrt(rate * (1 - rate) / 400))
+    error = np.sqrt(-result.cov_params().iloc[0, 1])  # β̂ times the standard error of θ̂
+    expected = (norm.ppf(0.975) + norm.ppf(0.8)) * error
+    assert calibration.detectable_effect == pytest.approx(expected, rel=0.12)
+    assert calibration.notes == []
+    assert max(map(len, str(calibration).splitlines())) <= 80
+
+
+def test_it_finds_out_a_method_that_fails():
+    rng = np.random.default_rng(0)
+    A = np.arange(80) % 2
+    M = rng.normal(size=(80, 600)) + np.outer(A, rng.normal(0, 0.5, 600))
+    model = mf.Model.from_arrays(A, M, 1.5 * A + rng.normal(size=80))
+    with pytest.warns(UserWarning, match="not reliable"):
+        calibration = model.fit("published").calibrate(20, n_jobs=1)
+    assert "rejects too often" in calibration.notes[0]
+    assert "do not rely" in str(calibration)
+    assert model.fit().calibrate(20, n_jobs=1).notes == []
+
+
+def test_clusters_are_kept():
+    rng = np.random.default_rng(1)
+    family = np.arange(400) // 8
+    A = family % 2
+    M = rng.normal(size=(400, 3)) + 2 * rng.normal(size=(50, 3))[family] + 3 * A[:, None]
+    Y = M[:, 0] + rng.normal(size=400) + 2 * rng.normal(size=50)[family]
+    table = mf.Model.from_arrays(A, M, Y).fit(cluster=family).calibrate(60, n_jobs=1).tidy()
+    assert table["coverage"].mean() > 0.88
+
+
+@pytest.mark.parametrize("options", [{"replications": 0}, {"alpha": 2}, {"n_jobs": 1.5}])
+def test_bad_input(options):
+    with pytest.raises(mf.MedformulaError, match=f"{next(iter(options))} must"):
+        fit(3).calibrate(**options)
