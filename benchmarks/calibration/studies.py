@@ -76,3 +76,5 @@ STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
         *(robust, blocks, mediators, scans, pilots),
     )
 }
+SIMULATED = ("size", "power")
+"""The studies that need no real data."""

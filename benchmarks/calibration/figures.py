@@ -1,0 +1,170 @@
+"""From each study's results to its part of the docs."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from benchmarks.common import DOCS, RESULTS, SHARED, markdown
+
+_NULL_KEYS = ["exposure", "theta", "beta", "covariance", "q", "n"]
+_POWER_KEYS = ["exposure", "theta", "n", "c1", "c2"]
+_COVERAGES = {
+    "indirect": "default_indirect",
+    "direct": "default_direct",
+    "unbalanced": "unbalanced_indirect",
+    "published": "published_indirect",
+}
+
+
+def _beside_paper(table: pd.DataFrame, name: str, keys: list[str]) -> pd.DataFrame:
+    """Add the rates that the paper prints, where its tables are at hand."""
+    table = table.rename(columns={"default_rejects": "default", "published_rejects": "published"})
+    path = SHARED / "paper" / f"{name}.csv"
+    if not path.exists():
+        return table.assign(bonf1=np.nan, guo1=np.nan, zhou1=np.nan)
+    return table.merge(pd.read_csv(path), on=keys, validate="one_to_many")
+
+
+def _failures(table: pd.DataFrame) -> str:
+    counts = table.filter(like="_failed").sum()
+    failed = [f"{name.removesuffix('_failed')}: {n:,.0f}" for name, n in counts.items() if n]
+    return f" Fits that ended in an error, and are left out: {', '.join(failed)}." if failed else ""
+
+
+def _folded(title: str, table: pd.DataFrame) -> str:
+    return f"<details><summary>{title}</summary>\n\n{markdown(table)}\n\n</details>"
+
+
+def size(results: pd.DataFrame) -> str:
+    table, tests = (
+        _beside_paper(results, "size", _NULL_KEYS),
+        ["default", "published", "bonf1", "guo1", "zhou1"],
+    )
+    summary = table[tests].agg(["mean", "max"]).T
+    summary["settings above 0.085"] = (table[tests] > 0.085).sum()
+    return "\n\n".join(
+        (
+            markdown(summary.rename_axis("test").reset_index())
+            + ("\n\n" + note.strip() if (note := _failures(results)) else ""),
+            _folded(f"All {len(table)} settings", table[_NULL_KEYS + tests]),
+        )
+    )
+
+
+def power(results: pd.DataFrame) -> str:
+    table, tests = (
+        _beside_paper(results, "power", _POWER_KEYS),
+        ["default", "published", "bonf1", "guo1", "zhou1"],
+    )
+    real = table[table["c1"] * table["c2"] > 0]
+    pooled = (real["default"] + real["bonf1"]) / 2
+    shortfall = (real["bonf1"] - real["default"]) / np.sqrt(2 * pooled * (1 - pooled) / 500 + 1e-12)
+    means = real.groupby("n")[tests].mean().reset_index()
+    means.loc[len(means)] = ["both", *real[tests].mean()]
+    return "\n\n".join(
+        (
+            f"Mean power over the {len(real)} non-null rows:",
+            markdown(means),
+            f"The default is below `bonf1` in {(shortfall > 0).sum()} rows, by at most "
+            f"{max(shortfall.max(), 0):.1f} standard errors of the difference. In the null rows it "
+            f"rejects at most {table.drop(real.index)['default'].max():.3f}.{_failures(results)}",
+            _folded(f"All {len(table)} rows", table[_POWER_KEYS + tests]),
+        )
+    )
+
+
+def _worst(results: pd.DataFrame, keys: list[str], columns: dict[str, str]) -> str:
+    table = results.groupby(keys, sort=False).agg(
+        cells=("replications", "size"), **{name: (each, "min") for name, each in columns.items()}
+    )
+    return markdown(table.reset_index()) + (
+        "\n\n" + note.strip() if (note := _failures(results)) else ""
+    )
+
+
+def plasmodes(results: pd.DataFrame) -> str:
+    return _worst(results, ["data", "p"], _COVERAGES)
+
+
+def twists(results: pd.DataFrame) -> str:
+    return _worst(results, ["twist", "data"], _COVERAGES)
+
+
+def harder(results: pd.DataFrame) -> str:
+    columns = {**_COVERAGES, "warned": "default_warns"}
+    return _worst(
+        results.sort_values("twist", ascending=False, kind="stable"),
+        ["twist", "data", "p"],
+        columns,
+    )
+
+
+def robust(results: pd.DataFrame) -> str:
+    columns = {effect: f"robust_{effect}" for effect in ("indirect", "direct", "total")}
+    ordered = results.sort_values("errors", ascending=False, kind="stable")
+    return _worst(ordered, ["errors", "data", "p"], columns | {"classical": "classical_direct"})
+
+
+def blocks(results: pd.DataFrame) -> str:
+    return _worst(
+        results, ["data", "p"], {"small block": "small_block", "large block": "large_block"}
+    )
+
+
+def mediators(results: pd.DataFrame) -> str:
+    names = {
+        "two_stage_fdr": "FDR",
+        "two_stage_power": "power",
+        "plain_fdr": "plain FDR",
+        "plain_power": "plain power",
+    }
+    table = results.rename(columns=names)[["data", "p", "theta", "twist", *names.values()]]
+    ours, theirs = table["power"].mean(), table["plain power"].mean()
+    return f"{markdown(table)}\n\nThe mean power is {ours:.3f} against {theirs:.3f}: {ours / theirs:.1f} times as much."
+
+
+def scans(results: pd.DataFrame) -> str:
+    return markdown(
+        results[["method", "finds_anything"]].rename(
+            columns={"finds_anything": "scans that find anything"}
+        )
+    )
+
+
+def pilots(results: pd.DataFrame) -> str:
+    rules = {"scaled_lasso": "the scaled lasso's", "own": "‖r‖²/d", "own_less_df": "‖r‖²/(d − ŝ)"}
+    rows = [
+        (name, *results[[f"{rule}_indirect", f"{rule}_direct"]].min(), results[f"{rule}_se"].mean())
+        for rule, name in rules.items()
+    ]
+    return markdown(
+        pd.DataFrame(rows, columns=["σ̂_Z²", "indirect", "direct", "mean standard error"])
+    )
+
+
+def plot() -> None:
+    saved = {
+        name: pd.read_csv(RESULTS / f"{name}.csv")
+        for name in ("size", "power", "plasmodes", "twists")
+    }
+    figure = Figure((10.5, 3.5), layout="constrained")
+    left, middle, right = figure.subplots(1, 3)
+    real = pd.concat([saved["plasmodes"], saved["twists"]])
+    powers = saved["power"].query("c1 * c2 > 0")
+    jitter = np.exp(np.random.default_rng(0).uniform(-0.1, 0.1, len(real)))
+    for name, colour in (("published", "#E69F00"), ("default", "#0072B2")):
+        style = {"color": colour, "label": name, "markersize": 3, "alpha": 0.7}
+        left.plot(np.sort(saved["size"][f"{name}_rejects"]), "o", **style)
+        middle.plot(np.sort(powers[f"{name}_rejects"]), "o", **style)
+        right.semilogx(real["p"] * jitter, real[f"{name}_indirect"], "o", **style)
+    left.axhline(0.05, color="0.4", linewidth=0.8)
+    right.axhline(0.95, color="0.4", linewidth=0.8)
+    left.set(
+        title="False positives at 5%", xlabel="The paper's null settings, sorted", ylim=(0, None)
+    )
+    middle.set(title="Power", xlabel="The paper's power settings, sorted", ylim=(0, 1.02))
+    right.set(
+        title="Coverage of the indirect effect", xlabel="Mediators, in plasmodes", ylim=(0, 1.02)
+    )
+    left.legend(frameon=False)
+    figure.savefig(DOCS / "images" / "calibration.png", dpi=110)

@@ -1,0 +1,26 @@
+"""python -m benchmarks.speed [PART ...]: measure, and write the figures into docs/speed.md."""
+
+import argparse
+
+import pandas as pd
+
+from benchmarks.common import SHARED, hardware, markdown, publish
+from benchmarks.speed import fits, scans
+
+PARTS = {
+    part.__name__: part
+    for part in (fits.others, fits.formulas, fits.scale, fits.start, scans.scans, scans.files)
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
+    for name in parser.parse_args().parts or PARTS:
+        if name not in PARTS:
+            parser.error(f"there is no part {name!r}")
+        if name == "formulas" and not (SHARED / "data").exists():
+            print(f"Skipped {name}: it needs {SHARED / 'data'}.")
+            continue
+        table = pd.DataFrame(PARTS[name](), columns=["what", "measured", "ratio", "target"])
+        publish("speed.md", name, markdown(table))
+    publish("speed.md", "hardware", hardware())

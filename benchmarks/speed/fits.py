@@ -1,0 +1,141 @@
+"""One fit: against other code, from formulas, at scale, and from a cold start."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure as Picture
+from sklearn.linear_model import LassoCV
+
+import medformula as mf
+from benchmarks.common import DOCS, SHARED
+from benchmarks.speed.measure import Figure, against, clock, extra_bytes, seconds
+from medformula.simulation.structural import Draw, draw
+from tests import plain
+
+LIVER = "M = starts_with('prot_'); M ~ diet + sex + litter; weight_26wk ~ diet + M + sex + litter"
+
+
+def sample(n: int, p: int, seed: int = 0) -> Draw:
+    return draw(np.random.default_rng(seed), n, p, c1=1.0)
+
+
+def from_arrays(*arrays: np.ndarray) -> mf.Result:
+    return mf.Model.from_arrays(*arrays).fit(progress=False)
+
+
+def others() -> Iterator[Figure]:
+    warnings.simplefilter("ignore")
+    for n, p in ((300, 300), (200, 2000)):
+        rivals = {"scikit-learn and cvxpy, in w": 500, "one `LassoCV`": 20}
+        times = []
+        for seed in range(3):
+            A, M, Y, *_ = sample(n, p, seed)
+            model, recipe = (
+                mf.Model.from_arrays(A, M, Y),
+                partial(plain.debiased, A, A[:, :0], M, Y),
+            )
+            assert abs(model.fit().params.iloc[0] - recipe(precise=False)[0][0]) < 1e-3
+            times.append(
+                [
+                    seconds(model.fit, 20),
+                    seconds(partial(recipe, precise=False)),
+                    seconds(partial(LassoCV().fit, M, Y), 2),
+                    seconds(partial(recipe, precise=False, in_u=True)) if p == n else np.nan,
+                ]
+            )
+        ours, *theirs = np.mean(times, axis=0)
+        yield Figure(f"{n} × {p:,}: a fit", clock(ours))
+        rivals |= {"scikit-learn and cvxpy, in u": 500} if p == n else {}
+        for (name, least), time in zip(rivals.items(), theirs, strict=False):
+            yield Figure(f"{n} × {p:,}: {name}", clock(time), *against(time / ours, least=least))
+
+
+def formulas() -> Iterator[Figure]:
+    frame = pd.read_csv(SHARED / "data" / "do_liver.csv.gz")
+    arrays = (
+        (frame["diet"] == "hf").to_numpy(float),
+        frame.filter(like="prot_").to_numpy(),
+        frame["weight_26wk"].to_numpy(),
+        np.column_stack((frame["sex"] == "M", frame["litter"])).astype(float),
+    )
+    whole = seconds(lambda: mf.Model(LIVER, data=frame).fit(), 30)
+    bare, ready = seconds(partial(from_arrays, *arrays), 30), mf.Model.from_arrays(*arrays)
+    yield Figure("`Model.from_arrays(...).fit()`", clock(bare))
+    yield Figure(
+        "`Model(formulas, data=frame).fit()`", clock(whole), *against(whole / bare, most=3)
+    )
+    yield Figure("`fit()` alone", clock(seconds(ready.fit, 30)))
+    test = partial(ready.fit().mediators, test=True, progress=False)
+    yield Figure("`mediators(test=True)`, all 4,486", clock(seconds(test)))
+
+
+def scale() -> Iterator[Figure]:
+    sizes, times = (10_000, 20_000, 50_000, 100_000, 200_000), []
+    for p in sizes:
+        A, M, Y, *_ = sample(300, p)
+        fit = partial(from_arrays, A, M, Y)
+        times.append(seconds(fit, 3))
+        if p == 100_000:
+            product = seconds(partial(np.matmul, Y, M), 20)
+            yield Figure("300 × 100,000: one product X'v", clock(product))
+            yield Figure(
+                "300 × 100,000: from arrays to a result",
+                clock(times[-1]),
+                *against(times[-1] / product, most=150),
+            )
+            extra = extra_bytes(fit)
+            yield Figure(
+                "300 × 100,000: extra memory, over the matrix",
+                f"{extra / 1e6:.0f} MB",
+                *against(extra / M.nbytes, most=1.5),
+            )
+    yield Figure(
+        "p = 100,000 over p = 10,000", "", f"{times[3] / times[0]:.3g}", "about 10 or less"
+    )
+    _plot(sizes, times)
+
+    A, M, Y, *_ = sample(500, 450_000)
+    data = pd.DataFrame({"a": A[:, 0], "y": Y})
+    for matrix in (M, M.astype(np.float32, order="C")):
+
+        def fit(matrix: np.ndarray = matrix) -> None:
+            mf.Model("M ~ a; y ~ a + M", data=data, groups={"M": matrix}).fit(progress=False)
+
+        name, extra = f"500 × 450,000 {matrix.dtype}", extra_bytes(fit)
+        yield Figure(f"{name}: from a formula to a result", clock(seconds(fit)))
+        yield Figure(
+            f"{name}: extra memory", f"{extra / 1e6:,.0f} MB", f"{extra / matrix.nbytes:.3g}"
+        )
+
+
+def _plot(sizes: tuple[int, ...], times: list[float]) -> None:
+    picture = Picture((5.5, 3.4), layout="constrained")
+    ax = picture.subplots()
+    ax.loglog(sizes, np.multiply(sizes, times[-1] / sizes[-1]), "--", color="0.6", label="linear")
+    ax.loglog(sizes, times, "o-", label="from arrays to a result")
+    ax.set(xlabel="Mediators (300 rows)", ylabel="Seconds")
+    ax.set_xticks(sizes, [f"{p:,}" for p in sizes])
+    ax.set_xticks([], minor=True)
+    ax.legend(frameon=False)
+    picture.savefig(DOCS / "images" / "speed.png", dpi=130)
+
+
+def start() -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as cache:
+        demo = partial(
+            subprocess.run,
+            [sys.executable, "-m", "medformula", "demo"],
+            env={**os.environ, "NUMBA_CACHE_DIR": cache},
+            stdout=subprocess.DEVNULL,
+            check=True,
+        )
+        for name, repeats, aim in (("first use", 1, 15), ("numba's cache filled", 3, 2.5)):
+            time = seconds(demo, repeats)
+            yield Figure(f"`medformula demo`, {name}", clock(time), "", against(time, most=aim)[1])

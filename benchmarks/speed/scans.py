@@ -1,0 +1,73 @@
+"""A scan at the scale of the paper's application, and reading wide files."""
+
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import medformula as mf
+from benchmarks.speed.measure import Figure, against, clock, extra_bytes, seconds
+from medformula.inference import Equations, Options, estimate
+from medformula.parallel import one_thread
+
+ROWS, FEATURES, SETS = 200, 20_000, 7743
+
+
+def scans() -> Iterator[Figure]:
+    rng = np.random.default_rng(0)
+    data, _ = mf.simulate(ROWS, FEATURES, c1=1)
+    data = pd.concat([data, pd.DataFrame(rng.normal(size=(ROWS, 2)), columns=["u", "v"])], axis=1)
+    model = mf.Model("M = starts_with('M'); M ~ A + u + v; Y ~ A + M + covariates", data=data)
+    sizes = np.minimum(5 + rng.lognormal(np.log(14), 1.7, SETS).astype(int), 1781)
+    members = [np.sort(rng.choice(FEATURES, size, replace=False)) for size in sizes]
+    sets = {f"set {k}": [f"M{at + 1}" for at in chosen] for k, chosen in enumerate(members)}
+    rows, others = data.filter(like="M").to_numpy().T.copy(), data[["u", "v"]].to_numpy()
+    equations = Equations(data["Y"].to_numpy(), data[["A"]].to_numpy(), others, others)
+
+    def bare() -> None:
+        options = Options()
+        with one_thread():
+            for chosen in members:
+                estimate(rows[chosen].T, equations, options)
+
+    def scan(chosen: dict[str, list[str]], n_jobs: int = 1) -> None:
+        model.scan(chosen, n_jobs=n_jobs, progress=False).tidy()
+
+    model.fit(progress=False)
+    about = f"{SETS:,} sets of {sizes.min()} to {sizes.max():,} (median {np.median(sizes):.0f})"
+    numeric, one = np.min([[seconds(bare), seconds(partial(scan, sets))] for _ in range(2)], axis=0)
+    yield Figure(f"{about}: the bare fits", clock(numeric))
+    yield Figure("the scan, on one core", clock(one), *against(one / numeric, most=1.2))
+    for name in ("on two cores, with starting the workers", "on two cores, again"):
+        two = seconds(partial(scan, sets, 2))
+        yield Figure(name, clock(two), *against(one / two, least=1.6))
+
+    # The same sets ten times over, so that the work differs in nothing but its amount.
+    tenth = dict(list(sets.items())[: SETS // 10])
+    tenfold = {f"{name}.{copy}": tenth[name] for copy in range(10) for name in tenth}
+    small, large = seconds(partial(scan, tenth), 2), seconds(partial(scan, tenfold))
+    yield Figure(
+        f"{len(tenfold):,} sets over {len(tenth)}: time",
+        clock(large),
+        *against(large / small, most=11),
+    )
+    less, more = (extra_bytes(partial(scan, each)) for each in (tenth, tenfold))
+    yield Figure(
+        f"the same: peak memory, beside a matrix of {rows.nbytes / 1e6:.0f} MB",
+        f"{more / 1e6:.0f} MB against {less / 1e6:.0f} MB",
+    )
+
+
+def files() -> Iterator[Figure]:
+    rng, first = np.random.default_rng(0), 0.0
+    with tempfile.TemporaryDirectory() as folder:
+        for p in (10_000, 100_000):
+            path, header = Path(folder) / "wide.csv", ",".join(f"cg{k}" for k in range(p))
+            np.savetxt(path, rng.random((ROWS, p)), "%.4f", ",", header=header, comments="")
+            time = seconds(partial(mf.read_table, path))
+            ratio = f"{time / first:.3g}" if first else ""
+            yield Figure(f"CSV, {ROWS} × {p:,}", clock(time), ratio, "about 10" if first else "")
+            first = time
