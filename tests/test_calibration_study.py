@@ -6,8 +6,8 @@ import pytest
 
 import medformula as mf
 from benchmarks.calibration import designs, extras
-from benchmarks.calibration.cells import rates
-from medformula.inference import Options
+from benchmarks.calibration.cells import Sample, rates
+from medformula.inference import Equations, Options
 
 DEFAULT = {"default": Options()}
 
@@ -39,10 +39,21 @@ def test_power(c1, c2, guo):
 
 
 def test_balancing_mends_strongly_moved_mediators():
-    beta, theta = np.r_[[3.0] * 5, np.tile([0.5, -0.5], 400)], np.r_[[0.2] * 5, np.zeros(800)]
+    """As in real omics data, the exposure also moves a factor that all the mediators share."""
+    slopes, exposure, none = (
+        np.tile([0.5, -0.5], 1000),
+        np.arange(100) % 2 * 1.0,
+        np.empty((100, 0)),
+    )
+    beta, theta = np.r_[[3.0] * 5, slopes[5:]], np.r_[[0.3] * 5, np.zeros(1995)]
 
     def draw(rng):
-        return designs.structural(rng, 100, 805, beta=beta, theta=theta)
+        noise = np.outer(rng.normal(size=100), slopes) + rng.normal(size=(100, 2000))
+        mediators = np.outer(exposure, beta) + noise
+        equations = Equations(
+            mediators @ theta + rng.normal(size=100), exposure[:, None], none, none
+        )
+        return Sample(mediators, equations, np.array([beta @ theta]), np.zeros(1))
 
     row = rates(draw, {}, 100, {**DEFAULT, "unbalanced": Options(balance=False)})
     assert row["default_indirect"] >= 0.92 - margin(100, 0.08)

@@ -120,7 +120,8 @@ def mediators(results: pd.DataFrame) -> str:
     }
     table = results.rename(columns=names)[["data", "p", "theta", "twist", *names.values()]]
     ours, theirs = table["power"].mean(), table["plain power"].mean()
-    return f"{markdown(table)}\n\nThe mean power is {ours:.3f} against {theirs:.3f}: {ours / theirs:.1f} times as much."
+    gain = f"The mean power is {ours:.3f} against {theirs:.3f}: {ours / theirs:.1f} times as much."
+    return f"{markdown(table)}\n\n{gain}"
 
 
 def scans(results: pd.DataFrame) -> str:

@@ -6,7 +6,7 @@ from medformula.compiler.clusters import UNLABELLED, Clusters
 from medformula.compiler.gaps import Gaps, imputation_note, remedies
 from medformula.compiler.mediators import Mediators
 from medformula.compiler.rows import MISSING, Usable, worst
-from medformula.language.wording import count
+from medformula.wording import count
 
 _LARGE_SHARE = 0.1
 

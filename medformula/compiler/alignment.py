@@ -10,7 +10,7 @@ from medformula._types import Ints
 from medformula.compiler.readers import read_table
 from medformula.compiler.table import Table
 from medformula.errors import DataError
-from medformula.language.wording import count, listing
+from medformula.wording import count, listing
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from medformula.compiler.readers import from_columns, is_frame, read_table
 from medformula.compiler.source import Source
 from medformula.compiler.table import Table
 from medformula.errors import DataError
-from medformula.language.wording import listing, quote
+from medformula.wording import listing, quote
 
 _LETTERS = {"exposure": "A", "mediators": "M", "outcome": "Y", "covariates": "C"}
 

@@ -10,7 +10,7 @@ from medformula._types import Ints
 from medformula.compiler.alignment import Aligned, take
 from medformula.compiler.table import Table
 from medformula.errors import DataError
-from medformula.language.wording import listing
+from medformula.wording import listing
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from medformula.compiler.rows import refusal
 from medformula.compiler.source import Source
 from medformula.compiler.values import is_missing
 from medformula.errors import DataError
-from medformula.language.wording import unknown_column
+from medformula.wording import unknown_column
 
 UNLABELLED = "the cluster labels"
 

@@ -27,7 +27,7 @@ from medformula.errors import MedformulaError
 from medformula.language.selectors import SELECTORS, Selector
 from medformula.language.syntax import Span
 from medformula.language.tokens import BACKTICKED, STRING
-from medformula.language.wording import nearest, unknown_column
+from medformula.wording import nearest, unknown_column
 
 _QUOTED = re.compile(rf"{STRING}|({BACKTICKED})")
 _LOOKUP_METHODS = ("map", "isin", "replace")

@@ -27,7 +27,7 @@ from medformula.compiler.regressors import Built, build_regressors
 from medformula.compiler.rows import Usable, refusal, worst
 from medformula.compiler.source import Source
 from medformula.errors import DataError, MedformulaError, TooFewRowsError
-from medformula.language.wording import count
+from medformula.wording import count
 
 _MOST_CACHED = 256
 

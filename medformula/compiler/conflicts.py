@@ -12,7 +12,7 @@ from medformula.compiler.resolver import Resolver
 from medformula.compiler.terms import Columns, Item, Term, all_ids, column_ids
 from medformula.errors import DataError, FormulaError
 from medformula.language.syntax import Span
-from medformula.language.wording import listing, quote
+from medformula.wording import listing, quote
 
 if TYPE_CHECKING:
     from medformula.compiler.plan import Sides, Terms

@@ -17,7 +17,7 @@ from medformula.compiler.terms import Item, Term, all_ids
 from medformula.language.parser import parse_terms
 from medformula.language.syntax import Definition, Dot, Equation, Name, Node, summands
 from medformula.language.tokens import BACKTICKED, STRING
-from medformula.language.wording import listing, quote
+from medformula.wording import listing, quote
 
 _WORD = re.compile(rf"{STRING}|{BACKTICKED}|(?<![\w.)\]])[\w.]+")
 

@@ -15,7 +15,7 @@ from medformula.compiler.placeholders import CHECKED, LABELS, labels_of, namespa
 from medformula.compiler.terms import Factor, Term
 from medformula.compiler.values import to_labels
 from medformula.errors import DataError, MedformulaError
-from medformula.language.wording import count, listing
+from medformula.wording import count, listing
 
 
 @dataclass(frozen=True, eq=False)

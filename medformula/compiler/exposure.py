@@ -8,7 +8,7 @@ from medformula.compiler.resolver import BORROWED, Resolver
 from medformula.compiler.terms import Term
 from medformula.errors import FormulaError
 from medformula.language.syntax import Equation, Name, Node, Number, Operation, Span, Sum
-from medformula.language.wording import listing
+from medformula.wording import listing
 
 if TYPE_CHECKING:
     from medformula.compiler.plan import Sides

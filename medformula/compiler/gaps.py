@@ -9,7 +9,7 @@ from medformula._types import Floats, Ints, Mask
 from medformula.compiler.mediators import Mediators
 from medformula.compiler.table import chunks
 from medformula.errors import DataError
-from medformula.language.wording import count, listing, quote
+from medformula.wording import count, listing, quote
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from medformula.compiler.terms import Columns
 from medformula.errors import FormulaError
 from medformula.language.selectors import Combined, Selector
 from medformula.language.syntax import Definition, Node, Operation, Span, Sum
-from medformula.language.wording import listing, quote
+from medformula.wording import listing, quote
 
 
 @dataclass(frozen=True)

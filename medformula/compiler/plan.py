@@ -12,7 +12,7 @@ from medformula.compiler.resolver import Resolver
 from medformula.compiler.terms import Columns, Item, Term, all_ids, column_ids
 from medformula.errors import FormulaError
 from medformula.language.syntax import Equation, Name, Span
-from medformula.language.wording import listing
+from medformula.wording import listing
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from medformula.compiler.plan import Terms
 from medformula.compiler.rank import Basis, is_constant
 from medformula.compiler.terms import Term
 from medformula.errors import DataError, TooFewRowsError
-from medformula.language.wording import count, listing
+from medformula.wording import count, listing
 
 SPARE_ROWS = 2
 """Rows needed beyond the regressors: one for a mediator, and one for the noise."""
@@ -137,7 +137,7 @@ def _exposure_columns(item: Encoded, encoder: Encoder) -> list[tuple[str, Floats
     constant = [name for name, column in columns if is_constant(column)]
     if constant or not columns:
         raise DataError(
-            f"The exposure {listing(constant) or item.term.label} is constant on the "
+            f"The exposure {listing(constant or [item.term.label])} is constant on the "
             f"{count(len(item.values), 'row')} used, so it has no effect to estimate. Use rows "
             "on which it varies."
         )

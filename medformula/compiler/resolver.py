@@ -20,7 +20,7 @@ from medformula.language.parser import parse, parse_terms
 from medformula.language.selectors import SELECTORS, Selector
 from medformula.language.syntax import Code, Name, Node, Number, Operation, Span, Sum, leaves
 from medformula.language.tokens import refuse_unquoted
-from medformula.language.wording import quote
+from medformula.wording import quote
 
 Within = tuple[Sheet, ...]
 """Where selectors look: the data, except beside - and &, where it is the other side's tables."""

@@ -19,7 +19,7 @@ from medformula.errors import DataError, MedformulaError
 from medformula.language.parser import parse
 from medformula.language.syntax import Definition, Equation
 from medformula.language.tokens import refuse_unquoted
-from medformula.language.wording import listing
+from medformula.wording import listing
 
 _OPTIONS = ("data", "groups", "exposure", "subset", "missing", "engine", "max_missing", "impute")
 

@@ -13,7 +13,7 @@ from medformula.compiler.plan import Terms
 from medformula.compiler.source import Source
 from medformula.compiler.values import is_missing, is_text, parse_numbers, standard, to_numbers
 from medformula.errors import DataError
-from medformula.language.wording import count, listing, quote
+from medformula.wording import count, listing, quote
 
 MISSING = "with missing values"
 _MOST_NUMERIC_LEVELS = 10

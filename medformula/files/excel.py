@@ -9,7 +9,7 @@ from typing import Any
 from medformula.errors import DataError
 from medformula.files.grid import JOINT, Row
 from medformula.files.source import option, parsing
-from medformula.report.numbers import listing
+from medformula.wording import listing
 
 _UNCALCULATED = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'

@@ -14,7 +14,7 @@ from medformula.errors import DataError
 from medformula.files.decoding import check_encoding
 from medformula.files.frames import Columns
 from medformula.files.source import naming, option, parsing, read_bytes
-from medformula.report.numbers import listing
+from medformula.wording import listing
 
 _READERS = {
     "a Stata file": "read_dta",

@@ -7,7 +7,7 @@ from medformula.errors import DataError
 from medformula.files.grid import JOINT, Grid, Row
 from medformula.files.numerals import MISSING, is_number
 from medformula.files.source import option, shown
-from medformula.report.numbers import count
+from medformula.wording import count
 
 _SAMPLE = 50
 _SUMMARY = re.compile(

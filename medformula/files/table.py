@@ -18,7 +18,7 @@ from medformula.files.layout import find_table
 from medformula.files.numerals import usual_mark
 from medformula.files.parquet import parquet_columns
 from medformula.files.source import FilePath, naming, option, read_bytes
-from medformula.report.numbers import listing
+from medformula.wording import listing
 
 _TEXT, _EXCEL, _PARQUET = "a text table", "an Excel workbook", "a Parquet file"
 _KINDS = {

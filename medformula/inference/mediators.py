@@ -77,7 +77,8 @@ def outcome_p_values(
         loading = np.zeros(p)
         loading[k] = 1.0
         if exact:
-            weights, remainder = fit.direction(loading, ()).weights, np.zeros(p)
+            direction = fit.direction(loading, ())
+            weights, remainder = direction.weights, direction.remainder
         else:  # with this loading, the programme's second constraint repeats one of the first
             point = descend(columns, loading, grid)
             weights, remainder = point.fitted, point.correlations

@@ -10,7 +10,7 @@ import numpy as np
 
 from medformula._types import Ints, Mask
 from medformula.errors import FormulaError
-from medformula.language.wording import count, listing, unknown_column
+from medformula.wording import count, listing, unknown_column
 
 
 class Selector(ABC):

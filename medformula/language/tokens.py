@@ -5,7 +5,7 @@ from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from medformula.language.syntax import Span
-from medformula.language.wording import quote
+from medformula.wording import quote
 
 STRING = r"""(?:"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*')"""
 BACKTICKED = r"`[^`\n]*`"

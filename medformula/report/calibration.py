@@ -5,8 +5,9 @@ import pandas as pd
 
 from medformula.report.document import Document, Facts, Notes, Table
 from medformula.report.fit import level
-from medformula.report.numbers import MISSING, format_number, format_share, listing
+from medformula.report.numbers import MISSING, format_number, format_share
 from medformula.simulation.calibration import PLANTED, POWER, detectable_effect
+from medformula.wording import listing
 
 _SURPRISE = 0.05  # the chance that an exact test is doubted, over all the checks together
 

@@ -11,7 +11,8 @@ from medformula.report.document import Document, Facts, Notes, Table
 from medformula.report.fit import errors_in_words, estimate_cells, level, method_in_words
 from medformula.report.model import role_facts
 from medformula.report.notes import cautions
-from medformula.report.numbers import MISSING, format_pvalue, listing
+from medformula.report.numbers import MISSING, format_pvalue
+from medformula.wording import listing
 
 
 def comparison_document(

@@ -10,14 +10,9 @@ from medformula.inference.laws import critical_value, ratio_interval
 from medformula.report.document import Document, Facts, Notes, Paragraph, Part, Table
 from medformula.report.model import role_facts, rows_used
 from medformula.report.notes import cautions, remarks
-from medformula.report.numbers import (
-    count,
-    format_number,
-    format_numbers,
-    format_pvalue,
-    format_share,
-)
+from medformula.report.numbers import format_number, format_numbers, format_pvalue, format_share
 from medformula.tables import effects_table, mediators_table
+from medformula.wording import count
 
 METHOD_NAMES = {
     "debiased": "debiased lasso",

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from medformula.compiler import Overview, Roles
 from medformula.report.document import Code, Document, Facts, Notes
-from medformula.report.numbers import listing
+from medformula.wording import listing
 
 
 def model_document(overview: Overview) -> Document:

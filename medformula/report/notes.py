@@ -3,7 +3,8 @@
 import numpy as np
 
 from medformula.analysis import Analysis
-from medformula.report.numbers import count, format_share, listing
+from medformula.report.numbers import format_share
+from medformula.wording import count, listing
 
 _FEW_CLUSTERS = 30
 _FEW_ROWS = 10

@@ -1,4 +1,4 @@
-"""Numbers, counts and lists of names, written for people."""
+"""Numbers, written for people."""
 
 from __future__ import annotations
 
@@ -68,21 +68,6 @@ def format_share(x: float) -> str:
         return ">100%"
     precise = abs(percent) < 9.95 or (round(percent) == 100 and x != 1)
     return f"{percent:.1f}%" if precise else f"{percent:,.0f}%"
-
-
-def count(n: int, noun: str, plural: str | None = None) -> str:
-    """Write ``1 row`` or ``1,200 rows``. Give `plural` where adding an s is wrong."""
-    return f"{n:,} {noun if n == 1 else plural or noun + 's'}"
-
-
-def listing(names: Iterable[object], limit: int = 5) -> str:
-    """Write ``a, b and c``, or the first `limit` names and how many more there are."""
-    items = [str(name) for name in names]
-    if len(items) > limit:
-        items[limit:] = [f"{len(items) - limit:,} more"]
-    if len(items) < 2:
-        return items[0] if items else "none"
-    return f"{', '.join(items[:-1])} and {items[-1]}"
 
 
 def _exponent(number: float) -> int:

@@ -25,8 +25,9 @@ from medformula.report.document import (
 from medformula.report.html import ROOT_CLASSES, STYLESHEET, fragment
 from medformula.report.labels import contrasts, variable
 from medformula.report.notes import cautions, remarks
-from medformula.report.numbers import format_pvalue, listing
+from medformula.report.numbers import format_pvalue
 from medformula.tables import blocks_table
+from medformula.wording import listing
 
 _TOP = 8
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "formulaic", "patsy", "matplotlib")

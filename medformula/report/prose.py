@@ -7,7 +7,7 @@ from medformula.analysis import Analysis
 from medformula.compiler.functions import FUNCTIONS
 from medformula.report.fit import level
 from medformula.report.labels import variable
-from medformula.report.numbers import count, listing
+from medformula.wording import count, listing
 
 _PAPER = "Lin, Guo, Sun and Lin (arXiv:2310.05539)"
 _TRANSFORMED = re.compile(rf"\b({'|'.join(FUNCTIONS)})\(")

@@ -7,7 +7,8 @@ from medformula.inference.multiplicity import ADJUSTMENTS
 from medformula.report.document import Document, Facts, Notes, Table
 from medformula.report.fit import METHOD_NAMES, estimate_cells, level
 from medformula.report.model import role_facts
-from medformula.report.numbers import count, format_pvalue, listing
+from medformula.report.numbers import format_pvalue
+from medformula.wording import count, listing
 
 
 def leading_sets(table: pd.DataFrame, top: int) -> pd.DataFrame:

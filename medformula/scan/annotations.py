@@ -9,7 +9,7 @@ import pandas as pd
 
 from medformula.errors import DataError, MedformulaError
 from medformula.files import read_table
-from medformula.report.numbers import listing
+from medformula.wording import listing
 
 _TABLES = {".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".dta", ".sav", ".sas7bdat", ".xpt"}
 

@@ -10,9 +10,7 @@ from medformula.errors import MedformulaError
 from medformula.inference import Options
 from medformula.inference.multiplicity import ADJUSTMENTS, ALIASES
 from medformula.inference.options import check_choice, check_count
-from medformula.language.wording import nearest
 from medformula.report.fit import errors_in_words
-from medformula.report.numbers import listing
 from medformula.report.scan import scan_document
 from medformula.report.shown import Shown
 from medformula.report.summary import Summary
@@ -20,6 +18,7 @@ from medformula.results import Result
 from medformula.scan.fitter import Fitter, Record
 from medformula.scan.sets import Sets
 from medformula.scan.table import scan_cautions, scan_table, shared_remarks
+from medformula.wording import listing, nearest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,8 +14,8 @@ from medformula.errors import DataError, MedformulaError
 from medformula.files import read_gmt
 from medformula.inference.options import check_count
 from medformula.language import Selector
-from medformula.report.numbers import count, listing
 from medformula.scan.annotations import as_label, is_table, pairs_of
+from medformula.wording import count, listing
 
 _ALMOST_NONE = 0.05
 

@@ -8,9 +8,9 @@ import pandas as pd
 from medformula.inference.laws import critical_value
 from medformula.inference.multiplicity import adjusted
 from medformula.inference.options import check_alpha
-from medformula.report.numbers import count, listing
 from medformula.scan.fitter import Record
 from medformula.scan.sets import Sets
+from medformula.wording import count, listing
 
 
 def scan_table(

@@ -61,13 +61,3 @@ def test_shares():
     shares = [0.88, 0.045, 0, 1, 0.996, 0.99999, 1e-5, -0.25, math.nan]
     expected = ["88%", "4.5%", "0%", "100%", "99.6%", ">99.9%", "<0.1%", "-25%", "–"]
     assert [numbers.format_share(x) for x in shares] == expected
-
-
-def test_counts():
-    assert [numbers.count(n, "row") for n in (0, 1, 1200)] == ["0 rows", "1 row", "1,200 rows"]
-    assert numbers.count(2, "mouse", "mice") == "2 mice"
-
-
-def test_listings():
-    assert [numbers.listing("abc"[:n]) for n in range(4)] == ["none", "a", "a and b", "a, b and c"]
-    assert numbers.listing("abcdefghijklmno", limit=3) == "a, b, c and 12 more"

@@ -8,10 +8,10 @@ from medformula.analysis import Analysis
 from medformula.errors import MedformulaError
 from medformula.inference.options import check_count
 from medformula.report.labels import contrasts
-from medformula.report.numbers import listing
 from medformula.report.plots.callouts import Callouts
 from medformula.report.plots.canvas import accent, finish, ink, prepare, say
 from medformula.report.plots.text import font_size
+from medformula.wording import listing
 
 _STEPS = 1000  # along the axis; finer than a marker in print
 

@@ -18,10 +18,10 @@ from matplotlib.transforms import Bbox
 from medformula.compiler import Roles
 from medformula.report.fit import estimate_cells
 from medformula.report.labels import contrasts, level_of, variable
-from medformula.report.numbers import count, listing
 from medformula.report.plots.canvas import accent, extent, ink, prepare
 from medformula.report.plots.shapes import Card, arrow, box, write
 from medformula.report.plots.text import font_size, minus, width_of
+from medformula.wording import count, listing
 
 _SIDE, _MIDDLE = 14, 30  # the widest text in each column, in font sizes
 

@@ -15,17 +15,19 @@ def quote(name: str) -> str:
     return f"`{name}`" if name and name.isprintable() and "`" not in name else f"Q({name!r})"
 
 
-def count(number: int, noun: str) -> str:
-    """'1 row', '1,200 rows'."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def count(number: int, noun: str, plural: str | None = None) -> str:
+    """'1 row', '1,200 rows'. Give `plural` where adding an s is wrong."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
-def listing(items: Iterable[str], most: int = 5) -> str:
-    """'a, b and c', cut short after `most` items."""
-    shown = list(items)
+def listing(items: Iterable[object], most: int = 5) -> str:
+    """'a, b and c', cut short after `most` items; 'none' if there are none."""
+    shown = [str(item) for item in items]
     if len(shown) > most:
-        shown = [*shown[:most], f"{len(shown) - most:,} more"]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+        shown[most:] = [f"{len(shown) - most:,} more"]
+    if len(shown) < 2:
+        return shown[0] if shown else "none"
+    return f"{', '.join(shown[:-1])} and {shown[-1]}"
 
 
 def nearest(name: str, names: Sequence[str]) -> list[str]:
