@@ -64,7 +64,7 @@ def test_different_rows_are_pointed_out_even_if_as_many(cohort, crude):
 
 def test_different_exposures_leave_gaps(crude):
     text = mf.compare({"a": crude.fit(), "b": crude.update(exposure="site").fit()}).as_text()
-    assert "site[T.west]" in text
+    assert "site = west" in text
     assert "–" in text
 
 

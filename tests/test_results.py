@@ -1,10 +1,13 @@
+import html
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import medformula as mf
+from medformula.inference.laws import ratio_interval
 
 LINES = "M = starts_with('cg'); M ~ smoking + age + sex; fev1 ~ smoking + M + covariates"
 
@@ -77,6 +80,18 @@ def test_the_summary_has_every_part_in_every_form(result):
     assert result._repr_html_() == summary.as_html()
 
 
+def test_an_awkward_name_shows_as_typed_wherever_it_stands():
+    odd = "<b>[red]_$x%"
+    data = mf.example_data().iloc[:, :70]
+    for column in ("fev1", "smoking", "age", "cg00057"):
+        lines = "M = between('cg00050', 'cg00060'); M ~ smoking + age; fev1 ~ smoking + M + age"
+        model = mf.Model(lines.replace(column, f"`{odd}`"), data=data.rename(columns={column: odd}))
+        summary = model.fit().summary()
+        assert odd in summary.as_text()
+        assert "<b>" not in summary.as_html()
+        assert odd in html.unescape(re.sub("<[^>]*>", "", summary.as_html()))
+
+
 def test_proportion_mediated_is_given_only_where_it_means_something():
     assert "opposite signs" in words(simple(1.0, -0.4))
     assert "total effect may be zero" in words(simple(0.5, -0.5))
@@ -86,8 +101,6 @@ def test_proportion_mediated_is_given_only_where_it_means_something():
 
 
 def test_the_interval_of_the_proportion_inverts_a_test():
-    from medformula.inference.laws import ratio_interval
-
     estimates, covariance = np.array([1.0, 3.0]), np.array([[0.2, 0.05], [0.05, 0.4]])
     for end in ratio_interval(estimates, covariance, 1.96):
         contrast = np.array([1, -end])

@@ -151,10 +151,10 @@ def pilot_rates(replications: int, cell: Cell) -> Cell:
     fitted: dict[bytes, Pilot] = {}
 
     def with_rule(rule: str) -> Any:
-        def pilot(columns: Any, response: Floats, regressor: Any) -> Pilot:
+        def pilot(columns: Any, response: Floats, regressor: Any, d: int) -> Pilot:
             if (key := response.tobytes()) not in fitted:
-                fitted[key] = fit_pilot(columns, response, regressor)
-            own, d = fitted[key], len(response) - 2
+                fitted[key] = fit_pilot(columns, response, regressor, d)
+            own = fitted[key]
             factor = d / max(d - own.n_selected, 1) if rule == "own_less_df" else 1.0
             own_sum = factor * float(own.residual @ own.residual)
             return own if rule == "scaled_lasso" else replace(own, noise_sum=own_sum)

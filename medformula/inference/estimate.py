@@ -8,7 +8,7 @@ from medformula._types import Floats, Ints, Progress
 from medformula.errors import DataError
 from medformula.inference.covariance import covariance
 from medformula.inference.laws import JointTest, joint_test
-from medformula.inference.methods import OutcomeFit, fit_outcome
+from medformula.inference.methods import OutcomeFit, fit_outcome, tolerances
 from medformula.inference.options import Options
 from medformula.inference.regression import Equations, Regression
 from medformula.inference.sandwich import Errors
@@ -61,6 +61,12 @@ class Estimate:
     def is_undercorrected(self) -> bool:
         """Whether enough strongly moved mediators go uncorrected to bias the estimate."""
         return self.hidden_bias > _TOLERABLE_BIAS
+
+    @property
+    def is_unidentified(self) -> bool:
+        """Whether a direction could not reach even the λ that the theory asks for."""
+        usual = tolerances(len(self.residual), len(self.kept), np.ones(1))[0]
+        return self.method == "debiased" and self.tolerance > usual * (1 + 1e-9)
 
 
 def estimate(

@@ -91,7 +91,7 @@ def tolerances(n: int, p: int, steps: Floats = _FINE_STEPS) -> Floats:
 
 def debiased(columns: Standardised, equations: Equations, options: Options) -> OutcomeFit:
     """The debiased fit in which every mediator is penalised."""
-    pilot = fit_pilot(columns, equations.response, options.pilot)
+    pilot = fit_pilot(columns, equations.response, options.pilot, equations.for_outcome.dof)
     noise_variance = pilot.noise_sum / equations.for_outcome.dof
     return OutcomeFit(
         "debiased",
@@ -142,7 +142,7 @@ def _balanced(
     inverse = (left[:, :rank] / singular[:rank]) @ basis[:rank]  # the pseudo-inverse of X_T
     rest, grid = Projected(columns, basis[:rank]), tolerances(*columns.shape)
     check_noise(float(np.sum(rest.residual(response) ** 2)), response)
-    pilot = fit_pilot(rest, rest.residual(response), options.pilot)
+    pilot = fit_pilot(rest, rest.residual(response), options.pilot, equations.for_outcome.dof)
     coefficients = pilot.coefficients.copy()
     coefficients[chosen] += inverse @ (response - columns.combine(coefficients))
     noise_variance = pilot.noise_sum / (equations.for_outcome.dof - rank)
@@ -204,7 +204,7 @@ def _published(columns: Standardised, equations: Equations, options: Options) ->
     matrix -= matrix.mean(axis=0)
     whole, others = DenseColumns(matrix), matrix.shape[1] - p
     try:
-        pilot = fit_pilot(whole, equations.outcome - equations.outcome.mean(), options.pilot)
+        pilot = fit_pilot(whole, equations.outcome - equations.outcome.mean(), options.pilot, n)
     except (DataError, SolverError) as error:
         raise DataError(
             "method='published' scales nothing, and in these units its lasso fits the outcome "

@@ -23,13 +23,16 @@ class Pilot:
     n_selected: int
 
 
-def fit_pilot(columns: Columns, response: Floats, regressor: Any = None) -> Pilot:
+def fit_pilot(columns: Columns, response: Floats, regressor: Any, dof: int) -> Pilot:
     """The scaled lasso, or a scikit-learn regressor in its place.
 
     A tuned regressor's own residuals are too small, by an amount that depends on the regressor, so
-    the noise level is the scaled lasso's either way.
+    the noise level is the scaled lasso's either way. `dof` is what the response has left.
     """
-    lasso = scaled_lasso(columns, response, quantile_penalty(*columns.shape))
+    n, p = columns.shape
+    # The penalty rests on ‖r‖²/n, which covariates shrink. Past a tenth of the rows, that would
+    # let the lasso fit noise.
+    lasso = scaled_lasso(columns, response, quantile_penalty(n, p) * max(1, 0.9 * n / dof) ** 0.5)
     noise_sum = float(lasso.residual @ lasso.residual)
     check_noise(noise_sum, response)
     if regressor is None:
@@ -44,8 +47,8 @@ def check_noise(noise_sum: float, response: Floats) -> None:
     if noise_sum <= 1e-12 * (response @ response):
         raise DataError(
             "The mediators reproduce the outcome exactly, so its noise cannot be estimated. "
-            "Check that the outcome, or the parts it is computed from, are not among them, and "
-            "that the covariates leave enough rows."
+            "Either there are too few rows for this many mediators and covariates, or the outcome "
+            "(or what it is computed from) is among the mediators."
         )
 
 

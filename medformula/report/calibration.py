@@ -5,6 +5,7 @@ import pandas as pd
 
 from medformula.report.document import Document, Facts, Notes, Table
 from medformula.report.fit import level
+from medformula.report.labels import contrasts
 from medformula.report.numbers import MISSING, format_number, format_share
 from medformula.simulation.calibration import PLANTED, POWER, detectable_effect
 from medformula.wording import listing
@@ -32,7 +33,10 @@ def calibration_document(table: pd.DataFrame, term: str, alpha: float, asked: in
                 (
                     ("Verdict", f"{verdict}, in {asked:,} replications of each scenario"),
                     ("Worst seen", worst),
-                    ("Detectable effect", f"{reach} (for {term}, with {POWER:.0%} power)"),
+                    (
+                        "Detectable effect",
+                        f"{reach} (for {contrasts([term])[term]}, with {POWER:.0%} power)",
+                    ),
                 )
             ),
             Notes(tuple(doubts), "Warnings", warning=True),

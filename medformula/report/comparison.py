@@ -9,6 +9,7 @@ from medformula.analysis import Analysis
 from medformula.inference import EFFECTS
 from medformula.report.document import Document, Facts, Notes, Table
 from medformula.report.fit import errors_in_words, estimate_cells, level, method_in_words
+from medformula.report.labels import contrasts
 from medformula.report.model import role_facts
 from medformula.report.notes import cautions
 from medformula.report.numbers import MISSING, format_pvalue
@@ -73,12 +74,12 @@ def _describe(analysis: Analysis) -> dict[str, str]:
 def _side_by_side(analyses: Mapping[str, Analysis], table: pd.DataFrame, alpha: float) -> Table:
     keys = zip(table["model"], table["effect"], table["term"], strict=True)
     cells = dict(zip(keys, estimate_cells(table), strict=True))
-    terms = table["term"].unique()
+    terms = contrasts(table["term"].unique())
     rows: list[tuple[str, ...]] = []
     for effect in EFFECTS:
         for term in terms:
             found = [cells.get((name, effect, term), (MISSING, "", "")) for name in analyses]
-            label = effect.capitalize() + (f", {term}" if len(terms) > 1 else "")
+            label = effect.capitalize() + (f", {terms[term]}" if len(terms) > 1 else "")
             rows += [(label, *(each[0] for each in found)), ("", *(each[2] for each in found))]
     fits = analyses.values()
     rows += [
@@ -89,7 +90,7 @@ def _side_by_side(analyses: Mapping[str, Analysis], table: pd.DataFrame, alpha: 
     return Table(
         ("Effect", *analyses),
         tuple(rows),
-        "Effects" if len(terms) > 1 else f"Effects of {terms[0]}",
+        "Effects" if len(terms) > 1 else f"Effects of {listing(terms.values())}",
         footnote=f"Under each estimate is its {level(alpha)} interval.",
         emphasis=tuple(range(0, 2 * len(terms), 2)),
     )

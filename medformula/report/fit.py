@@ -8,6 +8,7 @@ from medformula.compiler import Regressors
 from medformula.inference import Options
 from medformula.inference.laws import critical_value, ratio_interval
 from medformula.report.document import Document, Facts, Notes, Paragraph, Part, Table
+from medformula.report.labels import contrasts
 from medformula.report.model import role_facts, rows_used
 from medformula.report.notes import cautions, remarks
 from medformula.report.numbers import format_number, format_numbers, format_pvalue, format_share
@@ -83,9 +84,10 @@ def estimate_cells(table: pd.DataFrame) -> list[tuple[str, str, str]]:
 
 def effects(analysis: Analysis, alpha: float) -> Table:
     table, roles, terms = effects_table(analysis, alpha), analysis.design.roles, analysis.terms
+    labels = contrasts(terms)
     several = len(terms) > 1
     rows = tuple(
-        (effect.capitalize(), *([term] if several else []), *cells, format_pvalue(p_value))
+        (effect.capitalize(), *([labels[term]] if several else []), *cells, format_pvalue(p_value))
         for effect, term, p_value, cells in zip(
             table["effect"], table["term"], table["p_value"], estimate_cells(table), strict=True
         )
@@ -98,7 +100,7 @@ def effects(analysis: Analysis, alpha: float) -> Table:
     return Table(
         (*names, "Estimate", "Std. error", f"{level(alpha)} interval", "p-value"),
         rows,
-        title=f"Effects of {'the exposure' if several else terms[0]} on {roles.outcome}",
+        title=f"Effects of {'the exposure' if several else labels[terms[0]]} on {roles.outcome}",
         text_columns=len(names),
         footnote="The indirect effect passes through the mediators; the direct effect is the "
         f"rest. Each is {unit or 'a difference in ' + roles.outcome}, {step}.",
@@ -122,7 +124,10 @@ def verdict(analysis: Analysis, alpha: float) -> Facts:
     finding = "evidence" if test.pvalue < alpha else "no clear evidence"
     shares = [proportion_mediated(analysis, position, alpha) for position in range(len(terms))]
     if len(terms) > 1:
-        shares = [f"{term}: {share}" for term, share in zip(terms, shares, strict=True)]
+        shares = [
+            f"{term}: {share}"
+            for term, share in zip(contrasts(terms).values(), shares, strict=True)
+        ]
     return Facts(
         (
             (
@@ -166,7 +171,7 @@ def leading_mediators(analysis: Analysis, top: int) -> Part:
         shown = part.iloc[order[: -(-top // len(parts))]]
         rows += zip(
             map(str, shown.index),
-            *([shown["term"]] if several else []),
+            *([shown["term"].map(contrasts(analysis.terms))] if several else []),
             map(format_number, shown["beta"]),  # each mediator has units of its own
             map(format_number, shown["theta"]),
             format_numbers(shown["contribution"]),
@@ -178,8 +183,8 @@ def leading_mediators(analysis: Analysis, top: int) -> Part:
         footnote += "The products of all mediators add up to the indirect effect."
     else:
         footnote += (
-            "θ is shrunk towards zero, so they do not add up to the indirect effect. These are "
-            "leads, not findings: mediators(test=True) tests them."
+            "θ is shrunk towards zero, so the products do not add up to the indirect effect. "
+            "These are leads, not findings: mediators(test=True) tests them."
         )
     return Table((*names, "β", "θ", "Contribution βθ"), tuple(rows), title, len(names), footnote)
 

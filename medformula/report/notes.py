@@ -8,6 +8,7 @@ from medformula.wording import count, listing
 
 _FEW_CLUSTERS = 30
 _FEW_ROWS = 10
+_FEW_DOF = 25
 
 
 def remarks(analysis: Analysis) -> list[str]:
@@ -64,6 +65,20 @@ def cautions(analysis: Analysis) -> list[str]:
         notes.append(
             "With balance=False, mediation through mediators that the exposure moves strongly is "
             "underestimated, and the intervals can miss it."
+        )
+    if found.is_unidentified:
+        notes.append(
+            "The bias could not be corrected as closely as the method needs, so the split into "
+            "direct and indirect effects is unreliable. Usually some combination of the mediators "
+            "reproduces the exposure, as when one was computed from it."
+            + " A larger mu= may also help."
+            * (analysis.options.mu is not None)
+        )
+    if found.method != "ols" and analysis.outcome_dof < _FEW_DOF:
+        notes.append(
+            f"Only {analysis.outcome_dof} degrees of freedom are left after the exposure and "
+            f"covariates. With fewer than {_FEW_DOF}, the intervals are often too narrow, the "
+            "direct effect's most of all."
         )
     if found.is_undercorrected:
         notes.append(

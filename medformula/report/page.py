@@ -1,7 +1,6 @@
 """The stand-alone HTML report of one fit."""
 
 import platform
-import re
 from dataclasses import replace
 from html import escape
 from importlib.metadata import PackageNotFoundError, version
@@ -19,7 +18,6 @@ from medformula.report.document import (
     Paragraph,
     Part,
     Table,
-    map_text,
     printable,
 )
 from medformula.report.html import ROOT_CLASSES, STYLESHEET, fragment
@@ -70,7 +68,7 @@ def page(analysis: Analysis, title: str | None = None, alpha: float = 0.05) -> s
         raise MedformulaError(f"title must be text, not {title!r}.")
     heading, body = escape(printable(Document(title, ())).title), []
     for name, parts in _sections(analysis, alpha).items():
-        shown = [part if isinstance(part, str) else _html(part, analysis.terms) for part in parts]
+        shown = [part if isinstance(part, str) else fragment(part) for part in parts]
         body += ["<section>", f"<h2>{name}</h2>", *filter(None, shown), "</section>"]
     lines = [
         "<!DOCTYPE html>",
@@ -126,23 +124,12 @@ def _sections(analysis: Analysis, alpha: float) -> dict[str, list[Part | str]]:
     }
 
 
-def _html(part: Part, terms: tuple[str, ...]) -> str:
-    """A part of the summary, with the exposure's terms named as the plots name them."""
-    labels = contrasts(terms)
-    # Longest first, since an interaction's name holds the names of its factors.
-    pattern = re.compile("|".join(map(re.escape, sorted(terms, key=len, reverse=True))))
-    document = map_text(
-        Document("", (part,)), lambda text: pattern.sub(lambda m: labels[m[0]], text)
-    )
-    return fragment(document.parts[0])
-
-
 def _blocks(analysis: Analysis, alpha: float) -> Table:
     table, several = blocks_table(analysis, alpha), len(analysis.terms) > 1
     rows = tuple(
         (
             row.block,
-            *[row.term] * several,
+            *[contrasts(analysis.terms)[row.term]] * several,
             f"{row.n_mediators:,}",
             *cells,
             format_pvalue(row.p_value),

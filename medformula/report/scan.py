@@ -6,6 +6,7 @@ from medformula.compiler import Overview
 from medformula.inference.multiplicity import ADJUSTMENTS
 from medformula.report.document import Document, Facts, Notes, Table
 from medformula.report.fit import METHOD_NAMES, estimate_cells, level
+from medformula.report.labels import contrasts
 from medformula.report.model import role_facts
 from medformula.report.numbers import format_pvalue
 from medformula.wording import count, listing
@@ -59,6 +60,7 @@ def _span(values: pd.Series) -> str:
 
 
 def _leading(shown: pd.DataFrame, alpha: float) -> Table:
+    shown = shown.assign(term=shown["term"].map(contrasts(shown["term"].unique())))
     several = shown["term"].nunique() > 1
     rows = tuple(
         (

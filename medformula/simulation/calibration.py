@@ -162,7 +162,10 @@ def _coefficients(
 def _summarise(scenario: str, effect: float, outcomes: Floats) -> dict[str, object]:
     fitted = outcomes[~np.isnan(outcomes[:, 0])]
     row: dict[str, object] = {"scenario": scenario, "effect": effect, "replications": len(fitted)}
+    runs = max(len(fitted), 1)
     for column, name in enumerate(("rejection_rate", "coverage", "direct_coverage")):
         rate = fitted[:, column].mean() if len(fitted) else np.nan
-        row |= {name: rate, f"{name}_se": np.sqrt(rate * (1 - rate) / max(len(fitted), 1))}
+        # A rate of 0 or 1 is not certain: it gets the error that one exception would have given.
+        inside = np.clip(rate, 1 / (runs + 1), runs / (runs + 1))
+        row |= {name: rate, f"{name}_se": np.sqrt(inside * (1 - inside) / runs)}
     return row

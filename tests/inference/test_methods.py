@@ -212,3 +212,22 @@ def test_constant_and_explained_mediators_are_left_out():
 def test_bad_options(options, message):
     with pytest.raises(mf.MedformulaError, match=message):
         model(*plain.draw(15)).fit(**options)
+
+
+def test_a_paired_design_does_not_make_the_lasso_fit_noise():
+    rng, pairs = np.random.default_rng(16), np.eye(50)[np.arange(100) // 2, 1:]
+    for _ in range(10):
+        result = model(
+            np.arange(100) % 2, pairs, rng.normal(size=(100, 1000)), rng.normal(size=100)
+        )
+        assert result.fit().diagnostics["s_M"] < 15
+
+
+def test_mediators_that_reproduce_the_exposure_get_a_warning():
+    A, C, M, Y = plain.draw(17, p=4)
+    assert "unreliable" in model(A, C, np.c_[M, M[:, 0] + 5 * A[:, 0]], Y).fit().notes[0]
+    assert not any("unreliable" in note for note in model(A, C, np.c_[M, M[:, 0]], Y).fit().notes)
+
+
+def test_a_small_sample_gets_a_warning():
+    assert "Only 20 degrees of freedom" in model(*plain.draw(18, n=24, p=30)).fit().notes[0]
