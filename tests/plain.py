@@ -52,7 +52,8 @@ def debiased(A, C, M, Y, balance=True, tau=1.0, precise=True, in_u=False):
     scale = np.sqrt(np.mean(E**2, axis=0))
     X, G, hh = E / scale, h @ M / scale, h @ h.T
 
-    z = np.abs(G / np.sqrt(np.diag(hh) * n / d)[:, None]).max(axis=0)
+    z = np.abs(G / np.sqrt(np.diag(hh) * n / d)[:, None])
+    z = (z - np.median(z, axis=1, keepdims=True)).max(axis=0)
     T = np.argsort(-z)[: min(int(np.sqrt(d)), d // 5) if balance else 0]
     T = T[z[T] > np.sqrt(2 * np.log(p))]
     onto_T = np.linalg.pinv(X[:, T])

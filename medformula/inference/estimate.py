@@ -98,8 +98,8 @@ def estimate(
     if not equations.share_covariates:
         spread = np.sqrt(len(mediators) / second.dof)
         scores = np.concatenate((scores, columns.outcome_loadings / (_lengths(second) * spread)))
-    ranked = [scores] if blocks is None else [scores, scores * marked]
-    fit = fit_outcome(columns, equations, options, ranked)
+    focus = None if blocks is None else np.flatnonzero(marked)
+    fit = fit_outcome(columns, equations, options, scores, focus)
     guards = [] if blocks is None else _guards(columns.loadings, blocks[columns.kept], through)
 
     def debias(rows: Floats) -> tuple[Floats, list[Direction]]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial, reduce
+from functools import partial
 
 import numpy as np
 
@@ -53,11 +53,16 @@ class OutcomeFit:
 
 
 def fit_outcome(
-    columns: Standardised, equations: Equations, options: Options, scores: Sequence[Floats]
+    columns: Standardised,
+    equations: Equations,
+    options: Options,
+    scores: Floats,
+    focus: Ints | None,
 ) -> OutcomeFit:
     """Fit by the method asked for, or the one that suits.
 
-    Each of the `scores` holds loadings over their standard errors, and has its strongest balanced.
+    `scores` are the loadings over their standard errors. The strongest mediators are balanced, and
+    so are the strongest of those in `focus`.
     """
     method, p, dof = options.method, columns.shape[1], equations.for_outcome.dof
     if method == "ols" and p >= dof:
@@ -78,7 +83,9 @@ def fit_outcome(
     fit = debiased(columns, equations, options)
     if method == "sparse":
         return _on_support(fit, columns, options)
-    strongest = reduce(np.union1d, (_strongest(each, dof) for each in scores))
+    strongest = _strongest(scores, dof)
+    if focus is not None:
+        strongest = np.union1d(strongest, focus[_strongest(scores[:, focus], dof)])
     if options.balance and len(strongest):
         return _balanced(fit, columns, equations, options, strongest)
     return fit
@@ -118,9 +125,14 @@ def _direction(
 
 
 def _strongest(scores: Floats, dof: int) -> Ints:
-    """The mediators that the exposure moves beyond doubt: the first √d, and any that tie."""
-    strength = np.abs(scores).max(axis=0)
-    candidates = np.flatnonzero(strength > math.sqrt(2 * math.log(len(strength))))
+    """The mediators that the exposure moves clearly more than the typical one: the first √d.
+
+    Against zero instead of the median, a chance link between the exposure and a factor that all
+    mediators share would pass them all, and balancing the luckiest overstates the effect.
+    """
+    sizes, p = np.abs(scores), scores.shape[1]
+    strength = (sizes - np.median(sizes, axis=1, keepdims=True)).max(axis=0)
+    candidates = np.flatnonzero(strength > math.sqrt(2 * math.log(max(p, 2))))
     most = min(math.isqrt(dof), dof // 5)
     if most == 0 or len(candidates) <= most:
         return candidates if most else candidates[:0]
