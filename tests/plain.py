@@ -22,13 +22,10 @@ def scaled_lasso(X, y, tol=1e-12):
     return lasso.coef_.copy()
 
 
-def direction(X, g, steps, exact=(), in_u=False, **settings):
-    """w at the smallest feasible λ, found by trying the grid from its small end.
-
-    The unknown is w itself or, as the paper states the programme, u with w = Xu.
-    """
+def direction(X, g, steps, exact=(), **settings):
+    """w at the smallest feasible λ, found by trying the grid from its small end."""
     n, p = X.shape
-    unit, w = g / np.linalg.norm(g), X @ cp.Variable(p) if in_u else cp.Variable(n)
+    unit, w = g / np.linalg.norm(g), cp.Variable(n)
     gap = X.T @ w / n - unit
     for tolerance in np.sqrt(2.01 * np.log(p) / n) * 1.5 ** -steps[::-1]:
         limits = [side * each <= tolerance for each in (gap, unit @ gap) for side in (1, -1)]
@@ -43,7 +40,7 @@ def direction(X, g, steps, exact=(), in_u=False, **settings):
 PRECISE = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12}
 
 
-def debiased(A, C, M, Y, balance=True, tau=1.0, precise=True, in_u=False):
+def debiased(A, C, M, Y, balance=True, tau=1.0, precise=True):
     """The indirect effects, their covariance, and that of the direct effects."""
     (n, p), q = M.shape, A.shape[1]
     H = np.c_[A, C, np.ones(n)]
@@ -67,7 +64,7 @@ def debiased(A, C, M, Y, balance=True, tau=1.0, precise=True, in_u=False):
     noise = r @ r / (d - len(T))
     mediated = max(y @ y / d - noise, 0)
     steps = np.arange(-10, 3.1, 0.25)
-    W = np.array([direction(X, g, steps, T, in_u, **(PRECISE if precise else {})) for g in G])
+    W = np.array([direction(X, g, steps, T, **(PRECISE if precise else {})) for g in G])
     B = G - W @ X / n
     kappa = min(2 * s * quantile_penalty(n, p) ** 2 * noise, mediated)
     rest = noise * W @ W.T / n**2 + tau * noise * np.diag(np.diag(hh)) / 4 + kappa * B @ B.T / p

@@ -7,6 +7,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,7 @@ def from_arrays(*arrays: np.ndarray) -> mf.Result:
 def others() -> Iterator[Figure]:
     warnings.simplefilter("ignore")
     for n, p in ((300, 300), (200, 2000)):
-        rivals = {"scikit-learn and cvxpy, in w": 500, "one `LassoCV`": 20}
+        rivals = {"scikit-learn and cvxpy": 500, "one `LassoCV`": 20}
         times = []
         for seed in range(3):
             A, M, Y, *_ = sample(n, p, seed)
@@ -41,19 +42,20 @@ def others() -> Iterator[Figure]:
                 mf.Model.from_arrays(A, M, Y),
                 partial(plain.debiased, A, A[:, :0], M, Y),
             )
-            assert abs(model.fit().params.iloc[0] - recipe(precise=False)[0][0]) < 1e-3
+            answers: list[Any] = []
             times.append(
                 [
                     seconds(model.fit, 20),
-                    seconds(partial(recipe, precise=False)),
+                    seconds(
+                        lambda answers=answers, recipe=recipe: answers.extend(recipe(precise=False))
+                    ),
                     seconds(partial(LassoCV().fit, M, Y), 2),
-                    seconds(partial(recipe, precise=False, in_u=True)) if p == n else np.nan,
                 ]
             )
+            assert abs(model.fit().params.iloc[0] - answers[0][0]) < 1e-3
         ours, *theirs = np.mean(times, axis=0)
         yield Figure(f"{n} × {p:,}: a fit", clock(ours))
-        rivals |= {"scikit-learn and cvxpy, in u": 500} if p == n else {}
-        for (name, least), time in zip(rivals.items(), theirs, strict=False):
+        for (name, least), time in zip(rivals.items(), theirs, strict=True):
             yield Figure(f"{n} × {p:,}: {name}", clock(time), *against(time / ours, least=least))
 
 

@@ -48,7 +48,17 @@ def scans() -> Iterator[Figure]:
     # The same sets ten times over, so that the work differs in nothing but its amount.
     tenth = dict(list(sets.items())[: SETS // 10])
     tenfold = {f"{name}.{copy}": tenth[name] for copy in range(10) for name in tenth}
-    small, large = seconds(partial(scan, tenth), 2), seconds(partial(scan, tenfold))
+    # Both are timed over the same span, or the shorter would more often escape disturbance.
+    small, large = np.min(
+        [
+            [
+                seconds(lambda: [scan(tenth) for _ in range(10)]) / 10,
+                seconds(partial(scan, tenfold)),
+            ]
+            for _ in range(2)
+        ],
+        axis=0,
+    )
     yield Figure(
         f"{len(tenfold):,} sets over {len(tenth)}: time",
         clock(large),

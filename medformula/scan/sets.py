@@ -51,12 +51,12 @@ def resolve_sets(
             positions, missed = set(entry.select(mediators).tolist()), 0
         else:
             labels = _labels(name, entry)
-            listed.update(labels)
-            found = [known[label] for label in labels if label in known]
+            listed |= labels
+            found = list(filter(None, map(known.get, labels)))
             positions, missed = set(chain.from_iterable(found)), len(labels) - len(found)
         if least <= len(positions) <= most:
             names.append(name)
-            members.append(np.array(sorted(positions), dtype=np.intp))
+            members.append(np.sort(np.fromiter(positions, np.intp, len(positions))))
             n_unmatched.append(missed)
 
     absent = [label for label in listed if label not in known]
@@ -123,7 +123,8 @@ def _labels(name: str, entry: Any) -> dict[str, None]:
         raise MedformulaError(
             f"The set {name!r} must be a list of names or a selector, not {entry!r}."
         )
-    labels = dict.fromkeys(each if type(each) is str else as_label(each) for each in entry)
+    members = list(entry)
+    labels = dict.fromkeys(members if set(map(type, members)) == {str} else map(as_label, members))
     labels.pop("", None)
     return labels
 
