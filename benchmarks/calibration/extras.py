@@ -15,8 +15,9 @@ from benchmarks.calibration.cells import Cell, Sample, generator, rates
 from benchmarks.common import SHARED
 from medformula._types import Floats
 from medformula.files import read_gmt
-from medformula.inference import Equations, Options, estimate, methods
+from medformula.inference import Equations, Options, estimate
 from medformula.inference.mediators import exposure_p_values, outcome_p_values, two_stage
+from medformula.inference.methods import debiased
 from medformula.inference.multiplicity import adjusted
 from medformula.inference.pilot import Pilot, fit_pilot
 from medformula.inference.standardise import Standardised
@@ -113,7 +114,7 @@ def _plain_max_p(columns: Standardised, equations: Equations, first: Floats) -> 
 
     Only mediators that could be among 25 discoveries are tested; the rule never makes that many.
     """
-    (n, p), fit = columns.shape, methods.debiased(columns, equations, Options())
+    (n, p), fit = columns.shape, debiased.debiased(columns, equations, Options())
     explained = equations.response @ equations.response / equations.for_outcome.dof
     kappa, larger = min(fit.bias_scale, explained - fit.noise_variance), np.ones(p)
     for k in np.flatnonzero(first <= 0.05 * 25 / p):
@@ -159,7 +160,7 @@ def pilot_rates(replications: int, cell: Cell) -> Cell:
             own_sum = factor * float(own.residual @ own.residual)
             return own if rule == "scaled_lasso" else replace(own, noise_sum=own_sum)
 
-        return mock.patch.object(methods, "fit_pilot", pilot)
+        return mock.patch.object(debiased, "fit_pilot", pilot)
 
     row: Cell = {}
     for rule in ("scaled_lasso", "own", "own_less_df"):

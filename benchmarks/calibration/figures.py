@@ -40,12 +40,14 @@ def size(results: pd.DataFrame) -> str:
         _beside_paper(results, "size", _NULL_KEYS),
         ["default", "published", "bonf1", "guo1", "zhou1"],
     )
-    summary = table[tests].agg(["mean", "max"]).T
+    summary, direct = table[tests].agg(["mean", "max"]).T, table["default_direct"]
     summary["settings above 0.085"] = (table[tests] > 0.085).sum()
     return "\n\n".join(
         (
             markdown(summary.rename_axis("test").reset_index())
             + ("\n\n" + note.strip() if (note := _failures(results)) else ""),
+            f"The default's interval of the direct effect, which has no target here, covers "
+            f"{direct.mean():.3f} on average and {direct.min():.3f} at the least.",
             _folded(f"All {len(table)} settings", table[_NULL_KEYS + tests]),
         )
     )

@@ -7,7 +7,6 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,28 +30,22 @@ def from_arrays(*arrays: np.ndarray) -> mf.Result:
     return mf.Model.from_arrays(*arrays).fit(progress=False)
 
 
+def _race(A: np.ndarray, M: np.ndarray, Y: np.ndarray) -> list[float]:
+    model, answers = mf.Model.from_arrays(A, M, Y), []
+    times = [
+        seconds(model.fit, 20),
+        seconds(lambda: answers.extend(plain.debiased(A, A[:, :0], M, Y, precise=False))),
+        seconds(partial(LassoCV().fit, M, Y), 2),
+    ]
+    assert abs(model.fit().params.iloc[0] - answers[0][0]) < 1e-3
+    return times
+
+
 def others() -> Iterator[Figure]:
     warnings.simplefilter("ignore")
     for n, p in ((300, 300), (200, 2000)):
         rivals = {"scikit-learn and cvxpy": 500, "one `LassoCV`": 20}
-        times = []
-        for seed in range(3):
-            A, M, Y, *_ = sample(n, p, seed)
-            model, recipe = (
-                mf.Model.from_arrays(A, M, Y),
-                partial(plain.debiased, A, A[:, :0], M, Y),
-            )
-            answers: list[Any] = []
-            times.append(
-                [
-                    seconds(model.fit, 20),
-                    seconds(
-                        lambda answers=answers, recipe=recipe: answers.extend(recipe(precise=False))
-                    ),
-                    seconds(partial(LassoCV().fit, M, Y), 2),
-                ]
-            )
-            assert abs(model.fit().params.iloc[0] - answers[0][0]) < 1e-3
+        times = [_race(*sample(n, p, seed)[:3]) for seed in range(3)]
         ours, *theirs = np.mean(times, axis=0)
         yield Figure(f"{n} × {p:,}: a fit", clock(ours))
         for (name, least), time in zip(rivals.items(), theirs, strict=True):

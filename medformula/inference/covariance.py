@@ -7,7 +7,7 @@ it reaches the outcome (Eθ), plus the bias that its direction leaves.
 import numpy as np
 
 from medformula._types import Floats
-from medformula.inference.methods import OutcomeFit
+from medformula.inference.methods.common import OutcomeFit
 from medformula.inference.options import Options
 from medformula.inference.regression import Equations, Regression
 from medformula.inference.sandwich import Errors

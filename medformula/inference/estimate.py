@@ -8,7 +8,8 @@ from medformula._types import Floats, Ints, Progress
 from medformula.errors import DataError
 from medformula.inference.covariance import covariance
 from medformula.inference.laws import JointTest, joint_test
-from medformula.inference.methods import OutcomeFit, fit_outcome, tolerances
+from medformula.inference.methods.choice import fit_outcome
+from medformula.inference.methods.common import OutcomeFit, tolerances
 from medformula.inference.options import Options
 from medformula.inference.regression import Equations, Regression
 from medformula.inference.sandwich import Errors

@@ -5,7 +5,9 @@ import numpy as np
 from medformula._types import Floats, Ints, Progress
 from medformula.inference.estimate import Estimate
 from medformula.inference.laws import ratio, two_sided
-from medformula.inference.methods import debiased, least_squares, tolerances
+from medformula.inference.methods.common import tolerances
+from medformula.inference.methods.debiased import debiased
+from medformula.inference.methods.ols import least_squares
 from medformula.inference.multiplicity import adjusted
 from medformula.inference.options import Options
 from medformula.inference.regression import Equations

@@ -108,7 +108,7 @@ def _orthogonalise(
         _subtract_rows(rest, basis, overlaps, 0, size)
         _add_multiple(coordinates, 1.0, overlaps, size)
         length = np.sqrt(_dot(rest, rest, n))
-        if length >= 0.5 * before:  # little cancelled, so `rest` is orthogonal to precision
+        if length >= 0.3 * before:  # little cancelled, so `rest` is orthogonal to precision
             break
     coordinates[size] = length
     if length > 0.0:

@@ -1,0 +1,98 @@
+"""The default: a scaled lasso on standardised residuals, with the strongest mediators balanced."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from medformula._types import Floats, Ints
+from medformula.inference.methods.common import Guards, OutcomeFit, find_direction, tolerances
+from medformula.inference.options import Options
+from medformula.inference.pilot import check_noise, fit_pilot
+from medformula.inference.regression import Equations
+from medformula.inference.standardise import Standardised
+from medformula.solvers import (
+    Columns,
+    Direction,
+    projection_direction,
+    quantile_penalty,
+)
+from medformula.solvers.columns import COLLINEAR, Projected
+from medformula.solvers.programme import programme_direction
+
+
+def debiased(columns: Standardised, equations: Equations, options: Options) -> OutcomeFit:
+    """The debiased fit in which every mediator is penalised."""
+    pilot = fit_pilot(columns, equations.response, options.pilot, equations.for_outcome.dof)
+    noise_variance = pilot.noise_sum / equations.for_outcome.dof
+    return OutcomeFit(
+        "debiased",
+        pilot.coefficients,
+        pilot.residual,
+        noise_variance,
+        partial(find_direction, columns, tolerances(*columns.shape), options),
+        pilot.coefficients,
+        pilot.n_selected,
+        _bias_scale(pilot.rank, columns, noise_variance),
+    )
+
+
+def _bias_scale(rank: int, columns: Columns, noise_variance: float) -> float:
+    return 2 * rank * quantile_penalty(*columns.shape) ** 2 * noise_variance
+
+
+def strongest_mediators(scores: Floats, dof: int) -> Ints:
+    """The mediators that the exposure moves clearly more than the typical one: the first √d.
+
+    Against zero instead of the median, a chance link between the exposure and a factor that all
+    mediators share would pass them all, and balancing the luckiest overstates the effect.
+    """
+    sizes, p = np.abs(scores), scores.shape[1]
+    strength = (sizes - np.median(sizes, axis=1, keepdims=True)).max(axis=0)
+    candidates = np.flatnonzero(strength > math.sqrt(2 * math.log(max(p, 2))))
+    most = min(math.isqrt(dof), dof // 5)
+    if most == 0 or len(candidates) <= most:
+        return candidates if most else candidates[:0]
+    cutoff = np.partition(strength[candidates], -most)[-most]
+    return candidates[strength[candidates] >= cutoff * (1 - 1e-9)]
+
+
+def balanced(
+    plain: OutcomeFit, columns: Standardised, equations: Equations, options: Options, chosen: Ints
+) -> OutcomeFit:
+    """Refit with the `chosen` mediators unpenalised, and leave none of their loading uncorrected.
+
+    The bias is Σ B_k (θ_k − θ̂_k), and B_k is largest where the exposure moves a mediator most:
+    just where mediation is likely. This makes those terms zero, whatever θ_k is.
+    """
+    n, response = columns.shape[0], equations.response
+    left, singular, basis = np.linalg.svd(columns.take(chosen), full_matrices=False)
+    rank = int((singular > COLLINEAR * singular[0]).sum())
+    inverse = (left[:, :rank] / singular[:rank]) @ basis[:rank]  # the pseudo-inverse of X_T
+    rest, grid = Projected(columns, basis[:rank]), tolerances(*columns.shape)
+    check_noise(float(np.sum(rest.residual(response) ** 2)), response)
+    pilot = fit_pilot(rest, rest.residual(response), options.pilot, equations.for_outcome.dof)
+    coefficients = pilot.coefficients.copy()
+    coefficients[chosen] += inverse @ (response - columns.combine(coefficients))
+    noise_variance = pilot.noise_sum / (equations.for_outcome.dof - rank)
+
+    def direction(loading: Floats, guards: Guards) -> Direction:
+        if options.uses_cvxpy:
+            return programme_direction(
+                columns, loading, grid, guards=guards, exact=chosen, bound=options.mu
+            )
+        exact = n * loading[chosen] @ inverse
+        target = loading - columns.correlate(exact) / n
+        found = projection_direction(rest, loading, grid, target=target, guards=guards)
+        return replace(found, weights=exact + found.weights)
+
+    return replace(
+        plain,
+        coefficients=coefficients,
+        residual=pilot.residual,
+        noise_variance=noise_variance,
+        direction=direction,
+        bias_scale=_bias_scale(pilot.rank, columns, noise_variance),
+        balanced=chosen,
+    )

@@ -1,0 +1,41 @@
+"""Least squares, for few mediators."""
+
+import numpy as np
+
+from medformula.inference.methods.common import OutcomeFit
+from medformula.inference.pilot import check_noise
+from medformula.inference.regression import Equations
+from medformula.inference.standardise import Standardised
+from medformula.solvers import (
+    Direction,
+)
+
+_LARGEST_INFLATION = 1e8  # beyond this variance inflation factor, mediators count as collinear
+
+
+def least_squares(columns: Standardised, equations: Equations) -> OutcomeFit | None:
+    """None if the mediators are collinear."""
+    n, p = columns.shape
+    rows, response = columns.take(np.arange(p)), equations.response
+    try:
+        inverse = np.linalg.inv(rows @ rows.T)
+    except np.linalg.LinAlgError:
+        return None
+    inflation = n * inverse.diagonal()
+    if not 0.5 < inflation.min() <= inflation.max() < _LARGEST_INFLATION:
+        return None
+    coefficients = inverse @ (rows @ response)
+    # One step of refinement wins back the digits that forming X'X loses.
+    coefficients += inverse @ (rows @ (response - coefficients @ rows))
+    residual = response - coefficients @ rows
+    check_noise(float(residual @ residual), response)
+    noise_variance = float(residual @ residual) / (equations.for_outcome.dof - p)
+    return OutcomeFit(
+        "ols",
+        coefficients,
+        residual,
+        noise_variance,
+        lambda loading, guards: Direction(n * (inverse @ loading) @ rows, np.zeros(p), 0.0),
+        coefficients,
+        int((coefficients**2 >= 4 * noise_variance * inverse.diagonal()).sum()),
+    )
