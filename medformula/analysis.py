@@ -30,6 +30,8 @@ class Request:
     @classmethod
     def of(cls, cov_type: str | None = None, cluster: Any = None, **choices: Any) -> "Request":
         check_choice("cov_type", cov_type, ("nonrobust", "HC1", "cluster", None))
+        if isinstance(cluster, list | tuple) and len(cluster) == 1:
+            cluster = cluster[0]  # one column's name, in a list
         if cov_type == "cluster" and cluster is None:
             raise MedformulaError("cov_type='cluster' needs the clusters: cluster='family'.")
         if cov_type == "nonrobust" and cluster is not None:

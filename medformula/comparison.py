@@ -8,10 +8,14 @@ import pandas as pd
 from medformula import storage
 from medformula.analysis import Analysis
 from medformula.errors import MedformulaError
-from medformula.report.comparison import comparison_cautions, comparison_document
+from medformula.report.comparison import (
+    comparison_cautions,
+    comparison_document,
+    comparison_remarks,
+    comparison_table,
+)
 from medformula.report.summary import Summary
 from medformula.results import Result
-from medformula.tables import effects_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,17 +57,14 @@ class Comparison(Summary):
         self._analyses, self._alpha = analyses, alpha
         super().__init__(comparison_document(analyses, self.tidy(), alpha))
 
-    def tidy(self) -> pd.DataFrame:
+    def tidy(self, alpha: float | None = None) -> pd.DataFrame:
         """Each result's `tidy()`, one under another, with the columns `model` and `nobs`."""
-        tables = {
-            name: effects_table(analysis, self._alpha).assign(nobs=analysis.nobs)
-            for name, analysis in self._analyses.items()
-        }
-        return pd.concat(tables, names=["model"]).reset_index(level=0).reset_index(drop=True)
+        return comparison_table(self._analyses, self._alpha if alpha is None else alpha)
 
-    def summary(self) -> Summary:
-        """The comparison as a plain `Summary`."""
-        return Summary(self._document)
+    def summary(self, alpha: float | None = None) -> Summary:
+        """The comparison as a plain `Summary`; by default, at the `alpha` given to `compare`."""
+        alpha = self._alpha if alpha is None else alpha
+        return Summary(comparison_document(self._analyses, self.tidy(alpha), alpha))
 
     def plot_effects(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each model's effects and their intervals as a forest plot.
@@ -80,8 +81,8 @@ class Comparison(Summary):
 
     @property
     def notes(self) -> list[str]:
-        """Why the columns might not be comparable, and each result's own warnings."""
-        return comparison_cautions(self._analyses)
+        """Why the columns might not be comparable, and each result's own notes."""
+        return comparison_cautions(self._analyses) + comparison_remarks(self._analyses)
 
     def __getstate__(self) -> storage.State:
         packed = {name: storage.pack_analysis(each) for name, each in self._analyses.items()}

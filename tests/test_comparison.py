@@ -73,3 +73,43 @@ def test_only_results_can_be_compared(crude):
         mf.compare({"crude": crude})
     with pytest.raises(mf.MedformulaError, match="by name"):
         mf.compare({})
+
+
+def test_contrasts_against_different_references_keep_apart(crude):
+    by_site = crude.update(exposure="site")
+    comparison = mf.compare(
+        [by_site.fit(), by_site.update(subset="site == ['south', 'west']").fit()]
+    )
+    assert set(comparison.tidy(alpha=0.1)["term"]) == {
+        *("site[T.south] vs north", "site[T.west] vs north", "site[T.west] vs south")
+    }
+    assert "reference level of site differs" in comparison.notes[1]
+    assert "smoking is no longer in the model" in comparison.notes[2]
+
+
+def test_imputation_shows(cohort, crude):
+    gappy = crude.update(data=cohort.assign(cg00001=cohort["cg00001"][10:]))
+    comparison = mf.compare(
+        {"left out": gappy.fit(max_missing=0), "filled": gappy.fit(impute="median")}
+    )
+    assert "filled: Imputed 10 missing values" in str(comparison)
+
+
+def test_new_data_in_another_order_is_not_paired_by_position(cohort):
+    subjects, table = cohort.iloc[:, :8], cohort.iloc[:, 8:]
+    model = mf.Model("M ~ smoking; fev1 ~ smoking + M", data=subjects, groups={"M": table})
+    order = subjects.sort_values("bmi").index
+    moved = subjects.loc[order].reset_index(drop=True)
+    with pytest.raises(mf.DataError, match="another order"):
+        model.update(data=moved)
+    for fine in (
+        model.update(data=subjects.assign(extra=1)),
+        model.update(data=subjects.loc[order]),
+        model.update(data=moved, groups={"M": table.loc[order].to_numpy()}),
+    ):
+        np.testing.assert_allclose(fine.fit().params, model.fit().params)
+
+
+def test_levels_that_look_alike_get_a_note(cohort, crude):
+    sloppy = cohort.assign(site=cohort["site"].mask(cohort.index < 20, cohort["site"] + " "))
+    assert "'north', 'north '" in crude.update(". ~ . + site", data=sloppy).fit().notes[0]

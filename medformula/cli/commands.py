@@ -12,6 +12,7 @@ from medformula.cli.arguments import FITTING, MODELLING, READING, SCANNING
 from medformula.cli.output import choose_format, render
 from medformula.errors import DataError, MedformulaError
 from medformula.files import check_writable, read_model, read_table, write_atomically
+from medformula.files.table import options_for
 from medformula.inference.options import check_alpha
 from medformula.language.parser import parse
 from medformula.language.syntax import Definition
@@ -19,6 +20,7 @@ from medformula.model import Model
 from medformula.results import Result
 from medformula.scan.result import ScanResult
 from medformula.simulation.example import example_data
+from medformula.wording import listing
 
 _DEMO = """
 M = starts_with("cg")
@@ -76,17 +78,33 @@ def _model(given: Namespace) -> Model:
         raise MedformulaError(
             "--mediators and --id go together: --id names the column that pairs the two files."
         )
-    reading, groups = _chosen(given, READING), None
-    data = read_table(given.data, text_columns=[given.id] if given.id else [], **reading)
-    if given.mediators is not None:
-        data = data.set_index(pd.Index(_ids(data, given.id, given.data)))
-        # A statement may define M itself, from the table: M = log(mediators).
-        defined = {each.left.name for each in parse(lines) if isinstance(each, Definition)}
-        groups = {"mediators" if "M" in defined else "M": _mediators(given, reading, data.index)}
-    return Model(*lines, data=data, groups=groups, context={"np": np}, **_chosen(given, MODELLING))
+    options = {"context": {"np": np}, **_chosen(given, MODELLING)}
+    if given.mediators is None:
+        return Model(*lines, data=read_table(given.data, **_chosen(given, READING)), **options)
+    data = read_table(given.data, text_columns=[given.id], **_reading(given, given.data))
+    data = data.set_index(pd.Index(_ids(data, given.id, given.data)))
+    # A statement may define M itself, from the table: M = log(mediators).
+    defined = {each.left.name for each in parse(lines) if isinstance(each, Definition)}
+    name, table = "mediators" if "M" in defined else "M", _mediators(given, data.index)
+    model = Model(*lines, data=data, groups={name: table}, **options)
+    used = model._compiled.mediator_names
+    if not (used.isin(table.columns).any() or used.isin(table.index).any()):
+        raise MedformulaError(
+            f"None of the model's mediators ({listing(used, 3)}) is from {given.mediators}. Call "
+            "that table M, or pick from it: M = mediators & starts_with('...')."
+        )
+    return model
 
 
-def _mediators(given: Namespace, reading: dict[str, Any], subjects: pd.Index) -> pd.DataFrame:
+def _reading(given: Namespace, path: str) -> dict[str, Any]:
+    """With two files, an option goes to those that it suits; if neither, it fails on the first."""
+    suited = {*options_for(given.data), *options_for(given.mediators)}
+    chosen = _chosen(given, READING)
+    return {k: value for k, value in chosen.items() if k in options_for(path) or k not in suited}
+
+
+def _mediators(given: Namespace, subjects: pd.Index) -> pd.DataFrame:
+    reading = _reading(given, given.mediators)
     try:
         table = read_table(given.mediators, text_columns=[given.id], **reading)
     except DataError:
@@ -104,7 +122,8 @@ def _ids(table: pd.DataFrame, column: str, path: str) -> list[str]:
         raise DataError(f"{path} has several columns called {column!r}. Rename all but one.")
     if ids.isna().any():
         raise DataError(f"{path} has rows with no {column!r}. Fill them in, or remove them.")
-    return ids.astype(str).tolist()
+    # A program that holds the id 1001 as a float writes 1001.0.
+    return ids.astype(str).str.replace(r"^([1-9]\d*)\.0$", r"\1", regex=True).tolist()
 
 
 def _deliver(result: Result | ScanResult, given: Namespace) -> None:

@@ -159,15 +159,22 @@ def _check_positions(table: Table, name: str, data: Table) -> None:
             f"{name} has {count(table.n_rows, 'row')} and data has {data.n_rows:,}, and there "
             f"is no index of subjects to pair them by. {remedy}"
         )
-    shared = [column for column in data.names if column in table.positions]
-    for column in shared[:5] if len(table.names) > 1 else ():
-        ours, theirs = (t.column(t.positions[column]).astype(str).tolist() for t in (data, table))
-        if ours != theirs and sorted(map(str, ours)) == sorted(map(str, theirs)):
-            raise DataError(
-                f"{name} and data would be paired by position, but their column {column!r} shows "
-                "that the rows are in different orders. Sort both by it, or use pandas tables "
-                f"with .set_index({column!r})."
-            )
+    if len(table.names) > 1 and (column := reordered_column(data, table)) is not None:
+        raise DataError(
+            f"{name} and data would be paired by position, but their column {column!r} shows "
+            "that the rows are in different orders. Sort both by it, or use pandas tables "
+            f"with .set_index({column!r})."
+        )
+
+
+def reordered_column(one: Table, other: Table) -> str | None:
+    """A column that both tables have, with the same values in another order."""
+    for column in [name for name in one.names if name in other.positions][:5]:
+        ours, theirs = (t.column(t.positions[column]).astype(str).tolist() for t in (one, other))
+        ours, theirs = list(map(str, ours)), list(map(str, theirs))
+        if ours != theirs and sorted(ours) == sorted(theirs):
+            return column
+    return None
 
 
 def _remedy(table: Table, name: str, data: Table) -> str:

@@ -258,7 +258,7 @@ class _Rewriter(ast.NodeTransformer):
         if self._is_offered(name) or hasattr(builtins, name):
             return _name(name)
         known = [*SELECTORS, *FUNCTIONS, *engines.offered(self.names.engine)]
-        close = nearest(name, known)
+        close = ["C"] if name in ("factor", "as.factor") else nearest(name, known)  # as in R
         raise self._place(name).error(
             f"There is no function {name!r}. "
             + (f"Did you mean {close[0]}? Otherwise define" if close else "Define")

@@ -117,10 +117,11 @@ class Compiled:
         chosen = np.arange(n_mediators) if columns is None else _positions(columns, n_mediators)
         return self._design(self._settle(chosen, clusters), clusters, whole=columns is None)
 
-    def contents(self, cluster: Any = None) -> tuple[Mediators, Regressors]:
+    def contents(self, cluster: Any = None) -> tuple[Mediators, Regressors, Roles]:
         """What every design is made from: the raw mediators, and the rest on all usable rows."""
         clusters = self._clusters(cluster)
-        return self._mediators, self._built(clusters.keep, clusters)[0].regressors
+        built, roles = self._built(clusters.keep, clusters)
+        return self._mediators, built.regressors, roles
 
     def _design(self, gaps: Gaps, clusters: Clusters, whole: bool) -> Design:
         built, roles = self._fitting(gaps, clusters)

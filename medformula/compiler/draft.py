@@ -197,11 +197,9 @@ class Draft:
             added = [term.text for term in new if term not in terms]
             removed = [term.text for term in old if replaces and term in terms]
             line.right = " - ".join([" + ".join([*added, line.right]), *removed])
-        if old and not replaces:
-            self.notes.append(
-                f"The exposure is now {_labels(new)}; {_labels(old)} stays in the model as a "
-                "covariate."
-            )
+        if old:
+            fate = "is no longer in the model" if replaces else "stays in the model as a covariate"
+            self.notes.append(f"The exposure is now {_labels(new)}; {_labels(old)} {fate}.")
 
     def forget_unused(self, keep: set[str]) -> None:
         """Drop the groups that this change has left unused."""

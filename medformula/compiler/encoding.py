@@ -1,6 +1,7 @@
 """Turns terms into columns of numbers, on rows that have no gaps."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -81,6 +82,12 @@ class Encoder:
         return Encoded(term, names, values.astype(np.float64), labels)
 
     def _used(self, labels: pd.Categorical, name: str) -> pd.Categorical:
+        spellings = Counter(str(level).strip().casefold() for level in labels.categories)
+        if alike := [v for v in labels.categories if spellings[str(v).strip().casefold()] > 1]:
+            self.notes.append(
+                f"Levels of {name} that differ only in spaces or letter case count as different "
+                f"levels: {listing(map(repr, alike))}."
+            )
         unused = np.bincount(labels.codes + 1, minlength=len(labels.categories) + 1)[1:] == 0
         if not unused.any():
             return labels

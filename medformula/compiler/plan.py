@@ -92,7 +92,9 @@ def make_plan(resolver: Resolver, exposure: object) -> Plan:
     terms_ = Terms(outcome, exposures, covariates[0], covariates[-1])
     conflicts.check_columns(terms_, mediators, resolver)
     chains, chain_of = _chains(blocks, mediators, names)
-    notes += _unused_groups(resolver) + conflicts.doubts(mediators, chains, resolver)
+    notes += _unused_groups(resolver, np.concatenate((mediators, terms_.ids))) + conflicts.doubts(
+        mediators, chains, resolver
+    )
     block_of = np.repeat(np.arange(len(ids)), [len(block) for block in ids])
     roles = _roles(terms_, blocks, resolver)
     return Plan(terms_, mediators, block_of, chains, chain_of, roles, tuple(sides), tuple(notes))
@@ -157,12 +159,14 @@ def _chains(
     return tuple(chains), chain_of[mediators]
 
 
-def _unused_groups(resolver: Resolver) -> list[str]:
+def _unused_groups(resolver: Resolver, ids: Ints) -> list[str]:
     unused = [name for name in resolver.groups if name not in resolver.used_groups]
     for name in unused:  # a mistake in one is still a mistake
         resolver.resolve(Name(resolver.groups[name].node.span, name))
     resolver.used_groups.difference_update(unused)
-    return [f"The group {name} is defined, but no equation uses it." for name in unused]
+    # A table can be used without its name, through a selector or a column's own name.
+    read = {sheet.name for sheet in resolver.catalog.holding(ids) if sheet.first}
+    return [f"The group {n} is defined, but no equation uses it." for n in unused if n not in read]
 
 
 def _roles(terms: Terms, blocks: list[Sides], resolver: Resolver) -> Roles:

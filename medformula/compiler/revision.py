@@ -1,15 +1,17 @@
 """Rewrites a model's source for `update`."""
 
 from collections import ChainMap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from medformula.compiler.alignment import is_default, reordered_column
 from medformula.compiler.compiled import Compiled
 from medformula.compiler.draft import Draft, words
 from medformula.compiler.plan import make_plan
+from medformula.compiler.readers import read_data
 from medformula.compiler.resolver import Resolver
 from medformula.compiler.scope import is_unchanged
 from medformula.compiler.source import Source, check_options
@@ -51,6 +53,8 @@ def revise(model: Compiled | Source, lines: str | Iterable[str] = (), **changes:
         subset_mask(kept_subset, before.names)  # for the names that it uses
     if "data" in changes:
         draft.given = {name: _anchored(group, before) for name, group in draft.given.items()}
+        kept = {n: g for n, g in draft.given.items() if n not in (changes.get("groups") or {})}
+        _check_same_order(before.catalog.data, changes["data"], kept)
     outside, given = changes.pop("context", None) or {}, changes.pop("groups", None) or {}
     held = dict(before.names.scope)
     new = replace(old, **changes, context=ChainMap(held, outside), notes=())
@@ -91,6 +95,23 @@ def _anchored(group: Any, before: Resolver) -> Any:
     if isinstance(group, Table) and group.index is None:
         return replace(group, index=before.catalog.data.index)
     return group
+
+
+def _check_same_order(old: Table, data: Any, groups: Mapping[str, Any]) -> None:
+    """Row numbers pair a table with new data only if a merge or a sort has not moved the rows."""
+
+    def is_numbered(table: Any) -> bool:
+        return isinstance(table, Table) and (table.index is None or is_default(table.index))
+
+    names = [name for name, group in groups.items() if is_numbered(group)]
+    if names and is_numbered(new := read_data(data)):
+        column = reordered_column(old, new)
+        if column is not None:
+            raise DataError(
+                f"{listing(names)} was paired with the old data by position, and the column "
+                f"{column!r} shows that the new rows are in another order. Index both by subject, "
+                "or pass groups= again in the new order."
+            )
 
 
 def _mentioned(values: Iterable[Any]) -> set[str]:

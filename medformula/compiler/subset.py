@@ -112,9 +112,10 @@ class _Vectorise(ast.NodeTransformer):
         values = [self.visit(value) for value in (node.left, *node.comparators)]
         parts: list[ast.expr] = []
         for left, operator, right in zip(values, node.ops, values[1:], strict=False):
-            if isinstance(operator, ast.In | ast.NotIn):
-                found = _call("_mf_in", left, right)
-                parts.append(found if isinstance(operator, ast.In) else _call("_mf_not", found))
+            listed = isinstance(right, ast.List) and isinstance(operator, ast.Eq | ast.NotEq)
+            if listed or isinstance(operator, ast.In | ast.NotIn):
+                found, wanted = _call("_mf_in", left, right), isinstance(operator, ast.In | ast.Eq)
+                parts.append(found if wanted else _call("_mf_not", found))
             else:
                 parts.append(ast.Compare(left, [operator], [right]))
         return _join(parts, ast.BitAnd())

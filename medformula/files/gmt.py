@@ -2,13 +2,16 @@
 
 import csv
 import re
+from collections.abc import Collection
 
 from medformula.errors import DataError
 from medformula.files.decoding import decode
 from medformula.files.source import FilePath, naming, read_bytes, shown
 
 
-def read_gmt(path: FilePath, *, encoding: str | None = None) -> dict[str, list[str]]:
+def read_gmt(
+    path: FilePath, *, encoding: str | None = None, members: Collection[str] = ()
+) -> dict[str, list[str]]:
     """Read the members of each set, in the file's order and once each.
 
     Parameters
@@ -17,6 +20,8 @@ def read_gmt(path: FilePath, *, encoding: str | None = None) -> dict[str, list[s
         A local file, which may be gzipped.
     encoding : str, optional
         Its code page, such as ``"cp1252"``.
+    members : collection of str, optional
+        Names that are known to be members, and so should not stand where descriptions belong.
 
     Raises
     ------
@@ -26,11 +31,13 @@ def read_gmt(path: FilePath, *, encoding: str | None = None) -> dict[str, list[s
     with naming(path) as file:
         sets: dict[str, list[str]] = {}
         lines: dict[str, int] = {}
-        for line, cells in _records(decode(read_bytes(file), encoding)):
-            name, members = cells[0], list(dict.fromkeys(filter(None, cells[2:])))
+        records = _records(decode(read_bytes(file), encoding))
+        _check_descriptions(records, members)
+        for line, cells in records:
+            name, listed = cells[0], list(dict.fromkeys(filter(None, cells[2:])))
             if not name:
                 raise DataError(f"line {line} has no set name in its first cell. Add one.")
-            if set(sets.setdefault(name, members)) != set(members):
+            if set(sets.setdefault(name, listed)) != set(listed):
                 raise DataError(
                     f"the set {shown(name)} has different members on lines {lines[name]} and "
                     f"{line}. Rename or delete one of them."
@@ -39,9 +46,22 @@ def read_gmt(path: FilePath, *, encoding: str | None = None) -> dict[str, list[s
         if not any(sets.values()):
             raise DataError(
                 "no set has members. Each line needs a name, a description and then the members, "
-                "with tabs between them."
+                "with tabs between them. A table of sets and members must be called .tsv or .csv."
             )
         return sets
+
+
+def _check_descriptions(records: list[tuple[int, list[str]]], members: Collection[str]) -> None:
+    """Refuse a file whose second cells are members about as often as its later ones."""
+    second = [cells[1] in members and cells[1] != cells[0] for _, cells in records if cells[1:]]
+    later = [cells[2] in members for _, cells in records if cells[2:]]
+    if sum(second) > sum(later) / 2:
+        line, cells = records[[len(c) > 1 and c[1] in members for _, c in records].index(True)]
+        raise DataError(
+            f"line {line} has the member {shown(cells[1])} where its description belongs. Put a "
+            "description (or an empty cell) after each set's name; a table of sets and members "
+            "must be called .tsv or .csv."
+        )
 
 
 def _records(text: str) -> list[tuple[int, list[str]]]:

@@ -9,6 +9,7 @@ from medformula.files.grid import JOINT, Row
 MISSING = frozenset(
     {"", ".", "NA", "N/A", "n/a", "NaN", "nan", "-nan", "<NA>", "#N/A", "#NA"}
     | {"#NULL!", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?"}
+    | {"#NV", "#N/D", "#N/B"}  # as Excel writes #N/A in German, Spanish or Italian, and Dutch
 )
 OTHER_MARK = {".": ",", ",": "."}
 _SPACERS = " \xa0\u202f\u2009'’"

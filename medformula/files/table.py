@@ -1,6 +1,6 @@
 """Chooses the reader for a table, and checks that the options apply to it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from numbers import Integral
 from pathlib import Path
 
@@ -84,7 +84,7 @@ def read_table(
     """
     texts = {text_columns} if isinstance(text_columns, str) else set(text_columns)
     with naming(path) as file:
-        kind = _KINDS.get(Path(file.name.lower().removesuffix(".gz")).suffix, _TEXT)
+        kind = _kind(file)
         _check(
             kind, sheet=sheet, encoding=encoding, sep=sep, decimal=decimal, header_row=header_row
         )
@@ -103,9 +103,22 @@ def read_table(
         return _frame(columns, texts)
 
 
+def options_for(path: FilePath) -> Collection[str]:
+    """The options of `read_table` that apply to a file's format."""
+    return _options(_kind(path))
+
+
+def _kind(path: FilePath) -> str:
+    return _KINDS.get(Path(Path(path).name.lower().removesuffix(".gz")).suffix, _TEXT)
+
+
+def _options(kind: str) -> Collection[str]:
+    return _OPTIONS.get(kind, ("encoding",))
+
+
 def _check(kind: str, **options: object) -> None:
     for name, value in options.items():
-        if value is not None and name not in _OPTIONS.get(kind, ("encoding",)):
+        if value is not None and name not in _options(kind):
             raise DataError(f"{option(name)} does not apply to {kind}. Leave it out.")
     decimal, row = options["decimal"], options["header_row"]
     if decimal not in (None, ".", ","):

@@ -1,5 +1,6 @@
 """What a comparison of fits says."""
 
+from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,10 +10,11 @@ from medformula.analysis import Analysis
 from medformula.inference import EFFECTS
 from medformula.report.document import Document, Facts, Notes, Table
 from medformula.report.fit import errors_in_words, estimate_cells, level, method_in_words
-from medformula.report.labels import contrasts
+from medformula.report.labels import contrasts, with_references
 from medformula.report.model import role_facts
-from medformula.report.notes import cautions
+from medformula.report.notes import cautions, remarks
 from medformula.report.numbers import MISSING, format_pvalue
+from medformula.tables import effects_table
 from medformula.wording import listing
 
 
@@ -33,8 +35,38 @@ def comparison_document(
             Notes(tuple(comparison_cautions(analyses)), "Warnings", warning=True),
             _side_by_side(analyses, table, alpha),
             Facts(differences if len(same) < len(first) else (), "How they differ"),
+            Notes(tuple(comparison_remarks(analyses))),
         ),
     )
+
+
+def comparison_table(analyses: Mapping[str, Analysis], alpha: float) -> pd.DataFrame:
+    """Where models differ in a reference level, each of its terms names its own."""
+    unsettled, tables = _unsettled_references(analyses), []
+    for name, analysis in analyses.items():
+        table = effects_table(analysis, alpha)
+        own = [pair for pair in analysis.design.roles.references if pair[0] in unsettled]
+        table["term"] = list(with_references(table["term"], own))
+        table.insert(0, "model", name)
+        tables.append(table.assign(nobs=analysis.nobs))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _unsettled_references(analyses: Mapping[str, Analysis]) -> list[str]:
+    pairs = dict.fromkeys(p for each in analyses.values() for p in each.design.roles.references)
+    return [factor for factor, times in Counter(factor for factor, _ in pairs).items() if times > 1]
+
+
+def comparison_remarks(analyses: Mapping[str, Analysis]) -> list[str]:
+    """Each thing that was dropped or changed, once, with the models that it was done to."""
+    models: dict[str, list[str]] = {}
+    for name, analysis in analyses.items():
+        for remark in remarks(analysis):
+            models.setdefault(remark, []).append(name)
+    return [
+        remark if len(names) == len(analyses) else f"{', '.join(names)}: {remark}"
+        for remark, names in models.items()
+    ]
 
 
 def comparison_cautions(analyses: Mapping[str, Analysis]) -> list[str]:
@@ -46,6 +78,8 @@ def comparison_cautions(analyses: Mapping[str, Analysis]) -> list[str]:
             f"The models used different rows ({sizes}), so a change in an effect may come from "
             "the rows and not from the model. To rule that out, fit them on the same subset."
         )
+    if factors := _unsettled_references(analyses):
+        notes.append(f"The reference level of {listing(factors)} differs between the models.")
     if len(outcomes := dict.fromkeys(a.design.roles.outcome for a in analyses.values())) > 1:
         notes.append(f"The outcomes differ ({listing(outcomes)}), and so may the effects' units.")
     return notes + [f"{name}: {note}" for name, each in analyses.items() for note in cautions(each)]

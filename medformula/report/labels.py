@@ -10,7 +10,7 @@ _FACTOR = re.compile(
     \)""",
     re.VERBOSE,
 )
-_LEVEL = re.compile(r"(?P<factor>.+?)\[T\.(?P<level>[^\[\]]*)\]", re.DOTALL)
+_LEVEL = re.compile(r"(?P<factor>.+?)\[T\.(?P<level>[^\[\]]*)\](?P<own> vs .*)?", re.DOTALL)
 
 
 def variable(term: str) -> str:
@@ -25,6 +25,15 @@ def contrasts(terms: Iterable[str]) -> dict[str, str]:
     return labels if len(set(labels.values())) == len(labels) else {term: term for term in labels}
 
 
+def with_references(terms: Iterable[str], references: Iterable[tuple[str, str]]) -> tuple[str, ...]:
+    """``diet[T.hf] vs chow``, for where one name would otherwise stand for different contrasts."""
+    suffixes = {f"{factor}[": f" vs {level}" for factor, level in references}
+    return tuple(
+        term + "".join(suffix for start, suffix in suffixes.items() if term.startswith(start))
+        for term in terms
+    )
+
+
 def level_of(term: str) -> str:
     """``diet[T.hf]`` is ``hf``."""
     found = _LEVEL.fullmatch(term)
@@ -37,4 +46,4 @@ def _contrast(term: str) -> str:
     factor = _FACTOR.fullmatch(found["factor"])
     # A bare word in Treatment() may be a Python variable or a position, not the level itself.
     against = f" vs {factor['reference']}" if factor and factor["quote"] else ""
-    return f"{variable(found['factor'])} = {found['level']}{against}"
+    return f"{variable(found['factor'])} = {found['level']}{found['own'] or against}"

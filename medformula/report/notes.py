@@ -80,6 +80,13 @@ def cautions(analysis: Analysis) -> list[str]:
             f"covariates. With fewer than {_FEW_DOF}, the intervals are often too narrow, the "
             "direct effect's most of all."
         )
+    is_scaled_lasso = found.method == "debiased" and analysis.options.pilot is None
+    if is_scaled_lasso and found.n_selected > analysis.outcome_dof / 5:
+        notes.append(
+            f"The lasso selected {found.n_selected:,} mediators with {analysis.outcome_dof:,} "
+            "degrees of freedom, so it may have fitted some noise. The direct effect's interval "
+            "can then be too narrow. Check with calibrate()."
+        )
     if found.is_undercorrected:
         notes.append(
             f"The exposure moves more mediators very strongly than the {len(found.balanced)} that "

@@ -2,12 +2,10 @@
 
 import pandas as pd
 
-from medformula.compiler import Overview
 from medformula.inference.multiplicity import ADJUSTMENTS
 from medformula.report.document import Document, Facts, Notes, Table
 from medformula.report.fit import METHOD_NAMES, estimate_cells, level
 from medformula.report.labels import contrasts
-from medformula.report.model import role_facts
 from medformula.report.numbers import format_pvalue
 from medformula.wording import count, listing
 
@@ -20,7 +18,8 @@ def leading_sets(table: pd.DataFrame, top: int) -> pd.DataFrame:
 
 def scan_document(
     table: pd.DataFrame,
-    overview: Overview,
+    roles: tuple[tuple[str, str], ...],
+    rows_given: int,
     *,
     errors: str,
     adjust: str,
@@ -31,14 +30,14 @@ def scan_document(
 ) -> Document:
     sets = table.drop_duplicates("set")
     fitted = sets.dropna(subset="p_value")
-    facts = [*role_facts(overview.roles, overview.block_sizes)]
+    facts = list(roles)
     if len(fitted):
         methods = fitted["method"].value_counts()
         used = listing(f"{METHOD_NAMES[name]} for {count(n, 'set')}" for name, n in methods.items())
         found = count(int((fitted["p_adjusted"] < alpha).sum()), "set")
         facts += [
-            ("Sets", f"{len(fitted):,} tested, of {_span(fitted['n_mediators'])} mediators"),
-            ("Rows", f"{_span(fitted['nobs'])} used of {overview.rows_given:,}"),
+            ("Sets", f"{len(fitted):,} tested, of size {_span(fitted['n_mediators'])}"),
+            ("Rows", f"{_span(fitted['nobs'])} used of {rows_given:,}"),
             ("Method", f"{used}; {errors}"),
             ("Found", f"{found} with p below {alpha:g} after the {ADJUSTMENTS[adjust]} adjustment"),
         ]

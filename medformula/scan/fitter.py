@@ -8,7 +8,9 @@ from medformula._types import Ints
 from medformula.analysis import Analysis, Request
 from medformula.compiler import Compiled
 from medformula.errors import DataError, MedformulaError
+from medformula.report.labels import with_references
 from medformula.report.notes import cautions, remarks
+from medformula.wording import listing
 
 
 class Record(NamedTuple):
@@ -45,20 +47,36 @@ def fit_set(fitter: Fitter, members: Ints) -> Record:
     try:
         analysis = fitter.analyse(members)
     except (MedformulaError, np.linalg.LinAlgError) as error:
-        return Record(str(error))
-    found = analysis.estimate
+        return Record(str(error).partition("\n")[0])
+    found, terms, doubts = analysis.estimate, analysis.terms, cautions(analysis)
+    if analysis.design.rows_lost:
+        # A set's own gaps can take away a whole level, and so change what its effects mean.
+        _, usual, roles = fitter.compiled.contents(fitter.request.cluster)
+        if moved := [
+            pair for pair in analysis.design.roles.references if pair not in roles.references
+        ]:
+            terms = with_references(terms, moved)
+            doubts.append(
+                "Its rows lack the usual reference level, so its effects are against "
+                f"{listing(repr(level) for _, level in moved)}."
+            )
+        if analysis.design.regressors.binary_outcome and not usual.binary_outcome:
+            doubts.append(
+                "On its rows the outcome has only two values, so its effects are risk differences, "
+                "and not in the units of the other sets."
+            )
     return Record(
         "",
         analysis.nobs,
         len(found.kept),
         found.method,
-        analysis.terms,
+        terms,
         tuple(found.effects[0].tolist()),
         tuple(found.std_errors[0].tolist()),
         float(found.dof[0]),
         found.test.pvalue,
         found.n_moved,
         found.n_selected,
-        tuple(cautions(analysis)),
+        tuple(doubts),
         tuple(remarks(analysis)),
     )

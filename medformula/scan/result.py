@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from medformula import storage
@@ -11,6 +12,7 @@ from medformula.inference import Options
 from medformula.inference.multiplicity import ADJUSTMENTS, ALIASES
 from medformula.inference.options import check_choice, check_count
 from medformula.report.fit import errors_in_words
+from medformula.report.model import role_facts
 from medformula.report.scan import scan_document
 from medformula.report.shown import Shown
 from medformula.report.summary import Summary
@@ -52,7 +54,7 @@ class ScanResult(Shown):
             `std_error`, `conf_low`, `conf_high`, `p_value` (the set's joint test), `p_adjusted`,
             `note`, `s_A`, `s_M`, `method`, and `n_unmatched` (members that match no mediator).
         """
-        terms = self._fitter.compiled.contents()[1].terms
+        terms = self._fitter.compiled.contents(self._fitter.request.cluster)[1].terms
         chosen = self._adjust if adjust is None else adjustment(adjust)
         return scan_table(self._sets, self._records, terms, chosen, alpha)
 
@@ -60,10 +62,12 @@ class ScanResult(Shown):
         """Describe the scan, and list its `top` sets; those below `alpha` stand out."""
         check_count("top", top, least=0)
         compiled, request = self._fitter
-        regressors = compiled.contents(request.cluster)[1]
+        mediators, regressors, roles = compiled.contents(request.cluster)
         document = scan_document(
             self.tidy(alpha),
-            compiled.overview(),
+            # The whole block's complete rows play no part in a scan.
+            role_facts(roles, np.bincount(mediators.blocks).tolist()),
+            compiled.source.data.n_rows,
             errors=errors_in_words(regressors, request.options_for(regressors)),
             adjust=self._adjust,
             alpha=alpha,

@@ -1,6 +1,7 @@
 """From sets as users have them to positions among a model's mediators."""
 
 import os
+import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from medformula._types import Ints
-from medformula.errors import DataError, MedformulaError
+from medformula.errors import DataError, FormulaError, MedformulaError
 from medformula.files import read_gmt
 from medformula.inference.options import check_count
 from medformula.language import Selector
@@ -48,7 +49,7 @@ def resolve_sets(
     listed: dict[str, None] = {}
     for name, entry in given.items():
         if isinstance(entry, Selector):
-            positions, missed = set(entry.select(mediators).tolist()), 0
+            positions, missed = _selected(name, entry, mediators), 0
         else:
             labels = _labels(name, entry)
             listed |= labels
@@ -82,19 +83,14 @@ def _known_members(mediators: list[str], mapping: Any) -> tuple[dict[str, list[i
     if mapping is None:
         return columns, []
     if isinstance(mapping, Mapping):
-        rows = [
-            (key, each)
-            for key, value in mapping.items()
-            for each in (value if pd.api.types.is_list_like(value) else [value])
-        ]
-        mapping = pd.DataFrame(rows, columns=["key", "value"], dtype=object)
+        mapping = pd.DataFrame(list(mapping.items()), columns=["key", "value"], dtype=object)
     pairs = pairs_of(mapping, "mapping", columns, ("gene", "symbol", "gene_symbol", "genes"))
     _check_overlap(dict.fromkeys(feature for feature, _ in pairs), columns, "mapping= lists", "")
     known: dict[str, list[int]] = {}
     for feature, genes in pairs:
         if feature in columns:
-            # Array manifests list all the genes of a probe in one cell.
-            for gene in filter(None, map(str.strip, genes.split(";"))):
+            # No gene's name has a comma, though a set's may.
+            for gene in filter(None, map(str.strip, re.split("[;,]", genes))):
                 known.setdefault(gene, []).extend(columns[feature])
     n_unmapped = len(mediators) - len(set(chain.from_iterable(known.values())))
     note = f"mapping= gives no gene for {n_unmapped:,} of {count(len(mediators), 'mediator')}."
@@ -103,7 +99,7 @@ def _known_members(mediators: list[str], mapping: Any) -> tuple[dict[str, list[i
 
 def _as_mapping(sets: Any, known: Collection[str]) -> dict[str, Any]:
     if isinstance(sets, str | os.PathLike) and not is_table(sets):
-        sets = read_gmt(sets)
+        sets = read_gmt(sets, members=known)
     given: dict[str, Any] = {}
     if isinstance(sets, Mapping):
         given = {str(name): entry for name, entry in sets.items()}
@@ -127,6 +123,15 @@ def _labels(name: str, entry: Any) -> dict[str, None]:
     labels = dict.fromkeys(members if set(map(type, members)) == {str} else map(as_label, members))
     labels.pop("", None)
     return labels
+
+
+def _selected(name: str, selector: Selector, mediators: list[str]) -> set[int]:
+    try:
+        return set(selector.select(mediators).tolist())
+    except FormulaError as error:
+        raise FormulaError(
+            f"In the set {name!r}: {error} A plain list may name members that are absent."
+        ) from None
 
 
 def _check_overlap(listed: Collection[str], known: Collection[str], who: str, option: str) -> None:

@@ -81,7 +81,8 @@ def test_mediators_in_a_file_of_their_own(run, cohort, definition, transposed):
         *("--mediators", "omics.csv", "--id", "id", "--format", "csv"),
     )
     pd.testing.assert_frame_equal(table(shown), mf.Model(*LINES, data=cohort.iloc[3:]).fit().tidy())
-    assert "3" in shown.err
+    assert "3 found only in data" in shown.err
+    assert "no equation uses" not in shown.err
 
 
 def test_scan(run, cohort):
@@ -142,3 +143,27 @@ def test_hallmark_sets(run, shared, name):
         *("--sets", str(shared("data/do_liver_hallmark.gmt"))),
     )
     assert table(shown)["p_value"].notna().sum() == 50
+
+
+def test_reading_options_go_to_the_files_that_they_suit(run, cohort):
+    cohort["id"] = range(1001, 1081)
+    with pd.ExcelWriter("book.xlsx") as book:
+        for sheet in ("Old", "Data"):
+            cohort.iloc[:, :8].assign(cg_count=cohort["bmi"]).to_excel(
+                book, sheet_name=sheet, index=False
+            )
+    cohort.filter(regex="^(id|cg)").astype(float).to_csv("omics.csv", index=False)
+    words = (
+        "fit",
+        "book.xlsx",
+        *EQUATIONS,
+        "--mediators",
+        "omics.csv",
+        "--id",
+        "id",
+        "--sheet",
+        "Data",
+    )
+    shown = run(*words, "--sep", ",", "--format", "csv")
+    pd.testing.assert_frame_equal(table(shown), mf.Model(*LINES, data=cohort).fit().tidy())
+    assert "(cg_count) is from omics.csv" in run(*words, LINES[0], code=2).err

@@ -49,7 +49,7 @@ def test_equations(model, build, assert_same, lines, changes, first, second):
     assert new.roles.equations == (f"M ~ {first}", second)
     expected = build(f"M = starts_with('cg'); M ~ {first}; {second}", **changes)
     assert_same(new.design(), expected.design())
-    assert bool(new.design().notes) == (changes == {"exposure": "sex"})
+    assert bool(new.design().notes) == (changes.get("exposure") in ("sex", "diet"))
 
 
 @pytest.mark.parametrize(

@@ -231,3 +231,9 @@ def test_mediators_that_reproduce_the_exposure_get_a_warning():
 
 def test_a_small_sample_gets_a_warning():
     assert "Only 20 degrees of freedom" in model(*plain.draw(18, n=24, p=30)).fit().notes[0]
+
+
+def test_a_crowded_lasso_gets_a_warning():
+    data, _ = mf.simulate(50, covariance="cs", theta="decaying")
+    result = mf.Model("M = starts_with('M'); M ~ A; Y ~ A + M", data=data).fit()
+    assert "may have fitted some noise" in result.notes[0]

@@ -143,3 +143,44 @@ def test_hallmark_sets(real, shared, name):
     table = model.scan(shared("data/do_liver_hallmark.gmt")).tidy()
     assert (len(table), table["n_mediators"].min(), table["n_mediators"].max()) == (50, 3, 155)
     assert table["p_value"].notna().all()
+
+
+def test_a_set_that_loses_the_reference_level_says_so(cohort):
+    data = cohort.assign(cg00001=cohort["cg00001"].where(cohort["site"] != "north"))
+    model = mf.Model("M = starts_with('cg0000'); M ~ site; fev1 ~ site + M", data=data)
+    scan = model.scan({"whole": ["cg00002"], "gappy": ["cg00001"]})
+    assert list(scan.tidy()["term"]) == ["site[T.south]", "site[T.west]", "site[T.west] vs south"]
+    assert "against 'south'" in scan.notes[0]
+    assert "reference: north" in str(scan)
+
+
+def test_a_set_on_whose_rows_the_outcome_has_two_values_says_so(cohort):
+    data = cohort.assign(y=10.0 * (cohort["family"] % 3))
+    data.loc[data["y"] == 20, "cg00001"] = np.nan
+    model = mf.Model("M = starts_with('cg0000'); M ~ smoking; y ~ smoking + M", data=data)
+    assert "risk differences" in model.scan({"a": ["cg00002"], "b": ["cg00001"]}).notes[0]
+
+
+def test_cells_that_hold_several_names(model):
+    expected = model.scan({"A": cpgs(1, 2), "B; or C": cpgs(2, 3)}).tidy()
+    lists = pd.Series({"A": cpgs(1, 2), "B; or C": cpgs(2, 3)})
+    manifest = pd.DataFrame({"set": ["A;A", "A;B; or C", "B; or C"], "chr": 1}, index=cpgs(1, 3))
+    for sets in (lists, manifest):
+        pd.testing.assert_frame_equal(model.scan(sets).tidy(), expected)
+    mapping = dict(zip(cpgs(1, 3), ["P", "P /// Q", "Q, R"], strict=True))
+    scan = model.scan({"A": ["P"], "B; or C": ["Q"]}, mapping=mapping)
+    pd.testing.assert_frame_equal(scan.tidy(), expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("sets.csv", "A,cg00001\nA,cg00002\nB,cg00003\n", "no header"),
+        ("sets.csv", "A,B\ncg00001,cg00003\ncg00002,cg00004\n", "Both columns"),
+        ("sets.gmt", "A\tcg00001\tcg00002\nB\tcg00003\tcg00004\n", "where its description"),
+    ],
+)
+def test_files_that_would_lose_members_are_refused(model, tmp_path, name, content, message):
+    (tmp_path / name).write_text(content)
+    with pytest.raises(mf.DataError, match=message):
+        model.scan(tmp_path / name)
