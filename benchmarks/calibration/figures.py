@@ -67,7 +67,7 @@ def power(results: pd.DataFrame) -> str:
         (
             f"Mean power over the {len(real)} non-null rows:",
             markdown(means),
-            f"The default is below `bonf1` in {(shortfall > 0).sum()} rows, by at most "
+            f"The default is below `bonf1` in {(shortfall > 0).sum()} of them, by at most "
             f"{max(shortfall.max(), 0):.1f} standard errors of the difference. In the null rows it "
             f"rejects at most {table.drop(real.index)['default'].max():.3f}.{_failures(results)}",
             _folded(f"All {len(table)} rows", table[_POWER_KEYS + tests]),

@@ -35,7 +35,7 @@ def harder(share: float) -> pd.DataFrame:
 
 
 def robust(share: float) -> pd.DataFrame:
-    sizes = {"ar": (20, 90, 300), "do_liver": (20, 1500), "gastrectomy": (20, 418)}
+    sizes = {"ar": (7, 20, 90, 300), "do_liver": (20, 1500), "gastrectomy": (20, 418)}
     cells = designs.over(sizes, theta=designs.THETAS, errors=("unequal", "clustered"))
     return run("Robust errors", partial(extras.robust_rates, round(600 * share)), cells)
 
