@@ -118,6 +118,8 @@ def _plot(sizes: tuple[int, ...], times: list[float]) -> None:
     ax.set(xlabel="Mediators (300 rows)", ylabel="Seconds")
     ax.set_xticks(sizes, [f"{p:,}" for p in sizes])
     ax.set_xticks([], minor=True)
+    for format_with in (ax.yaxis.set_major_formatter, ax.yaxis.set_minor_formatter):
+        format_with(lambda value, _: f"{value:g}" if f"{value:e}"[0] in "125" else "")
     ax.legend(frameon=False)
     picture.savefig(DOCS / "images" / "speed.png", dpi=130)
 
