@@ -66,6 +66,10 @@ def debiased(A, C, M, Y, balance=True, tau=1.0, precise=True):
     steps = np.arange(-10, 3.1, 0.25)
     W = np.array([direction(X, g, steps, T, **(PRECISE if precise else {})) for g in G])
     B = G - W @ X / n
+    weights = np.where(np.isin(np.arange(p), T), 0, np.abs(theta))
+    if len(T) and weights.any():
+        excess = np.average(B**2, axis=1, weights=weights) / np.mean(B**2, axis=1) - 1
+        B *= np.sqrt(1 + 3 * np.maximum(excess, 0))[:, None]
     kappa = min(2 * s * quantile_penalty(n, p) ** 2 * noise, mediated)
     rest = noise * W @ W.T / n**2 + tau * noise * np.diag(np.diag(hh)) / 4 + kappa * B @ B.T / p
     return G @ theta + W @ r / n, mediated * hh + rest, noise * hh + rest

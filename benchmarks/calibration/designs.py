@@ -92,6 +92,8 @@ def plasmode(
     if twist == "sparse beta":
         beta[:, np.argsort(-np.abs(beta[0]))[p // 10 :]] = 0.0
     coefficients = weights(rng, theta, beta[0], part.residuals)
+    if twist == "disjoint":
+        beta[:, coefficients != 0] = 0.0
     mediators = part.mediators(exposure, beta, rng)
     noise = (
         (rng.exponential(size=n) ** 2 - 2) / 20**0.5 if twist == "skewed" else rng.normal(size=n)
@@ -139,6 +141,7 @@ def twisted_cells() -> list[Cell]:
 
 
 def harder_cells() -> list[Cell]:
-    """θ lines up with β, but not on the mediators that the default corrects exactly."""
+    """θ lies where the direction leaves most uncorrected."""
     sizes = {data: p[1:] for data, p in SIZES.items()}
-    return over(sizes, theta=["scattered"], twist=("none", "many strong"))
+    scattered = over(sizes, theta=["scattered"], twist=("none", "many strong"))
+    return scattered + over(sizes, theta=["random"], twist=["disjoint"])

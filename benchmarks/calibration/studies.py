@@ -64,8 +64,9 @@ def pilots(share: float) -> pd.DataFrame:
 
 
 def _plasmode_rates(share: float, cell: Cell) -> Cell:
-    # Balancing was added for θ that lines up with β, so those cells show what it changes.
-    fits = WITH_UNBALANCED if cell["theta"] in ("aligned", "scattered") else BOTH
+    # These are the cells in which balancing matters, for better or worse.
+    matters = cell["theta"] in ("aligned", "scattered") or cell.get("twist") == "disjoint"
+    fits = WITH_UNBALANCED if matters else BOTH
     return rates(designs.plasmode, cell, round(share * (1000 if cell["p"] < 400 else 500)), fits)
 
 

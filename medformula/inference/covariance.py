@@ -47,8 +47,8 @@ def covariance(
 
     if bias_scale := min(fit.bias_scale, mediated_variance):
         remainders = _stack(
-            np.array([each.remainder for each in indirect]),
-            -np.array([each.remainder for each in direct]),
+            np.array([_widened(each.remainder, fit) for each in indirect]),
+            -np.array([_widened(each.remainder, fit) for each in direct]),
         )
         matrix += bias_scale / remainders.shape[1] * (remainders @ remainders.T)
     if fit.method != "ols":
@@ -74,6 +74,22 @@ def _fitted_basis(fit: OutcomeFit, columns: Columns, regression: Regression) -> 
     used = columns.take(np.flatnonzero(fit.coefficients))
     _, singular, basis = np.linalg.svd(used, full_matrices=False)
     return np.hstack((regression.basis, basis[singular > COLLINEAR * singular.max(initial=0)].T))
+
+
+def _widened(remainder: Floats, fit: OutcomeFit) -> Floats:
+    """Scale a balanced fit's remainder up if it is unusually large on the selected mediators.
+
+    κ assumes that the mediators that matter are typical ones. A mediator that shares a factor with
+    those that the exposure moves, but is not moved itself, is not; balancing adds to its remainder.
+    """
+    if not len(fit.balanced):
+        return remainder
+    weights, squares = np.abs(fit.coefficients), remainder**2
+    weights[fit.balanced] = 0.0
+    if not weights.any() or not squares.any():
+        return remainder
+    excess = weights @ squares / weights.sum() / squares.mean() - 1
+    return remainder * np.sqrt(1 + 3 * max(excess, 0.0))
 
 
 def _stack(indirect: Floats, direct: Floats) -> Floats:

@@ -31,7 +31,7 @@ def calibration_document(table: pd.DataFrame, term: str, alpha: float, asked: in
         (
             Facts(
                 (
-                    ("Verdict", f"{verdict}, in {asked:,} replications of each scenario"),
+                    ("Verdict", f"{verdict} ({asked:,} replications of each scenario)"),
                     ("Worst seen", worst),
                     (
                         "Detectable effect",

@@ -17,7 +17,8 @@ ROOT_CLASSES = "medformula tex2jax_ignore mathjax_ignore"
 # Text inherits its colour and every tint is translucent, so one sheet suits light and dark pages.
 # The class is doubled to outrank the rules that notebooks have for tables in their output.
 STYLESHEET = """\
-& { max-width: 56em; line-height: 1.45; text-align: left; overflow-wrap: anywhere; }
+& { line-height: 1.45; text-align: left; overflow-wrap: anywhere; }
+& h3, & .mf-footnote, & .mf-part:not(.mf-table) { max-width: 56rem; }
 & h3 { margin: .4em 0 .6em; padding: 0 0 .3em; font-size: 1.25em; font-weight: 600;
   color: inherit; border-bottom: 2px solid #4a90c2; }
 & h4 { margin: 0 0 .3em; font-size: 1em; font-weight: 600; color: inherit; }
