@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from medformula.inference.options import check_choice
+from medformula.shell import in_notebook
 
 _PATIENCE = 0.5  # seconds of work before a bar is worth drawing
 _REFRESH = 0.1
@@ -40,12 +41,7 @@ def progress_bar(
 
 
 def _is_watched() -> bool:
-    return _in_notebook() or getattr(sys.stderr, "isatty", lambda: False)()
-
-
-def _in_notebook() -> bool:
-    module = sys.modules.get("IPython")
-    return module is not None and hasattr(module.get_ipython(), "kernel")
+    return in_notebook() or getattr(sys.stderr, "isatty", lambda: False)()
 
 
 @contextmanager
@@ -67,7 +63,7 @@ def _draw(label: str, total: float) -> Iterator[Callable[[float], None]]:
         redirect_stderr=False,
     )
     task = bar.add_task(label, total=total)
-    if not _in_notebook():
+    if not in_notebook():
         with bar:
             yield lambda done: bar.update(task, completed=done, refresh=True)
         return

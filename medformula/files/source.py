@@ -105,3 +105,8 @@ def parsing(content: bytes, kind: str) -> Iterator[None]:
             f"it is damaged, or is not {kind} ({str(error).strip()}).{hint} "
             "Give it the extension that fits its content, or save it again."
         ) from error
+
+
+def extension(path: FilePath) -> str:
+    """The suffix that tells a file's format: in lower case, and under any .gz."""
+    return Path(Path(path).name.lower().removesuffix(".gz")).suffix

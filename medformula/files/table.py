@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterable
 from numbers import Integral
-from pathlib import Path
 
 import pandas as pd
 
@@ -17,7 +16,7 @@ from medformula.files.labelled import labelled_columns
 from medformula.files.layout import find_table
 from medformula.files.numerals import usual_mark
 from medformula.files.parquet import parquet_columns
-from medformula.files.source import FilePath, naming, option, read_bytes
+from medformula.files.source import FilePath, extension, naming, option, read_bytes
 from medformula.wording import listing
 
 _TEXT, _EXCEL, _PARQUET = "a text table", "an Excel workbook", "a Parquet file"
@@ -109,7 +108,7 @@ def options_for(path: FilePath) -> Collection[str]:
 
 
 def _kind(path: FilePath) -> str:
-    return _KINDS.get(Path(Path(path).name.lower().removesuffix(".gz")).suffix, _TEXT)
+    return _KINDS.get(extension(path), _TEXT)
 
 
 def _options(kind: str) -> Collection[str]:

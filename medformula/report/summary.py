@@ -11,6 +11,7 @@ from types import FrameType
 from typing import TYPE_CHECKING, Any
 
 from medformula import storage
+from medformula.shell import in_notebook, ipython
 
 from . import html, latex, markdown
 from .document import Document
@@ -86,7 +87,7 @@ class Summary:
 
     def show(self) -> None:
         """Display the report now: as HTML in a notebook, in colour in a terminal, else as text."""
-        if hasattr(_ipython(), "kernel"):
+        if in_notebook():
             import_module("IPython.display").display(self)
         else:
             print(self._for_stdout())
@@ -108,7 +109,7 @@ class Summary:
         return self._for_stdout() if _is_echoing(caller) else str(self)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        at_prompt = type(_ipython()).__name__ == "TerminalInteractiveShell"
+        at_prompt = type(ipython()).__name__ == "TerminalInteractiveShell"
         printer.text(self._for_stdout() if at_prompt else str(self))
 
     def _repr_html_(self) -> str:
@@ -136,12 +137,6 @@ class Summary:
         with console.capture() as capture:
             console.print(self, crop=False)
         return capture.get().rstrip("\n")
-
-
-def _ipython() -> Any:
-    """The running IPython shell, if any. Nothing is imported to find out."""
-    module = sys.modules.get("IPython")
-    return module.get_ipython() if module else None
 
 
 def _is_echoing(frame: FrameType | None) -> bool:

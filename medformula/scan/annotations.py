@@ -3,13 +3,13 @@
 import os
 import re
 from collections.abc import Collection, Iterable
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from medformula.errors import DataError, MedformulaError
 from medformula.files import read_table
+from medformula.files.source import extension
 from medformula.wording import listing
 
 _TABLES = {".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".dta", ".sav", ".sas7bdat", ".xpt"}
@@ -19,7 +19,7 @@ _SEPARATOR = re.compile(r";(?! )|\s*///\s*")
 
 def is_table(path: str | os.PathLike[str]) -> bool:
     """Whether a file of sets is an annotation table; anything else is read as GMT."""
-    return Path(Path(path).name.lower().removesuffix(".gz")).suffix in _TABLES
+    return extension(path) in _TABLES
 
 
 def as_label(value: Any) -> str:

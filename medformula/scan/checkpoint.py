@@ -103,9 +103,8 @@ def _check_header(path: Path, line: bytes, expected: dict[str, Any]) -> None:
 
 
 def _header(fitter: Fitter) -> dict[str, Any]:
-    compiled, options = fitter.compiled, fitter.request.options
-    source = compiled.source
-    mediators, regressors, roles = compiled.contents(fitter.request.cluster)
+    source, options = fitter.compiled.source, fitter.request.options
+    mediators, regressors, roles = fitter.contents()
     model = [
         [roles.outcome, roles.exposures, roles.mediator_covariates, roles.outcome_covariates],
         [mediators.chains, source.engine, source.missing, source.max_missing],

@@ -6,7 +6,8 @@ import numpy as np
 
 from medformula._types import Ints
 from medformula.analysis import Analysis, Request
-from medformula.compiler import Compiled
+from medformula.compiler import Compiled, Regressors, Roles
+from medformula.compiler.mediators import Mediators
 from medformula.errors import DataError, MedformulaError
 from medformula.report.labels import with_references
 from medformula.report.notes import cautions, remarks
@@ -37,6 +38,10 @@ class Fitter(NamedTuple):
     compiled: Compiled
     request: Request
 
+    def contents(self) -> tuple[Mediators, Regressors, Roles]:
+        """The model before any set's gaps have cost it rows."""
+        return self.compiled.contents(self.request.cluster)
+
     def analyse(self, members: Ints) -> Analysis:
         if not len(members):
             raise DataError("None of its members is among the model's mediators.")
@@ -51,7 +56,7 @@ def fit_set(fitter: Fitter, members: Ints) -> Record:
     found, terms, doubts = analysis.estimate, analysis.terms, cautions(analysis)
     if analysis.design.rows_lost:
         # A set's own gaps can take away a whole level, and so change what its effects mean.
-        _, usual, roles = fitter.compiled.contents(fitter.request.cluster)
+        _, usual, roles = fitter.contents()
         if moved := [
             pair for pair in analysis.design.roles.references if pair not in roles.references
         ]:

@@ -54,7 +54,7 @@ class ScanResult(Shown):
             `std_error`, `conf_low`, `conf_high`, `p_value` (the set's joint test), `p_adjusted`,
             `note`, `s_A`, `s_M`, `method`, and `n_unmatched` (members that match no mediator).
         """
-        terms = self._fitter.compiled.contents(self._fitter.request.cluster)[1].terms
+        terms = self._fitter.contents()[1].terms
         chosen = self._adjust if adjust is None else adjustment(adjust)
         return scan_table(self._sets, self._records, terms, chosen, alpha)
 
@@ -62,7 +62,7 @@ class ScanResult(Shown):
         """Describe the scan, and list its `top` sets; those below `alpha` stand out."""
         check_count("top", top, least=0)
         compiled, request = self._fitter
-        mediators, regressors, roles = compiled.contents(request.cluster)
+        mediators, regressors, roles = self._fitter.contents()
         document = scan_document(
             self.tidy(alpha),
             # The whole block's complete rows play no part in a scan.
@@ -119,8 +119,8 @@ class ScanResult(Shown):
         from medformula.report import plots
 
         check_count("top", top)
-        outcome = self._fitter.compiled.roles.outcome
-        return plots.scan_forest(self.tidy(alpha), outcome, top, alpha, ax)
+        _, _, roles = self._fitter.contents()
+        return plots.scan_forest(self.tidy(alpha), roles.outcome, top, alpha, ax)
 
     @property
     def notes(self) -> list[str]:

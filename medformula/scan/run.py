@@ -21,7 +21,7 @@ def run_scan(
 ) -> list[Record]:
     # A mistake in these would fail every set alike, so it stops the scan, before any file is made.
     count_workers(n_jobs, client)
-    fitter.compiled.contents(fitter.request.cluster)
+    fitter.contents()
 
     records: dict[int, Record] = {}
     with ExitStack() as stack:

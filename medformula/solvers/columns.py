@@ -76,14 +76,17 @@ class Projected:
         self.shape, self.norms = columns.shape, columns.norms
 
     def residual(self, rows: Floats) -> Floats:
-        return rows - (rows @ self._basis.T) @ self._basis
+        return rows - self._within(rows)
+
+    def _within(self, rows: Floats) -> Floats:
+        return (rows @ self._basis.T) @ self._basis
 
     def take(self, positions: Ints) -> Floats:
         rows = self._columns.take(positions)
         # In pieces, because a large temporary costs more in page faults than in arithmetic.
         for start in range(0, len(rows), 32):
             piece = rows[start : start + 32]
-            piece -= (piece @ self._basis.T) @ self._basis
+            piece -= self._within(piece)
         return rows
 
     def correlate(self, vector: Floats) -> Floats:
