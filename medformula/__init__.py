@@ -3,16 +3,17 @@
 The names in `__all__` are the public interface. Every submodule is private.
 """
 
+from medformula import storage as _storage
 from medformula._version import __version__
-from medformula.calibration import Calibration
-from medformula.comparison import Comparison, compare
 from medformula.errors import DataError, FormulaError, MedformulaError
 from medformula.files import read_table
 from medformula.language import Selector, all_of, between, contains, ends_with, matches, starts_with
 from medformula.model import Model
 from medformula.report.summary import Summary
-from medformula.results import Result
-from medformula.scan.result import ScanResult
+from medformula.results.calibration import Calibration
+from medformula.results.comparison import Comparison, compare
+from medformula.results.fit import Result
+from medformula.results.scan import ScanResult
 from medformula.simulation.example import example_data
 from medformula.simulation.structural import simulate
 
@@ -39,3 +40,6 @@ __all__ = [
     "simulate",
     "starts_with",
 ]
+
+
+_storage.keep_old_names()

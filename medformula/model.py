@@ -8,16 +8,18 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from medformula import storage
-from medformula.analysis import Analysis, Request
+from medformula.analysis.fitted import Analysis
+from medformula.analysis.request import Request
 from medformula.compiler import Compiled, Source, compile_arrays, compile_model, revise
-from medformula.progress import progress_bar
-from medformula.report.model import model_document
-from medformula.report.notes import cautions, overstretched
-from medformula.report.shown import Shown
+from medformula.inference.checks.fit import known_failures
+from medformula.parallel.progress import progress_bar
+from medformula.report.content.model import model_document
+from medformula.report.display import Shown
 from medformula.report.summary import Summary
-from medformula.results import Result
+from medformula.results.fit import Result
+from medformula.results.packing import pack_model, unpack_model
+from medformula.results.scan import ScanResult, adjustment
 from medformula.scan.fitter import Fitter
-from medformula.scan.result import ScanResult, adjustment
 from medformula.scan.run import run_scan
 from medformula.scan.sets import resolve_sets
 
@@ -188,8 +190,8 @@ class Model(Shown):
             design = self._with_gaps(max_missing, impute).design(cluster=cluster)
             analysis = Analysis.run(design, request, advance)
             advance(1.0)
-        if overstretched(analysis):
-            warnings.warn(cautions(analysis)[0], stacklevel=2)
+        for note in known_failures(analysis.estimate):
+            warnings.warn(str(note), stacklevel=2)
         return Result(analysis)
 
     def scan(
@@ -265,10 +267,10 @@ class Model(Shown):
         return model
 
     def __getstate__(self) -> storage.State:
-        return storage.pack_model(self._compiled)
+        return pack_model(self._compiled)
 
     def __setstate__(self, state: storage.State) -> None:
-        self._compiled = storage.unpack_model(state)
+        self._compiled = unpack_model(state)
 
     def _shown(self) -> Summary:
         return Summary(model_document(self._compiled.overview()))

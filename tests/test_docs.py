@@ -74,6 +74,7 @@ def test_the_scan_example_finds_the_true_pathway():
     assert table["nobs"].nunique() > 10
 
 
+@pytest.mark.slow
 def test_the_notebook_runs(tmp_path):
     notebook = nbformat.read(ROOT / "examples" / "analysis.ipynb", as_version=4)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()

@@ -10,10 +10,10 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from medformula import MedformulaError
-from medformula._types import Floats
-from medformula.inference import Equations, Options, estimate
-from medformula.inference.laws import critical_value
-from medformula.progress import progress_bar
+from medformula.common.arrays import Floats
+from medformula.equations import Equations
+from medformula.inference import EFFECTS, Options, estimate
+from medformula.parallel.progress import progress_bar
 
 Cell = dict[str, Any]
 BOTH = {"default": Options(), "published": Options("published")}
@@ -51,10 +51,11 @@ def rates(
                 found = estimate(sample.mediators, sample.equations, options)
             except MedformulaError:
                 continue
-            margins = critical_value(0.05, found.dof)[:, None] * found.std_errors
-            covered = (np.abs(found.effects - truth) <= margins).mean(axis=1)
+            effects = found.effects.of(*EFFECTS)
+            covered = np.abs(effects.values - truth.ravel()) <= effects.margins(0.05)
+            covered = covered.reshape(truth.shape).mean(axis=1)
             rejects, warns = found.test.pvalue < 0.05, found.is_undercorrected
-            outcomes[name].append((rejects, warns, *covered, found.std_errors[0, 0]))
+            outcomes[name].append((rejects, warns, *covered, effects.std_errors[0]))
     row = {**cell, "replications": replications}
     for name, values in outcomes.items():
         table = pd.DataFrame(

@@ -9,8 +9,8 @@ import pandas as pd
 
 from benchmarks.calibration.cells import Cell, Sample
 from benchmarks.common import SHARED
-from medformula._types import Floats
-from medformula.inference import Equations
+from medformula.common.arrays import Floats
+from medformula.equations import Equations, Outcome
 from medformula.simulation.plasmode import Plasmode
 from medformula.simulation.structural import draw
 
@@ -48,7 +48,7 @@ def power_settings() -> list[Cell]:
 
 def structural(rng: np.random.Generator, n: int, p: int | None = None, **design: Any) -> Sample:
     drawn, none = draw(rng, n, p or n, **design), np.empty((n, 0))
-    equations = Equations(drawn.outcome, drawn.exposure, none, none)
+    equations = Equations(Outcome(drawn.outcome), drawn.exposure, none, none)
     return Sample(drawn.mediators, equations, drawn.indirect, drawn.direct)
 
 
@@ -67,7 +67,9 @@ def real(data: str, q: int) -> tuple[Floats, Plasmode]:
     columns = np.column_stack(exposures).astype(float)
     mediators = frame.filter(regex="^(prot|met)_").dropna(axis=1).to_numpy()
     exposure, others = columns[:, :q], columns[:, q:]
-    return exposure, Plasmode.of(mediators, Equations(columns[:, 0], exposure, others, others))
+    return exposure, Plasmode.of(
+        mediators, Equations(Outcome(columns[:, 0]), exposure, others, others)
+    )
 
 
 def plasmode(
@@ -108,7 +110,7 @@ def plasmode(
         noise += second @ [0.5, -0.5]
     direct = np.full(q, 0.5)
     outcome = exposure @ direct + mediators @ coefficients + noise
-    equations = Equations(outcome, exposure, first, second)
+    equations = Equations(Outcome(outcome), exposure, first, second)
     return Sample(mediators, equations, beta @ coefficients, direct, coefficients, beta)
 
 

@@ -13,9 +13,10 @@ import medformula as mf
 from benchmarks.calibration import designs
 from benchmarks.calibration.cells import Cell, Sample, generator, rates
 from benchmarks.common import SHARED
-from medformula._types import Floats
+from medformula.common.arrays import Floats
+from medformula.equations import Equations, Outcome, Sampling
 from medformula.files import read_gmt
-from medformula.inference import Equations, Options, estimate
+from medformula.inference import Options, estimate
 from medformula.inference.mediators import exposure_p_values, outcome_p_values, two_stage
 from medformula.inference.methods import debiased
 from medformula.inference.multiplicity import adjusted
@@ -48,14 +49,14 @@ def dependent(rng: np.random.Generator, data: str, p: int, theta: str, errors: s
         residuals, noise = residuals * spread[:, None], noise * spread
     mediators, none = residuals + np.outer(exposure, beta), np.empty((n, 0))
     outcome = 0.5 * exposure + mediators @ weights + noise
-    equations = Equations(outcome, exposure[:, None], none, none, clusters)
+    equations = Equations(Outcome(outcome), exposure[:, None], none, none, Sampling(clusters))
     return Sample(mediators, equations, np.array([beta @ weights]), np.array([0.5]))
 
 
 def robust_rates(replications: int, cell: Cell) -> Cell:
     def unclustered(rng: np.random.Generator, **design: Any) -> Sample:
         sample = dependent(rng, **design)
-        return replace(sample, equations=replace(sample.equations, clusters=None))
+        return replace(sample, equations=replace(sample.equations, sampling=Sampling()))
 
     robust = rates(dependent, cell, replications, {"robust": Options(robust=True)})
     return robust | rates(unclustered, cell, replications, {"classical": Options()})
@@ -71,11 +72,11 @@ def block_rates(replications: int, cell: Cell) -> Cell:
         if cell["theta"] == "second":
             theta = beta * blocks
             theta /= equations.for_outcome.residual(sample.mediators @ theta).std()
-            equations = replace(equations, outcome=equations.outcome + sample.mediators @ theta)
+            equations = equations.with_outcome(equations.outcome.values + sample.mediators @ theta)
         for block in (0, 1):
             found = estimate(sample.mediators, equations, Options(), blocks=blocks, through=block)
-            error = found.effects[0, 0] - (beta * theta)[blocks == block].sum()
-            covered.append(abs(error) <= norm.ppf(0.975) * found.std_errors[0, 0])
+            error = found.effects.values[0] - (beta * theta)[blocks == block].sum()
+            covered.append(abs(error) <= norm.ppf(0.975) * found.effects.std_errors[0])
     small, large = np.reshape(covered, (-1, 2)).mean(axis=0)
     return {**cell, "replications": replications, "small_block": small, "large_block": large}
 
@@ -133,7 +134,9 @@ def scan_rates(replications: int, cell: Cell) -> Cell:
     data = frame[["diet", "sex", "litter"]].copy()
     columns = np.column_stack([data["diet"] == "hf", data["sex"] == "M", data["litter"]]) * 1.0
     exposure, others = columns[:, :1], columns[:, 1:]
-    plasmode = Plasmode.of(proteins.to_numpy(), Equations(columns[:, 0], exposure, others, others))
+    plasmode = Plasmode.of(
+        proteins.to_numpy(), Equations(Outcome(columns[:, 0]), exposure, others, others)
+    )
     finds = 0
     for _ in range(replications):
         mediators = plasmode.mediators(exposure, plasmode.beta, rng)

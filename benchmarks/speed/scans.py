@@ -10,8 +10,9 @@ import pandas as pd
 
 import medformula as mf
 from benchmarks.speed.measure import Figure, against, clock, extra_bytes, seconds
-from medformula.inference import Equations, Options, estimate
-from medformula.parallel import one_thread
+from medformula.equations import Equations, Outcome
+from medformula.inference import Options, estimate
+from medformula.parallel.batch import one_thread
 
 ROWS, FEATURES, SETS = 200, 20_000, 7743
 
@@ -25,7 +26,7 @@ def scans() -> Iterator[Figure]:
     members = [np.sort(rng.choice(FEATURES, size, replace=False)) for size in sizes]
     sets = {f"set {k}": [f"M{at + 1}" for at in chosen] for k, chosen in enumerate(members)}
     rows, others = data.filter(like="M").to_numpy().T.copy(), data[["u", "v"]].to_numpy()
-    equations = Equations(data["Y"].to_numpy(), data[["A"]].to_numpy(), others, others)
+    equations = Equations(Outcome(data["Y"].to_numpy()), data[["A"]].to_numpy(), others, others)
 
     def bare() -> None:
         options = Options()

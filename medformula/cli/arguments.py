@@ -5,7 +5,7 @@ from typing import NoReturn
 
 from medformula._version import __version__
 from medformula.inference.multiplicity import ADJUSTMENTS
-from medformula.inference.options import METHODS, TESTS
+from medformula.inference.options import METHOD_CHOICES, TESTS
 
 FORMATS = ("text", "csv", "json", "html", "latex", "markdown")
 READING = ("encoding", "sep", "decimal", "sheet", "header_row")
@@ -61,7 +61,7 @@ def _add_shared(command: ArgumentParser) -> None:
     add("--engine", choices=["formulaic", "patsy"], help="for covariates (formulaic)")
 
     add = command.add_argument_group("fit").add_argument
-    add("--method", choices=METHODS, help="(auto)")
+    add("--method", choices=METHOD_CHOICES, help="(auto)")
     add("--test", choices=TESTS, help="for several exposure terms (bonferroni)")
     add("--tau", type=float, help="the ridge on the variance (1)")
     add("--cov-type", choices=["nonrobust", "HC1", "cluster"], help="the standard errors")

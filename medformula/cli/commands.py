@@ -10,17 +10,17 @@ import pandas as pd
 
 from medformula.cli.arguments import FITTING, MODELLING, READING, SCANNING
 from medformula.cli.output import choose_format, render
+from medformula.common.arguments import check_alpha
+from medformula.common.wording import as_label, listing
 from medformula.errors import DataError, MedformulaError
 from medformula.files import check_writable, read_model, read_table, write_atomically
 from medformula.files.table import options_for
-from medformula.inference.options import check_alpha
 from medformula.language.parser import parse
 from medformula.language.syntax import Definition
 from medformula.model import Model
-from medformula.results import Result
-from medformula.scan.result import ScanResult
+from medformula.results.fit import Result
+from medformula.results.scan import ScanResult
 from medformula.simulation.example import example_data
-from medformula.wording import listing
 
 _DEMO = """
 M = starts_with("cg")
@@ -123,7 +123,7 @@ def _ids(table: pd.DataFrame, column: str, path: str) -> list[str]:
     if ids.isna().any():
         raise DataError(f"{path} has rows with no {column!r}. Fill them in, or remove them.")
     # A program that holds the id 1001 as a float writes 1001.0.
-    return ids.astype(str).str.replace(r"^([1-9]\d*)\.0$", r"\1", regex=True).tolist()
+    return [as_label(each, was_number=True) for each in ids.astype(str)]
 
 
 def _deliver(result: Result | ScanResult, given: Namespace) -> None:

@@ -7,8 +7,8 @@ from typing import Any
 from medformula._version import __version__
 from medformula.errors import MedformulaError
 from medformula.files import csv_text
-from medformula.results import Result
-from medformula.scan.result import ScanResult
+from medformula.results.fit import Result
+from medformula.results.scan import ScanResult
 
 _JSON_VERSION = 1
 _BY_EXTENSION = {

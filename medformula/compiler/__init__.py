@@ -3,15 +3,14 @@
 from medformula.compiler.arrays import compile_arrays
 from medformula.compiler.build import compile_model
 from medformula.compiler.compiled import Compiled, Overview
-from medformula.compiler.design import Design, Regressors, Roles
-from medformula.compiler.revision import revise
-from medformula.compiler.source import Source
+from medformula.compiler.design import Design, Roles
+from medformula.compiler.inputs import Source
+from medformula.compiler.update.revision import revise
 
 __all__ = [
     "Compiled",
     "Design",
     "Overview",
-    "Regressors",
     "Roles",
     "Source",
     "compile_arrays",

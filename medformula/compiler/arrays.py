@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from medformula.compiler.alignment import is_default
+from medformula.common.wording import listing, quote
 from medformula.compiler.build import compile_model
 from medformula.compiler.compiled import Compiled
-from medformula.compiler.readers import from_columns, is_frame, read_table
-from medformula.compiler.source import Source
-from medformula.compiler.table import Table
+from medformula.compiler.data.adapters import as_store, from_columns, is_frame
+from medformula.compiler.data.alignment import is_default
+from medformula.compiler.data.store import ColumnStore
+from medformula.compiler.inputs import Source
 from medformula.errors import DataError
-from medformula.wording import listing, quote
 
 _LETTERS = {"exposure": "A", "mediators": "M", "outcome": "Y", "covariates": "C"}
 
@@ -34,7 +34,7 @@ def compile_arrays(
     """
     given = {"exposure": exposure, "mediators": mediators, "outcome": outcome}
     given |= {} if covariates is None else {"covariates": covariates}
-    tables: dict[str, Table] = {}
+    tables: dict[str, ColumnStore] = {}
     for role, value in given.items():
         tables[role] = _read(value, role, _free(_LETTERS[role], _own_names(given)))
     index = _check_rows(tables)
@@ -76,9 +76,9 @@ def _free(name: str, taken: set[str]) -> str:
     return _free(f"{name}_", taken) if name in taken else name
 
 
-def _read(value: Any, role: str, letter: str) -> Table:
+def _read(value: Any, role: str, letter: str) -> ColumnStore:
     try:
-        table = read_table(value, letter)
+        table = as_store(value, letter)
     except DataError as error:
         raise DataError(f"{role}=: {error}") from None
     if isinstance(value, pd.DataFrame) and is_default(value.columns):
@@ -92,7 +92,7 @@ def _read(value: Any, role: str, letter: str) -> Table:
     return table
 
 
-def _check_rows(tables: dict[str, Table]) -> pd.Index | None:
+def _check_rows(tables: dict[str, ColumnStore]) -> pd.Index | None:
     """The index that the pandas inputs share, if there are any."""
     if len({table.n_rows for table in tables.values()}) > 1:
         sizes = listing(f"{role} has {table.n_rows:,}" for role, table in tables.items())

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from medformula._types import Ints
-from medformula.compiler.catalog import Sheet
+from medformula.common.arrays import Ints
 from medformula.compiler.compiled import Compiled
-from medformula.compiler.exposure import exposure_entries
-from medformula.compiler.groups import Whole
-from medformula.compiler.mediators import Mediators, read_mediators
-from medformula.compiler.plan import make_plan
-from medformula.compiler.resolver import Resolver
-from medformula.compiler.rows import usable_rows
-from medformula.compiler.source import Source, check_options
-from medformula.compiler.subset import subset_mask
-from medformula.compiler.table import Table
+from medformula.compiler.data.column_index import Sheet
+from medformula.compiler.data.store import ColumnStore
+from medformula.compiler.expressions.subset import subset_mask
+from medformula.compiler.inputs import Source, check_options
+from medformula.compiler.resolve.exposure import exposure_entries
+from medformula.compiler.resolve.groups import Whole
+from medformula.compiler.resolve.plan import make_plan
+from medformula.compiler.resolve.resolver import Resolver
+from medformula.compiler.sample.mediator_matrix import Mediators, read_mediators
+from medformula.compiler.sample.rows import usable_rows
 
 
 def compile_model(source: Source) -> Compiled:
@@ -36,7 +36,7 @@ def compile_model(source: Source) -> Compiled:
     usable = usable_rows(source, catalog, plan.terms, sheets, subset)
     mediators = read_mediators(catalog, plan, usable.rows)
 
-    def snapshot(sheet: Sheet) -> Table:
+    def snapshot(sheet: Sheet) -> ColumnStore:
         return _snapshot(sheet, plan.mediators, usable.rows, mediators)
 
     groups: dict[str, Any] = {}
@@ -57,7 +57,7 @@ def compile_model(source: Source) -> Compiled:
     return Compiled(kept, plan.terms, plan.roles, usable, mediators, notes)
 
 
-def _snapshot(sheet: Sheet, ids: Ints, rows: Ints, mediators: Mediators) -> Table:
+def _snapshot(sheet: Sheet, ids: Ints, rows: Ints, mediators: Mediators) -> ColumnStore:
     places = np.flatnonzero(sheet.holds(ids))
     positions = ids[places] - sheet.first
     return sheet.table.snapshot(positions, sheet.rows[rows], mediators.values, places)

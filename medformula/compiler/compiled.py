@@ -8,26 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from medformula._types import Floats, Ints, Mask
-from medformula.compiler.accounts import account, losses
-from medformula.compiler.clusters import NO_CLUSTERS, Clusters, read_clusters
-from medformula.compiler.design import Design, Regressors, Roles
-from medformula.compiler.encoding import Encoder
-from medformula.compiler.functions import DOMAINS
-from medformula.compiler.gaps import (
-    Gaps,
-    check_half_min,
-    impute,
-    remedies,
-    settle_gaps,
-)
-from medformula.compiler.mediators import Mediators
-from medformula.compiler.plan import Terms
-from medformula.compiler.regressors import Built, build_regressors
-from medformula.compiler.rows import Usable, refusal, worst
-from medformula.compiler.source import Source
+from medformula.common.arrays import Floats, Ints, Mask
+from medformula.common.wording import count
+from medformula.compiler.design import Design, Roles
+from medformula.compiler.encode.encoding import Encoder
+from medformula.compiler.encode.regressors import Built, build_equations
+from medformula.compiler.expressions.block_functions import DOMAINS
+from medformula.compiler.inputs import Source
+from medformula.compiler.resolve.sides import Terms
+from medformula.compiler.sample.clusters import NO_CLUSTERS, Clusters, read_clusters
+from medformula.compiler.sample.gaps import Gaps, check_half_min, impute, settle_gaps
+from medformula.compiler.sample.mediator_matrix import Mediators
+from medformula.compiler.sample.row_losses import account, losses
+from medformula.compiler.sample.rows import Usable, refusal
+from medformula.equations import Equations
 from medformula.errors import DataError, MedformulaError, TooFewRowsError
-from medformula.wording import count
+from medformula.notes import Note, said, verbatim
+from medformula.notes.data import remedies, worst
 
 _MOST_CACHED = 256
 
@@ -44,7 +41,7 @@ class Overview:
     """The number of mediators in each of `roles.blocks`, after `max_missing`."""
     terms: tuple[str, ...]
     """The names of the exposure's columns."""
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 class Compiled:
@@ -59,7 +56,7 @@ class Compiled:
         roles: Roles,
         usable: Usable,
         mediators: Mediators,
-        notes: tuple[str, ...],
+        notes: tuple[Note, ...],
     ) -> None:
         self.source, self._terms, self._roles = source, terms, roles
         self._usable, self._mediators, self._notes = usable, mediators, notes
@@ -86,12 +83,12 @@ class Compiled:
         try:
             built, roles = self._fitting(gaps, NO_CLUSTERS)
         except MedformulaError as error:
-            (built, roles), problem = self._base, [str(error)]
+            (built, roles), problem = self._base, [verbatim(str(error))]
         lost, notes = self._account(gaps, NO_CLUSTERS, built, warn=not problem)
         n_given = self.source.data.n_rows
         sizes = np.bincount(self._mediators.blocks[gaps.columns], minlength=len(roles.blocks))
         n_used = n_given - sum(number for _, number in lost)
-        terms = built.regressors.terms
+        terms = built.equations.terms
         return Overview(
             roles, n_given, n_used, lost, tuple(sizes.tolist()), terms, (*notes, *problem)
         )
@@ -117,11 +114,11 @@ class Compiled:
         chosen = np.arange(n_mediators) if columns is None else _positions(columns, n_mediators)
         return self._design(self._settle(chosen, clusters), clusters, whole=columns is None)
 
-    def contents(self, cluster: Any = None) -> tuple[Mediators, Regressors, Roles]:
+    def contents(self, cluster: Any = None) -> tuple[Mediators, Equations, Roles]:
         """What every design is made from: the raw mediators, and the rest on all usable rows."""
         clusters = self._clusters(cluster)
         built, roles = self._built(clusters.keep, clusters)
-        return self._mediators, built.regressors, roles
+        return self._mediators, built.equations, roles
 
     def _design(self, gaps: Gaps, clusters: Clusters, whole: bool) -> Design:
         built, roles = self._fitting(gaps, clusters)
@@ -131,7 +128,7 @@ class Compiled:
         if not whole:
             names, blocks = names.take(gaps.columns), blocks[gaps.columns]
         values, n_given = self._values(gaps, whole).T, self.source.data.n_rows
-        return Design(built.regressors, values, names, blocks, roles, n_given, lost, notes)
+        return Design(built.equations, values, names, blocks, roles, n_given, lost, notes)
 
     def _values(self, gaps: Gaps, whole: bool) -> Floats:
         mediators = self._mediators
@@ -167,7 +164,7 @@ class Compiled:
             self.design()
 
     def _fitting(self, gaps: Gaps, clusters: Clusters) -> tuple[Built, Roles]:
-        """The regressors on the rows that remain; an error blames the gaps where they are why."""
+        """The equations on the rows that remain; an error blames the gaps where they are why."""
         if not len(gaps.columns):
             raise _none_left(gaps)
         if gaps.n_dropped and self.source.missing == "raise":
@@ -196,7 +193,7 @@ class Compiled:
             rows = np.arange(len(usable.rows)) if keep is None else np.flatnonzero(keep)
             encoder = Encoder(usable.variables, rows, source.engine, source.context or {})
             codes = None if clusters.codes is None else clusters.codes[rows]
-            built = build_regressors(self._terms, encoder, usable.rows[rows], codes)
+            built = build_equations(self._terms, encoder, usable.rows[rows], codes)
             self._cache[key] = built, replace(self._roles, references=built.references)
             if len(self._cache) > _MOST_CACHED:
                 self._cache.popitem(last=False)
@@ -204,7 +201,7 @@ class Compiled:
 
     def _account(
         self, gaps: Gaps, clusters: Clusters, built: Built, warn: bool = True
-    ) -> tuple[tuple[tuple[str, int], ...], tuple[str, ...]]:
+    ) -> tuple[tuple[tuple[str, int], ...], tuple[Note, ...]]:
         lost, notes = account(
             self._usable, self._mediators, gaps, clusters, self.source.impute, warn
         )
@@ -237,7 +234,7 @@ class Compiled:
 
 def _none_left(gaps: Gaps) -> DataError:
     return DataError(
-        f"No mediator is left. {' '.join(gaps.notes)} Raise max_missing=, or use others."
+        f"No mediator is left. {' '.join(said(gaps.notes))} Raise max_missing=, or use others."
     )
 
 

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from medformula._types import Floats, Ints
+from medformula.common.arrays import Floats, Ints
+from medformula.equations import Equations
+from medformula.notes import Note
 
 
 @dataclass(frozen=True)
@@ -24,34 +26,11 @@ class Roles:
     outcome_covariates: tuple[str, ...]
 
 
-@dataclass(frozen=True, eq=False)
-class Regressors:
-    """Everything but the mediators, on one choice of rows.
-
-    All arrays are finite and float64. Each covariate matrix comes without the intercept, and has
-    full column rank together with the intercept and the exposure.
-    """
-
-    rows: Ints
-    """Positions in the user's data of the n rows used."""
-    outcome: Floats
-    exposure: Floats
-    """n × q."""
-    mediator_covariates: Floats
-    outcome_covariates: Floats
-    """The very object `mediator_covariates` when the two span the same space."""
-    terms: tuple[str, ...]
-    """The names of the exposure's q columns."""
-    binary_outcome: bool
-    clusters: Ints | None
-    """Codes 0 … G − 1 for each row, if clusters were asked for."""
-
-
 @dataclass(frozen=True)
 class Design:
     """A model ready to be fitted. It holds nothing of the user's frame or scope."""
 
-    regressors: Regressors
+    equations: Equations
     mediators: Floats
     """n × p, finite, float64 or float32, in either memory order; nobody writes to it."""
     mediator_names: pd.Index
@@ -61,4 +40,4 @@ class Design:
     rows_given: int
     rows_lost: tuple[tuple[str, int], ...]
     """(reason, count) in the order applied; the counts and n add up to `rows_given`."""
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]

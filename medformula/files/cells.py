@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from medformula._types import Floats
+from medformula.common.arrays import Floats
 from medformula.errors import DataError
 from medformula.files.columns import Notation, are_plain_integers, as_labels, convert
-from medformula.files.frames import Columns, name_for_row_names
+from medformula.files.frames import NamedArrays, name_for_row_names
 from medformula.files.grid import JOINT, Grid
 from medformula.files.numerals import MISSING
 from medformula.files.source import option, shown
@@ -18,7 +18,7 @@ from medformula.files.source import option, shown
 _AS_NAN = dict.fromkeys(MISSING, "nan")
 
 
-def typed_columns(grid: Grid, notation: Notation, text_columns: Collection[str]) -> Columns:
+def typed_columns(grid: Grid, notation: Notation, text_columns: Collection[str]) -> NamedArrays:
     """Most columns are done in one pass over the rows; the rest get a closer look."""
     values, awkward = _plain_numbers(grid, notation.mark)
     names = list(grid.names)

@@ -15,7 +15,7 @@ from medformula.files.numerals import (
     OTHER_MARK,
     PLAIN,
     fits,
-    is_number,
+    is_numeral,
     proven_mark,
     to_float,
 )
@@ -57,8 +57,8 @@ def convert(cells: Sequence[str], grid: Grid, column: int, notation: Notation) -
     present = _present(cells)
     if present and all(cell in _TRUTHS for cell in present):
         return _spread(cells, _TRUTHS, bool if MISSING.isdisjoint(cells) else object)
-    numbers = [cell for cell in present if is_number(cell)]
-    words = [cell for cell in present if not is_number(cell) and not _GAP.fullmatch(cell)]
+    numbers = [cell for cell in present if is_numeral(cell)]
+    words = [cell for cell in present if not is_numeral(cell) and not _GAP.fullmatch(cell)]
     if words == ["null"] and len(numbers) > _FEW_LEVELS:
         words = []
     if _are_formatted_numbers(words, len(present)):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from medformula.errors import DataError
 from medformula.files.grid import JOINT, Row
-from medformula.files.numerals import is_number
+from medformula.files.numerals import is_numeral
 from medformula.files.source import option, shown
 
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -43,7 +43,7 @@ def _separator(lines: list[str]) -> str:
 
     def score(mark: str) -> tuple[int, int]:
         cells = (cell.strip() for line in sample for cell in line.split(mark))
-        return sum(len(cell) for cell in cells if is_number(cell)), seen[mark]
+        return sum(len(cell) for cell in cells if is_numeral(cell)), seen[mark]
 
     most = max(seen.values())
     likely = [mark for mark in seen if 2 * seen[mark] > most]

@@ -6,10 +6,10 @@ import re
 import zipfile
 from typing import Any
 
+from medformula.common.wording import listing
 from medformula.errors import DataError
 from medformula.files.grid import JOINT, Row
 from medformula.files.source import option, parsing
-from medformula.wording import listing
 
 _UNCALCULATED = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-Columns = list[tuple[str, Any]]
+from medformula.common.wording import as_label
+
+NamedArrays = list[tuple[str, Any]]
 
 _MANY = 100
 
@@ -20,16 +22,11 @@ def name_for_row_names(taken: Collection[str]) -> str:
 
 def as_text(values: Any) -> Any:
     """Stored values as a text file would spell them, so that 7.0 pairs with 7."""
-
-    def spell(value: Any) -> str:
-        whole = isinstance(value, float) and value.is_integer()
-        return str(int(value) if whole else value).strip()
-
     cells = pd.Series(values).astype(object)
-    return np.array([np.nan if pd.isna(c) else spell(c) or np.nan for c in cells], dtype=object)
+    return np.array([as_label(cell).strip() or np.nan for cell in cells], dtype=object)
 
 
-def to_frame(columns: Columns) -> pd.DataFrame:
+def to_frame(columns: NamedArrays) -> pd.DataFrame:
     """A frame with one block for each plain type, whose names may repeat."""
     arrays = dict(enumerate(values for _, values in columns))
     texts = [at for at, values in arrays.items() if values.dtype == object]

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from medformula.common.wording import as_label, listing
 from medformula.errors import DataError
 from medformula.files.decoding import check_encoding
-from medformula.files.frames import Columns
+from medformula.files.frames import NamedArrays
 from medformula.files.source import naming, option, parsing, read_bytes
-from medformula.wording import listing
 
 _READERS = {
     "a Stata file": "read_dta",
@@ -27,7 +27,7 @@ _CARD = 80
 
 def labelled_columns(
     content: bytes, path: Path, kind: str, encoding: str | None, text_columns: Collection[str]
-) -> Columns:
+) -> NamedArrays:
     data, meta = _read(_READERS[kind], content, kind, encoding)
     # A transport file has no count of rows, so only its length can show that it is incomplete.
     if kind == "a SAS transport file" and len(content) % _CARD:
@@ -102,7 +102,7 @@ def _categories(values: Any, codes: list[Any], labels: dict[Any, str]) -> pd.Cat
     names = [str(labels.get(code, code)).strip() or str(code) for code in codes]
     uses = Counter(names)
     levels = [
-        name if uses[name] == 1 else f"{name} ({str(code).removesuffix('.0')})"
+        name if uses[name] == 1 else f"{name} ({as_label(code)})"
         for name, code in zip(names, codes, strict=True)
     ]
     return pd.Categorical.from_codes(pd.Index(codes).get_indexer(values), pd.Index(levels))

@@ -3,11 +3,11 @@
 import re
 from collections import Counter
 
+from medformula.common.wording import count
 from medformula.errors import DataError
 from medformula.files.grid import JOINT, Grid, Row
-from medformula.files.numerals import MISSING, is_number
+from medformula.files.numerals import MISSING, is_numeral
 from medformula.files.source import option, shown
-from medformula.wording import count
 
 _SAMPLE = 50
 _SUMMARY = re.compile(
@@ -63,8 +63,8 @@ def _find_header(rows: list[Row]) -> int:
 
 def _is_header(rows: list[Row], at: int) -> bool:
     """Whether this row is all words, and the next has a number."""
-    words = not any(is_number(cell) or cell in MISSING for cell in rows[at].filled[:_SAMPLE])
-    return words and any(is_number(c) for row in rows[at + 1 : at + 2] for c in row.filled)
+    words = not any(is_numeral(cell) or cell in MISSING for cell in rows[at].filled[:_SAMPLE])
+    return words and any(is_numeral(c) for row in rows[at + 1 : at + 2] for c in row.filled)
 
 
 def _names(header: Row, body: list[Row], unit: str, sep: str | None) -> list[str]:
@@ -110,13 +110,13 @@ def _columns(rows: list[Row]) -> list[list[str]]:
 
 def _numeric(cells: list[str]) -> bool:
     present = [cell for cell in cells if cell not in MISSING]
-    return bool(present) and all(map(is_number, present))
+    return bool(present) and all(map(is_numeral, present))
 
 
 def _refuse_data_as_header(grid: Grid, header: Row) -> None:
     pairs = zip(grid.names, _columns(grid.rows), strict=False)
     over_numbers = {name: cells for name, cells in pairs if name not in MISSING and _numeric(cells)}
-    if not over_numbers or not all(map(is_number, over_numbers)):
+    if not over_numbers or not all(map(is_numeral, over_numbers)):
         return
     # Whole numbers above fractions are names, such as gene or sample numbers.
     if all(name.isdigit() and not "".join(c).isdigit() for name, c in over_numbers.items()):
@@ -130,11 +130,11 @@ def _refuse_data_as_header(grid: Grid, header: Row) -> None:
 
 def _refuse_second_header(grid: Grid, header: Row) -> None:
     for row in grid.rows:
-        if row.text == header.text and not any(map(is_number, row.filled)):
+        if row.text == header.text and not any(map(is_numeral, row.filled)):
             raise DataError(f"{grid.unit} {row.line} repeats the header. Delete it.")
     tops = [(at, cells[0]) for at, cells in enumerate(_columns(grid.rows)) if _numeric(cells[1:])]
     words = [(at, cell) for at, cell in tops if cell not in MISSING and cell != "NULL"]
-    if len(words) > 1 and not any(is_number(cell) for _, cell in words):
+    if len(words) > 1 and not any(is_numeral(cell) for _, cell in words):
         at, cell = words[0]
         raise DataError(
             f"{grid.place(0, at)} has {shown(cell)} above numbers, and the whole {grid.unit} looks "
@@ -147,7 +147,7 @@ def _refuse_footer(grid: Grid) -> None:
     rows = grid.rows
     for at in range(max(len(rows) - 5, 2), len(rows)):
         filled = rows[at].filled
-        if not filled or is_number(label := filled[0]):
+        if not filled or is_numeral(label := filled[0]):
             continue
         lone = len(filled) == 1 and sum(map(bool, grid.names)) > 1
         if not (lone or _SUMMARY.fullmatch(label)):

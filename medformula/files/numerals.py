@@ -34,7 +34,7 @@ def fits(cell: str, mark: str) -> bool:
     return bool(PLAIN[mark].fullmatch(cell) or _GROUPED[mark].fullmatch(cell))
 
 
-def is_number(cell: str) -> bool:
+def is_numeral(cell: str) -> bool:
     return fits(cell, ".") or fits(cell, ",")
 
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from medformula.errors import DataError
-from medformula.files.frames import Columns, name_for_row_names
+from medformula.files.frames import NamedArrays, name_for_row_names
 from medformula.files.source import parsing
 
 
-def parquet_columns(content: bytes) -> Columns:
+def parquet_columns(content: bytes) -> NamedArrays:
     try:
         import pyarrow as pa
         import pyarrow.parquet as pq

@@ -5,19 +5,19 @@ from numbers import Integral
 
 import pandas as pd
 
+from medformula.common.wording import listing
 from medformula.errors import DataError
 from medformula.files.cells import typed_columns
 from medformula.files.columns import Notation
 from medformula.files.decoding import decode
 from medformula.files.delimited import split_rows
 from medformula.files.excel import sheet_rows
-from medformula.files.frames import Columns, as_text, to_frame
+from medformula.files.frames import NamedArrays, as_text, to_frame
 from medformula.files.labelled import labelled_columns
 from medformula.files.layout import find_table
 from medformula.files.numerals import usual_mark
 from medformula.files.parquet import parquet_columns
 from medformula.files.source import FilePath, extension, naming, option, read_bytes
-from medformula.wording import listing
 
 _TEXT, _EXCEL, _PARQUET = "a text table", "an Excel workbook", "a Parquet file"
 _KINDS = {
@@ -28,6 +28,7 @@ _KINDS = {
     ".sas7bdat": "a SAS file",
     ".xpt": "a SAS transport file",
 }
+TABLE_EXTENSIONS = frozenset({".csv", ".tsv", *_KINDS})
 _OPTIONS = {
     _TEXT: ("encoding", "sep", "decimal", "header_row"),
     _EXCEL: ("sheet", "header_row"),
@@ -126,7 +127,7 @@ def _check(kind: str, **options: object) -> None:
         raise DataError(f"{option('header_row')} counts from 1, so it cannot be {row!r}.")
 
 
-def _frame(columns: Columns, texts: set[str]) -> pd.DataFrame:
+def _frame(columns: NamedArrays, texts: set[str]) -> pd.DataFrame:
     if not columns or not len(columns[0][1]):
         raise DataError("it has no rows. Save it again with its data.")
     names = [name for name, _ in columns]

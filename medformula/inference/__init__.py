@@ -1,7 +1,7 @@
 """The methods, their covariances and their tests, from arrays to numbers."""
 
-from medformula.inference.estimate import EFFECTS, Estimate, estimate
+from medformula.inference.effects import EFFECTS, Effects
+from medformula.inference.estimate import Estimate, estimate
 from medformula.inference.options import Options
-from medformula.inference.regression import Equations
 
-__all__ = ["EFFECTS", "Equations", "Estimate", "Options", "estimate"]
+__all__ = ["EFFECTS", "Effects", "Estimate", "Options", "estimate"]

@@ -6,10 +6,12 @@ it reaches the outcome (Eθ), plus the bias that its direction leaves.
 
 import numpy as np
 
-from medformula._types import Floats
-from medformula.inference.methods.common import OutcomeFit
+from medformula.common.arrays import Floats
+from medformula.equations import Equations
+from medformula.equations.regression import Regression
+from medformula.inference.methods.outcome_fit import OutcomeFit
+from medformula.inference.methods.traits import Method
 from medformula.inference.options import Options
-from medformula.inference.regression import Equations, Regression
 from medformula.inference.sandwich import Errors
 from medformula.solvers import Columns, Direction
 from medformula.solvers.columns import COLLINEAR
@@ -28,15 +30,14 @@ def covariance(
 
     `mediated` is the residual of Mθ̂ in the mediator equation: the estimate of Eθ.
     """
-    errors = Errors(options.robust, equations.clusters)
+    errors = Errors(options.robust, equations.sampling)
     first, second = equations.for_mediators, equations.for_outcome
     q, n = first.contrasts.shape
     to_indirect = np.array([each.weights for each in indirect]) / n
     to_direct = second.contrasts - np.array([each.weights for each in direct]) / n
     noise = _stack(to_indirect, to_direct), fit.residual, fit.noise_variance
     if allows_for_leverage(options, fit.method, columns.shape[1], second.dof):
-        # Shrinkage leaves some signal in a lasso's residuals, so they need less of a lift.
-        power = 1.0 if fit.method == "ols" else 0.5
+        power = fit.method.leverage_power
         matrix = errors.leveraged(*noise, _fitted_basis(fit, columns, second), power)
     else:
         matrix = errors.of(*noise)
@@ -51,7 +52,7 @@ def covariance(
             -np.array([_widened(each.remainder, fit) for each in direct]),
         )
         matrix += bias_scale / remainders.shape[1] * (remainders @ remainders.T)
-    if fit.method != "ols":
+    if fit.method.penalised:
         ridge = _stack(_ridge(fit, first), -_ridge(fit, second))
         matrix += options.tau * (ridge @ ridge.T)
 
@@ -62,12 +63,12 @@ def covariance(
     return matrix
 
 
-def allows_for_leverage(options: Options, method: str, p: int, dof: int) -> bool:
+def allows_for_leverage(options: Options, method: Method, p: int, dof: int) -> bool:
     """Whether robust errors allow for leverage: in all but least squares on a few mediators.
 
     Another pilot's leverage is not known.
     """
-    return options.robust and options.pilot is None and (method != "ols" or p > dof / 25)
+    return options.robust and options.pilot is None and (method.penalised or p > dof / 25)
 
 
 def _fitted_basis(fit: OutcomeFit, columns: Columns, regression: Regression) -> Floats:
@@ -101,12 +102,12 @@ def _through_mediators(
 ) -> tuple[Floats, float]:
     """The covariance of hEθ, and σ̂_E²."""
     contrasts = regression.contrasts
-    if fit.method == "ols":
+    if not fit.method.penalised:
         variance = float(mediated @ mediated) / regression.dof
         return errors.of(contrasts, mediated, variance), variance
     # A penalised θ̂ is too small, so Eθ is measured as all the noise less that of the outcome.
     both = mediated + regression.residual(fit.residual)
-    whole = float(both @ both) / (len(both) if fit.method == "published" else regression.dof)
+    whole = float(both @ both) / (regression.dof if fit.method.standardised else len(both))
     variance = max(whole - fit.noise_variance, 0.0)
     if not errors.robust:
         return errors.of(contrasts, both, variance), variance
@@ -126,7 +127,7 @@ def _positive_part(matrix: Floats, metric: Floats) -> Floats:
 def _ridge(fit: OutcomeFit, regression: Regression) -> Floats:
     """The square root of the ridge at τ = 1."""
     q, n = regression.contrasts.shape
-    if fit.method == "published":
+    if not fit.method.standardised:
         return np.eye(q) / np.sqrt(n)
     return np.diag(np.sqrt(fit.noise_variance * (regression.contrasts**2).sum(axis=1)) / 2)
 

@@ -4,19 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from medformula._types import Floats, Ints, Progress
+from medformula.common.arrays import Floats, Ints, Progress
+from medformula.equations import Equations
+from medformula.equations.regression import Regression
 from medformula.errors import DataError
 from medformula.inference.covariance import covariance
-from medformula.inference.laws import JointTest, joint_test
+from medformula.inference.effects import Effects
 from medformula.inference.methods.choice import fit_outcome
-from medformula.inference.methods.common import OutcomeFit, tolerances
+from medformula.inference.methods.outcome_fit import OutcomeFit, tolerances
+from medformula.inference.methods.traits import Method
 from medformula.inference.options import Options
-from medformula.inference.regression import Equations, Regression
 from medformula.inference.sandwich import Errors
 from medformula.inference.standardise import Standardised
+from medformula.inference.wald import JointTest, joint_test
 from medformula.solvers import Direction, quantile_penalty
 
-EFFECTS = ("indirect", "direct", "total")
 _FEWEST_DOF = 2
 _TOLERABLE_BIAS = 1.0
 
@@ -25,12 +27,8 @@ _TOLERABLE_BIAS = 1.0
 class Estimate:
     """The numbers of a fit. Arrays over mediators cover those kept, in their own units."""
 
-    method: str
-    effects: Floats
-    """3 × q, in the order of `EFFECTS`."""
-    covariance: Floats
-    dof: Floats
-    """The degrees of freedom of each effect's t law; infinite for the normal law."""
+    method: Method
+    effects: Effects
     test: JointTest
     kept: Ints
     scale: Floats
@@ -55,10 +53,6 @@ class Estimate:
     noise_variance: float
 
     @property
-    def std_errors(self) -> Floats:
-        return np.sqrt(self.covariance.diagonal()).reshape(3, -1)
-
-    @property
     def is_undercorrected(self) -> bool:
         """Whether enough strongly moved mediators go uncorrected to bias the estimate."""
         return self.hidden_bias > _TOLERABLE_BIAS
@@ -67,7 +61,7 @@ class Estimate:
     def is_unidentified(self) -> bool:
         """Whether a direction could not reach even the λ that the theory asks for."""
         usual = tolerances(len(self.residual), len(self.kept), np.ones(1))[0]
-        return self.method == "debiased" and self.tolerance > usual * (1 + 1e-9)
+        return self.method.guards_bias and self.tolerance > usual * (1 + 1e-9)
 
 
 def estimate(
@@ -118,23 +112,22 @@ def estimate(
     else:
         adjusted, adjusted_directions = debias(outcome_loadings)
         mediated = first.residual(columns.combine_unadjusted(fit.coefficients * marked))
-    unmediated = second.contrasts @ (equations.outcome - equations.outcome.mean())
+    unmediated = second.contrasts @ (equations.outcome.values - equations.outcome.values.mean())
     matrix = covariance(fit, columns, equations, options, directions, adjusted_directions, mediated)
 
-    errors, q = Errors(options.robust, equations.clusters), len(loadings)
-    usual = (
-        np.inf,
-        second.dof - columns.shape[1] if fit.method == "ols" else np.inf,
-        first.dof if equations.share_covariates else np.inf,
-    )
-    dof = np.array([errors.dof(each) for each in usual], dtype=np.float64)
+    errors, q = Errors(options.robust, equations.sampling), len(loadings)
+    direct_dof = np.inf if fit.method.penalised else second.dof - columns.shape[1]
+    total_dof = first.dof if equations.share_covariates else np.inf
+    rows = {
+        "indirect": (indirect, errors.dof(np.inf)),
+        "direct": (unmediated - adjusted, errors.dof(direct_dof)),
+        "total": (unmediated + (indirect - adjusted), errors.dof(total_dof)),
+    }
     plain = not len(fit.balanced)
     return Estimate(
         method=fit.method,
-        effects=np.array([indirect, unmediated - adjusted, unmediated + (indirect - adjusted)]),
-        covariance=matrix,
-        dof=dof,
-        test=joint_test(options.test, indirect, matrix[:q, :q], dof[0]),
+        effects=Effects.stacked(rows, matrix),
+        test=joint_test(options.test, indirect, matrix[:q, :q], errors.dof(np.inf)),
         kept=columns.kept,
         scale=columns.scale,
         beta=columns.loadings * columns.scale,

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from medformula._types import Floats, Ints, Progress
+from medformula.common.arrays import CACHE_CELLS, Floats, Ints, Progress, chunks
+from medformula.equations import Equations
 from medformula.inference.estimate import Estimate
-from medformula.inference.laws import ratio, two_sided
-from medformula.inference.methods.common import tolerances
 from medformula.inference.methods.debiased import debiased
 from medformula.inference.methods.ols import least_squares
+from medformula.inference.methods.outcome_fit import tolerances
+from medformula.inference.methods.traits import Method
 from medformula.inference.multiplicity import adjusted
 from medformula.inference.options import Options
-from medformula.inference.regression import Equations
 from medformula.inference.sandwich import Errors
-from medformula.inference.standardise import Standardised, spans
+from medformula.inference.standardise import Standardised
+from medformula.inference.wald import ratio, two_sided
 from medformula.solvers.path import descend
 
 _SCREEN = 0.05
@@ -25,11 +26,11 @@ def exposure_p_values(
     mediators: Floats, equations: Equations, found: Estimate, robust: bool
 ) -> Floats:
     """q × p: the t test of each β, with the kind of standard error that the fit used."""
-    regression, errors = equations.for_mediators, Errors(robust, equations.clusters)
+    regression, errors = equations.for_mediators, Errors(robust, equations.sampling)
     std_errors = found.beta_errors
     if robust:
         n, std_errors = len(mediators), np.empty_like(std_errors)
-        for span in spans(n, len(found.kept)):
+        for span in chunks(len(found.kept), n, CACHE_CELLS):
             residuals = regression.residual(mediators[:, found.kept[span]].T.astype(np.float64))
             for contrast, row in zip(regression.contrasts, std_errors, strict=True):
                 scores = errors.pooled(residuals * contrast)
@@ -63,14 +64,14 @@ def mediation_tests(
 def outcome_p_values(
     columns: Standardised,
     equations: Equations,
-    method: str,
+    method: Method,
     robust: bool,
     wanted: Ints,
     progress: Progress,
 ) -> Floats:
     """The test of θ_k = 0: least squares' t test, or the debiased lasso's with the loading e_k."""
-    (n, p), errors = columns.shape, Errors(robust, equations.clusters)
-    exact = least_squares(columns, equations) if method == "ols" else None
+    (n, p), errors = columns.shape, Errors(robust, equations.sampling)
+    exact = None if method.penalised else least_squares(columns, equations)
     fit = exact or debiased(columns, equations, Options())
     explained = float(equations.response @ equations.response) / equations.for_outcome.dof
     bias_scale = _BIAS_SHARE * min(fit.bias_scale, max(explained - fit.noise_variance, 0.0))

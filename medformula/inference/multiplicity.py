@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from medformula._types import Floats
+from medformula.common.arrays import Floats
 
 ADJUSTMENTS = {
     "bonferroni": "Bonferroni",

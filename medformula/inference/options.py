@@ -1,13 +1,13 @@
 """The choices that a fit takes, checked once."""
 
-import math
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import Any
 
+from medformula.common.arguments import check_choice, is_number
 from medformula.errors import MedformulaError
+from medformula.inference.methods.traits import METHODS, Method
 
-METHODS = ("auto", "debiased", "ols", "published", "sparse")
+METHOD_CHOICES = ("auto", *METHODS)
 TESTS = ("bonferroni", "chi2")
 
 
@@ -25,7 +25,7 @@ class Options:
     robust: bool = False
 
     def __post_init__(self) -> None:
-        check_choice("method", self.method, METHODS)
+        check_choice("method", self.method, METHOD_CHOICES)
         check_choice("test", self.test, TESTS)
         check_choice("solver", self.solver, ("auto", "homotopy", "cvxpy"))
         check_choice("balance", self.balance, (True, False))
@@ -42,13 +42,19 @@ class Options:
                 f"pilot must be a scikit-learn linear regressor, such as LassoCV(), "
                 f"not {self.pilot!r}."
             )
-        if self.method == "ols" and self.debiasing_choices:
+        asked = self.asked
+        if asked and not asked.penalised and self.debiasing_choices:
             raise MedformulaError(
-                f"method='ols' has no lasso, direction or ridge, so it cannot use "
+                f"method={asked.name!r} has no lasso, direction or ridge, so it cannot use "
                 f"{' or '.join(self.debiasing_choices)}. Leave that out, or use method='debiased'."
             )
-        if not self.balance and self.method not in ("auto", "debiased"):
+        if asked and not asked.guards_bias and not self.balance:
             raise MedformulaError(f"balance= belongs to method='debiased', not {self.method!r}.")
+
+    @property
+    def asked(self) -> Method | None:
+        """The method that was named; None if the choice is left to the data."""
+        return METHODS.get(self.method)
 
     @property
     def debiasing_choices(self) -> list[str]:
@@ -64,29 +70,3 @@ class Options:
     @property
     def uses_cvxpy(self) -> bool:
         return self.solver == "cvxpy" or self.mu is not None
-
-
-def is_number(value: object) -> bool:
-    """Whether a value is a finite number, and not a truth value."""
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
-    """Refuse an argument that is none of its choices."""
-    if not (isinstance(value, str | bool | None) and value in choices):
-        listed = ", ".join(map(repr, choices[:-1]))
-        raise MedformulaError(f"{name} must be {listed} or {choices[-1]!r}, not {value!r}.")
-
-
-def check_alpha(alpha: float) -> None:
-    """Refuse a significance level that is not strictly between 0 and 1."""
-    if not is_number(alpha) or not 0 < alpha < 1:
-        raise MedformulaError(
-            f"alpha must lie between 0 and 1 (0.05 gives 95% intervals), not {alpha!r}."
-        )
-
-
-def check_count(name: str, value: object, least: int = 1) -> None:
-    """Refuse anything but a whole number from `least` up."""
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
-        raise MedformulaError(f"{name} must be a whole number, {least} or more, not {value!r}.")

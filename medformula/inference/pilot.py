@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from medformula._types import Floats
+from medformula.common.arrays import Floats
 from medformula.errors import DataError, MedformulaError
 from medformula.solvers import Columns, quantile_penalty, scaled_lasso
 

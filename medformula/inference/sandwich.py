@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from medformula._types import Floats, Ints
+from medformula.common.arrays import Floats
+from medformula.equations import Sampling
 
 _INTERPOLATED = 1e-6  # with a leverage this near 1, a residual says nothing of its noise
 
@@ -14,7 +15,7 @@ class Errors:
     """The kind of standard error."""
 
     robust: bool
-    clusters: Ints | None
+    sampling: Sampling
 
     def of(self, forms: Floats, residual: Floats, variance: float) -> Floats:
         """The covariance of `forms` @ noise, from residuals that stand for noise of `variance`.
@@ -37,7 +38,7 @@ class Errors:
         n, ordinary residuals mix the variances of different rows, and HC1 is too small.
         """
         covariance = np.zeros((len(forms), len(forms)))
-        for rows in self._units(len(residual)):
+        for rows in self.sampling.units(len(residual)):
             axes, lengths, _ = np.linalg.svd(basis[rows], full_matrices=False)
             free = 1 - lengths**2
             seen = free > _INTERPOLATED
@@ -50,20 +51,13 @@ class Errors:
 
     def pooled(self, scores: Floats) -> Floats:
         """Sum the rows' scores within clusters."""
-        if self.clusters is None:
+        if (count := self.sampling.n_clusters) is None:
             return scores
-        n, count = len(self.clusters), self.clusters.max() + 1
-        sums = np.hstack([scores[:, rows].sum(axis=2) for rows in self._units(n)])
+        n = scores.shape[1]
+        sums = np.hstack([scores[:, rows].sum(axis=2) for rows in self.sampling.units(n)])
         return sums * np.sqrt(count / (count - 1) * (n - 1) / n)
 
     def dof(self, usual: float) -> float:
         """The degrees of freedom of a statistic that has `usual` ones without clusters."""
-        return usual if self.clusters is None else min(usual, int(self.clusters.max()))
-
-    def _units(self, n: int) -> list[Ints]:
-        """The rows of each cluster: one array, clusters × rows, for each size of cluster."""
-        if self.clusters is None:
-            return [np.arange(n)[:, None]]
-        order = np.argsort(self.clusters, kind="stable")
-        sizes = np.bincount(self.clusters)[self.clusters[order]]
-        return [order[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
+        count = self.sampling.n_clusters
+        return usual if count is None else min(usual, count - 1)

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from medformula._types import Floats, Ints, Progress
+from medformula.common.arrays import CACHE_CELLS, Floats, Ints, Progress, chunks
+from medformula.equations import Equations
 from medformula.errors import DataError
-from medformula.inference.regression import Equations
 
 _HELD = 2**21  # up to this many entries, X is formed; beyond it, M stands in for it
-_CHUNK = 2**15  # entries worked on at a time, to stay in the processor's cache
 
 
 class Standardised:
@@ -38,7 +37,7 @@ class Standardised:
         regressions = (second,) if first is second else (first, second)
         fitted, squares = np.empty((2, len(regressions), p))
         slopes = np.empty((len(regressions), p, len(first.contrasts)))
-        scratch = np.empty((spans(n, p)[0].stop if held is None else 0, n))
+        scratch = np.empty((chunks(p, n, CACHE_CELLS)[0].stop if held is None else 0, n))
         for span, rows in self._chunks():
             rest = scratch[: len(rows)] if held is None else held[span]
             for side, regression in enumerate(regressions):
@@ -100,11 +99,6 @@ class Standardised:
         return np.sum([spread_out[span] @ rows for span, rows in self._chunks()], axis=0)
 
     def _chunks(self) -> Iterator[tuple[slice, Floats]]:
-        for span in spans(*self._mediators.shape):
+        n, p = self._mediators.shape
+        for span in chunks(p, n, CACHE_CELLS):
             yield span, self._mediators[:, span].T.astype(np.float64, copy=False)
-
-
-def spans(n: int, p: int) -> list[slice]:
-    """Runs of the columns of an n × p matrix that are small enough to work on at once."""
-    width = max(_CHUNK // n, 16)
-    return [slice(start, start + width) for start in range(0, p, width)]

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from medformula._types import Ints, Mask
+from medformula.common.arrays import Ints, Mask
+from medformula.common.wording import count, listing, unknown_column
 from medformula.errors import FormulaError
-from medformula.wording import count, listing, unknown_column
 
 
 class Selector(ABC):

@@ -4,8 +4,8 @@ import re
 from collections.abc import Container, Iterator
 from typing import NamedTuple
 
+from medformula.common.wording import quote
 from medformula.language.syntax import Span
-from medformula.wording import quote
 
 STRING = r"""(?:"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*')"""
 BACKTICKED = r"`[^`\n]*`"

@@ -1,1 +1,1 @@
-"""One description of a document, and its text, terminal, HTML, LaTeX and Markdown forms."""
+"""Shows the numbers and notes that it is handed. It fits nothing, and decides no warning."""

@@ -8,17 +8,19 @@ import sys
 from collections.abc import Iterator
 from importlib import import_module
 from types import FrameType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 from medformula import storage
-from medformula.shell import in_notebook, ipython
-
-from . import html, latex, markdown
-from .document import Document
+from medformula.common.shell import in_notebook, ipython
+from medformula.report.formats import html, latex, markdown
+from medformula.report.formats.document import Document, Part
 
 if TYPE_CHECKING:
     from rich.console import Console, ConsoleOptions
     from rich.text import Text
+
+
+_PARTS = {kind.__name__: kind for kind in get_args(Part)}
 
 
 class Summary:
@@ -50,7 +52,7 @@ class Summary:
         str
             Lines without escape codes.
         """
-        from . import text
+        from medformula.report.formats import text
 
         return text.render(self._document, width, encoding)
 
@@ -93,10 +95,13 @@ class Summary:
             print(self._for_stdout())
 
     def __getstate__(self) -> storage.State:
-        return storage.pack_document(self._document)
+        parts = [(type(part).__name__, storage.plain(part)) for part in self._document.parts]
+        return storage.stamp(title=self._document.title, parts=parts)
 
     def __setstate__(self, state: storage.State) -> None:
-        self._document = storage.unpack_document(state)
+        state = storage.upgraded("document", state)
+        parts = (_PARTS[kind](**values) for kind, values in state["parts"])
+        self._document = Document(state["title"], tuple(parts))
 
     def __str__(self) -> str:
         return self.as_text(encoding=getattr(sys.stdout, "encoding", None) or "utf-8")
@@ -116,7 +121,7 @@ class Summary:
         return self.as_html()
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Text]:
-        from . import terminal, text
+        from medformula.report.formats import terminal, text
 
         document = text.encodable(self._document, options.encoding)
         width = min(options.max_width, terminal.WIDTH)

@@ -7,26 +7,20 @@ from typing import Any
 
 import pandas as pd
 
+from medformula.common.wording import as_label, listing
+from medformula.compiler.data.adapters import as_store, is_frame
 from medformula.errors import DataError, MedformulaError
 from medformula.files import read_table
 from medformula.files.source import extension
-from medformula.wording import listing
+from medformula.files.table import TABLE_EXTENSIONS
 
-_TABLES = {".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".dta", ".sav", ".sas7bdat", ".xpt"}
 # "; " is left alone, since it is punctuation in the name of a pathway.
 _SEPARATOR = re.compile(r";(?! )|\s*///\s*")
 
 
 def is_table(path: str | os.PathLike[str]) -> bool:
     """Whether a file of sets is an annotation table; anything else is read as GMT."""
-    return extension(path) in _TABLES
-
-
-def as_label(value: Any) -> str:
-    """A cell as a name: empty if it is missing, and 7157 for the gene number 7157.0."""
-    if value is None or value is pd.NA or value != value:
-        return ""
-    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+    return extension(path) in TABLE_EXTENSIONS
 
 
 def pairs_of(
@@ -92,10 +86,8 @@ def _as_frame(table: Any, argument: str, known: Collection[str]) -> pd.DataFrame
         # An index of names is a column, as in a manifest indexed by probe.
         named = table.shape[1] == 1 or _share_known(table.index, known)[1] > 0
         return table.reset_index(allow_duplicates=True) if named else table
-    if hasattr(table, "to_pydict"):
-        return pd.DataFrame(table.to_pydict(), dtype=object)
-    if hasattr(table, "to_dicts"):
-        return pd.DataFrame(table.to_dict(as_series=False), dtype=object)
+    if is_frame(table):
+        return as_store(table, argument).to_pandas()
     raise MedformulaError(
         f"{argument} must be a file's path, a dict or a table, not {type(table).__name__}."
     )

@@ -1,8 +1,9 @@
 """The file in which a scan keeps its finished sets.
 
-Version 1 is lines of JSON. The first names the format and holds digests of the data and of the
+It is lines of JSON. The first names the format and holds digests of the data and of the
 model. Each of the others is a CRC-32 in hexadecimal, a space, and one set's record, keyed by a
-digest of its mediators' positions. A line that fails its check is fitted again.
+digest of its mediators' positions. A line that fails its check is fitted again. In version 1,
+a record held its notes as words.
 """
 
 import hashlib
@@ -11,17 +12,20 @@ import os
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from medformula._types import Ints
+from medformula.common.arrays import Ints
 from medformula.errors import DataError, MedformulaError
+from medformula.files import write_atomically
 from medformula.scan.fitter import Fitter, Record
+from medformula.storage import format_1
 
 _FORMAT = "medformula-scan"
-_VERSION = 1
+_VERSION = 2
 
 
 def set_key(members: Ints) -> str:
@@ -45,6 +49,9 @@ def open_checkpoint(
             opening, *lines = held.split(b"\n")
             _check_header(path, opening, header)
             saved, missing = dict(filter(None, map(_decode, lines))), b"\n" * (held[-1:] != b"\n")
+            if json.loads(opening) != header:  # an older version, which must not get newer lines
+                write_atomically(path, b"".join([first, *starmap(_encode, saved.items())]))
+                missing = b""
         file = path.open("ab")
 
     def append(content: bytes) -> None:
@@ -69,7 +76,7 @@ def _reporting(path: Path) -> Iterator[None]:
 
 
 def _encode(key: str, record: Record) -> bytes:
-    body = json.dumps({"key": key, **record._asdict()}).encode()
+    body = json.dumps({"key": key, **record.stored()}).encode()
     return b"%08x %s\n" % (zlib.crc32(body), body)
 
 
@@ -77,11 +84,9 @@ def _decode(line: bytes) -> tuple[str, Record] | None:
     check, _, body = line.rstrip(b"\r").partition(b" ")
     if not body or check != b"%08x" % zlib.crc32(body):
         return None
-    fields: dict[str, Any] = {
-        name: tuple(value) if isinstance(value, list) else value
-        for name, value in json.loads(body).items()
-    }
-    return fields.pop("key"), Record(**fields)
+    fields = json.loads(body)
+    key = fields.pop("key")
+    return key, Record.restore(fields if "notes" in fields else format_1.scan_record(fields))
 
 
 def _check_header(path: Path, line: bytes, expected: dict[str, Any]) -> None:
@@ -91,7 +96,7 @@ def _check_header(path: Path, line: bytes, expected: dict[str, Any]) -> None:
         header = None
     if not isinstance(header, dict) or header.get("format") != _FORMAT:
         problem = "is not a checkpoint of a scan"
-    elif header.get("version") != _VERSION:
+    elif header.get("version") not in range(1, _VERSION + 1):
         problem = f"has format version {header.get('version')!r}, which needs a newer medformula"
     elif header.get("model") != expected["model"]:
         problem = "belongs to a scan with another model or other options"
@@ -104,24 +109,28 @@ def _check_header(path: Path, line: bytes, expected: dict[str, Any]) -> None:
 
 def _header(fitter: Fitter) -> dict[str, Any]:
     source, options = fitter.compiled.source, fitter.request.options
-    mediators, regressors, roles = fitter.contents()
+    mediators, equations, roles = fitter.contents()
     model = [
         [roles.outcome, roles.exposures, roles.mediator_covariates, roles.outcome_covariates],
         [mediators.chains, source.engine, source.missing, source.max_missing],
         [options.method, options.test, float(options.tau), options.uses_cvxpy, options.balance],
-        [options.mu and float(options.mu), fitter.request.options_for(regressors).robust],
-        [_settings(source.impute), _settings(options.pilot), regressors.clusters is not None],
+        [options.mu and float(options.mu), fitter.request.options_for(equations).robust],
+        [
+            _settings(source.impute),
+            _settings(options.pilot),
+            equations.sampling.clusters is not None,
+        ],
     ]
-    data = hashlib.sha256(json.dumps([mediators.names.tolist(), regressors.terms]).encode())
+    data = hashlib.sha256(json.dumps([mediators.names.tolist(), equations.terms]).encode())
     for array in (
         mediators.values,
         mediators.chain_of.astype("<i8"),
-        regressors.rows.astype("<i8"),
-        regressors.outcome,
-        regressors.exposure,
-        regressors.mediator_covariates,
-        regressors.outcome_covariates,
-        np.array(-1 if regressors.clusters is None else regressors.clusters, "<i8"),
+        equations.rows.astype("<i8"),
+        equations.outcome.values,
+        equations.exposure,
+        equations.mediator_covariates,
+        equations.outcome_covariates,
+        np.array(-1 if equations.sampling.clusters is None else equations.sampling.clusters, "<i8"),
     ):
         data.update(np.ascontiguousarray(array).ravel().data)
     return {

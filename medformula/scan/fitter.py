@@ -1,17 +1,19 @@
 """The fit of one set, cut down to what a scan keeps."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from medformula._types import Ints
-from medformula.analysis import Analysis, Request
-from medformula.compiler import Compiled, Regressors, Roles
-from medformula.compiler.mediators import Mediators
+from medformula.analysis.fitted import Analysis
+from medformula.analysis.request import Request
+from medformula.analysis.tables import with_references
+from medformula.common.arrays import Ints
+from medformula.compiler import Compiled, Roles
+from medformula.compiler.sample.mediator_matrix import Mediators
+from medformula.equations import Equations
 from medformula.errors import DataError, MedformulaError
-from medformula.report.labels import with_references
-from medformula.report.notes import cautions, remarks
-from medformula.wording import listing
+from medformula.notes import Note
+from medformula.notes import runs as say
 
 
 class Record(NamedTuple):
@@ -28,8 +30,18 @@ class Record(NamedTuple):
     p_value: float = np.nan
     s_A: int | None = None
     s_M: int | None = None
-    cautions: tuple[str, ...] = ()
-    remarks: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
+
+    def stored(self) -> dict[str, Any]:
+        return self._asdict() | {"notes": [tuple(note) for note in self.notes]}
+
+    @classmethod
+    def restore(cls, stored: dict[str, Any]) -> "Record":
+        fields: dict[str, Any] = {
+            name: tuple(value) if isinstance(value, list) else value
+            for name, value in stored.items()
+        }
+        return cls(**fields)._replace(notes=tuple(map(Note.restore, stored["notes"])))
 
 
 class Fitter(NamedTuple):
@@ -38,7 +50,7 @@ class Fitter(NamedTuple):
     compiled: Compiled
     request: Request
 
-    def contents(self) -> tuple[Mediators, Regressors, Roles]:
+    def contents(self) -> tuple[Mediators, Equations, Roles]:
         """The model before any set's gaps have cost it rows."""
         return self.compiled.contents(self.request.cluster)
 
@@ -53,7 +65,7 @@ def fit_set(fitter: Fitter, members: Ints) -> Record:
         analysis = fitter.analyse(members)
     except (MedformulaError, np.linalg.LinAlgError) as error:
         return Record(str(error).partition("\n")[0])
-    found, terms, doubts = analysis.estimate, analysis.terms, cautions(analysis)
+    found, terms, notes = analysis.estimate, analysis.terms, list(analysis.notes)
     if analysis.design.rows_lost:
         # A set's own gaps can take away a whole level, and so change what its effects mean.
         _, usual, roles = fitter.contents()
@@ -61,27 +73,21 @@ def fit_set(fitter: Fitter, members: Ints) -> Record:
             pair for pair in analysis.design.roles.references if pair not in roles.references
         ]:
             terms = with_references(terms, moved)
-            doubts.append(
-                "Its rows lack the usual reference level, so its effects are against "
-                f"{listing(repr(level) for _, level in moved)}."
-            )
-        if analysis.design.regressors.binary_outcome and not usual.binary_outcome:
-            doubts.append(
-                "On its rows the outcome has only two values, so its effects are risk differences, "
-                "and not in the units of the other sets."
-            )
+            notes.append(say.other_reference(tuple(level for _, level in moved)))
+        if analysis.design.equations.outcome.two_valued and not usual.outcome.two_valued:
+            notes.append(say.two_valued_here())
+    indirect = found.effects.of("indirect")
     return Record(
         "",
         analysis.nobs,
         len(found.kept),
-        found.method,
+        found.method.name,
         terms,
-        tuple(found.effects[0].tolist()),
-        tuple(found.std_errors[0].tolist()),
-        float(found.dof[0]),
+        tuple(indirect.values.tolist()),
+        tuple(indirect.std_errors.tolist()),
+        float(indirect.dof[0]),
         found.test.pvalue,
         found.n_moved,
         found.n_selected,
-        tuple(doubts),
-        tuple(remarks(analysis)),
+        tuple(notes),
     )

@@ -4,8 +4,8 @@ import os
 from contextlib import ExitStack, closing
 from typing import Any
 
-from medformula.parallel import count_workers, run_tasks
-from medformula.progress import progress_bar
+from medformula.parallel.cores import count_workers, run_tasks
+from medformula.parallel.progress import progress_bar
 from medformula.scan.checkpoint import open_checkpoint, set_key
 from medformula.scan.fitter import Fitter, Record, fit_set
 from medformula.scan.sets import Sets

@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from medformula._types import Ints
+from medformula.common.arguments import check_count
+from medformula.common.arrays import Ints
+from medformula.common.wording import as_label, count, listing
 from medformula.errors import DataError, FormulaError, MedformulaError
 from medformula.files import read_gmt
-from medformula.inference.options import check_count
 from medformula.language import Selector
-from medformula.scan.annotations import as_label, is_table, pairs_of
-from medformula.wording import count, listing
+from medformula.notes import Note
+from medformula.notes import runs as say
+from medformula.scan.annotations import is_table, pairs_of
 
 _ALMOST_NONE = 0.05
 
@@ -29,7 +31,7 @@ class Sets:
     members: list[Ints]
     """Rising positions among the model's mediators."""
     n_unmatched: list[int]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def resolve_sets(
@@ -63,21 +65,19 @@ def resolve_sets(
     absent = [label for label in listed if label not in known]
     _check_overlap(listed, known, "the sets list", "mapping=" if mapping is None else "")
     if absent:
-        notes.append(
-            f"{len(absent):,} of the {count(len(listed), 'distinct member')} of the sets match no "
-            f"mediator: {listing(absent, 3)}."
-        )
+        notes.append(say.unmatched_members(len(absent), tuple(absent[:3]), len(listed)))
     if n_filtered := len(given) - len(names):
-        bounds = f"fewer than {least:,}" if least else ""
-        bounds += f"{' or ' * bool(least)}more than {most:,}" if max_size is not None else ""
-        outside = f"{n_filtered:,} of {count(len(given), 'set')} with {bounds} mediators"
+        outside = n_filtered, len(given), least, max_size
         if not names:
-            raise DataError(f"No set is left after leaving out {outside}. Widen the size limits.")
-        notes.append(f"Left out {outside}.")
+            raise DataError(
+                f"No set is left after leaving out {say.outside_sizes(*outside)}. Widen the size "
+                "limits."
+            )
+        notes.append(say.sets_left_out(*outside))
     return Sets(names, members, n_unmatched, tuple(notes))
 
 
-def _known_members(mediators: list[str], mapping: Any) -> tuple[dict[str, list[int]], list[str]]:
+def _known_members(mediators: list[str], mapping: Any) -> tuple[dict[str, list[int]], list[Note]]:
     """From what a set may list to the mediators that it stands for."""
     columns = {name: [position] for position, name in enumerate(mediators)}
     if mapping is None:
@@ -93,8 +93,7 @@ def _known_members(mediators: list[str], mapping: Any) -> tuple[dict[str, list[i
             for gene in filter(None, map(str.strip, re.split("[;,]", genes))):
                 known.setdefault(gene, []).extend(columns[feature])
     n_unmapped = len(mediators) - len(set(chain.from_iterable(known.values())))
-    note = f"mapping= gives no gene for {n_unmapped:,} of {count(len(mediators), 'mediator')}."
-    return known, [note] if n_unmapped else []
+    return known, [say.unmapped(n_unmapped, len(mediators))] if n_unmapped else []
 
 
 def _as_mapping(sets: Any, known: Collection[str]) -> dict[str, Any]:

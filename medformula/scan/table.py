@@ -1,16 +1,18 @@
 """A scan's records as a frame, and its notes."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from medformula.inference.laws import critical_value
+from medformula.common.arguments import check_alpha
 from medformula.inference.multiplicity import adjusted
-from medformula.inference.options import check_alpha
+from medformula.inference.wald import critical_value
+from medformula.notes import Note, said, verbatim
+from medformula.notes import runs as say
 from medformula.scan.fitter import Record
 from medformula.scan.sets import Sets
-from medformula.wording import count, listing
 
 
 def scan_table(
@@ -26,8 +28,7 @@ def scan_table(
         return values.repeat(rows)
 
     def note(record: Record) -> str:
-        own = (remark for remark in record.remarks if remark not in shared)
-        return record.failure or " ".join((*record.cautions, *own))
+        return record.failure or " ".join(said(n for n in record.notes if n not in shared))
 
     estimates = np.array([value for record in records for value in record.estimates or blank])
     errors = np.array([value for record in records for value in record.std_errors or blank])
@@ -54,22 +55,22 @@ def scan_table(
     )
 
 
-def shared_remarks(records: list[Record]) -> list[str]:
+def shared_remarks(records: list[Record]) -> list[Note]:
     """What is said of every fitted set is said once, of the scan."""
-    fitted = [record for record in records if not record.failure]
-    times = Counter(remark for record in fitted for remark in set(record.remarks))
-    return (
-        [remark for remark in fitted[0].remarks if times[remark] == len(fitted)] if fitted else []
+    fitted = [record.notes for record in records if not record.failure]
+    times = Counter(
+        note for notes in fitted for note in dict.fromkeys(notes) if not note.is_caution
     )
+    return [note for note, number in times.items() if number == len(fitted)]
 
 
-def scan_cautions(sets: Sets, records: list[Record]) -> list[str]:
-    notes = []
-    for field, verb in (("failure", "could not be fitted"), ("cautions", "came with a warning")):
-        if marked := [at for at, record in enumerate(records) if getattr(record, field)]:
-            example, names = records[marked[0]], [sets.names[at] for at in marked]
-            notes.append(
-                f"{count(len(marked), 'set')} {verb} ({listing(names, 3)}); see the note column of "
-                f"the table. For {names[0]}: {example.failure or example.cautions[0]}"
-            )
-    return notes
+def scan_notes(sets: Sets, records: list[Record]) -> Iterator[Note]:
+    """What holds for the scan as a whole."""
+    failures = [[verbatim(record.failure)] if record.failure else [] for record in records]
+    doubts = [[note for note in record.notes if note.is_caution] for record in records]
+    for failed, notes in ((True, failures), (False, doubts)):
+        if marked := [at for at, own in enumerate(notes) if own]:
+            names = tuple(sets.names[at] for at in marked)
+            yield say.marked_sets(failed, names, notes[marked[0]][0])
+    yield from sets.notes
+    yield from shared_remarks(records)

@@ -1,22 +1,21 @@
 """How a fit's method behaves on plasmodes of its own data."""
 
 from contextlib import closing
-from dataclasses import dataclass, replace
-from statistics import NormalDist
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from medformula._types import Floats, Ints
-from medformula.analysis import Analysis, equations_of
+from medformula.analysis.fitted import Analysis
+from medformula.common.arrays import Floats, Ints
+from medformula.equations import Equations
 from medformula.errors import MedformulaError
-from medformula.inference import Equations, Options, estimate
-from medformula.inference.laws import critical_value
-from medformula.parallel import run_tasks
-from medformula.progress import progress_bar
+from medformula.inference import Options, estimate
+from medformula.parallel.cores import run_tasks
+from medformula.parallel.progress import progress_bar
 from medformula.simulation.plasmode import Plasmode
+from medformula.simulation.verdict import PLANTED
 
-POWER = 0.8
 NULLS = {
     # name: (β as in the data, some θ)
     "neither path": (False, False),
@@ -24,7 +23,6 @@ NULLS = {
     "mediators to outcome only": (False, True),
     "both, on different mediators": (True, True),
 }
-PLANTED = "planted effect"
 _MULTIPLES = (1.5, 3.0, 4.5, 7.0, 12.0)  # of the standard error when no mediator matters
 _CARRIERS = 5
 _POOL = 50
@@ -78,37 +76,23 @@ def calibration_table(
         under_nulls = run(nulls, 0)
         errors = under_nulls[1, :, 3]
         typical = np.median(errors[errors > 0]) if (errors > 0).any() else 0.0
-        unit = float(typical or analysis.estimate.std_errors[2, bench.term])
+        unit = float(typical or analysis.estimate.effects.of("total").std_errors[bench.term])
         planted = [(PLANTED, float(f"{multiple * unit:.3g}")) for multiple in _MULTIPLES]
         outcomes = np.concatenate((under_nulls, run(planted, len(nulls))))
     rows = [_summarise(*each, drawn) for each, drawn in zip(nulls + planted, outcomes, strict=True)]
     return pd.DataFrame(rows), analysis.terms[bench.term]
 
 
-def detectable_effect(table: pd.DataFrame, alpha: float) -> float:
-    """Where the power first reaches 80%, interpolated on the probit scale; NaN if it never does."""
-    planted = table[table["scenario"] == PLANTED].dropna(subset="rejection_rate")
-    effects = [0.0, *planted["effect"]]
-    rates = np.clip([alpha / 2, *planted["rejection_rate"]], 0.002, 0.998)
-    if not (reached := np.flatnonzero(rates >= POWER)).size:
-        return float("nan")
-    around = slice(reached[0] - 1, reached[0] + 1)
-    probit = NormalDist().inv_cdf
-    return float(
-        np.interp(probit(POWER), [probit(rate) for rate in rates[around]], effects[around])
-    )
-
-
 def _bench(analysis: Analysis, alpha: float, seed: int) -> _Bench:
     design, found = analysis.design, analysis.estimate
-    equations = equations_of(design.regressors)
+    equations = design.equations
     plasmode = Plasmode.of(design.mediators, equations)
     term = int(np.abs(found.beta / found.beta_errors).max(axis=1).argmax())
     strength = np.abs(plasmode.beta[term])
     pool = np.argsort(-strength)[: min(_POOL, max(_CARRIERS, len(strength) // 10))]
     noise = found.residual * np.sqrt(found.noise_variance) / found.residual.std()
     # With no mediation, all of the total effect is direct.
-    direct = found.effects[2]
+    direct = found.effects.of("total").values
     return _Bench(plasmode, equations, analysis.options, noise, direct, term, pool, alpha, seed)
 
 
@@ -117,7 +101,7 @@ def _replicate(bench: _Bench, task: tuple[int, int, str, float]) -> tuple[float,
     number, replication, scenario, effect = task
     rng = np.random.default_rng([bench.seed, number, replication])
     equations, (beta, theta) = bench.equations, _coefficients(bench, scenario, effect, rng)
-    exposure, clusters = equations.exposure, equations.clusters
+    exposure, clusters = equations.exposure, equations.sampling.clusters
     if bench.options.robust:
         # Flipping signs keeps each row's variance, and each cluster's correlation, where they are.
         units = np.arange(len(exposure)) if clusters is None else clusters
@@ -131,13 +115,13 @@ def _replicate(bench: _Bench, task: tuple[int, int, str, float]) -> tuple[float,
         )
     outcome = exposure @ bench.direct + mediators @ theta + noise
     try:
-        found = estimate(mediators, replace(equations, outcome=outcome), bench.options)
+        found = estimate(mediators, equations.with_outcome(outcome), bench.options)
     except MedformulaError:
         return (np.nan,) * 4
-    margins = critical_value(bench.alpha, found.dof[:2])[:, None] * found.std_errors[:2]
-    covered = np.abs(found.effects[:2] - [beta @ theta, bench.direct]) <= margins
+    both = found.effects.of("indirect", "direct")
+    covered = np.abs(both.values - np.r_[beta @ theta, bench.direct]) <= both.margins(bench.alpha)
     rejects = found.test.pvalue < bench.alpha
-    return rejects, *covered.mean(axis=1), found.std_errors[0, bench.term]
+    return rejects, *covered.reshape(2, -1).mean(axis=1), both.std_errors[bench.term]
 
 
 def _coefficients(

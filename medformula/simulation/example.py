@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from medformula.inference.options import check_count
+from medformula.common.arguments import check_count
 
 _SITES = 1000
 _REGION = 20  # neighbouring CpGs that vary together

@@ -1,11 +1,11 @@
 """Plasmodes: real mediators, exposure and covariates, with an outcome whose causes are known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from medformula._types import Floats
-from medformula.inference import Equations
+from medformula.common.arrays import Floats
+from medformula.equations import Equations
 from medformula.inference.standardise import Standardised
 
 
@@ -20,8 +20,7 @@ class Plasmode:
 
     @classmethod
     def of(cls, mediators: Floats, equations: Equations) -> "Plasmode":
-        covariates = equations.mediator_covariates
-        first = Equations(equations.outcome, equations.exposure, covariates, covariates)
+        first = replace(equations, outcome_covariates=equations.mediator_covariates)
         columns = Standardised(mediators, first)
         return cls(columns.take(np.arange(columns.shape[1])), columns.loadings)
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from medformula._types import Floats
+from medformula.common.arguments import check_choice, check_count, is_number
+from medformula.common.arrays import Floats
 from medformula.errors import MedformulaError
 from medformula.inference import EFFECTS
-from medformula.inference.options import check_choice, check_count, is_number
 
 _FIRST_FIVE = np.arange(1.0, 6.0)
 

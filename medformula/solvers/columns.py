@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from medformula._types import Floats, Ints
+from medformula.common.arrays import Floats, Ints
 
 COLLINEAR = 1e-6
 """The share of the largest singular value below which a few columns count as collinear."""

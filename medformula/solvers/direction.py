@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from medformula._types import Floats
+from medformula.common.arrays import Floats
 from medformula.solvers.columns import Columns, Prefixed
 from medformula.solvers.path import descend
 

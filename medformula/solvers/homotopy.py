@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from medformula._types import Floats, Ints
+from medformula.common.arrays import Floats, Ints
 
 PAUSED, FINISHED, UNBOUNDED, STALLED = range(4)
 

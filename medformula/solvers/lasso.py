@@ -7,7 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from medformula._types import Floats
+from medformula.common.arrays import Floats
 from medformula.solvers.columns import Columns
 from medformula.solvers.path import PathPoint, descend
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from medformula._types import Floats, Ints
+from medformula.common.arrays import Floats, Ints
 from medformula.errors import MedformulaError
 from medformula.solvers.columns import Columns
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from medformula._types import Floats, Ints
+from medformula.common.arrays import Floats, Ints
 from medformula.solvers.columns import COLLINEAR, Columns
 from medformula.solvers.direction import Direction
 from medformula.solvers.path import SolverError

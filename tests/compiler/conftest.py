@@ -48,9 +48,12 @@ def assert_same():
     def compare(one, other):
         assert list(one.mediator_names) == list(other.mediator_names)
         np.testing.assert_allclose(one.mediators, other.mediators, rtol=1e-12, atol=1e-14)
-        assert one.regressors.terms == other.regressors.terms
-        for name in ("outcome", "exposure", "mediator_covariates", "outcome_covariates"):
-            mine, theirs = getattr(one.regressors, name), getattr(other.regressors, name)
+        assert one.equations.terms == other.equations.terms
+        np.testing.assert_allclose(
+            one.equations.outcome.values, other.equations.outcome.values, rtol=1e-12, atol=1e-14
+        )
+        for name in ("exposure", "mediator_covariates", "outcome_covariates"):
+            mine, theirs = getattr(one.equations, name), getattr(other.equations, name)
             np.testing.assert_allclose(mine, theirs, rtol=1e-12, atol=1e-14)
 
     return compare

@@ -1,6 +1,6 @@
 import pytest
 
-from medformula.report.document import Code, Document, Facts, Notes, Paragraph, Table
+from medformula.report.formats.document import Document, Facts, Monospaced, Notes, Paragraph, Table
 
 AWKWARD = (
     "<b>[red]_$x%",
@@ -45,7 +45,7 @@ def everywhere():
                 Facts((("label", text),), title=text),
                 Table((text, "n"), ((text, "1"), (text, "2")), footnote=text, emphasis=(1,)),
                 Paragraph(text),
-                Code((text,)),
+                Monospaced((text,)),
                 Notes((text,)),
                 Notes((text,), title=text, warning=True),
             ),
@@ -80,7 +80,9 @@ def fit():
         "Mediation analysis: group → 418 mediators → bmi",
         (
             Facts(facts),
-            Code(('M = log1p(starts_with("met_"))', "M   ~ group + age", "bmi ~ group + M + age")),
+            Monospaced(
+                ('M = log1p(starts_with("met_"))', "M   ~ group + age", "bmi ~ group + M + age")
+            ),
             Table(
                 ("Effect", "Estimate", "Std. error", "95% interval", "p-value"),
                 effects,

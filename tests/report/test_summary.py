@@ -10,7 +10,8 @@ from rich.console import Console
 from medformula.report.summary import Summary
 
 SETUP = (
-    "from medformula.report.document import *; from medformula.report.summary import Summary; "
+    "from medformula.report.formats.document import *; "
+    "from medformula.report.summary import Summary; "
     "s = Summary(Document('The β fit', (Paragraph('[red]:smile:', 'Effects'),)))"
 )
 COLOURED = "\x1b[1;36mEffects"

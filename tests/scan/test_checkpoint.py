@@ -119,7 +119,7 @@ def test_another_scan_is_refused_and_the_file_left_alone(cohort, model, sets, pa
     ("content", "reason"),
     [
         (b"id,age\n1,2\n", "not a checkpoint"),
-        (b'{"format": "medformula-scan", "version": 2}\n', "newer"),
+        (b'{"format": "medformula-scan", "version": 99}\n', "newer"),
     ],
 )
 def test_other_files_are_refused(model, sets, path, content, reason):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from threadpoolctl import threadpool_info
 
-from medformula import parallel
+from medformula.parallel.cores import run_tasks
 
 
 def test_any_number_of_cores_gives_the_same_numbers(model, many_sets):
@@ -23,7 +23,7 @@ def test_linear_algebra_has_one_thread_in_a_task(n_jobs):
         return max(pool["num_threads"] for pool in threadpool_info())
 
     before = threadpool_info()
-    assert dict(parallel.run_tasks(threads, None, [0, 1], n_jobs)) == {0: 1, 1: 1}
+    assert dict(run_tasks(threads, None, [0, 1], n_jobs)) == {0: 1, 1: 1}
     assert threadpool_info() == before
 
 
@@ -34,13 +34,13 @@ def test_dask_survives_the_death_of_a_worker(model, many_sets, tmp_path):
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
 
     def count_arrivals():
-        from medformula.cluster import _Holder
+        from medformula.parallel.dask import _Holder
 
         _Holder.arrivals = 0
         _Holder.setup = lambda self, worker: setattr(_Holder, "arrivals", _Holder.arrivals + 1)
 
     def arrivals():
-        from medformula.cluster import _Holder
+        from medformula.parallel.dask import _Holder
 
         return getattr(_Holder, "arrivals", None)
 

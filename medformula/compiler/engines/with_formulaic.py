@@ -11,7 +11,7 @@ from formulaic.errors import DataMismatchWarning
 from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS
 
-from medformula._types import Floats
+from medformula.common.arrays import Floats
 
 OFFERED = frozenset(TRANSFORMS)
 

@@ -7,7 +7,7 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
-from medformula._types import Floats
+from medformula.common.arrays import Floats
 
 OFFERED = frozenset(patsy.builtins.__all__)
 

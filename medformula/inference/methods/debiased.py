@@ -6,11 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from medformula._types import Floats, Ints
-from medformula.inference.methods.common import Guards, OutcomeFit, find_direction, tolerances
+from medformula.common.arrays import Floats, Ints
+from medformula.equations import Equations
+from medformula.inference.methods.outcome_fit import Guards, OutcomeFit, find_direction, tolerances
+from medformula.inference.methods.traits import DEBIASED
 from medformula.inference.options import Options
 from medformula.inference.pilot import check_noise, fit_pilot
-from medformula.inference.regression import Equations
 from medformula.inference.standardise import Standardised
 from medformula.solvers import (
     Columns,
@@ -27,7 +28,7 @@ def debiased(columns: Standardised, equations: Equations, options: Options) -> O
     pilot = fit_pilot(columns, equations.response, options.pilot, equations.for_outcome.dof)
     noise_variance = pilot.noise_sum / equations.for_outcome.dof
     return OutcomeFit(
-        "debiased",
+        DEBIASED,
         pilot.coefficients,
         pilot.residual,
         noise_variance,

@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from medformula.inference.methods.common import OutcomeFit
+from medformula.equations import Equations
+from medformula.errors import DataError
+from medformula.inference.methods.outcome_fit import OutcomeFit
+from medformula.inference.methods.traits import LEAST_SQUARES
+from medformula.inference.options import Options
 from medformula.inference.pilot import check_noise
-from medformula.inference.regression import Equations
 from medformula.inference.standardise import Standardised
 from medformula.solvers import (
     Direction,
@@ -31,11 +34,29 @@ def least_squares(columns: Standardised, equations: Equations) -> OutcomeFit | N
     check_noise(float(residual @ residual), response)
     noise_variance = float(residual @ residual) / (equations.for_outcome.dof - p)
     return OutcomeFit(
-        "ols",
+        LEAST_SQUARES,
         coefficients,
         residual,
         noise_variance,
         lambda loading, guards: Direction(n * (inverse @ loading) @ rows, np.zeros(p), 0.0),
         coefficients,
         int((coefficients**2 >= 4 * noise_variance * inverse.diagonal()).sum()),
+    )
+
+
+def required_least_squares(
+    columns: Standardised, equations: Equations, options: Options
+) -> OutcomeFit:
+    """Least squares, or the reason why it cannot be had."""
+    p, dof = columns.shape[1], equations.for_outcome.dof
+    if p >= dof:
+        raise DataError(
+            f"method='ols' needs more rows than coefficients, but {p:,} mediators meet {dof:,} "
+            "residual degrees of freedom. Use method='debiased'."
+        )
+    if fit := least_squares(columns, equations):
+        return fit
+    raise DataError(
+        "The mediators are collinear, so least squares cannot tell them apart. "
+        "Use method='debiased', or leave out the redundant ones."
     )

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from medformula._types import Floats
+from medformula.common.arrays import Floats
+from medformula.equations import Equations
 from medformula.errors import DataError
-from medformula.inference.methods.common import Guards, OutcomeFit, find_direction, tolerances
+from medformula.inference.methods.outcome_fit import Guards, OutcomeFit, find_direction, tolerances
+from medformula.inference.methods.traits import PUBLISHED
 from medformula.inference.options import Options
 from medformula.inference.pilot import fit_pilot
-from medformula.inference.regression import Equations
 from medformula.inference.standardise import Standardised
 from medformula.solvers import (
     DenseColumns,
@@ -28,7 +29,9 @@ def published(columns: Standardised, equations: Equations, options: Options) -> 
     matrix -= matrix.mean(axis=0)
     whole, others = DenseColumns(matrix), matrix.shape[1] - p
     try:
-        pilot = fit_pilot(whole, equations.outcome - equations.outcome.mean(), options.pilot, n)
+        pilot = fit_pilot(
+            whole, equations.outcome.values - equations.outcome.values.mean(), options.pilot, n
+        )
     except (DataError, SolverError) as error:
         raise DataError(
             "method='published' scales nothing, and in these units its lasso fits the outcome "
@@ -46,7 +49,7 @@ def published(columns: Standardised, equations: Equations, options: Options) -> 
         return replace(found, remainder=found.remainder[others:] / columns.scale)
 
     return OutcomeFit(
-        "published",
+        PUBLISHED,
         coefficients,
         pilot.residual,
         pilot.noise_sum / n,

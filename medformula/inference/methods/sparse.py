@@ -4,8 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from medformula._types import Floats
-from medformula.inference.methods.common import Guards, OutcomeFit, find_direction, tolerances
+from medformula.common.arrays import Floats
+from medformula.equations import Equations
+from medformula.inference.methods.debiased import debiased
+from medformula.inference.methods.outcome_fit import Guards, OutcomeFit, find_direction, tolerances
+from medformula.inference.methods.traits import SPARSE
 from medformula.inference.options import Options
 from medformula.inference.standardise import Standardised
 from medformula.solvers import (
@@ -14,9 +17,9 @@ from medformula.solvers import (
 )
 
 
-def on_support(fit: OutcomeFit, columns: Standardised, options: Options) -> OutcomeFit:
+def on_support(columns: Standardised, equations: Equations, options: Options) -> OutcomeFit:
     """Take the pilot's support for the truth, and correct on those columns alone."""
-    n, p = columns.shape
+    (n, p), fit = columns.shape, debiased(columns, equations, options)
     support = np.flatnonzero(fit.coefficients)
 
     def direction(loading: Floats, guards: Guards) -> Direction:
@@ -27,4 +30,4 @@ def on_support(fit: OutcomeFit, columns: Standardised, options: Options) -> Outc
             find_direction(chosen, grid, options, loading[support], ()), remainder=np.zeros(p)
         )
 
-    return replace(fit, method="sparse", direction=direction, bias_scale=0.0)
+    return replace(fit, method=SPARSE, direction=direction, bias_scale=0.0)

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.collections import LineCollection
 
-from medformula._types import Floats
+from medformula.common.arrays import Floats
 from medformula.report.plots.canvas import extent, ink
 from medformula.report.plots.text import LITERAL, font_size, height_of, width_of, wrap
 

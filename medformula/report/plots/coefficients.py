@@ -3,15 +3,15 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from medformula._types import Floats
-from medformula.analysis import Analysis
+from medformula.analysis.fitted import Analysis
+from medformula.common.arguments import check_count
+from medformula.common.arrays import Floats
+from medformula.common.wording import listing
 from medformula.errors import MedformulaError
-from medformula.inference.options import check_count
-from medformula.report.labels import contrasts
+from medformula.report.content.labels import contrasts
 from medformula.report.plots.callouts import Callouts
 from medformula.report.plots.canvas import accent, finish, ink, prepare, say
 from medformula.report.plots.text import font_size
-from medformula.wording import listing
 
 _STEPS = 1000  # along the axis; finer than a marker in print
 

@@ -15,13 +15,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
+from medformula.common.numbers import level
+from medformula.common.wording import count, listing
 from medformula.compiler import Roles
-from medformula.report.fit import estimate_cells
-from medformula.report.labels import contrasts, level_of, variable
+from medformula.report.content.fit import estimate_cells
+from medformula.report.content.labels import contrasts, level_of, variable
 from medformula.report.plots.canvas import accent, extent, ink, prepare
 from medformula.report.plots.shapes import Card, arrow, box, write
 from medformula.report.plots.text import font_size, minus, width_of
-from medformula.wording import count, listing
 
 _SIDE, _MIDDLE = 14, 30  # the widest text in each column, in font sizes
 
@@ -31,8 +32,9 @@ def paths(
     block_sizes: Sequence[int],
     effects: pd.DataFrame | None = None,
     ax: Axes | None = None,
+    alpha: float = 0.05,
 ) -> Axes:
-    """Draw the model; with `effects`, a `tidy()` at the 95% level, its estimates too."""
+    """Draw the model; with `effects`, a `tidy()` at the level 1 − `alpha`, its estimates too."""
     size = font_size()
     exposure = Card.of("Exposure", _exposures(roles, effects), size, _SIDE)
     outcome = Card.of("Outcome", [roles.outcome], size, _SIDE)
@@ -40,7 +42,7 @@ def paths(
         Card.of(name, [count(int(n), "mediator")], size, 20)
         for (name, _), n in zip(roles.blocks, block_sizes, strict=True)
     ]
-    indirect, direct = (_effect(effects, name, size) for name in ("indirect", "direct"))
+    indirect, direct = (_effect(effects, name, size, alpha) for name in ("indirect", "direct"))
     covariates = _covariates(roles, size)
 
     gap, inset = 3 * size, 0.5 * size * (len(blocks) > 1)
@@ -114,7 +116,7 @@ def _covariates(roles: Roles, size: float) -> dict[str, Card]:
     }
 
 
-def _effect(effects: pd.DataFrame | None, name: str, size: float) -> Card:
+def _effect(effects: pd.DataFrame | None, name: str, size: float, alpha: float) -> Card:
     heading = f"{name.capitalize()} effect"
     if effects is None:
         return Card.of(heading, [], size, _MIDDLE)
@@ -128,7 +130,7 @@ def _effect(effects: pd.DataFrame | None, name: str, size: float) -> Card:
     joined = [" ".join(pair) for pair in zip(lines[::2], lines[1::2], strict=False)]
     if joined and width_of("\n".join(joined), size) <= _MIDDLE * size:
         lines = joined
-    return Card.of(f"{heading} [95% CI]", lines, size, _MIDDLE)
+    return Card.of(f"{heading} [{level(alpha)} CI]", lines, size, _MIDDLE)
 
 
 def _sheet(ax: Axes | None, whole: Bbox) -> Axes:

@@ -3,14 +3,14 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from medformula.inference.options import check_alpha, check_count
-from medformula.report.fit import estimate_cells, level
-from medformula.report.labels import contrasts
-from medformula.report.numbers import format_pvalue
+from medformula.common.arguments import check_alpha, check_count
+from medformula.common.numbers import format_pvalue, level
+from medformula.report.content.fit import estimate_cells
+from medformula.report.content.labels import contrasts
+from medformula.report.content.scan import leading_sets
 from medformula.report.plots.canvas import prepare, say
-from medformula.report.plots.rows import Row, forest
+from medformula.report.plots.rows import ForestRow, forest
 from medformula.report.plots.text import minus
-from medformula.report.scan import leading_sets
 
 _MARKERS = {"indirect": "o", "direct": "s", "total": "D"}
 
@@ -23,13 +23,13 @@ def effects(table: pd.DataFrame, outcome: str, alpha: float = 0.05, ax: Axes | N
     rows = []
     for term, of_term in table.groupby("term", sort=False):
         if several and not compared:
-            rows.append(Row(term))
+            rows.append(ForestRow(term))
         for effect, group in of_term.groupby("effect", sort=False):
             name = effect.capitalize()
             if compared:
-                rows.append(Row(f"{name}: {term}" if several else name))
+                rows.append(ForestRow(f"{name}: {term}" if several else name))
             rows += [
-                Row(
+                ForestRow(
                     each.model if compared else name,
                     (each.conf_low, each.estimate, each.conf_high),
                     (each.text,),
@@ -60,9 +60,9 @@ def scan_forest(
         p_value = group["p_adjusted"].iloc[0]
         found, p_text = bool(p_value < alpha), minus(format_pvalue(p_value))
         if several:
-            rows.append(Row(name, cells=("", p_text)))
+            rows.append(ForestRow(name, cells=("", p_text)))
         rows += [
-            Row(
+            ForestRow(
                 each.term if several else name,
                 (each.conf_low, each.estimate, each.conf_high),
                 (each.text, "" if several else p_text),

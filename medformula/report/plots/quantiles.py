@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.special import betaincinv, ndtri
 
-from medformula.analysis import Analysis
+from medformula.analysis.fitted import Analysis
 from medformula.errors import MedformulaError
 from medformula.report.plots.canvas import accent, extent, finish, ink, prepare, say
 from medformula.report.plots.text import font_size, wrap
@@ -32,7 +32,7 @@ def residuals(analysis: Analysis, ax: Any = None) -> Any:
 
 def _against_fitted(analysis: Analysis, ax: Axes) -> Axes:
     residual = analysis.estimate.residual
-    _points(ax, analysis.design.regressors.outcome - residual, residual)
+    _points(ax, analysis.design.equations.outcome.values - residual, residual)
     ax.axhline(0, **_guide(ax))
     return finish(ax, (f"Fitted {analysis.design.roles.outcome}",), ("Residual",))
 

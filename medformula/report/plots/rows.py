@@ -22,7 +22,7 @@ from medformula.report.plots.text import LITERAL, font_size, height_of, width_of
 _NAMES, _PLOT, _GAP = 27, 30, 1.2
 
 
-class Row(NamedTuple):
+class ForestRow(NamedTuple):
     """An estimate; without an `interval` (low, estimate, high), the heading of those below."""
 
     name: str
@@ -34,7 +34,7 @@ class Row(NamedTuple):
 
 
 def forest(
-    rows: list[Row], headings: tuple[str, ...], label: tuple[str, ...], given: Axes | None
+    rows: list[ForestRow], headings: tuple[str, ...], label: tuple[str, ...], given: Axes | None
 ) -> Axes:
     """Draw the rows from the top down.
 
@@ -78,7 +78,7 @@ def forest(
     return finish(ax, label[:-1] if has_columns else label)
 
 
-def _names(rows: list[Row], width: float, size: float) -> list[str]:
+def _names(rows: list[ForestRow], width: float, size: float) -> list[str]:
     return [wrap(row.name, width, size, bold=not row.interval) for row in rows]
 
 
@@ -86,7 +86,7 @@ def _heights(names: list[str], size: float) -> np.ndarray:
     return np.array([height_of(name, size) + 0.35 * size for name in names])
 
 
-def _columns(rows: list[Row], headings: tuple[str, ...], size: float) -> list[float]:
+def _columns(rows: list[ForestRow], headings: tuple[str, ...], size: float) -> list[float]:
     """The width of each column of figures, with the gap before it."""
     return [
         _GAP * size
@@ -97,7 +97,7 @@ def _columns(rows: list[Row], headings: tuple[str, ...], size: float) -> list[fl
     ]
 
 
-def _interval(ax: Axes, row: Row, place: float, size: float) -> None:
+def _interval(ax: Axes, row: ForestRow, place: float, size: float) -> None:
     if row.interval is None:
         return
     low, estimate, high = row.interval
@@ -117,7 +117,7 @@ def _interval(ax: Axes, row: Row, place: float, size: float) -> None:
 
 
 def _write_columns(
-    ax: Axes, rows: list[Row], places: np.ndarray, headings: tuple[str, ...], size: float
+    ax: Axes, rows: list[ForestRow], places: np.ndarray, headings: tuple[str, ...], size: float
 ) -> None:
     style: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "color": ink(ax)}
     style |= {"size": size, "annotation_clip": False, **LITERAL}

@@ -8,7 +8,7 @@ from matplotlib import rcParams
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from medformula.report.document import Document, printable
+from medformula.report.formats.document import Document, printable
 
 # Without these, a name with two dollar signs would be read as mathematics.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}

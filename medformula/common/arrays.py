@@ -1,0 +1,23 @@
+"""Types of arrays, and working through a large one in pieces."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating]
+Ints = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+Progress = Callable[[float], None]
+"""Told how much of a task is done."""
+
+
+_CHUNK_CELLS = 1 << 20
+CACHE_CELLS = 1 << 15
+"""This many numbers stay in the processor's cache."""
+
+
+def chunks(n_columns: int, n_rows: int, cells: int | None = None) -> list[slice]:
+    """Runs of columns with about `cells` numbers; by default, few enough not to burden memory."""
+    width = max(16, (cells or _CHUNK_CELLS) // max(1, n_rows))
+    return [slice(start, start + width) for start in range(0, n_columns, width)]

@@ -1,0 +1,147 @@
+"""One form for every kind of table, from which thousands of columns can be read at once."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from medformula.common.arrays import Floats, Ints, chunks
+from medformula.compiler.data.cells import to_numbers
+
+
+@dataclass(frozen=True, eq=False)
+class SharedSlab:
+    """Columns whose usable rows live in a model's mediator matrix, so they are stored once."""
+
+    matrix: Floats
+    matrix_columns: Ints
+    rows: Ints
+    spare: Floats
+    spare_rows: Ints
+    ndim = 2
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.matrix.dtype
+
+    def __len__(self) -> int:
+        return len(self.spare)
+
+    def __getitem__(self, places: Any) -> Floats:
+        columns = self.matrix_columns[places]
+        shape = (*np.shape(columns), len(self.rows) + len(self.spare_rows))
+        values = np.empty(shape, self.dtype)
+        values[..., self.rows] = self.matrix[columns]
+        values[..., self.spare_rows] = self.spare[places]
+        return values
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ColumnStore:
+    """Named columns, held in slabs: arrays of columns × rows, or one pandas array each."""
+
+    names: list[str]
+    index: pd.Index | None
+    n_rows: int
+    slabs: list[Any]
+    slab_of: Ints
+    place_of: Ints
+    owned: bool = False
+    """Whether the slabs are copies, which no user can change."""
+
+    def __repr__(self) -> str:
+        return f"a table of {self.n_rows:,} × {len(self.names):,}"
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        return dict(zip(self.names, range(len(self.names)), strict=True))
+
+    @cached_property
+    def repeated(self) -> set[str]:
+        if len(self.positions) == len(self.names):
+            return set()
+        return {name for name, times in Counter(self.names).items() if times > 1}
+
+    @cached_property
+    def _slab_kinds(self) -> Any:
+        # numpy's letter for each slab's type; '-' for pandas arrays.
+        return np.array([getattr(slab.dtype, "char", "-") for slab in self.slabs], dtype="U1")
+
+    @cached_property
+    def _slab_widths(self) -> Ints:
+        return np.bincount(self.slab_of, minlength=len(self.slabs))
+
+    def is_single_precision(self, positions: Ints) -> bool:
+        """Whether some of these columns are float32, and float32 holds all of them exactly."""
+        kinds = self._slab_kinds[self.slab_of[positions]]
+        return bool((kinds == "f").any() and np.isin(kinds, list("fe?bBhH")).all())
+
+    def column(self, position: int) -> pd.Series:
+        slab = self.slabs[self.slab_of[position]]
+        values = slab[self.place_of[position]] if slab.ndim == 2 else slab
+        return pd.Series(values, name=self.names[position], copy=False)
+
+    def read(self, positions: Ints, rows: Ints, out: Floats) -> None:
+        """Write these columns and rows as numbers into `out`, which is columns × rows."""
+        every_row = len(rows) == self.n_rows and bool((rows == np.arange(len(rows))).all())
+        pick = slice(None) if every_row else rows
+        for chunk in chunks(len(positions), self.n_rows):
+            columns, target = positions[chunk], out[chunk]
+            slabs = self.slab_of[columns]
+            numeric = np.isin(self._slab_kinds[slabs], list("fde?bBhHiIlLqQ"))
+            alone = numeric & (self._slab_widths[slabs] == 1)
+            if alone.any():  # polars and Arrow hold each column apart
+                pieces = [self.slabs[slab][:] for slab in slabs[alone].tolist()]
+                if every_row and alone.all():
+                    np.concatenate(pieces, out=target)
+                else:
+                    target[alone] = np.concatenate(pieces)[:, pick]
+            for slab in np.unique(slabs[numeric & ~alone]):
+                here = slabs == slab
+                places = as_slice(self.place_of[columns[here]])
+                target[as_slice(np.flatnonzero(here))] = self.slabs[slab][places][:, pick]
+            for at in np.flatnonzero(~numeric):
+                target[at] = to_numbers(self.column(columns[at]).iloc[pick], "mediator")
+
+    def snapshot(self, positions: Ints, rows: Ints, matrix: Floats, places: Ints) -> "ColumnStore":
+        """An owned copy. `matrix[places]` holds `positions` on `rows`, and is not copied again."""
+        if self.owned:
+            return self
+        slabs: list[Any] = []
+        slab_of, place_of = np.full_like(self.slab_of, -1), np.zeros_like(self.place_of)
+        floats = np.isin(self._slab_kinds[self.slab_of[positions]], list("fd"))
+        if floats.sum() > 1:
+            shared, spare_rows = positions[floats], np.setdiff1d(np.arange(self.n_rows), rows)
+            spare = np.empty((len(shared), len(spare_rows)), matrix.dtype)
+            if spare.size:
+                self.read(shared, spare_rows, spare)
+            slabs.append(SharedSlab(matrix, places[floats], rows, spare, spare_rows))
+            slab_of[shared], place_of[shared] = 0, np.arange(len(shared))
+        rest: dict[int, list[int]] = {}
+        left = np.flatnonzero(slab_of < 0)
+        for position, slab in zip(left.tolist(), self.slab_of[left].tolist(), strict=True):
+            rest.setdefault(slab, []).append(position)
+        for slab, columns in rest.items():
+            values = self.slabs[slab]
+            slab_of[columns], place_of[columns] = len(slabs), range(len(columns))
+            slabs.append(values[self.place_of[columns]] if values.ndim == 2 else values.copy())
+        index = None if self.index is None else self.index.copy(deep=True)
+        return replace(
+            self, index=index, slabs=slabs, slab_of=slab_of, place_of=place_of, owned=True
+        )
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A copy as a DataFrame."""
+        frame = pd.DataFrame({at: self.column(at) for at in range(len(self.names))})
+        frame = frame.set_axis(self.names, axis=1)
+        return frame if self.index is None else frame.set_axis(self.index)
+
+
+def as_slice(positions: Ints) -> Any:
+    """A slice where the positions are a run, since a slice copies nothing."""
+    if len(positions) and (np.diff(positions) == 1).all():
+        return slice(int(positions[0]), int(positions[-1]) + 1)
+    return positions

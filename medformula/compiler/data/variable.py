@@ -1,0 +1,30 @@
+"""One column of the model that is not a mediator."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from medformula.common.arrays import Floats
+from medformula.compiler.data.cells import to_labels
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A column over the usable rows, in a standard type."""
+
+    name: str
+    column: pd.Series
+
+    @cached_property
+    def is_number(self) -> bool:
+        return self.column.dtype.kind in "fi"
+
+    @cached_property
+    def numbers(self) -> Floats:
+        return np.asarray(self.column, dtype=np.float64)
+
+    @cached_property
+    def labels(self) -> pd.Categorical:
+        return to_labels(self.column)

@@ -1,0 +1,1 @@
+"""From terms to the checked arrays of the two equations."""

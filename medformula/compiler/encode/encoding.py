@@ -1,0 +1,177 @@
+"""Turns terms into columns of numbers, on rows that have no gaps."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from medformula.common.arrays import Floats, Ints
+from medformula.common.wording import count, listing
+from medformula.compiler import engines
+from medformula.compiler.data.cells import to_labels
+from medformula.compiler.data.variable import Variable
+from medformula.compiler.expressions.placeholders import (
+    CHECKED,
+    LABELS,
+    labels_of,
+    namespace,
+    value_of,
+)
+from medformula.compiler.expressions.terms import Factor, Term
+from medformula.errors import DataError, MedformulaError
+from medformula.notes import Note
+from medformula.notes import data as say
+
+
+@dataclass(frozen=True, eq=False)
+class Encoded:
+    """One term's columns."""
+
+    term: Term
+    names: list[str]
+    values: Floats
+    labels: pd.Categorical | None = None
+    """Each row's level, if the term is one categorical factor."""
+
+
+class Encoder:
+    """Encodes terms on one choice of rows, and collects notes."""
+
+    def __init__(
+        self, variables: Mapping[int, Variable], rows: Ints, engine: str, scope: Mapping[str, Any]
+    ) -> None:
+        self.variables, self.rows, self.engine, self.scope = variables, rows, engine, scope
+        self.notes: list[Note] = []
+
+    def encode(self, terms: Sequence[Term]) -> list[Encoded]:
+        # A main effect is always coded against the intercept, whatever else is in the model, and
+        # changes only the coding of interactions that hold it. So plain ones need no engine.
+        crossed = {factor for term in terms if term.factors[1:] for factor in term.factors}
+        done = {term: self._plain(term) for term in terms if crossed.isdisjoint(term.factors)}
+        if rest := [term for term in terms if done.get(term) is None]:
+            done.update(zip(rest, self.with_engine(rest), strict=True))
+        return [encoded for term in terms if (encoded := done[term])]
+
+    def _plain(self, term: Term) -> Encoded | None:
+        factor = term.factors[0]
+        id = factor.ids[0]
+        variable = self.variables[id]
+        if factor.code == value_of(id) and variable.is_number:
+            return Encoded(term, [factor.label], variable.numbers[self.rows, None])
+        if factor.code not in (value_of(id), f"C({LABELS}({labels_of(id)}))"):
+            return None
+        labels = self._used(variable.labels[self.rows], factor.label)
+        names = [f"{factor.label}[T.{level}]" for level in labels.categories[1:]]
+        values = labels.codes[:, None] == np.arange(1, len(names) + 1)
+        return Encoded(term, names, values.astype(np.float64), labels)
+
+    def _used(self, labels: pd.Categorical, name: str) -> pd.Categorical:
+        spellings = Counter(str(level).strip().casefold() for level in labels.categories)
+        if alike := [v for v in labels.categories if spellings[str(v).strip().casefold()] > 1]:
+            self.notes.append(say.levels_alike(name, tuple(map(repr, alike))))
+        unused = np.bincount(labels.codes + 1, minlength=len(labels.categories) + 1)[1:] == 0
+        if not unused.any():
+            return labels
+        levels = tuple(map(repr, labels.categories[unused].tolist()))
+        self.notes.append(say.unused_levels(name, levels))
+        return labels.remove_unused_categories()
+
+    def with_engine(self, terms: Sequence[Term]) -> list[Encoded]:
+        factors = list(dict.fromkeys(factor for term in terms for factor in term.factors))
+        codes = {
+            factor: f"{CHECKED}({at}, {factor.code.replace(f'{LABELS}(', f'{LABELS}({at}, ')})"
+            for at, factor in enumerate(factors)
+        }
+        labels: dict[Factor, pd.Categorical] = {}
+        failures: list[MedformulaError] = []
+
+        def as_labels(at: int, values: Any) -> pd.Series:
+            factor = factors[at]
+            labels[factor] = self._used(to_labels(values), factor.label)
+            if len(labels[factor]) != len(self.rows) or (labels[factor].codes < 0).any():
+                failures.append(self._not_finite(factor, labels[factor].codes < 0))
+            return pd.Series(labels[factor])
+
+        def checked(at: int, values: Any) -> Any:
+            """Let both engines take the same things as categorical: text and truth values."""
+            is_vector = type(values) in (pd.Series, pd.Categorical, np.ndarray) and values.ndim == 1
+            if is_vector and values.dtype.kind in "fiu":
+                return np.asarray(values, dtype=np.float64)
+            if is_vector and values.dtype.kind in "mMc":
+                failures.append(DataError(f"{factors[at].label} must give real numbers or labels."))
+            return as_labels(at, values) if is_vector else values
+
+        engine = engines.load(self.engine)
+        names = namespace(self.scope, engine.OFFERED) | {LABELS: as_labels, CHECKED: checked}
+        try:
+            with np.errstate(all="ignore"):  # what is not finite is reported below, by name
+                wanted = [[codes[factor] for factor in term.factors] for term in terms]
+                built = engine.build(wanted, self._frame(factors), names)
+        except Exception as error:
+            raise (failures[0] if failures else self._blame(terms, error)) from error
+        if failures:
+            raise failures[0]
+        shown = {code: factor.label for factor, code in codes.items()}
+        pattern = re.compile("|".join(map(re.escape, shown)))
+        encoded = []
+        for term, (columns, values) in zip(terms, built, strict=True):
+            wrong = ~np.isfinite(values).all(axis=1)
+            if wrong.any() or len(values) != len(self.rows):
+                raise self._not_finite(term, wrong)
+            columns = [pattern.sub(lambda found: shown[found[0]], name) for name in columns]
+            own = None if term.factors[1:] else labels.get(term.factors[0])
+            encoded.append(Encoded(term, columns, values, own))
+        return encoded
+
+    def _frame(self, factors: list[Factor]) -> pd.DataFrame:
+        """Only the columns needed, on a fresh index."""
+        columns = {}
+        for id in {id for factor in factors for id in factor.ids}:
+            variable = self.variables[id]
+            column = variable.column.take(self.rows).reset_index(drop=True)
+            columns[labels_of(id)] = column
+            columns[value_of(id)] = column.astype(np.float64) if variable.is_number else column
+        return pd.DataFrame(columns)
+
+    def _not_finite(self, source: Term | Factor, wrong: Any) -> DataError:
+        if len(wrong) != len(self.rows):
+            return DataError(f"{source.label} must give one value for each row used.")
+        row = self.rows[int(np.argmax(wrong))]
+        used = (self.variables[id] for id in source.ids)
+        where = listing(f"{variable.name!r} is {variable.column.iloc[row]}" for variable in used)
+        return DataError(
+            f"{source.label} is infinite or undefined on {count(int(wrong.sum()), 'row')}, as "
+            f"where {where}. Change the function (log1p allows zeros), or leave those rows out "
+            "with subset=."
+        )
+
+    def _blame(self, terms: Sequence[Term], error: Exception) -> MedformulaError:
+        """An engine's error in the user's words, under the factor that fails on its own."""
+        factors = list(dict.fromkeys(factor for term in terms for factor in term.factors))
+        for factor in factors if len(factors) > 1 else ():
+            try:
+                self.with_engine([Term((factor,), factor.span)])
+            except MedformulaError as single:
+                return single
+        cause = error.__cause__ or error
+        reason = str(getattr(cause, "message", cause)).partition("\n")[0].rstrip(". ")
+        for id, variable in self.variables.items():
+            reason = reason.replace(value_of(id), variable.name)
+            reason = reason.replace(labels_of(id), variable.name)
+        reason = re.sub(rf"_mf_outside_|(?:{CHECKED}|{LABELS})(?=\()", "", reason)
+        reason = re.sub(r"\(\d+, ", "(", reason) if CHECKED in str(cause) else reason
+        held = [
+            f"{variable.name} has the levels "
+            + listing(map(repr, variable.labels[self.rows].unique().tolist()), 8)
+            for variable in (self.variables[id] for id in factors[0].ids)
+            if not variable.is_number or LABELS in factors[0].code
+        ]
+        return factors[0].span.error(
+            f"{self.engine} cannot compute {factors[0].label} ({type(cause).__name__}: {reason}). "
+            + (f"On the rows used, {listing(held)}. " if held else "")
+            + "Check its arguments, or add it to the data as a column."
+        )

@@ -1,0 +1,1 @@
+"""The Python inside formulas: terms, and the names that they may use."""

@@ -1,0 +1,59 @@
+"""The functions of a block. Each takes float64 values with the subjects along the last axis."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from medformula.common.arrays import Floats
+
+
+def logit(values: Floats) -> Floats:
+    return np.log(values) - np.log1p(-values)
+
+
+def scale(values: Floats) -> Floats:
+    """Mean 0 and sample standard deviation 1; a constant gives zeros."""
+    size = np.abs(values).max(axis=-1, keepdims=True)
+    values = values / np.where(size > 0, size, 1)
+    centred = values - values.mean(axis=-1, keepdims=True)
+    spread = np.sqrt((centred**2).sum(axis=-1, keepdims=True) / max(1, values.shape[-1] - 1))
+    # Rounding noise in a constant must not be blown up into a variable.
+    return centred / np.where(spread > 1e-14, spread, np.inf)
+
+
+def rank_normal(values: Floats) -> Floats:
+    """Blom's normal scores, with ties given their mean rank; a constant gives zeros."""
+    from scipy.special import ndtri
+    from scipy.stats import rankdata
+
+    return np.asarray(ndtri((rankdata(values, axis=-1) - 0.375) / (values.shape[-1] + 0.25)))
+
+
+FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
+    "log": np.log,
+    "log2": np.log2,
+    "log10": np.log10,
+    "log1p": np.log1p,
+    "sqrt": np.sqrt,
+    "logit": logit,
+    "scale": scale,
+    "rank_normal": rank_normal,
+}
+
+_POSITIVE = "values above 0; log1p() allows zeros"
+DOMAINS = {
+    "log": _POSITIVE,
+    "log2": _POSITIVE,
+    "log10": _POSITIVE,
+    "log1p": "values above -1",
+    "sqrt": "values of 0 or more",
+    "logit": "values strictly between 0 and 1; clip them first",
+}
+"""What the functions that work cell by cell need. The others learn from the rows."""
+
+
+def block_function(written: str | None) -> str | None:
+    """The name of the block function that a call is to, if it is to one."""
+    module, _, name = (written or "").rpartition(".")
+    is_numpy = module in ("np", "numpy") and hasattr(np, name)
+    return name if name in FUNCTIONS and (not module or is_numpy) else None

@@ -1,0 +1,57 @@
+"""What the user gave."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+from medformula.common.arguments import check_choice
+from medformula.errors import MedformulaError
+from medformula.notes import Note
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A model's text, data and options.
+
+    In `Compiled.source`, `data` and the tables in `groups` are `ColumnStore` snapshots.
+    """
+
+    lines: tuple[str, ...]
+    data: Any = field(repr=False)
+    groups: Mapping[str, Any] | None = field(default=None, repr=False)
+    exposure: Any = None
+    missing: str = "drop"
+    engine: str = "formulaic"
+    context: Mapping[str, Any] | None = field(default=None, repr=False)
+    subset: Any = None
+    max_missing: float | None = None
+    impute: Any = None
+    notes: tuple[Note, ...] = ()
+    """What `revise` did that the user may not expect."""
+    from_arrays: bool = False
+
+
+def check_options(source: Source) -> None:
+    """Refuse options of the wrong kind, before any work is done."""
+    check_choice("missing=", source.missing, ("drop", "raise"))
+    check_choice("engine=", source.engine, ("formulaic", "patsy"))
+    for option in ("groups", "context"):
+        value = getattr(source, option)
+        if value is not None and not isinstance(value, Mapping):
+            raise MedformulaError(
+                f"{option}= takes a dict from names to values, not {type(value).__name__}."
+            )
+    share: Any = source.max_missing
+    if share is not None and (
+        isinstance(share, bool) or not isinstance(share, Real) or not 0 <= float(share) <= 1
+    ):
+        raise MedformulaError(
+            f"max_missing= is a share from 0 to 1, such as 0.2 for 20%, not {share!r}."
+        )
+    imputer = source.impute
+    if isinstance(imputer, type):
+        raise MedformulaError(f"impute= takes an instance: write {imputer.__name__}().")
+    is_imputer = hasattr(imputer, "fit_transform") and hasattr(imputer, "get_params")
+    if imputer is not None and not is_imputer:
+        check_choice("impute=", imputer, ("median", "half_min"), "a scikit-learn imputer")

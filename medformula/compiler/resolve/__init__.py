@@ -1,0 +1,1 @@
+"""From names and operators to the role of each column. No cell is read here."""

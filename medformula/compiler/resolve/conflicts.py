@@ -1,0 +1,183 @@
+"""Refuses models in which a column has two roles, or the equations disagree."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from medformula.common.arrays import Ints
+from medformula.common.wording import listing, quote
+from medformula.compiler.expressions.block_functions import FUNCTIONS
+from medformula.compiler.expressions.terms import Item, Selection, Term, all_ids, column_ids
+from medformula.compiler.resolve.resolver import Resolver
+from medformula.compiler.resolve.sides import Sides, Terms
+from medformula.errors import DataError, FormulaError
+from medformula.language.syntax import Span
+from medformula.notes import Note
+from medformula.notes import data as say
+
+
+def outcome_term(side: Sides, resolver: Resolver) -> Term:
+    terms = resolver.terms(side.left) if len(column_ids(side.left)) < 2 else []
+    if len(terms) != 1 or len(terms[0].factors) > 1:
+        raise side.equation.left.span.error(
+            "This equation has the mediators on its right, so its left is the outcome, which "
+            "must be one column. Fit one model for each outcome."
+        )
+    return terms[0]
+
+
+def block_ids(side: Sides, resolver: Resolver) -> Ints:
+    for item in side.left:
+        if isinstance(item, Term):
+            raise item.span.error(
+                f"A mediator is a column, or one of {', '.join(FUNCTIONS)} of columns. "
+                f"Add {item.text} to the data as a column of its own."
+            )
+    ids = np.flatnonzero(np.bincount(column_ids(side.left)))
+    resolver.catalog.refuse_repeats(ids)
+    return ids
+
+
+def beside_mediators(items: list[Item], mediators: Ints) -> list[Item]:
+    """The items without the plain columns that are mediators."""
+    is_mediator = np.zeros(max(mediators.max(), column_ids(items).max(initial=0)) + 1, dtype=bool)
+    is_mediator[mediators] = True
+    beside: list[Item] = []
+    for item in items:
+        if isinstance(item, Term):
+            beside.append(item)
+        elif len(ids := item.ids[~is_mediator[item.ids]]):
+            beside.append(replace(item, ids=ids))
+    return beside
+
+
+def _caught(name: str, role: str, span: Span) -> FormulaError:
+    return span.error(
+        f"{name!r} is {role}, but it is also among the mediators. A column has one role: take "
+        f"it out of the block, as in M = ... - {quote(name)}, or out of this place."
+    )
+
+
+def _first_use(items: list[Item], ids: Ints) -> tuple[int, Span] | None:
+    """The first of `ids` that some items use, and where."""
+    if np.isin(all_ids(items), ids).any():
+        for item in items:
+            used = all_ids([item])
+            if len(found := used[np.isin(used, ids)]):
+                return int(found[0]), item.span
+    return None
+
+
+def check_blocks(
+    blocks: list[Sides], last: Sides, mediators: Ints, outcome: Term, resolver: Resolver
+) -> None:
+    names = resolver.catalog.names
+    if use := _first_use([outcome], mediators):
+        raise _caught(names[use[0]], "the outcome", use[1])
+    shared = np.flatnonzero(np.bincount(mediators) > 1)
+    for block in reversed(blocks):
+        if len(shared) and (use := _first_use(block.left, shared)):
+            raise block.equation.left.span.error(
+                f"{names[use[0]]!r} is on the left of two equations. Blocks must not overlap: "
+                "subtract one from the other, or keep one equation."
+            )
+    for block in blocks:
+        if use := _first_use(block.right, column_ids(block.left)):
+            raise _caught(names[use[0]], "an exposure or a covariate", use[1])
+        if use := _first_use(block.right, mediators):
+            raise block.equation.right.span.error(
+                f"The mediator {names[use[0]]!r} is on the right of another mediator's equation. "
+                "Serial mediation is not covered: remove it here, and the blocks act side by side."
+            )
+
+
+def check_outcome_equation(
+    blocks: list[Sides], last: Sides, mediators: Ints, names: list[str]
+) -> None:
+    """The outcome equation must hold each mediator, in the same form, and only as a mediator."""
+    if use := _first_use([item for item in last.right if isinstance(item, Term)], mediators):
+        raise _caught(names[use[0]], "used in a covariate", use[1])
+    left = [item for block in blocks for item in block.left if isinstance(item, Selection)]
+    right = [item for item in last.right if isinstance(item, Selection)]
+
+    def times(items: list[Selection]) -> Ints:
+        return np.bincount(column_ids(items), minlength=len(names))[mediators]
+
+    if len(absent := mediators[times(right) == 0]):
+        raise last.equation.right.span.error(
+            f"The outcome equation lacks the mediators {listing(names[id] for id in absent)}. "
+            "Both equations need the same ones: define the block once, as M = ..., and use M "
+            "in each."
+        )
+    if len(extra := mediators[times(right) > times(left)]):
+        use = _first_use([*sorted(right, key=lambda item: len(item.ids))], extra)
+        assert use
+        raise _caught(names[use[0]], "a covariate", use[1])
+    for chain in {item.functions for item in right}:
+        written = [item for item in right if item.functions == chain]
+        wanted = times([item for item in left if item.functions == chain])
+        if len(changed := mediators[(times(written) > 0) & (wanted == 0)]):
+            raise last.equation.right.span.error(
+                f"The mediator {names[changed[0]]!r} has different functions in the two "
+                "equations. Define the block once, as M = log(...), and use M in each."
+            )
+    for item in right:
+        inside = np.isin(item.ids, mediators) if item.selected else np.array([True])
+        if inside.any() and not inside.all():
+            raise item.span.error(
+                f"This picks {listing(names[id] for id in item.ids[~inside])} beside the "
+                "mediators, so it is unclear whether they are covariates. Use the same block in "
+                "both equations, and name covariates apart."
+            )
+
+
+def check_same_covariates(blocks: list[Sides], covariates: list[tuple[Term, ...]]) -> None:
+    for block, terms in zip(blocks[1:], covariates[1:], strict=False):
+        if odd := set(terms) ^ set(covariates[0]):
+            raise block.equation.right.span.error(
+                "The mediator equations must have the same covariates, but only one has "
+                f"{listing(sorted(term.text for term in odd))}. Add them to the other too."
+            )
+
+
+def check_columns(terms: Terms, mediators: Ints, resolver: Resolver) -> None:
+    names = resolver.catalog.names
+    # In I(after - before) ~ ... + before, the outcome's parts are fair covariates.
+    if len(terms.outcome.ids) == 1:
+        for term in terms.all[1:]:
+            if terms.outcome.ids <= term.ids:
+                name = names[min(terms.outcome.ids)]
+                raise term.span.error(
+                    f"{name!r} is the outcome, but this puts it on the right of an equation. "
+                    f"Remove it, or subtract it from the selector: ... - {quote(name)}."
+                )
+    if len(resolver.catalog.sheets) == 1:
+        return
+    # Two tables can hold one variable under two ids.
+    taken = Counter(names[id] for id in mediators.tolist())
+    for term in terms.all:
+        for name in (names[id] for id in term.ids if names[id] in taken):
+            role = "the outcome" if term is terms.outcome else "an exposure or a covariate"
+            raise _caught(name, role, term.span)
+    if len(taken) < len(mediators):
+        repeats = listing(repr(name) for name, times in taken.items() if times > 1)
+        raise DataError(
+            f"Mediators from different tables have repeated names: {repeats}. Rename one "
+            "table's columns, as with .add_prefix('prot_')."
+        )
+
+
+def doubts(mediators: Ints, chains: tuple[tuple[str, ...], ...], resolver: Resolver) -> list[Note]:
+    """Notes on what is allowed but may be a slip."""
+    catalog, notes = resolver.catalog, []
+    for sheet in catalog.sheets[1:]:
+        picked = [catalog.names[id] for id in mediators[sheet.holds(mediators)].tolist()]
+        shared = [name for name in picked if name in catalog.data.positions]
+        if 0 < len(shared) < len(picked):
+            notes.append(say.possible_id(sheet.name, tuple(shared)))
+    for name in sorted({name for chain in chains for name in chain}):
+        own = resolver.names.context.get(name)
+        if callable(own) and not isinstance(own, np.ufunc):
+            notes.append(say.built_in_block_function(name))
+    return notes

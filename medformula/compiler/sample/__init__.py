@@ -1,0 +1,1 @@
+"""Which rows are used, how they were sampled, and the mediators on them."""

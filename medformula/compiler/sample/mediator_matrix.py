@@ -1,0 +1,91 @@
+"""The mediator matrix: read once, and sliced for each design."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from medformula.common.arrays import Floats, Ints, chunks
+from medformula.compiler.data.column_index import Catalog
+from medformula.compiler.expressions.block_functions import DOMAINS, FUNCTIONS
+from medformula.compiler.resolve.plan import Plan
+from medformula.compiler.sample.rows import infinite
+from medformula.errors import DataError
+
+
+@dataclass(frozen=True, eq=False)
+class Mediators:
+    """Raw values on the usable rows. Arrays are mediators × rows, so each mediator is one run."""
+
+    values: Floats
+    names: pd.Index
+    blocks: Ints
+    n_gaps: Ints
+    chains: tuple[tuple[str, ...], ...]
+    chain_of: Ints
+
+    def take(self, columns: Ints, rows: Ints | None) -> Floats:
+        """A copy of some columns, on some rows or all."""
+        if rows is None:
+            return self.values[columns]
+        values = np.empty((len(columns), len(rows)), self.values.dtype)
+        for chunk in chunks(len(columns), self.values.shape[1]):
+            values[chunk] = self.values[columns[chunk]][:, rows]
+        return values
+
+    def transform(self, values: Floats, columns: Ints) -> None:
+        """Apply the block functions to a copy of `columns`, in place."""
+        chain_of = self.chain_of[columns]
+        for number, chain in enumerate(self.chains):
+            places = np.flatnonzero(chain_of == number) if chain else columns[:0]
+            for chunk in chunks(len(places), values.shape[1]):
+                here = places[chunk]
+                values[here] = self._apply(chain, values[here], columns[here])
+
+    def check_domains(self, columns: Ints) -> None:
+        """Try the functions that work cell by cell, which fail or not whatever rows are used."""
+        for number, chain in enumerate(self.chains):
+            learns = [at for at, function in enumerate(chain) if function not in DOMAINS]
+            if leading := chain[: min(learns, default=len(chain))]:
+                some = columns[self.chain_of[columns] == number]
+                for chunk in chunks(len(some), self.values.shape[1]):
+                    # These functions all increase, so the extremes decide.
+                    values = self.values[some[chunk]]
+                    ends = [np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)]
+                    self._apply(leading, np.column_stack(ends), some[chunk])
+
+    def _apply(self, chain: tuple[str, ...], values: Floats, columns: Ints) -> Floats:
+        values = values.astype(np.float64, copy=False)
+        for function in chain:
+            with np.errstate(all="ignore"):
+                result = FUNCTIONS[function](values)
+            if (wrong := ~np.isfinite(result) & ~np.isnan(values)).any():
+                first, row = np.argwhere(wrong)[0]
+                others = " (and so do others)" if wrong.any(axis=1).sum() > 1 else ""
+                raise DataError(
+                    f"{function}() of the mediator {self.names[columns[first]]!r} is infinite or "
+                    f"undefined, because it meets the value {values[first, row]:g}{others}. "
+                    f"{function}() needs {DOMAINS.get(function, 'smaller values')}."
+                )
+            values = result
+        return values
+
+
+def read_mediators(catalog: Catalog, plan: Plan, rows: Ints) -> Mediators:
+    ids = plan.mediators
+    parts = [(sheet, np.flatnonzero(sheet.holds(ids))) for sheet in catalog.holding(ids)]
+    single = all(sheet.table.is_single_precision(ids[at] - sheet.first) for sheet, at in parts)
+    values: Any = np.empty((len(ids), len(rows)), np.float32 if single else np.float64)
+    for sheet, places in parts:
+        for run in np.split(places, np.flatnonzero(np.diff(places) > 1) + 1):
+            sheet.table.read(ids[run] - sheet.first, sheet.rows[rows], values[run[0] : run[-1] + 1])
+    names = pd.Index(np.array(catalog.names, dtype=object)[ids], dtype=object)
+    n_gaps, is_infinite = np.zeros(len(ids), dtype=np.intp), np.zeros(len(ids), dtype=bool)
+    for chunk in chunks(*values.shape):
+        if not np.isfinite(values[chunk]).all():
+            n_gaps[chunk] = np.isnan(values[chunk]).sum(axis=1)
+            is_infinite[chunk] = np.isinf(values[chunk]).any(axis=1)
+    if is_infinite.any():
+        raise infinite(names[is_infinite].tolist())
+    return Mediators(values, names, plan.blocks, n_gaps, plan.chains, plan.chain_of)

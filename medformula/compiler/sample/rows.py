@@ -1,0 +1,126 @@
+"""The rows that are usable before the mediators are looked at, and the variables on them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from medformula.common.arrays import Ints, Mask
+from medformula.common.wording import listing, quote
+from medformula.compiler.data.cells import is_missing, is_text, parse_numbers, standard, to_numbers
+from medformula.compiler.data.column_index import Catalog, Sheet
+from medformula.compiler.data.variable import Variable
+from medformula.compiler.expressions.placeholders import value_of
+from medformula.compiler.inputs import Source
+from medformula.compiler.resolve.sides import Terms
+from medformula.errors import DataError
+from medformula.notes import Note
+from medformula.notes import data as say
+from medformula.notes.data import worst
+
+INCOMPLETE = "with missing values"
+_MOST_NUMERIC_LEVELS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Usable:
+    rows: Ints
+    """Positions in the data."""
+    variables: dict[int, Variable]
+    lost: tuple[tuple[str, int], ...]
+    """Rows left out before missing values were looked for."""
+    n_missing: int
+    gaps: tuple[tuple[str, int], ...]
+    """(column, number of gaps) for the variables that have any."""
+    notes: tuple[Note, ...]
+
+
+def usable_rows(
+    source: Source, catalog: Catalog, terms: Terms, sheets: tuple[Sheet, ...], subset: Mask | None
+) -> Usable:
+    keep = np.ones(catalog.data.n_rows, dtype=bool) if subset is None else subset.copy()
+    lost, notes = [("outside the subset", int((~keep).sum()))], []
+    if subset is not None:
+        condition = source.subset if isinstance(source.subset, str) else None
+        notes.append(say.subset(condition, int(keep.sum()), len(keep)))
+    for sheet in sheets:
+        lost.append((f"not in {sheet.name}", int((keep & (sheet.rows < 0)).sum())))
+        keep &= sheet.rows >= 0
+        notes += sheet.notes
+    columns = {id: catalog.column(id) for id in terms.ids}
+    gaps = {id: is_missing(column) & keep for id, column in columns.items()}
+    for id in (id for id in terms.outcome.ids if is_text(columns[id])):
+        numbers, wrong = parse_numbers(columns[id])
+        gaps[id] = np.isnan(numbers) & ~wrong & keep
+    incomplete = np.logical_or.reduce(list(gaps.values()))
+    counts = tuple((catalog.names[id], int(gap.sum())) for id, gap in gaps.items() if gap.any())
+    if counts and source.missing == "raise":
+        raise refusal(counts)
+    rows = np.flatnonzero(keep & ~incomplete)
+    plain = {factor.code for term in terms.all[1:] for factor in term.factors}
+    variables = {}
+    for id, column in columns.items():
+        column = standard(column if len(rows) == len(column) else column.take(rows))
+        if column.dtype == object and any(map(pd.api.types.is_list_like, column.tolist())):
+            raise DataError(f"{column.name!r} holds lists or the like. Give one value a row.")
+        if id in terms.outcome.ids:
+            column = _outcome(column, terms.outcome.factors[0].code == value_of(id))
+        elif value_of(id) in plain:
+            notes += _check_plain(column)
+        if column.dtype.kind == "f" and np.isinf(column.to_numpy()).any():
+            raise infinite([catalog.names[id]])
+        variables[id] = Variable(catalog.names[id], column)
+    some_lost = tuple((reason, number) for reason, number in lost if number)
+    return Usable(rows, variables, some_lost, int(incomplete.sum()), counts, tuple(notes))
+
+
+def refusal(gaps: tuple[tuple[str, int], ...]) -> DataError:
+    return DataError(
+        f"There are missing values in {worst(gaps)}, and missing='raise'. Fill them in, or pass "
+        "missing='drop' to leave those rows out."
+    )
+
+
+def infinite(names: list[str]) -> DataError:
+    return DataError(
+        f"There are infinite values in {listing(map(repr, names))}. Replace them with numbers, "
+        "or with NaN to treat them as missing."
+    )
+
+
+def _outcome(column: pd.Series, is_plain: bool) -> pd.Series:
+    """Numbers held as text become numbers; other text must be two labels, or used in code."""
+    if column.dtype.kind in "fib":
+        return column
+    numbers, wrong = parse_numbers(column)
+    is_binary = is_text(column) and column.astype(str).nunique() <= 2
+    if not wrong.any() and not (is_binary and isinstance(column.dtype, pd.CategoricalDtype)):
+        return pd.Series(numbers, name=column.name)
+    if (is_plain and not is_binary) or (not is_binary and wrong.mean() < 0.5):
+        to_numbers(column, "outcome")
+    return column
+
+
+def _check_plain(column: pd.Series) -> list[Note]:
+    """Refuse a bare name that would become a factor by accident."""
+    name = quote(str(column.name))
+    held = pd.api.types.infer_dtype(column) if column.dtype == object else ""
+    if column.dtype.kind in "mMc" or held in ("date", "datetime", "timedelta", "complex"):
+        raise DataError(
+            f"{column.name!r} holds dates, times or complex numbers. Convert it to real numbers, "
+            f"or write C({name}) for one level per value."
+        )
+    if column.dtype != object or column.empty:
+        return []
+    levels = pd.Series(column.unique())
+    wrong = parse_numbers(levels)[1]
+    if (~wrong).sum() > max(_MOST_NUMERIC_LEVELS, wrong.sum()):
+        example = f", beside {levels[wrong].iloc[0]!r}" if wrong.any() else ""
+        raise DataError(
+            f"{column.name!r} holds numbers as text{example}, and would become a factor with "
+            f"{len(levels):,} levels. Convert it with pandas.to_numeric(..., errors='coerce'), "
+            f"or write C({name}) if a factor is meant."
+        )
+    if len(levels) > 2 and wrong.mean() < 0.5:
+        return [say.numbers_as_factor(str(column.name), len(levels))]
+    return []

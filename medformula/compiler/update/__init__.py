@@ -1,0 +1,1 @@
+"""A changed model's text, from the old one's."""

@@ -1,0 +1,118 @@
+"""Rewrites a model's source for `update`."""
+
+from collections import ChainMap
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from medformula.common.wording import listing
+from medformula.compiler.compiled import Compiled
+from medformula.compiler.data.adapters import read_data
+from medformula.compiler.data.alignment import is_default, reordered_column
+from medformula.compiler.data.store import ColumnStore
+from medformula.compiler.expressions.captured import is_unchanged
+from medformula.compiler.expressions.subset import subset_mask
+from medformula.compiler.inputs import Source, check_options
+from medformula.compiler.resolve.plan import make_plan
+from medformula.compiler.resolve.resolver import Resolver
+from medformula.compiler.update.statements import Draft, words
+from medformula.errors import DataError, MedformulaError
+from medformula.language.parser import parse
+from medformula.language.syntax import Definition, Equation
+from medformula.language.tokens import refuse_unquoted
+from medformula.notes import data as say
+
+_OPTIONS = ("data", "groups", "exposure", "subset", "missing", "engine", "max_missing", "impute")
+
+
+def revise(model: Compiled | Source, lines: str | Iterable[str] = (), **changes: Any) -> Source:
+    """The source of a changed model, in which a dot stands for what was there.
+
+    `changes` replace the options of the same names, except that `groups` adds to the old groups,
+    and `context` supplies only names that the surviving old text does not use.
+    """
+    old = model.source if isinstance(model, Compiled) else model
+    if unknown := sorted(changes.keys() - {*_OPTIONS, "context"}):
+        raise MedformulaError(
+            f"update() cannot change {listing(unknown)}. "
+            f"It takes {', '.join(_OPTIONS)} and context."
+        )
+    lines = (lines,) if isinstance(lines, str) else tuple(lines)
+    check_options(replace(old, **changes))
+    if "data" in changes and old.from_arrays:
+        raise MedformulaError(
+            "A model made from arrays has no data= to replace. Call Model.from_arrays again."
+        )
+    if "data" in changes and "subset" not in changes and isinstance(old.subset, np.ndarray):
+        raise DataError("subset= is a mask over the old rows. Pass it again, or subset=None.")
+    before = Resolver(old)
+    draft = Draft(old, before, make_plan(before, old.exposure))
+    kept_subset = old.subset if isinstance(old.subset, str) and "subset" not in changes else ""
+    if kept_subset:
+        subset_mask(kept_subset, before.names)  # for the names that it uses
+    if "data" in changes:
+        draft.given = {name: _anchored(group, before) for name, group in draft.given.items()}
+        kept = {n: g for n, g in draft.given.items() if n not in (changes.get("groups") or {})}
+        _check_same_order(before.catalog.data, changes["data"], kept)
+    outside, given = changes.pop("context", None) or {}, changes.pop("groups", None) or {}
+    held = dict(before.names.scope)
+    new = replace(old, **changes, context=ChainMap(held, outside), notes=())
+    draft.give(given)
+    for line in lines:
+        if isinstance(line, str):
+            refuse_unquoted(line, before.catalog)
+    statements = parse(lines)
+    for definition in (s for s in statements if isinstance(s, Definition)):
+        draft.define(definition)
+    fresh = [*lines, changes.get("subset"), changes.get("exposure"), *given.values()]
+    equations = [s for s in statements if isinstance(s, Equation)]
+    if equations or changes.get("exposure") is not None:
+        draft.write_out_borrowed()
+    for equation in equations:
+        draft.change(equation, new)
+    inherited = draft.inherited_words() | set(words(kept_subset))
+    for name in sorted(_mentioned(fresh) & held.keys()):
+        if name in outside and name not in inherited:
+            del held[name]
+        elif name in outside and not is_unchanged(held[name], outside[name]):
+            draft.notes.append(say.old_value_kept(name))
+    if changes.get("exposure") is not None:
+        draft.expose(new)
+    elif equations and old.exposure is None and "exposure" not in changes:
+        new = replace(new, exposure=draft.pinned_exposure())
+    draft.forget_unused(
+        keep={*given, *(s.left.name for s in statements if isinstance(s, Definition))}
+    )
+    return draft.source(new)
+
+
+def _anchored(group: Any, before: Resolver) -> Any:
+    """A table that was paired by position belongs to the old rows, wherever they are now."""
+    if isinstance(group, ColumnStore) and group.index is None:
+        return replace(group, index=before.catalog.data.index)
+    return group
+
+
+def _check_same_order(old: ColumnStore, data: Any, groups: Mapping[str, Any]) -> None:
+    """Row numbers pair a table with new data only if a merge or a sort has not moved the rows."""
+
+    def is_numbered(table: Any) -> bool:
+        return isinstance(table, ColumnStore) and (table.index is None or is_default(table.index))
+
+    names = [name for name, group in groups.items() if is_numbered(group)]
+    if names and is_numbered(new := read_data(data)):
+        column = reordered_column(old, new)
+        if column is not None:
+            raise DataError(
+                f"{listing(names)} was paired with the old data by position, and the column "
+                f"{column!r} shows that the new rows are in another order. Index both by subject, "
+                "or pass groups= again in the new order."
+            )
+
+
+def _mentioned(values: Iterable[Any]) -> set[str]:
+    """The names in the strings among some values, and in lists of strings."""
+    texts = (t for value in values for t in (value if isinstance(value, list | tuple) else [value]))
+    return {word for text in texts if isinstance(text, str) for word in words(text)}

@@ -1,0 +1,55 @@
+"""The two equations, without their mediators."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from medformula.common.arrays import Floats, Ints
+from medformula.equations.outcome import Outcome
+from medformula.equations.regression import Regression
+from medformula.equations.sampling import Sampling
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """Everything but the mediators. One serves every set of mediators on the same rows.
+
+    All arrays are finite and float64. Each covariate matrix comes without the intercept, and has
+    full column rank together with the intercept and the exposure.
+    """
+
+    outcome: Outcome
+    exposure: Floats
+    """n × q."""
+    mediator_covariates: Floats
+    outcome_covariates: Floats
+    """The very object `mediator_covariates` when the two span the same space."""
+    sampling: Sampling = field(default_factory=Sampling)
+    terms: tuple[str, ...] = ()
+    """The names of the exposure's q columns."""
+    rows: Ints = field(default_factory=lambda: np.empty(0, np.intp))
+    """Positions in the user's data of the n rows used."""
+
+    @property
+    def share_covariates(self) -> bool:
+        return self.outcome_covariates is self.mediator_covariates
+
+    @cached_property
+    def for_mediators(self) -> Regression:
+        return Regression.on(self.exposure, self.mediator_covariates)
+
+    @cached_property
+    def for_outcome(self) -> Regression:
+        if self.share_covariates:
+            return self.for_mediators
+        return Regression.on(self.exposure, self.outcome_covariates)
+
+    @cached_property
+    def response(self) -> Floats:
+        """y: the outcome with its exposure and covariates taken out."""
+        return self.for_outcome.residual(self.outcome.values)
+
+    def with_outcome(self, values: Floats) -> "Equations":
+        """The same equations for other values of the outcome."""
+        return replace(self, outcome=replace(self.outcome, values=values))

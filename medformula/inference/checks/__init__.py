@@ -1,0 +1,1 @@
+"""The checks that decide what a fit warns of."""

@@ -1,0 +1,87 @@
+"""What a fit changed, and why its numbers might mislead."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from medformula.common.arrays import Floats
+from medformula.equations import Equations
+from medformula.inference.covariance import allows_for_leverage
+from medformula.inference.estimate import Estimate
+from medformula.inference.methods.choice import are_few
+from medformula.inference.options import Options
+from medformula.notes import Note
+from medformula.notes import fit as say
+
+_FEW_CLUSTERS = 30
+_FEW_ROWS = 10
+_FEW_DOF = 25
+
+
+def fit_notes(
+    found: Estimate, equations: Equations, options: Options, names: Sequence[str]
+) -> Iterator[Note]:
+    """`names` are those of all the mediators that were offered."""
+    yield from _changes(found, equations, options, names)
+    yield from known_failures(found)
+    yield from _method(found, equations, options)
+    yield from _errors(equations, options)
+
+
+def known_failures(found: Estimate) -> Iterator[Note]:
+    """The cautions too grave to wait until someone reads the summary."""
+    n, p = len(found.residual), len(found.kept)
+    if not found.method.standardised and p > n:
+        yield say.overstretched(found.method.name, p, n)
+
+
+def _changes(
+    found: Estimate, equations: Equations, options: Options, names: Sequence[str]
+) -> Iterator[Note]:
+    method, p = found.method, len(found.kept)
+    if len(names) > p:
+        out = np.delete(np.arange(len(names)), found.kept)
+        yield say.constant_mediators(len(out), tuple(names[at] for at in out[:3].tolist()))
+    if not options.asked and not method.penalised and (options.tau == 0 or not options.balance):
+        yield say.nothing_to_tune()
+    if not options.asked and method.penalised and are_few(p, equations):
+        yield say.few_but_penalised(tuple(options.debiasing_choices))
+    if allows_for_leverage(options, method, p, equations.for_outcome.dof):
+        yield say.leverage("HC3" if method.leverage_power == 1 else "HC2")
+    if not equations.share_covariates:
+        yield say.unequal_covariates()
+
+
+def _method(found: Estimate, equations: Equations, options: Options) -> Iterator[Note]:
+    method, dof = found.method, equations.for_outcome.dof
+    if not method.penalised:
+        return
+    if method.trusts_support:
+        yield say.support_trusted(method.name)
+    if not options.balance:
+        yield say.unbalanced()
+    if found.is_unidentified:
+        yield say.unidentified(options.mu is not None)
+    if dof < _FEW_DOF:
+        yield say.few_degrees_of_freedom(dof, _FEW_DOF)
+    if method.guards_bias and options.pilot is None and found.n_selected > dof / 5:
+        yield say.crowded_lasso(found.n_selected, dof)
+    if found.is_undercorrected:
+        yield say.undercorrected(len(found.balanced))
+    if options.tau == 0:
+        yield say.no_ridge()
+    if found.largest_share > max(0.3, 15 / len(found.residual)):
+        yield say.heavy_row(found.largest_share)
+
+
+def _errors(equations: Equations, options: Options) -> Iterator[Note]:
+    if (n_clusters := equations.sampling.n_clusters) and n_clusters < _FEW_CLUSTERS:
+        yield say.few_clusters(n_clusters, _FEW_CLUSTERS)
+    if options.robust and (fewest := _rarest_level(equations.exposure)) < _FEW_ROWS:
+        yield say.rare_exposure(fewest)
+
+
+def _rarest_level(exposure: Floats) -> int:
+    """The size of the smallest group, if the exposure is a set of indicators."""
+    _, sizes = np.unique(exposure, axis=0, return_counts=True)
+    return int(sizes.min()) if len(sizes) == exposure.shape[1] + 1 else len(exposure)

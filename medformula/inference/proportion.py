@@ -1,0 +1,25 @@
+"""The indirect effect over the total."""
+
+from typing import NamedTuple
+
+from medformula.inference.effects import Effects
+from medformula.inference.wald import critical_value, ratio_interval
+
+
+class Proportion(NamedTuple):
+    estimate: float
+    interval: tuple[float, float] | None
+    """Fieller's; None if the total effect may be zero."""
+    opposed: bool
+    """Whether the direct and indirect effects have opposite signs."""
+
+
+def proportion_mediated(effects: Effects, term: int, alpha: float) -> Proportion:
+    pair = effects.of("indirect", "total", term=term)
+    indirect, total = pair.values.tolist()
+    critical = float(critical_value(alpha, pair.dof[1]))
+    return Proportion(
+        indirect / total if total else float("nan"),
+        ratio_interval(pair.values, pair.covariance, critical),
+        indirect * (total - indirect) < 0,
+    )

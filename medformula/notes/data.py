@@ -1,0 +1,195 @@
+"""Notes on a model's text and data."""
+
+from medformula.common.wording import count, listing, quote
+from medformula.notes.note import remark
+
+Names = tuple[str, ...]
+Counts = tuple[tuple[str, int], ...]
+
+
+def worst(gaps: Counts) -> str:
+    """'age (15) and race (4)', the worst first."""
+    return listing(f"{name} ({number:,})" for name, number in sorted(gaps, key=lambda g: -g[1]))
+
+
+def remedies(gaps: Counts) -> str:
+    """What to do about gaps in the mediators."""
+    subtraction = " - ".join(quote(name) for name, _ in gaps[:2])
+    return (
+        "Leave out the mediators with many gaps (max_missing=0.2, or 0 for complete ones only), "
+        "fill the gaps (impute='median', 'half_min' or a scikit-learn imputer), or subtract the "
+        f"columns (M = ... - {subtraction})."
+    )
+
+
+# The text
+
+
+@remark
+def group_of_exposures(group: str, terms: Names) -> str:
+    return (
+        f"{group} comes first in the mediator equation, so all its terms are exposures: "
+        f"{listing(terms)}."
+    )
+
+
+@remark
+def unused_group(name: str) -> str:
+    return f"The group {name} is defined, but no equation uses it."
+
+
+@remark
+def outside_variable(name: str) -> str:
+    return f"{name} is not a column of the data: it is the Python variable of that name."
+
+
+@remark
+def built_in_block_function(name: str) -> str:
+    return (
+        f"{name}() of the mediators is the built-in block function, not the Python function of "
+        "that name."
+    )
+
+
+@remark
+def possible_id(table: str, shared: Names) -> str:
+    return (
+        f"The mediators from {table} include {listing(shared)}, which data has too. An id is no "
+        f"mediator: if it is one, write {table} - {quote(shared[0])}."
+    )
+
+
+@remark
+def new_exposure(new: Names, old: Names, replaced: bool) -> str:
+    fate = "is no longer in the model" if replaced else "stays in the model as a covariate"
+    return f"The exposure is now {listing(new)}; {listing(old)} {fate}."
+
+
+@remark
+def old_value_kept(name: str) -> str:
+    return (
+        f"{name} has changed since the first model was made, but that model's terms use it, so it "
+        "keeps its old value. Give the new value another name."
+    )
+
+
+# The rows
+
+
+@remark
+def transposed(table: str) -> str:
+    return f"{table} has its subjects in columns, and was transposed."
+
+
+@remark
+def paired_by_row_numbers(table: str) -> str:
+    return (
+        f"{table} and data were paired by their row numbers, which are not in the same order on "
+        "both sides. That is right only if neither was renumbered after sorting or filtering; "
+        "index both by subject to be sure."
+    )
+
+
+@remark
+def unpaired_subjects(table: str, shared: int, only_data: int, only_table: int) -> str:
+    return (
+        f"{table} and data share {count(shared, 'subject')}; {only_data:,} found only in data and "
+        f"{only_table:,} found only in {table} were left out."
+    )
+
+
+@remark
+def subset(condition: str | None, kept: int, given: int) -> str:
+    shown = "" if condition is None else f" ({condition})"
+    return f"The subset{shown} keeps {kept:,} of {count(given, 'row')}."
+
+
+@remark
+def incomplete_rows(dropped: int, given: int, gaps: Counts) -> str:
+    return f"Dropped {dropped:,} of {count(given, 'row')} for missing values in {worst(gaps)}."
+
+
+@remark
+def costly_gaps(dropped: int, given: int, gaps: Counts) -> str:
+    return (
+        f"Gaps in the mediators alone cost {dropped:,} of {given:,} rows ({dropped / given:.0%}), "
+        f"and the rest may not be typical. {remedies(gaps)}"
+    )
+
+
+# The mediators
+
+
+@remark
+def too_many_gaps(number: int, first: Names, max_missing: float, rows: int) -> str:
+    return (
+        f"Left out {count(number, 'mediator')} missing on more than {100 * max_missing:g}% of the "
+        f"{rows:,} usable rows (max_missing={max_missing:g}): {listing(first, total=number)}."
+    )
+
+
+@remark
+def nothing_to_impute_from(number: int, first: Names) -> str:
+    return (
+        f"Left out {count(number, 'mediator')} with no values to impute from: "
+        f"{listing(first, total=number)}."
+    )
+
+
+def imputation(cells: int, share: float, mediators: int, imputer: str) -> str:
+    """What was imputed, and how."""
+    how = {"median": "each mediator's median", "half_min": "half of each mediator's smallest value"}
+    return (
+        f"{count(cells, 'missing value')} ({100 * share:.2g}% of the cells) in "
+        f"{count(mediators, 'mediator')} with {how.get(imputer, imputer)}"
+    )
+
+
+@remark
+def imputed(cells: int, share: float, mediators: int, imputer: str) -> str:
+    return (
+        f"Imputed {imputation(cells, share, mediators, imputer)}, from the rows used and before "
+        "any block function. The standard errors treat imputed values as observed."
+    )
+
+
+# The other variables
+
+
+@remark
+def numbers_as_factor(name: str, levels: int) -> str:
+    return f"{quote(name)} holds numbers as text, and is taken as a factor of {levels} levels."
+
+
+@remark
+def levels_alike(name: str, levels: Names) -> str:
+    return (
+        f"Levels of {name} that differ only in spaces or letter case count as different levels: "
+        f"{listing(levels)}."
+    )
+
+
+@remark
+def unused_levels(name: str, levels: Names) -> str:
+    return f"Dropped unused levels of {name}, which no row used has: {listing(levels)}."
+
+
+@remark
+def unused_exposure_levels(columns: Names) -> str:
+    return f"Dropped unused levels of the exposure: {listing(columns)}."
+
+
+@remark
+def redundant_covariates(columns: Names) -> str:
+    return (
+        "Dropped redundant covariate columns, which are constant or follow from the others: "
+        f"{listing(columns, 10)}."
+    )
+
+
+@remark
+def two_valued_outcome(name: str, one: str, zero: str) -> str:
+    return (
+        f"The outcome {name} has two values: {one} counts as 1 and {zero} as 0. This is a linear "
+        "probability model, so the effects are risk differences."
+    )

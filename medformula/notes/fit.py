@@ -1,0 +1,139 @@
+"""Notes on a fit."""
+
+from medformula.common.numbers import format_share
+from medformula.common.wording import count, listing
+from medformula.notes.data import Names
+from medformula.notes.note import caution, remark
+
+
+@remark
+def constant_mediators(number: int, first: Names) -> str:
+    return (
+        f"Left out {count(number, 'mediator')} that {'is' if number == 1 else 'are'} constant, or "
+        f"explained wholly by the exposure and covariates: {listing(first, 3, number)}."
+    )
+
+
+@remark
+def nothing_to_tune() -> str:
+    return (
+        "There are few mediators, so least squares was used. It has no ridge (tau=0) and nothing "
+        "to balance."
+    )
+
+
+@remark
+def few_but_penalised(choices: Names) -> str:
+    why = f"it cannot honour {listing(choices)}" if choices else "they are collinear"
+    return (
+        f"There are few enough mediators for least squares, but {why}, so the debiased method was "
+        "used."
+    )
+
+
+@remark
+def leverage(sandwich: str) -> str:
+    return (
+        "With this many mediators the usual sandwich is too small, so the errors of the direct "
+        f"and indirect effects allow for each row's leverage, as {sandwich} does."
+    )
+
+
+@remark
+def unequal_covariates() -> str:
+    return (
+        "The two equations have different covariates, so the total effect is the sum of the "
+        "direct and indirect effects, not a regression coefficient."
+    )
+
+
+@caution
+def overstretched(method: str, mediators: int, rows: int) -> str:
+    return (
+        f"method={method!r} is not reliable with more mediators ({mediators:,}) than rows "
+        f"({rows:,}): it reports part of a direct effect as mediation. Use the default."
+    )
+
+
+@caution
+def support_trusted(method: str) -> str:
+    return (
+        f"method={method!r} is valid only if the lasso selected exactly the true mediators. If it "
+        "missed one, the intervals are too narrow. The default makes no such assumption."
+    )
+
+
+@caution
+def unbalanced() -> str:
+    return (
+        "With balance=False, mediation through mediators that the exposure moves strongly is "
+        "underestimated, and the intervals can miss it."
+    )
+
+
+@caution
+def unidentified(bounded: bool) -> str:
+    return (
+        "The bias could not be corrected as closely as the method needs, so the split into direct "
+        "and indirect effects is unreliable. Usually some combination of the mediators reproduces "
+        "the exposure, as when one was computed from it."
+    ) + " A larger mu= may also help." * bounded
+
+
+@caution
+def few_degrees_of_freedom(dof: int, needed: int) -> str:
+    return (
+        f"Only {dof} degrees of freedom are left after the exposure and covariates. With fewer "
+        f"than {needed}, the intervals are often too narrow, the direct effect's most of all."
+    )
+
+
+@caution
+def crowded_lasso(selected: int, dof: int) -> str:
+    return (
+        f"The lasso selected {selected:,} mediators with {dof:,} degrees of freedom, so it may "
+        "have fitted some noise. The direct effect's interval can then be too narrow. Check with "
+        "calibrate()."
+    )
+
+
+@caution
+def undercorrected(balanced: int) -> str:
+    return (
+        f"The exposure moves more mediators very strongly than the {balanced} that can be "
+        "corrected exactly. Mediation through the rest would be underestimated, and the intervals "
+        "could miss it. Check with calibrate(), or test a smaller block."
+    )
+
+
+@caution
+def no_ridge() -> str:
+    return (
+        "With tau=0 the test can reject too often when the exposure moves no mediator and no "
+        "mediator affects the outcome."
+    )
+
+
+@caution
+def heavy_row(share: float) -> str:
+    return (
+        f"One row carries {format_share(share)} of the bias correction's variance, so the p-value "
+        "leans on normal noise. Look for outliers, transform skewed mediators (log1p, "
+        "rank_normal), or limit any row's weight with mu=."
+    )
+
+
+@caution
+def few_clusters(clusters: int, needed: int) -> str:
+    return (
+        f"There are only {clusters} clusters. With fewer than {needed}, clustered standard errors "
+        "are often too small."
+    )
+
+
+@caution
+def rare_exposure(rows: int) -> str:
+    return (
+        f"One level of the exposure has only {count(rows, 'row')}, so robust standard errors are "
+        "often too small."
+    )

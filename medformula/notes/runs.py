@@ -1,0 +1,107 @@
+"""Notes on several fits together: a comparison, a scan or a calibration."""
+
+from medformula.common.wording import count, listing
+from medformula.notes.data import Counts, Names
+from medformula.notes.note import Note, caution, remark
+
+# Comparisons
+
+
+@caution
+def different_rows(sizes: Counts) -> str:
+    listed = ", ".join(f"{name}: {rows:,}" for name, rows in sizes)
+    return (
+        f"The models used different rows ({listed}), so a change in an effect may come from the "
+        "rows and not from the model. To rule that out, fit them on the same subset."
+    )
+
+
+@caution
+def different_references(factors: Names) -> str:
+    return f"The reference level of {listing(factors)} differs between the models."
+
+
+@caution
+def different_outcomes(outcomes: Names) -> str:
+    return f"The outcomes differ ({listing(outcomes)}), and so may the effects' units."
+
+
+@caution
+def caution_of_model(model: str, note: Note) -> str:
+    return f"{model}: {note}"
+
+
+@remark
+def remark_of_models(models: Names, note: Note) -> str:
+    return f"{', '.join(models)}: {note}"
+
+
+# Scans
+
+
+@remark
+def unmatched_members(number: int, first: Names, members: int) -> str:
+    return (
+        f"{number:,} of the {count(members, 'distinct member')} of the sets match no mediator: "
+        f"{listing(first, 3, number)}."
+    )
+
+
+def outside_sizes(number: int, sets: int, least: int, most: int | None) -> str:
+    """The sets that `min_size` and `max_size` exclude."""
+    bounds = [f"fewer than {least:,}"] if least else []
+    bounds += [] if most is None else [f"more than {most:,}"]
+    return f"{number:,} of {count(sets, 'set')} with {' or '.join(bounds)} mediators"
+
+
+@remark
+def sets_left_out(number: int, sets: int, least: int, most: int | None) -> str:
+    return f"Left out {outside_sizes(number, sets, least, most)}."
+
+
+@remark
+def unmapped(number: int, mediators: int) -> str:
+    return f"mapping= gives no gene for {number:,} of {count(mediators, 'mediator')}."
+
+
+@caution
+def other_reference(levels: Names) -> str:
+    return (
+        "Its rows lack the usual reference level, so its effects are against "
+        f"{listing(map(repr, levels))}."
+    )
+
+
+@caution
+def two_valued_here() -> str:
+    return (
+        "On its rows the outcome has only two values, so its effects are risk differences, and "
+        "not in the units of the other sets."
+    )
+
+
+@caution
+def marked_sets(failed: bool, names: Names, example: Note) -> str:
+    verb = "could not be fitted" if failed else "came with a warning"
+    return (
+        f"{count(len(names), 'set')} {verb} ({listing(names, 3)}); see the note column of the "
+        f"table. For {names[0]}: {example}"
+    )
+
+
+# Calibrations
+
+
+@caution
+def errs_too_often(rate: str, scenarios: Names) -> str:
+    finding = {
+        "rejection_rate": "The test rejects too often",
+        "coverage": "The interval of the indirect effect misses too often",
+        "direct_coverage": "The interval of the direct effect misses too often",
+    }[rate]
+    return f"{finding}, with: {listing(scenarios, 9)}."
+
+
+@caution
+def failed_replications(number: int) -> str:
+    return f"{number:,} simulated data sets could not be fitted, and are left out."

@@ -1,0 +1,38 @@
+"""A batch of tasks, run with linear algebra on one thread.
+
+That keeps the cores from being oversubscribed, and the numbers from depending on their number.
+"""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+Work = Callable[[Any, Any], Any]
+"""Takes the shared object and one task."""
+
+Batch = list[tuple[int, Any]]
+
+_lock = threading.Lock()
+_holders: list[Any] = []
+
+
+def run_batch(work: Work, shared: Any, batch: Batch) -> Batch:
+    with one_thread():
+        return [(position, work(shared, task)) for position, task in batch]
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """The limit is the whole process's, so it is lifted only when the last thread is done."""
+    from threadpoolctl import threadpool_limits
+
+    with _lock:
+        _holders.append(_holders[0] if _holders else threadpool_limits(1))
+    try:
+        yield
+    finally:
+        with _lock:
+            limits = _holders.pop()
+            if not _holders:
+                limits.restore_original_limits()

@@ -1,0 +1,67 @@
+"""Many small tasks on one large object: here, on several cores, or on a Dask cluster."""
+
+from collections.abc import Generator, Iterator, Sequence
+from numbers import Integral
+from typing import Any
+
+from medformula.errors import MedformulaError
+from medformula.parallel.batch import Batch, Work, one_thread, run_batch
+
+_LARGEST_BATCH = 64
+
+
+def run_tasks(
+    work: Work, shared: Any, tasks: Sequence[Any], n_jobs: int | None = 1, client: Any = None
+) -> Generator[tuple[int, Any], None, None]:
+    """Yield each task's position and answer, as they finish. Close it to stop the rest."""
+    workers = count_workers(n_jobs, client)
+    if not tasks:
+        return
+    if client is None and min(workers, len(tasks)) == 1:
+        with one_thread():
+            for position, task in enumerate(tasks):
+                yield position, work(shared, task)
+        return
+    size = max(1, min(_LARGEST_BATCH, len(tasks) // (8 * workers)))
+    numbered = list(enumerate(tasks))
+    batches = [numbered[start : start + size] for start in range(0, len(tasks), size)]
+    if client is None:
+        yield from _on_processes(work, shared, batches, workers)
+    else:
+        from medformula.parallel.dask import on_cluster
+
+        yield from on_cluster(work, shared, batches, client)
+
+
+def count_workers(n_jobs: int | None, client: Any = None) -> int:
+    """Check how the work is to be spread, and give the number of workers."""
+    n_jobs = 1 if n_jobs is None else n_jobs
+    if not isinstance(n_jobs, Integral) or isinstance(n_jobs, bool) or n_jobs == 0:
+        raise MedformulaError(f"n_jobs must be a number of cores, or -1 for all, not {n_jobs!r}.")
+    if client is not None:
+        if not hasattr(client, "register_plugin"):
+            raise MedformulaError(
+                "client must be a dask.distributed Client (the package's dask extra installs "
+                f"it), not {client!r}."
+            )
+        if n_jobs != 1:
+            raise MedformulaError("The cluster sets the number of workers. Leave out n_jobs=.")
+        return max(1, sum(client.nthreads().values()))
+    if n_jobs > 0:
+        return int(n_jobs)
+    from joblib import cpu_count
+
+    return max(1, cpu_count() + 1 + int(n_jobs))
+
+
+def _on_processes(
+    work: Work, shared: Any, batches: list[Batch], workers: int
+) -> Iterator[tuple[int, Any]]:
+    from joblib import Parallel, delayed, parallel_config
+
+    # joblib writes each large array once, maps it into every worker, and removes it afterwards.
+    with parallel_config("loky", inner_max_num_threads=1, max_nbytes="100K", mmap_mode="c"):
+        for answers in Parallel(workers, return_as="generator_unordered", batch_size=1)(
+            delayed(run_batch)(work, shared, batch) for batch in batches
+        ):
+            yield from answers

@@ -1,0 +1,76 @@
+"""A fit's plots as captioned images that live inside an HTML page."""
+
+import base64
+import io
+from collections.abc import Callable
+from html import escape
+from typing import Any
+
+from matplotlib import style
+
+from medformula.analysis.findings import Findings
+from medformula.analysis.fitted import Analysis
+from medformula.common.numbers import level
+from medformula.report import plots
+from medformula.report.content.labels import contrasts
+from medformula.report.plots.canvas import Detached
+
+_DPI = 200
+_PIXELS = 105  # to the inch on the page, which makes the plots' type about as large as the text
+
+
+def diagram(findings: Findings) -> str:
+    analysis = findings.analysis
+    return _figure(
+        lambda ax: plots.paths(
+            analysis.design.roles, analysis.block_sizes, findings.effects, ax, findings.alpha
+        ),
+        "The assumed paths. Covariates point to the equations that adjust for them.",
+    )
+
+
+def effects(findings: Findings) -> str:
+    table, alpha, outcome = findings.effects, findings.alpha, findings.analysis.design.roles.outcome
+    return _figure(
+        lambda ax: plots.effects(table, outcome, alpha, ax),
+        f"The indirect, direct and total effects, with {level(alpha)} confidence intervals.",
+    )
+
+
+def mediators(analysis: Analysis, top: int, term: str) -> str:
+    caption = f"Each mediator's two coefficients, for {contrasts(analysis.terms)[term]}."
+    if analysis.estimate.theta.any():
+        caption += " Named points have the largest products βθ; other selected ones are hollow."
+    if not analysis.estimate.theta.all():
+        caption += " Grey ticks mark the mediators whose θ is estimated as zero."
+    return _figure(lambda ax: plots.mediators(analysis, top, term, ax), caption)
+
+
+def residuals(analysis: Analysis) -> str:
+    advice = (
+        "An outcome with two values gives two bands, and is not expected to follow the line."
+        if analysis.design.equations.outcome.two_valued
+        else "A curve suggests a missing term, and a funnel unequal variances."
+    )
+    if analysis.estimate.method.penalised:
+        advice += " Shrinking θ leaves a slight upward slope."
+    return _figure(
+        lambda pair: plots.residuals(analysis, pair),
+        f"The outcome model's residuals against fitted values and normal quantiles. {advice}",
+        columns=2,
+    )
+
+
+def _figure(draw: Callable[[Any], object], caption: str, columns: int = 1) -> str:
+    image = io.BytesIO()
+    # Black on white whatever the user's style, since the page's sheet counts on that.
+    with style.context("default"):
+        figure = Detached((7, 3), layout="constrained")
+        draw(figure.subplots(1, columns))
+        figure.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
+    source = base64.b64encode(image.getvalue()).decode()
+    return (
+        f'<figure><img alt="{escape(caption.partition(". ")[0])}" '
+        f'width="{figure.get_figwidth() * _PIXELS:.0f}" src="data:image/png;base64,{source}">'
+        f"<figcaption>{escape(caption)}</figcaption></figure>"
+    )

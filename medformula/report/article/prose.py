@@ -1,0 +1,265 @@
+"""The report's running text: the method as it was used, its assumptions, and what is left to do."""
+
+import re
+from collections.abc import Callable
+
+from medformula._version import __version__
+from medformula.analysis.fitted import Analysis
+from medformula.common.numbers import level
+from medformula.common.wording import count, listing
+from medformula.compiler.expressions.block_functions import FUNCTIONS
+from medformula.notes import data
+from medformula.report.content.labels import variable
+
+_PAPER = "Lin, Guo, Sun and Lin (arXiv:2310.05539)"
+_TRANSFORMED = re.compile(rf"\b({'|'.join(FUNCTIONS)})\(")
+
+
+def methods(analysis: Analysis, alpha: float) -> str:
+    """A paragraph for the methods section of a paper."""
+    sentences = (
+        *_model(analysis),
+        *_rows(analysis),
+        *_estimator(analysis),
+        *_inference(analysis, alpha),
+        f"The analysis used medformula {__version__}.",
+    )
+    return " ".join(sentences)
+
+
+def _model(analysis: Analysis) -> list[str]:
+    roles, p = analysis.design.roles, len(analysis.estimate.kept)
+    first, second = roles.mediator_covariates, roles.outcome_covariates
+    if set(first) != set(second):
+        adjusted = (
+            f"The mediator model adjusted for {_all(first)}, and the outcome model for "
+            f"{_all(second)}; the total effect was the sum of the direct and indirect effects."
+        )
+    else:
+        adjusted = f"Both adjusted for {_all(first)}." if first else "Neither had covariates."
+    sentences = [
+        f"We split the effect of {_all(roles.exposures)} on {roles.outcome} into a direct effect "
+        f"and an indirect effect through {count(p, 'mediator')}{' taken together' * (p > 1)}, "
+        f"with a linear model for {'each' if p > 1 else 'the'} mediator and one for the outcome.",
+        adjusted,
+        *(
+            f"Mediators entered the models as {definition}."
+            for _, definition in roles.blocks
+            if _TRANSFORMED.search(definition)
+        ),
+        *(
+            f"The reference level of {variable(term)} was {name}."
+            for term, name in roles.references
+        ),
+    ]
+    if analysis.design.equations.outcome.two_valued:
+        sentences.append(
+            "The outcome has two values, so its model is a linear probability model and the "
+            "effects are risk differences."
+        )
+    return sentences
+
+
+def _all(terms: tuple[str, ...]) -> str:
+    return listing(map(variable, terms), len(terms)) if terms else "no covariates"
+
+
+def _rows(analysis: Analysis) -> list[str]:
+    design, n = analysis.design, analysis.nobs
+    lost = listing(f"{number:,} {reason}" for reason, number in design.rows_lost)
+    sentences = [
+        f"We analysed {n:,} of {design.rows_given:,} observations, leaving out {lost}."
+        if design.rows_lost
+        else f"We analysed all {n:,} observations."
+    ]
+    for note in design.notes:
+        if note.kind in _GAPS:
+            sentences.append(_GAPS[note.kind](*note.values))
+    if n_out := len(design.mediator_names) - len(analysis.estimate.kept):
+        sentences.append(
+            f"We left out {count(n_out, 'mediator')} with no variation beyond that explained by "
+            "the exposure and covariates."
+        )
+    return sentences
+
+
+def _left_out(number: int, first: tuple[str, ...], max_missing: float, rows: int) -> str:
+    share = f"more than {100 * max_missing:g}%" if max_missing else "any"
+    return (
+        f"We left out {count(number, 'mediator')} missing on {share} of the {rows:,} usable rows."
+    )
+
+
+def _imputed(cells: int, share: float, mediators: int, imputer: str) -> str:
+    return (
+        f"We imputed {data.imputation(cells, share, mediators, imputer)}, from the rows used and "
+        "before any transformation. The standard errors treat imputed values as observed."
+    )
+
+
+_GAPS: dict[str, Callable[..., str]] = {
+    data.too_many_gaps.__name__: _left_out,
+    data.imputed.__name__: _imputed,
+}
+
+
+def _estimator(analysis: Analysis) -> list[str]:
+    options, found = analysis.options, analysis.estimate
+    if not found.method.penalised:
+        sobel = len(found.kept) == 1 and not options.robust
+        return [
+            "Both models were fitted by least squares. The indirect effect was the "
+            f"{'sum over mediators of the ' * (len(found.kept) > 1)}product of the "
+            "exposure–mediator and mediator–outcome coefficients, with a first-order "
+            f"delta-method{' (Sobel)' * sobel} standard error."
+        ]
+    pilot = "the scaled lasso" if options.pilot is None else " ".join(repr(options.pilot).split())
+    kind = (
+        "variant for sparse mediation in"
+        if found.method.trusts_support
+        else "debiased estimator of"
+    )
+    source = f"{'a modified form of ' * found.method.standardised}the {kind} {_PAPER}"
+    ridge = (
+        f"a ridge (τ = {options.tau:g}) is added to the variance to keep the test valid when both "
+        "sets of coefficients are zero"
+        if options.tau
+        else "no ridge is added to the variance (τ = 0)"
+    )
+    bound = (
+        "The paper's bound on any one observation's weight in the correction was not imposed."
+        if options.mu is None
+        else f"Any one observation's weight in the correction was bounded (μ = {options.mu:g})."
+    )
+    return [
+        f"The indirect effect was estimated with {source}: the exposure–mediator coefficients "
+        f"come from least squares and the mediator–outcome coefficients from {pilot}, the bias of "
+        f"their product is corrected along a projection direction, and {ridge}.",
+        *_departures(analysis),
+        "The direction's tolerance was the smallest feasible value on a fixed grid.",
+        bound,
+    ]
+
+
+def _departures(analysis: Analysis) -> list[str]:
+    found = analysis.estimate
+    if not found.method.standardised:
+        return ["As in that paper, variables were centred, not scaled, and all were penalised."]
+    sentences = [
+        "Unlike in that paper, the exposure and covariates were projected out rather than "
+        "penalised, and the mediators were standardised"
+        f"{', with the ridge on the scale of the data' * bool(analysis.options.tau)}."
+    ]
+    if found.method.trusts_support:
+        return [*sentences, "The correction used only the mediators that the first fit selected."]
+    if n_balanced := len(found.balanced):
+        chosen = f"{n_balanced:,} mediators" if n_balanced > 1 else "mediator"
+        sentences.append(
+            f"In a further departure, we left the {chosen} most strongly "
+            "associated with the exposure unpenalised, and corrected that part of the bias exactly."
+        )
+    return [
+        *sentences,
+        "The variance also includes an allowance for the bias that remains, which is not in that "
+        "paper; it rests on simulation and has no proof.",
+    ]
+
+
+def _inference(analysis: Analysis, alpha: float) -> list[str]:
+    test, clusters = analysis.estimate.test, analysis.n_clusters
+    if clusters:
+        errors = f"allowed for correlation within {clusters:,} clusters"
+    elif analysis.options.robust:
+        errors = "were robust to unequal variances (HC1)"
+    else:
+        errors = "assumed independent errors of constant variance"
+    if analysis.allows_for_leverage:
+        errors += "; those of the direct and indirect effects were adjusted for leverage"
+    if test.df == 1:
+        how = "a two-sided Wald test"
+    elif test.kind == "chi2":
+        how = f"a joint Wald test of the {test.df} exposure terms"
+    else:
+        how = f"a two-sided Wald test of each of the {test.df} exposure terms, Bonferroni-corrected"
+    if test.kind == "chi2" and test.df > 1:
+        law = "Hotelling's T²" if clusters else "the χ²"
+    else:
+        law = "the t" if clusters else "the normal"
+    return [
+        f"Standard errors {errors}.",
+        f"We tested for an indirect effect with {how}, using {law} distribution.",
+        f"Confidence intervals are at the {level(alpha)} level"
+        f"{' and not adjusted for the number of terms' * (test.df > 1)}; that of the proportion "
+        "mediated, where given, is Fieller's.",
+    ]
+
+
+CAUSAL = (
+    "Given the covariates, nothing unmeasured confounds the exposure and the outcome, or the "
+    "exposure and the mediators. Randomising the exposure secures this.",
+    "Given the exposure and covariates, nothing unmeasured confounds the mediators and the "
+    "outcome. Randomising the exposure does not secure this.",
+    "The exposure affects no confounder of the mediators and the outcome, unless that is itself "
+    "among the mediators. In particular, it affects none of the covariates.",
+    "The exposure comes before the mediators, and they come before the outcome.",
+    "Each subject could have had any of the exposures compared, the exposure is well defined, and "
+    "one subject's exposure does not affect another subject.",
+)
+
+
+def statistical_assumptions(analysis: Analysis) -> tuple[str, ...]:
+    method = analysis.estimate.method
+    if analysis.n_clusters:
+        errors = "Clusters are independent of one another, and there are many of them."
+    elif analysis.options.robust:
+        errors = "Subjects are independent of one another."
+    else:
+        errors = "Subjects are independent of one another, and the errors have constant variance."
+    if not method.penalised:
+        own = (
+            "The sample is large enough for a product of coefficients to be nearly normal. The "
+            "test is conservative when both of its factors are near zero."
+        )
+    elif method.trusts_support:
+        own = "The first fit selects exactly the mediators that affect the outcome."
+    else:
+        own = "Few of the mediators affect the outcome, compared with the number of subjects."
+    return (
+        "Both models are linear in their terms, and the exposure does not change the mediators' "
+        "effects on the outcome.",
+        errors,
+        own,
+        "The exposure, mediators and covariates are measured without error.",
+        *(
+            ("Leaving out rows does not distort the relations among the variables.",)
+            if analysis.design.rows_lost
+            else ()
+        ),
+    )
+
+
+LEFT_TO_AUTHORS = (
+    "The aim, the reason to expect this mechanism, and any protocol or registration.",
+    "The study's design, setting and dates, who was eligible, and why the sample has its size.",
+    "How and when each variable was measured, in what units, and whether assessors were blind.",
+    "The participants' characteristics, covariates included, and anyone excluded before the "
+    "data reached this analysis.",
+    "Why these covariates suffice, and why the causal assumptions are plausible here.",
+    "Sensitivity analyses, above all for unmeasured confounding. This report contains none.",
+    "Any other models or sets of mediators that were tried.",
+    "The limitations, the interpretation and its implications.",
+    "Ethical approval, funding, conflicts of interest, and where to find the data and code.",
+)
+
+
+def references(analysis: Analysis) -> tuple[str, ...]:
+    paper = (
+        "Lin Y, Guo Z, Sun B, Lin Z. Testing high-dimensional mediation effect with arbitrary "
+        "exposure–mediator coefficients. arXiv:2310.05539."
+    )
+    guideline = (
+        "Lee H, Cashin AG, Lamb SE, et al. A guideline for reporting mediation analyses of "
+        "randomized trials and observational studies: the AGReMA statement. JAMA "
+        "2021;326(11):1045–1056. doi:10.1001/jama.2021.14075."
+    )
+    return (paper, guideline) if analysis.estimate.method.penalised else (guideline,)

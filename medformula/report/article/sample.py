@@ -1,0 +1,71 @@
+"""The rows of a fit: those used and lost, and the outcome at each level of the exposure."""
+
+import numpy as np
+
+from medformula.analysis.fitted import Analysis
+from medformula.common.arrays import Floats, Mask
+from medformula.common.numbers import format_number, format_numbers, format_share
+from medformula.report.content.labels import level_of
+from medformula.report.formats.document import Table
+
+_MOST_LEVELS = 6
+
+
+def flow(analysis: Analysis) -> Table:
+    design = analysis.design
+    rows = (
+        ("In the data", f"{design.rows_given:,}"),
+        *((f"Dropped: {reason}", f"{number:,}") for reason, number in design.rows_lost),
+        ("Analysed", f"{analysis.nobs:,}"),
+    )
+    return Table(("Rows", "Number"), rows, emphasis=(len(rows) - 1,))
+
+
+def by_exposure(analysis: Analysis) -> Table:
+    equations = analysis.design.equations
+    groups = [*_groups(analysis), ("All", np.ones(analysis.nobs, dtype=bool))]
+    samples = [equations.outcome.values[rows] for _, rows in groups]
+    columns = [
+        [name for name, _ in groups],
+        [f"{len(values):,}" for values in samples],
+        [format_share(len(values) / analysis.nobs) for values in samples],
+        format_numbers(values.mean() for values in samples),
+    ]
+    headings = ["Exposure", "Rows", "Share", "Risk" if equations.outcome.two_valued else "Mean"]
+    if not equations.outcome.two_valued:
+        headings += ["SD", "Median"]
+        columns += [
+            format_numbers(values.std(ddof=1) if len(values) > 1 else np.nan for values in samples),
+            format_numbers(np.median(values) for values in samples),
+        ]
+    return Table(
+        tuple(headings),
+        tuple(zip(*columns, strict=True)),
+        f"{analysis.design.roles.outcome} by exposure",
+        footnote="On the rows analysed, without adjustment for covariates.",
+    )
+
+
+def _groups(analysis: Analysis) -> list[tuple[str, Mask]]:
+    """A lone factor's levels; otherwise each term's values, or its thirds if it has many."""
+    roles, exposure = analysis.design.roles, analysis.design.equations.exposure
+    terms = list(zip(analysis.terms, exposure.T, strict=True))
+    indicators = np.isin(exposure, (0, 1)).all() and exposure.sum(axis=1).max() == 1
+    if len(roles.exposures) == len(roles.references) == 1 and indicators:
+        reference = (f"{roles.references[0][1]} (reference)", ~exposure.any(axis=1))
+        return [reference, *((level_of(term), column == 1) for term, column in terms)]
+    return [group for term, column in terms for group in _split(term, column)]
+
+
+def _split(term: str, column: Floats) -> list[tuple[str, Mask]]:
+    if len(values := np.unique(column)) <= _MOST_LEVELS:
+        return [(f"{term} = {value:g}", column == value) for value in values]
+    thirds = np.searchsorted(np.quantile(column, (1 / 3, 2 / 3)), column)
+    groups = [thirds == third for third in np.unique(thirds)]
+    return [
+        (
+            f"{term}: {format_number(column[rows].min())} to {format_number(column[rows].max())}",
+            rows,
+        )
+        for rows in groups
+    ]

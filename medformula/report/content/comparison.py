@@ -1,0 +1,69 @@
+"""What a comparison of fits says."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from medformula.analysis.fitted import Analysis
+from medformula.common.numbers import BLANK, format_pvalue, level
+from medformula.common.wording import listing
+from medformula.notes import Note, cautions, remarks
+from medformula.report.content.fit import errors_in_words, estimate_cells, method_in_words
+from medformula.report.content.labels import contrasts
+from medformula.report.content.model import role_facts
+from medformula.report.formats.document import Document, Facts, Notes, Table
+
+
+def comparison_document(
+    analyses: Mapping[str, Analysis], table: pd.DataFrame, notes: Sequence[Note], alpha: float
+) -> Document:
+    described = {name: _describe(analysis) for name, analysis in analyses.items()}
+    first = next(iter(described.values()))
+    same = [key for key in first if all(each[key] == first[key] for each in described.values())]
+    differences = tuple(
+        (name, ". ".join(f"{key}: {text}" for key, text in each.items() if key not in same))
+        for name, each in described.items()
+    )
+    return Document(
+        "Comparison of models",
+        (
+            Facts(tuple((key, first[key]) for key in same)),
+            Notes(cautions(notes), "Warnings", warning=True),
+            _side_by_side(analyses, table, alpha),
+            Facts(differences if len(same) < len(first) else (), "How they differ"),
+            Notes(remarks(notes)),
+        ),
+    )
+
+
+def _describe(analysis: Analysis) -> dict[str, str]:
+    design = analysis.design
+    return dict(role_facts(design.roles, analysis.block_sizes)) | {
+        "Method": method_in_words(analysis),
+        "Errors": errors_in_words(design.equations, analysis.options),
+    }
+
+
+def _side_by_side(analyses: Mapping[str, Analysis], table: pd.DataFrame, alpha: float) -> Table:
+    keys = zip(table["model"], table["effect"], table["term"], strict=True)
+    cells = dict(zip(keys, estimate_cells(table), strict=True))
+    terms = contrasts(table["term"].unique())
+    rows: list[tuple[str, ...]] = []
+    for effect in table["effect"].unique():
+        for term in terms:
+            found = [cells.get((name, effect, term), (BLANK, "", "")) for name in analyses]
+            label = effect.capitalize() + (f", {terms[term]}" if len(terms) > 1 else "")
+            rows += [(label, *(each[0] for each in found)), ("", *(each[2] for each in found))]
+    fits = analyses.values()
+    rows += [
+        ("p, no mediation", *(format_pvalue(each.estimate.test.pvalue) for each in fits)),
+        ("Rows", *(f"{each.nobs:,}" for each in fits)),
+        ("Mediators", *(f"{len(each.estimate.kept):,}" for each in fits)),
+    ]
+    return Table(
+        ("Effect", *analyses),
+        tuple(rows),
+        "Effects" if len(terms) > 1 else f"Effects of {listing(terms.values())}",
+        footnote=f"Under each estimate is its {level(alpha)} interval.",
+        emphasis=tuple(range(0, 2 * len(terms), 2)),
+    )

@@ -1,0 +1,197 @@
+"""What the summary of one fit says."""
+
+import numpy as np
+import pandas as pd
+
+from medformula.analysis.findings import Findings
+from medformula.analysis.fitted import Analysis
+from medformula.common.numbers import (
+    format_number,
+    format_numbers,
+    format_pvalue,
+    format_share,
+    level,
+)
+from medformula.common.wording import count
+from medformula.equations import Equations
+from medformula.inference import Options
+from medformula.inference.proportion import Proportion
+from medformula.notes import cautions, remarks
+from medformula.report.content.labels import contrasts
+from medformula.report.content.model import role_facts, rows_used
+from medformula.report.formats.document import Document, Facts, Notes, Paragraph, Part, Table
+
+
+def fit_document(findings: Findings, top: int = 5) -> Document:
+    analysis = findings.analysis
+    return Document(
+        "Mediation analysis",
+        (
+            header(analysis),
+            Notes(cautions(findings.notes), "Warnings", warning=True),
+            effects(findings),
+            verdict(findings),
+            *([leading_mediators(findings, top)] if top else []),
+            diagnostics(analysis),
+            Notes(remarks(findings.notes)),
+        ),
+    )
+
+
+def header(analysis: Analysis) -> Facts:
+    design = analysis.design
+    errors = errors_in_words(design.equations, analysis.options)
+    return Facts(
+        (
+            *role_facts(design.roles, analysis.block_sizes),
+            ("Rows", rows_used(design.rows_given, design.rows_lost)),
+            ("Method", f"{method_in_words(analysis)}; {errors}"),
+        )
+    )
+
+
+def method_in_words(analysis: Analysis) -> str:
+    options, method = analysis.options, analysis.estimate.method
+    choices = {
+        f"τ = {options.tau:g}": method.penalised and options.tau != 1,
+        f"μ = {options.mu}": options.mu is not None,
+        f"pilot {type(options.pilot).__name__}": options.pilot is not None,
+    }
+    return ", ".join([method.title, *(text for text, made in choices.items() if made)])
+
+
+def errors_in_words(equations: Equations, options: Options) -> str:
+    if n_clusters := equations.sampling.n_clusters:
+        return f"standard errors clustered in {n_clusters:,} groups"
+    return "robust (HC1) standard errors" if options.robust else "classical standard errors"
+
+
+def estimate_cells(table: pd.DataFrame) -> list[tuple[str, str, str]]:
+    """The estimate, standard error and interval of each row; one term's rows share decimals."""
+    cells = [("", "", "")] * len(table)
+    values = table[["estimate", "std_error", "conf_low", "conf_high"]].to_numpy(float)
+    for term in table["term"].unique():
+        rows = np.flatnonzero(table["term"] == term)
+        texts = iter(format_numbers(values[rows].ravel()))
+        for row in rows:
+            cells[row] = (next(texts), next(texts), f"[{next(texts)}, {next(texts)}]")
+    return cells
+
+
+def effects(findings: Findings) -> Table:
+    analysis, alpha = findings.analysis, findings.alpha
+    table, roles, terms = findings.effects, analysis.design.roles, analysis.terms
+    labels = contrasts(terms)
+    several = len(terms) > 1
+    rows = tuple(
+        (effect.capitalize(), *([labels[term]] if several else []), *cells, format_pvalue(p_value))
+        for effect, term, p_value, cells in zip(
+            table["effect"], table["term"], table["p_value"], estimate_cells(table), strict=True
+        )
+    )
+    names = ("Effect", "Term") if several else ("Effect",)
+    outcome = analysis.design.equations.outcome
+    step = "against the reference level" if roles.references else "for one unit of the exposure"
+    if roles.references and len(roles.references) < len(roles.exposures):
+        step = "against the reference level, or for one unit"
+    return Table(
+        (*names, "Estimate", "Std. error", f"{level(alpha)} interval", "p-value"),
+        rows,
+        title=f"Effects of {'the exposure' if several else labels[terms[0]]} on {roles.outcome}",
+        text_columns=len(names),
+        footnote="The indirect effect passes through the mediators; the direct effect is the "
+        f"rest. Each is {outcome.family.effect(roles.outcome, outcome.two_valued)}, {step}.",
+        emphasis=tuple(range(len(terms))),
+    )
+
+
+def p_equals(p_value: float) -> str:
+    text = format_pvalue(p_value)
+    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+
+
+def verdict(findings: Findings) -> Facts:
+    analysis, alpha = findings.analysis, findings.alpha
+    test, terms = analysis.estimate.test, analysis.terms
+    if test.kind == "chi2":
+        statistic = f"χ² = {test.statistic:.2f}, {test.df} df"
+    elif len(terms) > 1:
+        statistic = f"largest |z| = {test.statistic:.2f}, Bonferroni over {len(terms)} terms"
+    else:
+        statistic = f"|z| = {test.statistic:.2f}"
+    finding = "evidence" if test.pvalue < alpha else "no clear evidence"
+    shares = [_share(proportion, alpha) for proportion in findings.proportions]
+    if len(terms) > 1:
+        shares = [
+            f"{term}: {share}"
+            for term, share in zip(contrasts(terms).values(), shares, strict=True)
+        ]
+    return Facts(
+        (
+            (
+                "Test of no mediation",
+                f"{p_equals(test.pvalue)} ({statistic}): {finding} of an indirect effect at the "
+                f"{100 * alpha:g}% level",
+            ),
+            *(("" if at else "Proportion mediated", share) for at, share in enumerate(shares)),
+        )
+    )
+
+
+def _share(proportion: Proportion, alpha: float) -> str:
+    if proportion.interval is None:
+        return "not given, since the total effect may be zero"
+    if proportion.opposed:
+        return "not given, since the direct and indirect effects have opposite signs"
+    low, high = map(format_share, proportion.interval)
+    return f"{format_share(proportion.estimate)} ({level(alpha)} interval {low} to {high})"
+
+
+def leading_mediators(findings: Findings, top: int) -> Part:
+    title, table, analysis = "Leading mediators", findings.mediators, findings.analysis
+    table = table[table["selected"]]
+    if table.empty:
+        return Paragraph("The lasso selected no mediator as a predictor of the outcome.", title)
+    several = len(analysis.terms) > 1
+    # Terms can be in different units, so each gets its own share of the rows.
+    parts = [table[table["term"] == term] for term in analysis.terms] if several else [table]
+    rows: list[tuple[str, ...]] = []
+    for part in parts:
+        order = np.argsort(-part["contribution"].abs().to_numpy(), kind="stable")
+        shown = part.iloc[order[: -(-top // len(parts))]]
+        rows += zip(
+            map(str, shown.index),
+            *([shown["term"].map(contrasts(analysis.terms))] if several else []),
+            map(format_number, shown["beta"]),  # each mediator has units of its own
+            map(format_number, shown["theta"]),
+            format_numbers(shown["contribution"]),
+            strict=True,
+        )
+    names = ("Mediator", "Term") if several else ("Mediator",)
+    footnote = "β is the exposure's effect on the mediator, θ the mediator's on the outcome. "
+    if not analysis.estimate.method.penalised:
+        footnote += "The products of all mediators add up to the indirect effect."
+    else:
+        footnote += (
+            "θ is shrunk towards zero, so the products do not add up to the indirect effect. "
+            "These are leads, not findings: mediators(test=True) tests them."
+        )
+    return Table((*names, "β", "θ", "Contribution βθ"), tuple(rows), title, len(names), footnote)
+
+
+def diagnostics(analysis: Analysis) -> Facts:
+    found = analysis.estimate
+    of_all = f"of {len(found.kept):,}"
+    beyond = "by 2 standard errors or more"
+    how = "as selected by the lasso" if found.method.penalised else beyond
+    items = [
+        ("Moved by exposure (ŝ_A)", f"{found.n_moved:,} {of_all}, {beyond}"),
+        ("Predict outcome (ŝ_M)", f"{found.n_selected:,} {of_all}, {how}"),
+    ]
+    if len(found.balanced):
+        most = count(len(found.balanced), "mediator")
+        items.append(("Corrected exactly", f"the {most} that the exposure moves most"))
+    if found.method.penalised:
+        share = format_share(found.largest_share)
+        items.append(("Heaviest row", f"{share} of the bias correction's variance"))
+    return Facts(tuple(items), "Diagnostics")

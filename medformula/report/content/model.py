@@ -1,0 +1,48 @@
+"""What a model says of itself: its equations, each variable's role, and its rows."""
+
+from collections.abc import Sequence
+
+from medformula.common.wording import listing
+from medformula.compiler import Overview, Roles
+from medformula.notes import said
+from medformula.report.formats.document import Document, Facts, Monospaced, Notes
+
+
+def model_document(overview: Overview) -> Document:
+    facts = (
+        *role_facts(overview.roles, overview.block_sizes),
+        ("Rows", rows_used(overview.rows_given, overview.rows_lost)),
+    )
+    return Document(
+        "Mediation model",
+        (Monospaced(overview.roles.equations), Facts(facts), Notes(tuple(said(overview.notes)))),
+    )
+
+
+def role_facts(roles: Roles, block_sizes: Sequence[int]) -> tuple[tuple[str, str], ...]:
+    references = dict(roles.references)
+    exposures = [
+        f"{term} (reference: {references[term]})" if term in references else term
+        for term in roles.exposures
+    ]
+    blocks = [
+        f"{size:,}: {name}" if definition in ("", name) else f"{size:,} in {name} = {definition}"
+        for (name, definition), size in zip(roles.blocks, block_sizes, strict=True)
+    ]
+    first, second = (
+        listing(terms, 12) for terms in (roles.mediator_covariates, roles.outcome_covariates)
+    )
+    same = set(roles.mediator_covariates) == set(roles.outcome_covariates)
+    return (
+        ("Outcome", roles.outcome),
+        ("Exposure", ", ".join(exposures)),
+        ("Mediators", "; ".join(blocks)),
+        ("Covariates", first if same else f"for the mediators: {first}; for the outcome: {second}"),
+    )
+
+
+def rows_used(given: int, lost: Sequence[tuple[str, int]]) -> str:
+    if not lost:
+        return f"{given:,} used, none dropped"
+    reasons = ", ".join(f"{number:,} {reason}" for reason, number in lost)
+    return f"{given - sum(number for _, number in lost):,} used of {given:,}; dropped: {reasons}"

@@ -1,0 +1,91 @@
+"""What the summary of a scan says."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from medformula.common.numbers import format_pvalue, level
+from medformula.common.wording import count, listing
+from medformula.inference.methods.traits import METHODS
+from medformula.inference.multiplicity import ADJUSTMENTS
+from medformula.notes import Note, cautions, remarks
+from medformula.report.content.fit import estimate_cells
+from medformula.report.content.labels import contrasts
+from medformula.report.formats.document import Document, Facts, Notes, Table
+
+
+def leading_sets(table: pd.DataFrame, top: int) -> pd.DataFrame:
+    """The rows of the `top` fitted sets with the smallest p-values, in that order."""
+    ranked = table.dropna(subset="p_value").sort_values("p_value", kind="stable")
+    return ranked[ranked["set"].isin(ranked["set"].unique()[:top])]
+
+
+def scan_document(
+    table: pd.DataFrame,
+    roles: tuple[tuple[str, str], ...],
+    rows_given: int,
+    *,
+    errors: str,
+    adjust: str,
+    alpha: float,
+    top: int,
+    notes: Sequence[Note],
+) -> Document:
+    sets = table.drop_duplicates("set")
+    fitted = sets.dropna(subset="p_value")
+    facts = list(roles)
+    if len(fitted):
+        methods = fitted["method"].value_counts()
+        used = listing(
+            f"{METHODS[name].title} for {count(n, 'set')}" for name, n in methods.items()
+        )
+        found = count(int((fitted["p_adjusted"] < alpha).sum()), "set")
+        facts += [
+            ("Sets", f"{len(fitted):,} tested, of size {_span(fitted['n_mediators'])}"),
+            ("Rows", f"{_span(fitted['nobs'])} used of {rows_given:,}"),
+            ("Method", f"{used}; {errors}"),
+            ("Found", f"{found} with p below {alpha:g} after the {ADJUSTMENTS[adjust]} adjustment"),
+        ]
+    shown = leading_sets(table, top)
+    return Document(
+        "Mediation scan",
+        (
+            Facts(tuple(facts)),
+            Notes(cautions(notes), "Warnings", warning=True),
+            *([_leading(shown, alpha)] if len(shown) else []),
+            Notes(remarks(notes)),
+        ),
+    )
+
+
+def _span(values: pd.Series) -> str:
+    low, high = values.min(), values.max()
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"
+
+
+def _leading(shown: pd.DataFrame, alpha: float) -> Table:
+    shown = shown.assign(term=shown["term"].map(contrasts(shown["term"].unique())))
+    several = shown["term"].nunique() > 1
+    rows = tuple(
+        (
+            row.set if first else "",
+            *([row.term] if several else []),
+            f"{row.n_mediators:,}" if first else "",
+            estimate,
+            interval,
+            format_pvalue(row.p_adjusted) if first else "",
+        )
+        for row, first, (estimate, _, interval) in zip(
+            shown.itertuples(), ~shown["set"].duplicated(), estimate_cells(shown), strict=True
+        )
+    )
+    names = ("Set", "Term") if several else ("Set",)
+    return Table(
+        (*names, "Size", "Indirect", f"{level(alpha)} interval", "Adj. p"),
+        rows,
+        "Leading sets" if several else f"Leading sets, for {shown['term'].iloc[0]}",
+        len(names),
+        "Each set is fitted alone, so it also gets credit for mediators outside it that it "
+        "correlates with. The intervals are not adjusted for the number of sets.",
+        tuple(at for at, value in enumerate(shown["p_adjusted"]) if value < alpha),
+    )

@@ -1,0 +1,1 @@
+"""A document, and its text, terminal, HTML, LaTeX and Markdown forms."""

@@ -1,0 +1,313 @@
+"""The result of a fit."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from medformula import storage
+from medformula.analysis.findings import Findings
+from medformula.analysis.fitted import Analysis
+from medformula.analysis.tables import blocks_table, effects_table, mediators_table
+from medformula.common.arguments import check_alpha, check_choice, check_count
+from medformula.files import write_atomically
+from medformula.inference.wald import JointTest
+from medformula.notes import said
+from medformula.report.content.fit import fit_document
+from medformula.report.display import Shown
+from medformula.report.summary import Summary
+from medformula.results.calibration import Calibration
+from medformula.results.packing import pack_analysis, unpack_analysis
+from medformula.simulation.calibration import calibration_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Result(Shown):
+    """A fitted model, from `Model.fit`. It shows itself as its summary, and it pickles.
+
+    `params`, `bse`, `tvalues`, `pvalues`, `conf_int` and `cov_params` are as in statsmodels, and
+    are indexed by (effect, term).
+    """
+
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
+
+    def summary(self, alpha: float = 0.05, *, top: int = 5) -> Summary:
+        """Describe the fit.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the level of the intervals.
+        top : int, default 5
+            How many leading mediators to list.
+
+        Returns
+        -------
+        Summary
+        """
+        check_count("top", top, least=0)
+        return Summary(fit_document(Findings.of(self._analysis, alpha), top))
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The indirect, direct and total effect of each exposure term.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            With the columns effect, term, estimate, std_error, statistic, p_value, conf_low and
+            conf_high.
+        """
+        return effects_table(self._analysis, alpha)
+
+    def mediators(self, test: bool = False, *, progress: bool | None = None) -> pd.DataFrame:
+        """Each mediator's part, in its own units (after any function of its block).
+
+        Parameters
+        ----------
+        test : bool, default False
+            Also test each mediator. This adds `p_value`, the larger of β's and θ's, and `q_value`:
+            calling those below 0.05 mediators keeps the false discovery rate near or under 5%.
+        progress : bool, optional
+            By default, a bar shows in a terminal or a notebook while the tests run.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by name: `beta` (the exposure's effect on it), `beta_p_value`, `theta` (its
+            effect on the outcome, shrunk unless the method is "ols"), `selected` (θ is not zero)
+            and `contribution` (βθ). With several exposure terms there is a row for each mediator
+            and term, and a `term` column.
+        """
+        check_choice("test", test, (True, False))
+        return mediators_table(self._analysis, test, progress)
+
+    def by_block(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The indirect effect through each block of mediators, given the other blocks.
+
+        Each block's bias is corrected on its own, so the estimates add up to the joint one only
+        roughly, unless the method is "ols".
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            Like `tidy`, with `block` in place of `effect`, and with `n_mediators`.
+        """
+        return blocks_table(self._analysis, alpha)
+
+    def calibrate(
+        self,
+        replications: int = 200,
+        *,
+        alpha: float = 0.05,
+        seed: int = 0,
+        n_jobs: int | None = -1,
+        progress: bool | None = None,
+    ) -> Calibration:
+        """Find out whether this test can be trusted on these data, and what it can detect.
+
+        It refits, with the same options, data sets that keep the exposure, the covariates and the
+        mediators' residuals but have a known indirect effect: four kinds of null, and five sizes.
+
+        Parameters
+        ----------
+        replications : int, default 200
+            For each of the nine scenarios.
+        alpha : float, default 0.05
+            The level of the test, and one less that of the intervals.
+        seed : int, default 0
+        n_jobs : int, default -1
+            The number of cores; -1 is all. The figures do not depend on it.
+        progress : bool, optional
+            By default, a bar shows in a terminal or a notebook.
+
+        Returns
+        -------
+        Calibration
+        """
+        check_count("replications", replications)
+        check_count("seed", seed, least=0)
+        check_alpha(alpha)
+        table, term = calibration_table(self._analysis, replications, alpha, seed, n_jobs, progress)
+        return Calibration(table, term, alpha, replications)
+
+    def report(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        title: str | None = None,
+        alpha: float = 0.05,
+    ) -> str | None:
+        """Write the whole analysis as one self-contained HTML page.
+
+        Parameters
+        ----------
+        path : path, optional
+            The file to write. Without one, the page is returned as text.
+        title : str, optional
+        alpha : float, default 0.05
+            One less the level of the intervals.
+        """
+        from medformula.report.article.page import page
+
+        text = page(Findings.of(self._analysis, alpha), self.by_block(alpha), title)
+        if path is None:
+            return text
+        write_atomically(path, text)
+        return None
+
+    def plot_paths(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the path diagram, with the indirect and direct effects.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure. It is returned.
+        """
+        from medformula.report import plots
+
+        analysis = self._analysis
+        return plots.paths(analysis.design.roles, analysis.block_sizes, self.tidy(), ax)
+
+    def plot_effects(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Axes":
+        """Draw the effects and their intervals as a forest plot.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure. It is returned.
+        alpha : float, default 0.05
+            One less the level of the intervals.
+        """
+        from medformula.report import plots
+
+        return plots.effects(self.tidy(alpha), self._analysis.design.roles.outcome, alpha, ax)
+
+    def plot_mediators(
+        self, ax: "Axes | None" = None, *, top: int = 8, term: str | None = None
+    ) -> "Axes":
+        """Draw β̂ against θ̂, both standardised.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure. It is returned.
+        top : int, default 8
+            How many of the leading mediators to name.
+        term : str, optional
+            The exposure term whose β̂ is drawn; by default, the first.
+        """
+        from medformula.report import plots
+
+        check_count("top", top, least=0)
+        return plots.mediators(self._analysis, top, term, ax)
+
+    def plot_residuals(self, ax: Any = None) -> Any:
+        """Draw the outcome's residuals against its fitted values, and against normal quantiles.
+
+        Parameters
+        ----------
+        ax : two matplotlib Axes, optional
+            Where to draw; they are returned. One Axes gets the first plot alone.
+        """
+        from medformula.report import plots
+
+        return plots.residuals(self._analysis, ax)
+
+    @property
+    def test(self) -> JointTest:
+        """The joint test of no mediation, with its `statistic` and `pvalue`."""
+        return self._analysis.estimate.test
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._analysis.nobs
+
+    @property
+    def n_mediators(self) -> int:
+        """The number of mediators used."""
+        return len(self._analysis.estimate.kept)
+
+    @property
+    def method(self) -> str:
+        """The method used; never "auto"."""
+        return self._analysis.estimate.method.name
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of standard error: "nonrobust", "HC1" or "cluster"."""
+        return self._analysis.cov_type
+
+    @property
+    def notes(self) -> list[str]:
+        """All that is doubtful, then all that was dropped or changed."""
+        return said(self._analysis.notes)
+
+    @property
+    def diagnostics(self) -> pd.Series:
+        """ŝ_A and ŝ_M, the number balanced, the direction's λ, and its heaviest row's share."""
+        found = self._analysis.estimate
+        values = {
+            "s_A": found.n_moved,
+            "s_M": found.n_selected,
+            "n_balanced": len(found.balanced),
+            "lambda": found.tolerance,
+            "largest_share": found.largest_share,
+        }
+        return pd.Series(values, dtype=object, name="diagnostics")
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates."""
+        return self._indexed()["estimate"]
+
+    @property
+    def bse(self) -> pd.Series:
+        """Their standard errors."""
+        return self._indexed()["std_error"]
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The estimates over their standard errors."""
+        return self._indexed()["statistic"]
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values, not adjusted for the number of terms; `test` is."""
+        return self._indexed()["p_value"]
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The 1 − `alpha` intervals: the lower ends in column 0, the upper in column 1."""
+        return self._indexed(alpha)[["conf_low", "conf_high"]].set_axis([0, 1], axis=1)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of the estimates."""
+        index = self._indexed().index
+        return pd.DataFrame(
+            self._analysis.estimate.effects.covariance.copy(), index=index, columns=index
+        )
+
+    def _indexed(self, alpha: float = 0.05) -> pd.DataFrame:
+        return self.tidy(alpha).set_index(["effect", "term"])
+
+    def _shown(self) -> Summary:
+        return self.summary()
+
+    def __getstate__(self) -> storage.State:
+        return pack_analysis(self._analysis)
+
+    def __setstate__(self, state: storage.State) -> None:
+        self._analysis = unpack_analysis(state)

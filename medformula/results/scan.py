@@ -1,0 +1,155 @@
+"""The result of a scan."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from medformula import storage
+from medformula.analysis.request import Request
+from medformula.common.arguments import check_choice, check_count
+from medformula.common.wording import listing, nearest
+from medformula.errors import MedformulaError
+from medformula.inference import Options
+from medformula.inference.multiplicity import ADJUSTMENTS, ALIASES
+from medformula.notes import said
+from medformula.report.content.fit import errors_in_words
+from medformula.report.content.model import role_facts
+from medformula.report.content.scan import scan_document
+from medformula.report.display import Shown
+from medformula.report.summary import Summary
+from medformula.results.fit import Result
+from medformula.results.packing import (
+    pack_model,
+    pack_notes,
+    unpack_model,
+    unpack_notes,
+)
+from medformula.scan.fitter import Fitter, Record
+from medformula.scan.sets import Sets
+from medformula.scan.table import scan_notes, scan_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def adjustment(name: str) -> str:
+    check_choice("adjust", name, (*ADJUSTMENTS, *ALIASES))
+    return ALIASES.get(name, name)
+
+
+class ScanResult(Shown):
+    """One model fitted to many sets, from `Model.scan`. It shows itself, and it pickles."""
+
+    def __init__(self, fitter: Fitter, sets: Sets, records: list[Record], adjust: str) -> None:
+        self._fitter, self._sets, self._records, self._adjust = fitter, sets, records, adjust
+
+    def tidy(self, alpha: float = 0.05, *, adjust: str | None = None) -> pd.DataFrame:
+        """The indirect effect through each set, in the order in which the sets were given.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the level of the intervals.
+        adjust : {"bonferroni", "holm", "bh", "by"}, optional
+            Another adjustment than the scan's.
+
+        Returns
+        -------
+        DataFrame
+            A row for each set and exposure term: `set`, `nobs`, `n_mediators`, `term`, `estimate`,
+            `std_error`, `conf_low`, `conf_high`, `p_value` (the set's joint test), `p_adjusted`,
+            `note`, `s_A`, `s_M`, `method`, and `n_unmatched` (members that match no mediator).
+        """
+        terms = self._fitter.contents()[1].terms
+        chosen = self._adjust if adjust is None else adjustment(adjust)
+        return scan_table(self._sets, self._records, terms, chosen, alpha)
+
+    def summary(self, alpha: float = 0.05, *, top: int = 10) -> Summary:
+        """Describe the scan, and list its `top` sets; those below `alpha` stand out."""
+        check_count("top", top, least=0)
+        compiled, request = self._fitter
+        mediators, equations, roles = self._fitter.contents()
+        document = scan_document(
+            self.tidy(alpha),
+            # The whole block's complete rows play no part in a scan.
+            role_facts(roles, np.bincount(mediators.blocks).tolist()),
+            compiled.source.data.n_rows,
+            errors=errors_in_words(equations, request.options_for(equations)),
+            adjust=self._adjust,
+            alpha=alpha,
+            top=top,
+            notes=list(scan_notes(self._sets, self._records)),
+        )
+        return Summary(document)
+
+    def result(self, name: str) -> Result:
+        """The full result of one set, fitted again; ``scan[name]`` is the same."""
+        names = self._sets.names
+        if str(name) not in names:
+            close = nearest(str(name), names) or names[:3]
+            raise MedformulaError(
+                f"The scan has no set {name!r}. It has, for one, {listing(map(repr, close))}."
+            )
+        return Result(self._fitter.analyse(self._sets.members[names.index(str(name))]))
+
+    __getitem__ = result
+    __iter__ = None  # or Python would iterate by asking for the sets 0, 1, 2
+
+    def plot_qq(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the sets' p-values against those expected if no set mediated.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure. It is returned.
+        """
+        from medformula.report import plots
+
+        return plots.scan_qq(self.tidy(), ax)
+
+    def plot_forest(
+        self, ax: "Axes | None" = None, *, top: int = 15, alpha: float = 0.05
+    ) -> "Axes":
+        """Draw the indirect effects of the leading sets, with their intervals.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default, in a new figure. It is returned.
+        top : int, default 15
+            How many sets.
+        alpha : float, default 0.05
+            One less the level of the intervals.
+        """
+        from medformula.report import plots
+
+        check_count("top", top)
+        _, _, roles = self._fitter.contents()
+        return plots.scan_forest(self.tidy(alpha), roles.outcome, top, alpha, ax)
+
+    @property
+    def notes(self) -> list[str]:
+        """What holds for the scan as a whole. Each set's own notes are in `tidy`."""
+        return said(scan_notes(self._sets, self._records))
+
+    def _shown(self) -> Summary:
+        return self.summary()
+
+    def __getstate__(self) -> storage.State:
+        compiled, request = self._fitter
+        return storage.stamp(
+            model=pack_model(compiled),
+            request=storage.plain(request, options=storage.plain(request.options)),
+            sets=storage.plain(self._sets, notes=pack_notes(self._sets.notes)),
+            records=[record.stored() for record in self._records],
+            adjust=self._adjust,
+        )
+
+    def __setstate__(self, state: storage.State) -> None:
+        state = storage.upgraded("scan", state)
+        request = {**state["request"], "options": Options(**state["request"]["options"])}
+        self._fitter = Fitter(unpack_model(state["model"]), Request(**request))
+        self._sets = Sets(**state["sets"] | {"notes": unpack_notes(state["sets"]["notes"])})
+        self._adjust = state["adjust"]
+        self._records = [Record.restore(fields) for fields in state["records"]]

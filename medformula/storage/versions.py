@@ -1,0 +1,36 @@
+"""Stamps a state with its format, and brings an old one up to date."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from typing import Any
+
+from medformula.errors import MedformulaError
+from medformula.storage import format_1
+
+State = dict[str, Any]
+
+_MIGRATIONS: dict[int, Mapping[str, Callable[[State], State]]] = {1: format_1.TO_FORMAT_2}
+"""For each old format, what turns each kind of state into the next. Other kinds did not change."""
+
+FORMAT = max(_MIGRATIONS) + 1
+
+
+def stamp(**contents: Any) -> State:
+    return {"format": FORMAT, **contents}
+
+
+def upgraded(kind: str, state: State) -> State:
+    """A stored state in today's format. States inside it have stamps of their own."""
+    if (stored := state.get("format")) not in range(1, FORMAT + 1):
+        raise MedformulaError(
+            f"This was saved in format {stored!r}, and this version of medformula reads formats "
+            f"up to {FORMAT}. Upgrade medformula to open it."
+        )
+    for version in range(state["format"], FORMAT):
+        state = _MIGRATIONS[version].get(kind, dict)(state)
+    return {**state, "format": FORMAT}
+
+
+def plain(record: Any, **changes: Any) -> State:
+    """A dataclass's fields by name, with nothing copied."""
+    return {field.name: getattr(record, field.name) for field in fields(record)} | changes

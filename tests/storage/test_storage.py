@@ -1,0 +1,120 @@
+"""What is stored opens again: today's pickles, and the files in `stored/` from each format.
+
+Those files stand for what users have on disk. Add to them, and never write them again.
+"""
+
+import pickle
+import pickletools
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import medformula as mf
+from medformula.scan import run
+from medformula.storage import FORMAT
+
+STORED = Path(__file__).parents[1] / "stored"
+SETS = {"a": ["m0", "m1"], "b": [f"m{k}" for k in range(2, 30)], "c": ["absent"]}
+
+
+def make_model():
+    """On whole numbers, which are the same on every machine."""
+    k = np.arange(40)
+    data = pd.DataFrame({"a": k % 2, "x": k * 7 % 11, "family": k // 2, "y": k * k % 13 + k % 2})
+    matrix = pd.DataFrame((np.outer(k + 1, k[:31] + 3) ** 2 % 101) * 1.0).add_prefix("m")
+    groups = {"Table": matrix, "Odd": mf.ends_with("m30") & mf.matches("3")}
+    lines = "M = Table - Odd; M ~ a + np.abs(x); y ~ a + M + covariates"
+    return mf.Model(lines, data=data, groups=groups, subset="x < 10")
+
+
+def make_everything():
+    model = make_model()
+    result = model.fit(cluster="family")
+    return {
+        "model": model,
+        "result": result,
+        "summary": result.summary(),
+        "scan": model.scan(SETS),
+        "comparison": mf.compare([result, model.fit()]),
+        "calibration": result.calibrate(3, n_jobs=1),
+    }
+
+
+@pytest.fixture(scope="module")
+def everything():
+    return make_everything()
+
+
+def test_pickles_come_back_the_same(everything):
+    back = pickle.loads(pickle.dumps(everything))
+    for name, thing in everything.items():
+        assert str(back[name]) == str(thing)
+    assert str(back["model"].update(". ~ . + family").fit()) == str(
+        everything["model"].update(". ~ . + family").fit()
+    )
+    assert str(back["scan"]["b"]) == str(everything["scan"]["b"])
+    pd.testing.assert_frame_equal(
+        back["result"].mediators(test=True), everything["result"].mediators(test=True)
+    )
+
+
+def test_a_model_from_arrays_pickles():
+    rng = np.random.default_rng(0)
+    model = mf.Model.from_arrays(np.arange(30) % 2, rng.normal(size=(30, 4)), rng.normal(size=30))
+    assert str(pickle.loads(pickle.dumps(model)).fit()) == str(model.fit())
+
+
+def test_a_results_pickle_names_no_private_class(everything):
+    words = [argument for _, argument, _ in pickletools.genops(pickle.dumps(everything["result"]))]
+    assert [w for w in words if isinstance(w, str) and "medformula" in w] == [
+        "medformula.results.fit"
+    ]
+
+
+def test_a_newer_format_is_refused(everything):
+    for thing in everything.values():
+        with pytest.raises(mf.MedformulaError, match="Upgrade medformula"):
+            type(thing).__new__(type(thing)).__setstate__(
+                {**thing.__getstate__(), "format": FORMAT + 1}
+            )
+
+
+def test_pickles_of_format_1_open():
+    stored = pickle.loads((STORED / "format-1.pickle").read_bytes())
+    things, numbers = stored["things"], stored["numbers"]
+    for name, values in numbers.items():
+        np.testing.assert_allclose(things[name].tidy().select_dtypes("float"), values)
+    assert all(len(str(thing).splitlines()) > 8 for thing in things.values())
+    assert things["model"].fit().params.iloc[2] == pytest.approx(things["result"].params.iloc[2])
+    assert len(things["result"].mediators()) == 30
+
+
+def test_a_checkpoint_of_version_1_resumes(tmp_path, monkeypatch):
+    model = make_model()
+    expected = model.scan(SETS).tidy()
+    monkeypatch.setattr(run, "fit_set", None)  # so that nothing can be fitted again
+    path = shutil.copy(STORED / "version-1.checkpoint", tmp_path)
+    pd.testing.assert_frame_equal(model.scan(SETS, checkpoint=path).tidy(), expected)
+
+
+def test_notes_selectors_and_tests_of_format_1_open():
+    stored = pickle.loads((STORED / "format-1-notes.pickle").read_bytes())
+    result = stored["result"]
+    assert result.notes == stored["notes"]
+    assert result.test == stored["test"]
+    assert len(stored["methods"]) == 2
+    page = result.report()
+    assert all(sentence in page for sentence in stored["methods"])
+    picked = [each.select(["a", "ac", "b", "d"]).tolist() for each in stored["selectors"]]
+    assert picked == stored["picked"]
+
+
+def test_an_old_checkpoint_takes_new_sets_and_keeps_its_own(tmp_path, monkeypatch):
+    model, sets = make_model(), SETS | {"d": ["m3", "m4"]}
+    path = shutil.copy(STORED / "version-1.checkpoint", tmp_path)
+    expected = model.scan(sets, checkpoint=path).tidy()
+    monkeypatch.setattr(run, "fit_set", None)
+    pd.testing.assert_frame_equal(model.scan(sets, checkpoint=path).tidy(), expected)
