@@ -112,7 +112,7 @@ def _cells(series: Any) -> Any:
         return pd.Categorical(series.to_list(), categories=kind.categories)
     # A polars Categorical has no level order of its own: it sorts as text.
     if kind == nw.Categorical and not series.implementation.is_polars():
-        return series.to_pandas().array
+        return series.to_native().to_pandas().array
     return np.fromiter(series.to_list(), dtype=object, count=len(series))
 
 
