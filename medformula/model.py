@@ -130,7 +130,7 @@ class Model(Shown):
     def fit(
         self,
         method: str = "auto",
-        test: str = "bonferroni",
+        test: str = "auto",
         tau: float = 1.0,
         *,
         cov_type: str | None = None,
@@ -150,8 +150,9 @@ class Model(Shown):
         method : {"auto", "debiased", "ols", "published", "sparse"}
             "auto" is "ols" when the mediators number at most half the residual degrees of freedom
             and are not collinear, and "debiased" otherwise.
-        test : {"bonferroni", "chi2"}
-            How several exposure terms are tested together.
+        test : {"auto", "bonferroni", "chi2"}
+            How several exposure terms are tested together. "auto" is χ² over the columns of one
+            variable (its levels, curve and interactions), and Bonferroni across variables.
         tau : float, default 1
             The ridge on the variance, which keeps the test valid when both β and θ are zero.
         cov_type : {"nonrobust", "HC1", "cluster"}, optional

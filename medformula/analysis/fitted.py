@@ -65,7 +65,11 @@ class Analysis:
     def allows_for_leverage(self) -> bool:
         found = self.estimate
         return allows_for_leverage(
-            self.options, found.method, len(found.kept), self.design.equations.for_outcome.dof
+            self.options,
+            found.method,
+            len(found.kept),
+            self.design.equations.for_outcome.dof,
+            found.design_effect,
         )
 
     @property

@@ -62,7 +62,7 @@ def _add_shared(command: ArgumentParser) -> None:
 
     add = command.add_argument_group("fit").add_argument
     add("--method", choices=METHOD_CHOICES, help="(auto)")
-    add("--test", choices=TESTS, help="for several exposure terms (bonferroni)")
+    add("--test", choices=TESTS, help="for several exposure terms (auto)")
     add("--tau", type=float, help="the ridge on the variance (1)")
     add("--cov-type", choices=["nonrobust", "HC1", "cluster"], help="the standard errors")
     add("--cluster", metavar="COLUMN", help="cluster the standard errors")

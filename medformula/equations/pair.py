@@ -30,6 +30,8 @@ class Equations:
     """The names of the exposure's q columns."""
     rows: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     """Positions in the user's data of the n rows used."""
+    variables: tuple[int, ...] = ()
+    """For each of the exposure's columns, a number that those of one variable share."""
 
     @property
     def share_covariates(self) -> bool:

@@ -1,6 +1,7 @@
 """Least squares on the few columns of an equation that are not mediators."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,6 +31,15 @@ class Regression:
     def dof(self) -> int:
         """The residual degrees of freedom, d."""
         return self.basis.shape[0] - self.basis.shape[1]
+
+    @cached_property
+    def metric(self) -> Floats:
+        """hh': the covariance of the exposure's coefficients, for noise of variance 1."""
+        return self.contrasts @ self.contrasts.T
+
+    @cached_property
+    def leverage(self) -> Floats:
+        return np.einsum("ij,ij->i", self.basis, self.basis)
 
     def residual(self, rows: Floats) -> Floats:
         """The residual of a vector, or of each row of a matrix."""

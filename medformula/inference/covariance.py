@@ -9,72 +9,95 @@ import numpy as np
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
 from medformula.equations.regression import Regression
+from medformula.inference.coding import rescaling, root_of
+from medformula.inference.correction import Correction
 from medformula.inference.methods.outcome_fit import OutcomeFit
 from medformula.inference.methods.traits import Method
 from medformula.inference.options import Options
 from medformula.inference.sandwich import Errors
-from medformula.solvers import Columns, Direction
+from medformula.inference.standardise import Standardised
+from medformula.solvers import Columns
 from medformula.solvers.columns import COLLINEAR
 
 
 def covariance(
     fit: OutcomeFit,
-    columns: Columns,
+    columns: Standardised,
     equations: Equations,
     options: Options,
-    indirect: list[Direction],
-    direct: list[Direction],
+    indirect: Correction,
+    direct: Correction,
     mediated: Floats,
+    beside: Floats | None = None,
 ) -> Floats:
     """The 3q × 3q covariance, in the order indirect, direct, total.
 
-    `mediated` is the residual of Mθ̂ in the mediator equation: the estimate of Eθ.
+    `mediated` is the residual of Mθ̂ in the mediator equation: the estimate of Eθ. `beside` is
+    the same for the mediators, if any, whose part counts as direct.
     """
     errors = Errors(options.robust, equations.sampling)
     first, second = equations.for_mediators, equations.for_outcome
-    q, n = first.contrasts.shape
-    to_indirect = np.array([each.weights for each in indirect]) / n
-    to_direct = second.contrasts - np.array([each.weights for each in direct]) / n
-    noise = _stack(to_indirect, to_direct), fit.residual, fit.noise_variance
-    if allows_for_leverage(options, fit.method, columns.shape[1], second.dof):
+    q = len(first.contrasts)
+    noise = (
+        _stack(indirect.forms, second.contrasts - direct.forms),
+        fit.residual,
+        fit.noise_variance,
+    )
+    if allows_for_leverage(
+        options, fit.method, columns.shape[1], second.dof, columns.design_effect
+    ):
         power = fit.method.leverage_power
         matrix = errors.leveraged(*noise, _fitted_basis(fit, columns, second), power)
     else:
         matrix = errors.of(*noise)
 
     through_mediators, mediated_variance = _through_mediators(fit, first, errors, mediated)
-    blocks = matrix.reshape(3, q, 3, q)
-    blocks[::2, :, ::2, :] += through_mediators[None, :, None, :]
+    if beside is None:
+        matrix.reshape(3, q, 3, q)[::2, :, ::2, :] += through_mediators[None, :, None, :]
+    else:
+        own = root_of(through_mediators, first.metric)
+        other = root_of(_through_mediators(fit, first, errors, beside)[0], first.metric)
+        lengths = np.linalg.norm(mediated) * np.linalg.norm(beside)
+        shared = mediated @ beside / lengths if lengths else 0.0
+        apart = np.sqrt(max(1 - shared**2, 0.0))
+        roots = _stack(np.hstack((own, 0 * own)), np.hstack((shared * other, apart * other)))
+        matrix += roots @ roots.T
 
     if bias_scale := min(fit.bias_scale, mediated_variance):
-        remainders = _stack(
-            np.array([_widened(each.remainder, fit) for each in indirect]),
-            -np.array([_widened(each.remainder, fit) for each in direct]),
-        )
+        remainders = _stack(_remainders(indirect, fit), -_remainders(direct, fit))
         matrix += bias_scale / remainders.shape[1] * (remainders @ remainders.T)
     if fit.method.penalised:
-        ridge = _stack(_ridge(fit, first), -_ridge(fit, second))
+        ridge = _stack(_ridge(fit, first, first), -_ridge(fit, second, first))
         matrix += options.tau * (ridge @ ridge.T)
 
     if equations.share_covariates:
         response = equations.response
         variance = float(response @ response) / first.dof
-        _set_total(matrix, errors.of(first.contrasts, response, variance))
+        _set_total(matrix, errors.of(first.contrasts, response, variance), first.metric)
     return matrix
 
 
-def allows_for_leverage(options: Options, method: Method, p: int, dof: int) -> bool:
+def allows_for_leverage(
+    options: Options, method: Method, p: int, dof: int, design_effect: float
+) -> bool:
     """Whether robust errors allow for leverage: in all but least squares on a few mediators.
 
     Another pilot's leverage is not known.
     """
-    return options.robust and options.pilot is None and (method.penalised or p > dof / 25)
+    many = p > min(dof / 25, max(dof / 25 / design_effect, 4))
+    return options.robust and options.pilot is None and (method.penalised or many)
 
 
 def _fitted_basis(fit: OutcomeFit, columns: Columns, regression: Regression) -> Floats:
     used = columns.take(np.flatnonzero(fit.coefficients))
     _, singular, basis = np.linalg.svd(used, full_matrices=False)
     return np.hstack((regression.basis, basis[singular > COLLINEAR * singular.max(initial=0)].T))
+
+
+def _remainders(correction: Correction, fit: OutcomeFit) -> Floats:
+    """B, q × p: what is left uncorrected of each loading."""
+    rows = [_widened(each.remainder, fit) for each in correction.directions]
+    return correction.axes.mixing @ np.array(rows)
 
 
 def _widened(remainder: Floats, fit: OutcomeFit) -> Floats:
@@ -112,31 +135,22 @@ def _through_mediators(
     if not errors.robust:
         return errors.of(contrasts, both, variance), variance
     gap = errors.of(contrasts, both, whole) - errors.of(contrasts, fit.residual, fit.noise_variance)
-    return _positive_part(gap, contrasts @ contrasts.T), variance
+    root = root_of(gap, regression.metric)
+    return root @ root.T, variance
 
 
-def _positive_part(matrix: Floats, metric: Floats) -> Floats:
-    """Drop the negative eigenvalues, in coordinates that ignore the coding of the exposure."""
-    factor = np.linalg.cholesky(metric)
-    inverse = np.linalg.inv(factor)
-    values, vectors = np.linalg.eigh(inverse @ matrix @ inverse.T)
-    roots = factor @ vectors * np.sqrt(np.maximum(values, 0.0))
-    return roots @ roots.T
-
-
-def _ridge(fit: OutcomeFit, regression: Regression) -> Floats:
+def _ridge(fit: OutcomeFit, regression: Regression, first: Regression) -> Floats:
     """The square root of the ridge at τ = 1."""
     q, n = regression.contrasts.shape
     if not fit.method.standardised:
         return np.eye(q) / np.sqrt(n)
-    return np.diag(np.sqrt(fit.noise_variance * (regression.contrasts**2).sum(axis=1)) / 2)
+    return root_of(fit.noise_variance * regression.metric / 4, first.metric)
 
 
-def _set_total(matrix: Floats, exact: Floats) -> None:
+def _set_total(matrix: Floats, exact: Floats, metric: Floats) -> None:
     """Give the total effect its least-squares covariance, and keep its correlations."""
     q = len(exact)
-    implied = matrix.diagonal()[-q:]
-    ratio = np.sqrt(exact.diagonal() / np.where(implied > 0, implied, np.inf))
-    matrix[-q:] *= ratio[:, None]
-    matrix[:, -q:] *= ratio
+    change = rescaling(matrix[-q:, -q:], exact, metric)
+    matrix[-q:] = change @ matrix[-q:]
+    matrix[:, -q:] = matrix[:, -q:] @ change.T
     matrix[-q:, -q:] = exact

@@ -8,6 +8,8 @@ from medformula.common.arrays import Floats, Ints, Progress
 from medformula.equations import Equations
 from medformula.equations.regression import Regression
 from medformula.errors import DataError
+from medformula.inference.coding import joint_sizes, principal_axes
+from medformula.inference.correction import Correction
 from medformula.inference.covariance import covariance
 from medformula.inference.effects import Effects
 from medformula.inference.methods.choice import fit_outcome
@@ -16,11 +18,24 @@ from medformula.inference.methods.traits import Method
 from medformula.inference.options import Options
 from medformula.inference.sandwich import Errors
 from medformula.inference.standardise import Standardised
-from medformula.inference.wald import JointTest, joint_test
-from medformula.solvers import Direction, quantile_penalty
+from medformula.inference.wald import JointTest, chi_bound, joint_test
+from medformula.solvers import quantile_penalty
 
 _FEWEST_DOF = 2
 _TOLERABLE_BIAS = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Workings:
+    """The fit behind the effects, in which the balanced mediators are not penalised."""
+
+    coefficients: Floats
+    """On the standardised scale."""
+    residual: Floats
+    mediated: Floats
+    """The estimate of Eθ."""
+    forms: Floats
+    """2q × n: how the outcome's noise reaches the indirect, then the direct effects."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +66,9 @@ class Estimate:
     largest_share: float
     """The largest w_i²/‖w‖²: how much one row carries of a direction's variance."""
     noise_variance: float
+    design_effect: float = 1.0
+    workings: Workings | None = None
+    """None in what an old release stored."""
 
     @property
     def is_undercorrected(self) -> bool:
@@ -61,6 +79,7 @@ class Estimate:
     def is_unidentified(self) -> bool:
         """Whether a direction could not reach even the λ that the theory asks for."""
         usual = tolerances(len(self.residual), len(self.kept), np.ones(1))[0]
+        usual *= np.sqrt(self.design_effect)
         return self.method.guards_bias and self.tolerance > usual * (1 + 1e-9)
 
 
@@ -88,32 +107,35 @@ def estimate(
     columns = Standardised(mediators, equations, progress and (lambda share: report(0.6 * share)))
     marked = 1.0 if blocks is None else blocks[columns.kept] == through
     loadings, outcome_loadings = columns.loadings * marked, columns.outcome_loadings * marked
-    scores = columns.loadings / (_lengths(first) * columns.spread)
-    n_moved = np.count_nonzero((np.abs(scores) >= 2).any(axis=0))
+    scores = joint_sizes(columns.loadings, first.metric)[None] / columns.spread
+    n_moved = np.count_nonzero(scores >= chi_bound(2.0, len(loadings)))
     if not equations.share_covariates:
         spread = np.sqrt(len(mediators) / second.dof)
-        scores = np.concatenate((scores, columns.outcome_loadings / (_lengths(second) * spread)))
+        scores = np.vstack((scores, joint_sizes(columns.outcome_loadings, second.metric) / spread))
     focus = None if blocks is None else np.flatnonzero(marked)
     fit = fit_outcome(columns, equations, options, scores, focus)
-    guards = [] if blocks is None else _guards(columns.loadings, blocks[columns.kept], through)
+    guards = (
+        []
+        if blocks is None
+        else _guards(columns.loadings, first.metric, blocks[columns.kept], through)
+    )
 
-    def debias(rows: Floats) -> tuple[Floats, list[Direction]]:
-        found: list[Direction] = []
-        for row in rows:
-            report(0.75 + 0.25 * len(found) / len(rows))
-            found.append(fit.direction(row, guards))
-        corrections = np.array([each.weights @ fit.residual for each in found]) / len(mediators)
-        return rows @ fit.coefficients + corrections, found
+    def debias(rows: Floats, regression: Regression) -> Correction:
+        return Correction.of(fit, rows, regression.metric, guards, lambda x: report(0.75 + x / 4))
 
-    indirect, directions = debias(loadings)
-    if equations.share_covariates:
-        adjusted, adjusted_directions = indirect, directions
-        mediated = columns.combine(fit.coefficients * marked)
-    else:
-        adjusted, adjusted_directions = debias(outcome_loadings)
-        mediated = first.residual(columns.combine_unadjusted(fit.coefficients * marked))
+    def reaching(coefficients: Floats) -> Floats:
+        """Eθ: the mediators' noise, as it reaches the outcome."""
+        if equations.share_covariates:
+            return columns.combine(coefficients)
+        return first.residual(columns.combine_unadjusted(coefficients))
+
+    correction = debias(loadings, first)
+    adjustment = correction if equations.share_covariates else debias(outcome_loadings, second)
+    indirect, adjusted, directions = correction.values, adjustment.values, correction.directions
     unmediated = second.contrasts @ (equations.outcome.values - equations.outcome.values.mean())
-    matrix = covariance(fit, columns, equations, options, directions, adjusted_directions, mediated)
+    mediated = reaching(fit.coefficients * marked)
+    beside = None if blocks is None else reaching(fit.coefficients) - mediated
+    matrix = covariance(fit, columns, equations, options, correction, adjustment, mediated, beside)
 
     errors, q = Errors(options.robust, equations.sampling), len(loadings)
     direct_dof = np.inf if fit.method.penalised else second.dof - columns.shape[1]
@@ -127,36 +149,41 @@ def estimate(
     return Estimate(
         method=fit.method,
         effects=Effects.stacked(rows, matrix),
-        test=joint_test(options.test, indirect, matrix[:q, :q], errors.dof(np.inf)),
+        test=joint_test(
+            options.test, indirect, matrix[:q, :q], errors.dof(np.inf), equations.variables
+        ),
         kept=columns.kept,
         scale=columns.scale,
         beta=columns.loadings * columns.scale,
-        beta_errors=_lengths(first) * (columns.spread * columns.scale),
+        beta_errors=np.sqrt(first.metric.diagonal())[:, None] * (columns.spread * columns.scale),
         theta=fit.shown / columns.scale,
         residual=fit.residual if plain else equations.response - columns.combine(fit.shown),
         n_moved=int(n_moved),
         n_selected=fit.n_selected,
         balanced=fit.balanced,
-        hidden_bias=0.0 if plain else _hidden_bias(fit, scores, directions, matrix.diagonal()[:q]),
+        hidden_bias=0.0 if plain else _hidden_bias(fit, scores, correction, matrix[:q, :q]),
         tolerance=max(each.tolerance for each in directions),
         largest_share=max(_largest_share(each.weights) for each in directions),
         noise_variance=fit.noise_variance,
+        design_effect=columns.design_effect,
+        workings=Workings(
+            fit.coefficients,
+            fit.residual,
+            mediated,
+            np.vstack((correction.forms, second.contrasts - adjustment.forms)),
+        ),
     )
 
 
-def _guards(loadings: Floats, blocks: Ints, through: int) -> list[Floats]:
+def _guards(loadings: Floats, metric: Floats, blocks: Ints, through: int) -> list[Floats]:
     """The other blocks' loadings, as unit vectors.
 
     Blocks that respond to one exposure correlate along their loadings, so a direction for one
     would otherwise take up what passes through another.
     """
-    others = [row * (blocks == b) for b in np.unique(blocks) if b != through for row in loadings]
+    parts = (loadings * (blocks == block) for block in np.unique(blocks) if block != through)
+    others = [row for part in parts for row in principal_axes(part, metric).loadings]
     return [each / np.linalg.norm(each) for each in others if each.any()]
-
-
-def _lengths(regression: Regression) -> Floats:
-    """q × 1: the standard errors of the exposure's coefficients, for noise of variance 1."""
-    return np.sqrt((regression.contrasts**2).sum(axis=1, keepdims=True))
 
 
 def _largest_share(weights: Floats) -> float:
@@ -164,16 +191,17 @@ def _largest_share(weights: Floats) -> float:
     return float(squares.max() / total) if (total := squares.sum()) else 0.0
 
 
-def _hidden_bias(
-    fit: OutcomeFit, scores: Floats, directions: list[Direction], variances: Floats
-) -> float:
+def _hidden_bias(fit: OutcomeFit, sizes: Floats, correction: Correction, variance: Floats) -> float:
     """The bias if five outlying mediators each had an effect just too small for the lasso.
 
-    A score is outlying if it is beyond the largest that a normal sample of their spread would hold.
+    A size is outlying if it is beyond the largest that a normal sample of their spread would hold.
     """
-    sizes, (n, p) = np.abs(scores), (len(fit.residual), scores.shape[1])
-    spread = np.maximum(np.median(sizes, axis=1, keepdims=True) / 0.6745, 1.0)
-    outlying = (sizes > spread * np.sqrt(2 * np.log(p))).any(axis=0)
-    remainders = np.abs([each.remainder[outlying] for each in directions])
+    n, p, q = len(fit.residual), sizes.shape[1], len(variance)
+    typical = chi_bound(0.6745, q)
+    spread = np.maximum(np.median(sizes, axis=1, keepdims=True) / typical, 1.0)
+    outlying = (sizes > spread * chi_bound(np.sqrt(2 * np.log(p)), q)).any(axis=0)
+    remainders = np.abs([each.remainder[outlying] for each in correction.directions])
     unseen = quantile_penalty(n, p) * np.sqrt(fit.noise_variance)
-    return float((unseen * np.sort(remainders)[:, -5:].sum(axis=1) / np.sqrt(variances)).max())
+    unmixing = np.linalg.pinv(correction.axes.mixing)
+    errors = np.sqrt(np.einsum("ij,jk,ik->i", unmixing, variance, unmixing))
+    return float((unseen * np.sort(remainders)[:, -5:].sum(axis=1) / errors).max())

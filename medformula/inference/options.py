@@ -8,7 +8,7 @@ from medformula.errors import MedformulaError
 from medformula.inference.methods.traits import METHODS, Method
 
 METHOD_CHOICES = ("auto", *METHODS)
-TESTS = ("bonferroni", "chi2")
+TESTS = ("auto", "bonferroni", "chi2")
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Options:
     """How to fit. `Model.fit` describes each field."""
 
     method: str = "auto"
-    test: str = "bonferroni"
+    test: str = "auto"
     tau: float = 1.0
     solver: str = "auto"
     mu: float | None = None

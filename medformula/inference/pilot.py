@@ -23,15 +23,15 @@ class Pilot:
     n_selected: int
 
 
-def fit_pilot(columns: Columns, response: Floats, regressor: Any, dof: int) -> Pilot:
+def fit_pilot(columns: Columns, response: Floats, regressor: Any, dof: float) -> Pilot:
     """The scaled lasso, or a scikit-learn regressor in its place.
 
     A tuned regressor's own residuals are too small, by an amount that depends on the regressor, so
     the noise level is the scaled lasso's either way. `dof` is what the response has left.
     """
     n, p = columns.shape
-    # The penalty rests on ‖r‖²/n, which covariates shrink. Past a tenth of the rows, that would
-    # let the lasso fit noise.
+    # The penalty rests on ‖r‖²/n, which covariates shrink, and on independent rows.
+    # Once a tenth of the rows are lost to either, the lasso would fit noise.
     lasso = scaled_lasso(columns, response, quantile_penalty(n, p) * max(1, 0.9 * n / dof) ** 0.5)
     noise_sum = float(lasso.residual @ lasso.residual)
     check_noise(noise_sum, response)

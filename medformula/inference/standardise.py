@@ -7,6 +7,7 @@ import numpy as np
 from medformula.common.arrays import CACHE_CELLS, Floats, Ints, Progress, chunks
 from medformula.equations import Equations
 from medformula.errors import DataError
+from medformula.inference.design_effect import design_effect
 
 _HELD = 2**21  # up to this many entries, X is formed; beyond it, M stands in for it
 
@@ -25,6 +26,8 @@ class Standardised:
         equation, and as in the outcome equation.
     spread
         The residual standard deviation in the mediator equation, over `scale`.
+    design_effect
+        What clusters multiply the variance of X'y by, where that matters; otherwise 1.
     """
 
     def __init__(
@@ -64,6 +67,7 @@ class Standardised:
             held = held[kept]
             held *= 1 / self.scale[:, None]
         self._held = held
+        self.design_effect = design_effect(self, equations)
 
     def take(self, positions: Ints) -> Floats:
         if self._held is not None:

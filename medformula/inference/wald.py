@@ -1,5 +1,6 @@
 """From estimates and their errors to p-values and intervals."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,7 +35,7 @@ def ratio(estimates: Floats, errors: Floats) -> Floats:
         return estimates / np.where(estimates == 0, 1.0, errors)
 
 
-def two_sided(statistics: Floats, dof: Floats | float) -> Floats:
+def two_sided(statistics: Floats | float, dof: Floats | float) -> Floats:
     """p-values from a t law, or the normal law where `dof` is infinite."""
     from scipy.special import stdtr
 
@@ -48,25 +49,51 @@ def critical_value(alpha: float, dof: Floats | float) -> Floats:
     return -stdtrit(dof, alpha / 2)
 
 
-def joint_test(kind: str, estimates: Floats, covariance: Floats, dof: float) -> JointTest:
-    """Test that all `estimates` are zero. With finite `dof`, χ² gives way to Hotelling's law."""
-    q = len(estimates)
-    errors = np.sqrt(covariance.diagonal())
-    scores = ratio(estimates, errors)
-    if kind == "bonferroni":
-        largest = np.abs(scores).max()
-        return JointTest(float(largest), min(1.0, q * float(two_sided(largest, dof))), kind, q)
+def chi_bound(z: float, q: int) -> float:
+    """The root of the χ² on q degrees of freedom that is as rare as |z|."""
+    if q == 1:
+        return z
+    from scipy.special import chdtrc, chdtri
 
+    return float(np.sqrt(chdtri(q, chdtrc(1, z * z))))
+
+
+def joint_test(
+    kind: str, estimates: Floats, covariance: Floats, dof: float, variables: Sequence[int] = ()
+) -> JointTest:
+    """Test that all `estimates` are zero.
+
+    The kind "auto" takes χ² over the columns of each of the `variables` (a number for each
+    column; by default all differ), and Bonferroni's bound across them.
+    """
+    q = len(estimates)
+    groups = np.array(variables if kind == "auto" and variables else range(q))
+    distinct = np.unique(groups) if q > 1 else groups
+    if kind == "chi2" or len(distinct) == 1 < q:
+        return JointTest(*_wald(estimates, covariance, dof), "chi2", q)
+    if len(distinct) == q:
+        largest = float(np.abs(ratio(estimates, np.sqrt(covariance.diagonal()))).max())
+        least = float(two_sided(largest, dof))
+    else:
+        masks = (groups == each for each in distinct)
+        least = min(_wald(estimates[own], covariance[own][:, own], dof)[1] for own in masks)
+        largest = float(critical_value(max(least, 1e-300), dof))
+    return JointTest(largest, min(1.0, len(distinct) * least), "bonferroni", q)
+
+
+def _wald(estimates: Floats, covariance: Floats, dof: float) -> tuple[float, float]:
+    """The statistic and its p-value. With finite `dof`, χ² gives way to Hotelling's law."""
     from scipy.special import chdtrc, fdtrc
 
+    q, errors = len(estimates), np.sqrt(covariance.diagonal())
+    scores = ratio(estimates, errors)
     errors = np.where(errors > 0, errors, 1.0)
     correlation = covariance / np.outer(errors, errors)
     statistic = float(scores @ np.linalg.pinv(correlation, hermitian=True) @ scores)
     if np.isinf(dof):
-        return JointTest(statistic, float(chdtrc(q, statistic)), kind, q)
+        return statistic, float(chdtrc(q, statistic))
     rest = dof - q + 1
-    pvalue = fdtrc(q, rest, statistic * rest / (q * dof)) if rest > 0 else 1.0
-    return JointTest(statistic, float(pvalue), kind, q)
+    return statistic, float(fdtrc(q, rest, statistic * rest / (q * dof))) if rest > 0 else 1.0
 
 
 def ratio_interval(

@@ -137,3 +137,11 @@ def rare_exposure(rows: int) -> str:
         f"One level of the exposure has only {count(rows, 'row')}, so robust standard errors are "
         "often too small."
     )
+
+
+@remark
+def design_effect(effect: float) -> str:
+    return (
+        f"Rows in a cluster are so alike that {effect:.1f} of them count as one, and the lasso's "
+        "penalty allows for that."
+    )

@@ -1,5 +1,6 @@
 """Models and fits as the plain states that pickles hold, and back."""
 
+from medformula.inference.estimate import Workings
 from collections.abc import Iterable
 from typing import Any
 
@@ -43,7 +44,7 @@ def pack_analysis(analysis: Analysis) -> State:
         ),
         options=plain(analysis.options),
         estimate=plain(
-            found, method=found.method.name, effects=plain(found.effects), test=plain(found.test)
+            found, method=found.method.name, effects=plain(found.effects), test=plain(found.test), workings=found.workings and plain(found.workings)
         ),
     )
 
@@ -59,6 +60,7 @@ def unpack_analysis(state: State) -> Analysis:
     design["roles"] = Roles(**design["roles"])
     design["mediator_names"] = pd.Index(design["mediator_names"], dtype=object)
     found["method"], found["effects"] = METHODS[found["method"]], Effects(**found["effects"])
+    found["workings"] = Workings(**found["workings"]) if found.get("workings") else None
     found["test"] = JointTest(**found["test"])
     return Analysis(Design(**design), Options(**state["options"]), Estimate(**found))
 

@@ -46,8 +46,10 @@ def _changes(
         yield say.nothing_to_tune()
     if not options.asked and method.penalised and are_few(p, equations):
         yield say.few_but_penalised(tuple(options.debiasing_choices))
-    if allows_for_leverage(options, method, p, equations.for_outcome.dof):
+    if allows_for_leverage(options, method, p, equations.for_outcome.dof, found.design_effect):
         yield say.leverage("HC3" if method.leverage_power == 1 else "HC2")
+    if method.penalised and method.standardised and found.design_effect > 1:
+        yield say.design_effect(found.design_effect)
     if not equations.share_covariates:
         yield say.unequal_covariates()
 

@@ -23,7 +23,7 @@ def fit_outcome(
 ) -> OutcomeFit:
     """Fit by the method asked for, or the one that suits.
 
-    `scores` are the loadings over their standard errors. The strongest mediators are balanced, and
+    `scores` say how far the exposure moves each mediator. The strongest mediators are balanced, and
     so are the strongest of those in `focus`.
     """
     asked, p, dof = options.asked, columns.shape[1], equations.for_outcome.dof

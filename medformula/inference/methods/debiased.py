@@ -14,7 +14,6 @@ from medformula.inference.options import Options
 from medformula.inference.pilot import check_noise, fit_pilot
 from medformula.inference.standardise import Standardised
 from medformula.solvers import (
-    Columns,
     Direction,
     projection_direction,
     quantile_penalty,
@@ -25,7 +24,7 @@ from medformula.solvers.programme import programme_direction
 
 def debiased(columns: Standardised, equations: Equations, options: Options) -> OutcomeFit:
     """The debiased fit in which every mediator is penalised."""
-    pilot = fit_pilot(columns, equations.response, options.pilot, equations.for_outcome.dof)
+    pilot = fit_pilot(columns, equations.response, options.pilot, _worth(columns, equations))
     noise_variance = pilot.noise_sum / equations.for_outcome.dof
     return OutcomeFit(
         DEBIASED,
@@ -39,17 +38,23 @@ def debiased(columns: Standardised, equations: Equations, options: Options) -> O
     )
 
 
-def _bias_scale(rank: int, columns: Columns, noise_variance: float) -> float:
-    return 2 * rank * quantile_penalty(*columns.shape) ** 2 * noise_variance
+def _worth(columns: Standardised, equations: Equations) -> float:
+    """The degrees of freedom, counted as independent rows."""
+    return equations.for_outcome.dof / columns.design_effect
 
 
-def strongest_mediators(scores: Floats, dof: int) -> Ints:
+def _bias_scale(rank: int, columns: Standardised, noise_variance: float) -> float:
+    return 2 * rank * quantile_penalty(*columns.shape) ** 2 * noise_variance * columns.design_effect
+
+
+def strongest_mediators(sizes: Floats, dof: int) -> Ints:
     """The mediators that the exposure moves clearly more than the typical one: the first √d.
 
+    `sizes` are their |z| over all the exposure's columns, with a row for each equation.
     Against zero instead of the median, a chance link between the exposure and a factor that all
     mediators share would pass them all, and balancing the luckiest overstates the effect.
     """
-    sizes, p = np.abs(scores), scores.shape[1]
+    p = sizes.shape[1]
     strength = (sizes - np.median(sizes, axis=1, keepdims=True)).max(axis=0)
     candidates = np.flatnonzero(strength > math.sqrt(2 * math.log(max(p, 2))))
     most = min(math.isqrt(dof), dof // 5)
@@ -73,7 +78,7 @@ def balanced(
     inverse = (left[:, :rank] / singular[:rank]) @ basis[:rank]  # the pseudo-inverse of X_T
     rest, grid = Projected(columns, basis[:rank]), tolerances(*columns.shape)
     check_noise(float(np.sum(rest.residual(response) ** 2)), response)
-    pilot = fit_pilot(rest, rest.residual(response), options.pilot, equations.for_outcome.dof)
+    pilot = fit_pilot(rest, rest.residual(response), options.pilot, _worth(columns, equations))
     coefficients = pilot.coefficients.copy()
     coefficients[chosen] += inverse @ (response - columns.combine(coefficients))
     noise_variance = pilot.noise_sum / (equations.for_outcome.dof - rank)
