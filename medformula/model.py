@@ -5,11 +5,13 @@ import sys
 import warnings
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from medformula import storage
 from medformula.analysis.fitted import Analysis
 from medformula.analysis.request import Request
+from medformula.common.arguments import check_choice
 from medformula.compiler import Compiled, Source, compile_arrays, compile_model, revise
 from medformula.inference.checks.fit import known_failures
 from medformula.parallel.progress import progress_bar
@@ -203,6 +205,7 @@ class Model(Shown):
         min_size: int | None = None,
         max_size: int | None = None,
         adjust: str = "bonferroni",
+        conditional: bool = False,
         n_jobs: int | None = 1,
         client: Any = None,
         checkpoint: str | os.PathLike[str] | None = None,
@@ -222,6 +225,9 @@ class Model(Shown):
             Test only the sets that match this many mediators.
         adjust : {"bonferroni", "holm", "bh", "by"}
             How the p-values are adjusted, over the sets that were tested.
+        conditional : bool, default False
+            Give each set's effect given all the model's other mediators. Every set then uses the
+            rows that are complete in all of them.
         n_jobs : int, default 1
             The number of cores; -1 is all. The figures do not depend on it.
         client : distributed.Client, optional
@@ -238,10 +244,11 @@ class Model(Shown):
         ScanResult
         """
         compiled = self._with_gaps(options.pop("max_missing", None), options.pop("impute", None))
-        fitter, adjust = Fitter(compiled, Request.of(**options)), adjustment(adjust)
+        check_choice("conditional", conditional, (True, False))
+        fitter, adjust = Fitter(compiled, Request.of(**options), conditional), adjustment(adjust)
         chosen = resolve_sets(sets, compiled.mediator_names.tolist(), mapping, min_size, max_size)
-        records = run_scan(fitter, chosen, n_jobs, client, checkpoint, progress)
-        return ScanResult(fitter, chosen, records, adjust)
+        records, notes = run_scan(fitter, chosen, adjust, n_jobs, client, checkpoint, progress)
+        return ScanResult(fitter, replace(chosen, notes=(*chosen.notes, *notes)), records, adjust)
 
     def plot_paths(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the path diagram.

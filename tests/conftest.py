@@ -1,7 +1,11 @@
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+
+import medformula as mf
+from medformula.notes import cautions
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -29,3 +33,31 @@ def real(shared):
         return frames[name].copy()
 
     return read
+
+
+@pytest.fixture
+def cohort():
+    """200 subjects, in whom a and dose move m1, which moves y."""
+    rng, n = np.random.default_rng(0), 200
+    data = pd.DataFrame({"a": rng.integers(0, 2, n), "age": rng.normal(50, 10, n)})
+    data["dose"] = rng.normal(26, 3, n)
+    data["m1"], data["m2"] = data.a + 0.2 * data.dose + rng.normal(size=n), rng.normal(size=n)
+    data["y"] = 0.5 * data.a + 0.7 * data.m1 + 0.03 * data.age + rng.normal(size=n)
+    return data.assign(site=rng.choice(["north", "south", "west"], n))
+
+
+@pytest.fixture(scope="session")
+def study():
+    """Makes a model with the same terms in both equations, and the mediators m…."""
+
+    def make(terms, data, outcome="y", **options):
+        lines = f"M = starts_with('m'); M ~ {terms}; {outcome} ~ {terms} + M"
+        return mf.Model(lines, data=data, context={"np": np}, **options)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def warnings_of():
+    """The warnings of a result, as one text."""
+    return lambda result: " ".join(cautions(result._analysis.notes))

@@ -2,6 +2,7 @@
 
 import cvxpy as cp
 import numpy as np
+from scipy.linalg import sqrtm
 from scipy.stats import norm
 from sklearn.linear_model import Lasso
 
@@ -49,8 +50,8 @@ def debiased(A, C, M, Y, balance=True, tau=1.0, precise=True):
     scale = np.sqrt(np.mean(E**2, axis=0))
     X, G, hh = E / scale, h @ M / scale, h @ h.T
 
-    z = np.abs(G / np.sqrt(np.diag(hh) * n / d)[:, None])
-    z = (z - np.median(z, axis=1, keepdims=True)).max(axis=0)
+    z = np.sqrt(np.sum(G * np.linalg.solve(hh, G), axis=0) * d / n)
+    z = z - np.median(z)
     T = np.argsort(-z)[: min(int(np.sqrt(d)), d // 5) if balance else 0]
     T = T[z[T] > np.sqrt(2 * np.log(p))]
     onto_T = np.linalg.pinv(X[:, T])
@@ -64,14 +65,16 @@ def debiased(A, C, M, Y, balance=True, tau=1.0, precise=True):
     noise = r @ r / (d - len(T))
     mediated = max(y @ y / d - noise, 0)
     steps = np.arange(-10, 3.1, 0.25)
-    W = np.array([direction(X, g, steps, T, **(PRECISE if precise else {})) for g in G])
-    B = G - W @ X / n
+    axes = np.linalg.svd(np.linalg.inv(sqrtm(hh)) @ G, full_matrices=False)[2]
+    W = np.array([direction(X, g, steps, T, **(PRECISE if precise else {})) for g in axes])
+    B = axes - W @ X / n
     weights = np.where(np.isin(np.arange(p), T), 0, np.abs(theta))
     if len(T) and weights.any():
         excess = np.average(B**2, axis=1, weights=weights) / np.mean(B**2, axis=1) - 1
         B *= np.sqrt(1 + 3 * np.maximum(excess, 0))[:, None]
+    W, B = G @ axes.T @ W, G @ axes.T @ B
     kappa = min(2 * s * quantile_penalty(n, p) ** 2 * noise, mediated)
-    rest = noise * W @ W.T / n**2 + tau * noise * np.diag(np.diag(hh)) / 4 + kappa * B @ B.T / p
+    rest = noise * W @ W.T / n**2 + tau * noise * hh / 4 + kappa * B @ B.T / p
     return G @ theta + W @ r / n, mediated * hh + rest, noise * hh + rest
 
 

@@ -145,6 +145,23 @@ def pilots(results: pd.DataFrame) -> str:
     )
 
 
+def visits(results: pd.DataFrame) -> str:
+    table = results.groupby("visits").agg(
+        indirect=("default_indirect", "min"), direct=("default_direct", "min"), FDR=("fdr", "max")
+    )
+    return markdown(table.reset_index())
+
+
+def conditional(results: pd.DataFrame) -> str:
+    table = results.drop(columns="replications")
+    return markdown(table.rename(columns=lambda name: name.replace("_", ": ")), 2)
+
+
+def quiet(results: pd.DataFrame) -> str:
+    table = results.groupby("shape", sort=False)["warned"].agg(["mean", "max"])
+    return markdown(table.reset_index())
+
+
 def plot() -> None:
     saved = {
         name: pd.read_csv(RESULTS / f"{name}.csv")

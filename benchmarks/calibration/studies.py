@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from benchmarks.calibration import designs, extras
+from benchmarks.calibration import designs, extras, hazards
 from benchmarks.calibration.cells import BOTH, Cell, rates, run
 from medformula.inference import Options
 
@@ -63,6 +63,29 @@ def pilots(share: float) -> pd.DataFrame:
     return run("Pilots", partial(extras.pilot_rates, round(300 * share)), cells)
 
 
+def visits(share: float) -> pd.DataFrame:
+    cells = designs.grid(p=(20, 100), visits=(1, 2, 5, 10), theta=("zero", "aligned"))
+    return run("Visits", partial(hazards.visit_rates, round(300 * share)), cells)
+
+
+def conditional(share: float) -> pd.DataFrame:
+    cells = designs.grid(theta=("aligned", "random"), strength=(0.3, 0.6))
+    return run("Conditional scans", partial(hazards.conditional_rates, round(100 * share)), cells)
+
+
+def quiet(share: float) -> pd.DataFrame:
+    shapes = (
+        "normal",
+        "skewed mediators",
+        "skewed outcome",
+        "skewed exposure",
+        "zero-heavy",
+        "counts",
+    )
+    cells = designs.grid(shape=shapes, n=(60, 250), p=(3, 300))
+    return run("Warnings", partial(hazards.warning_rates, round(400 * share)), cells)
+
+
 def _plasmode_rates(share: float, cell: Cell) -> Cell:
     # These are the cells in which balancing matters, for better or worse.
     matters = cell["theta"] in ("aligned", "scattered") or cell.get("twist") == "disjoint"
@@ -75,7 +98,8 @@ STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
     for study in (
         *(size, power, plasmodes, twists, harder),
         *(robust, blocks, mediators, scans, pilots),
+        *(visits, conditional, quiet),
     )
 }
-SIMULATED = ("size", "power")
+SIMULATED = ("size", "power", "visits", "quiet")
 """The studies that need no real data."""

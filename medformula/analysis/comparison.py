@@ -31,7 +31,7 @@ def comparison_notes(analyses: Mapping[str, Analysis]) -> Iterator[Note]:
         yield say.different_rows(tuple((n, analyses[n].nobs) for n in (first_name, *differing)))
     if factors := _unsettled_references(analyses):
         yield say.different_references(tuple(factors))
-    if len(outcomes := dict.fromkeys(a.design.roles.outcome for a in analyses.values())) > 1:
+    if len(outcomes := dict.fromkeys(map(_outcome, analyses.values()))) > 1:
         yield say.different_outcomes(tuple(outcomes))
     models: dict[Note, list[str]] = {}
     for name, analysis in analyses.items():
@@ -42,6 +42,11 @@ def comparison_notes(analyses: Mapping[str, Analysis]) -> Iterator[Note]:
                 models.setdefault(note, []).append(name)
     for note, names in models.items():
         yield note if len(names) == len(analyses) else say.remark_of_models(tuple(names), note)
+
+
+def _outcome(analysis: Analysis) -> str:
+    roles = analysis.design.roles
+    return roles.outcome + f" = {roles.event}" * (roles.event is not None)
 
 
 def _unsettled_references(analyses: Mapping[str, Analysis]) -> list[str]:

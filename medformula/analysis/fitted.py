@@ -1,18 +1,21 @@
 """A design and its fit, kept together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from medformula.analysis.request import Request
-from medformula.common.arrays import Progress
+from medformula.common.arrays import Ints, Progress
 from medformula.compiler import Design
 from medformula.inference import Estimate, Options, estimate
 from medformula.inference.checks.fit import fit_notes
+from medformula.inference.checks.rows import decisive_rows
+from medformula.inference.checks.shares import constant_sums
 from medformula.inference.covariance import allows_for_leverage
 from medformula.notes import Note
+from medformula.notes import fit as say
 
 
 @dataclass(frozen=True)
@@ -22,25 +25,56 @@ class Analysis:
     design: Design
     options: Options
     estimate: Estimate
+    through: int | None = None
+    """The block to which the indirect effect is confined, given the others."""
 
     @classmethod
-    def run(cls, design: Design, request: Request, progress: Progress | None = None) -> "Analysis":
+    def run(
+        cls,
+        design: Design,
+        request: Request,
+        progress: Progress | None = None,
+        through: int | None = None,
+    ) -> "Analysis":
         options = request.options_for(design.equations)
-        return cls(
-            design,
-            options,
-            estimate(design.mediators, design.equations, options, progress=progress),
-        )
+        return cls(design, options, fit_design(design, options, through, progress), through)
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
-        design = self.design
-        own = fit_notes(self.estimate, design.equations, self.options, design.mediator_names)
-        return (*design.notes, *own)
+        design, found = self.design, self.estimate
+        mediators, equations, names = design.mediators, design.equations, design.mediator_names
+
+        def without(rows: Ints) -> Estimate:
+            rest = np.delete(np.arange(self.nobs), rows)
+            smaller = replace(design, mediators=mediators[rest], equations=equations.on_rows(rest))
+            return fit_design(smaller, self.options, self.through)
+
+        def label(rows: Ints) -> tuple[str, ...]:
+            return tuple(map(str, design.row_labels().take(rows)))
+
+        through = self.through
+        return (
+            *design.notes,
+            *fit_notes(found, equations, self.options, names),
+            *decisive_rows(found, mediators, equations, without, label),
+            *constant_sums(mediators, design.mediator_blocks, names),
+            *(() if through is None else [say.given_the_others(design.roles.blocks[through][0])]),
+        )
+
+    @property
+    def n_mediators(self) -> int:
+        """The number that the indirect effect passes through."""
+        return len(self.estimate.kept) if self.through is None else self.block_sizes[self.through]
 
     @property
     def nobs(self) -> int:
         return len(self.design.equations.rows)
+
+    @property
+    def n_tests(self) -> int:
+        """The number that a Bonferroni test is corrected for."""
+        variables = self.design.equations.variables
+        return len(set(variables)) if self.options.test == "auto" and variables else len(self.terms)
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -75,3 +109,17 @@ class Analysis:
     @property
     def cov_type(self) -> str:
         return "cluster" if self.n_clusters else "HC1" if self.options.robust else "nonrobust"
+
+
+def fit_design(
+    design: Design, options: Options, through: int | None = None, progress: Progress | None = None
+) -> Estimate:
+    blocks = None if through is None else design.mediator_blocks
+    return estimate(
+        design.mediators,
+        design.equations,
+        options,
+        blocks=blocks,
+        through=through or 0,
+        progress=progress,
+    )

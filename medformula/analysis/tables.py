@@ -1,14 +1,18 @@
 """A fit's numbers as labelled frames."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from medformula.analysis.fitted import Analysis
+from medformula.analysis.fitted import Analysis, fit_design
 from medformula.common.arguments import check_alpha
-from medformula.inference import Effects, estimate
+from medformula.errors import MedformulaError
+from medformula.inference import Effects
+from medformula.inference.influence import fitted_leverage, pulls
 from medformula.inference.mediators import exposure_p_values, mediation_tests
+from medformula.inference.proportion import proportion_mediated
 from medformula.inference.wald import ratio, two_sided
 from medformula.parallel.batch import one_thread
 from medformula.parallel.progress import progress_bar
@@ -43,13 +47,7 @@ def blocks_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
     for number, (name, _) in enumerate(design.roles.blocks):
         size, own = analysis.block_sizes[number], found
         if 0 < size < len(found.kept):
-            own = estimate(
-                design.mediators,
-                design.equations,
-                analysis.options,
-                blocks=design.mediator_blocks,
-                through=number,
-            )
+            own = fit_design(design, analysis.options, number)
         table = _effects(own.effects.of("indirect"), analysis.terms, alpha).drop(columns="effect")
         if not size:
             table.iloc[:, 1:] = np.nan
@@ -93,3 +91,52 @@ def with_references(terms: Iterable[str], references: Iterable[tuple[str, str]])
         term + "".join(suffix for start, suffix in suffixes.items() if term.startswith(start))
         for term in terms
     )
+
+
+def balanced_table(analysis: Analysis) -> pd.DataFrame:
+    """The mediators that were corrected exactly, with the unpenalised θ̂ that the estimate uses."""
+    found, terms = analysis.estimate, analysis.terms
+    chosen, work = found.balanced, found.workings
+    theta = (
+        np.full(len(chosen), np.nan) if work is None else (work.coefficients / found.scale)[chosen]
+    )
+    beta, theta = found.beta[:, chosen].ravel(), np.tile(theta, len(terms))
+    return pd.DataFrame(
+        {
+            "term": np.repeat(terms, len(chosen)),
+            "beta": beta,
+            "theta": theta,
+            "contribution": beta * theta,
+        },
+        index=np.tile(analysis.design.mediator_names.take(found.kept[chosen]), len(terms)),
+    )
+
+
+def proportions_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
+    rows = []
+    for at in range(len(analysis.terms)):
+        share = proportion_mediated(analysis.estimate.effects, at, alpha)
+        rows.append((share.estimate, *(share.interval or (np.nan, np.nan))))
+    index = pd.Index(analysis.terms, name="term")
+    return pd.DataFrame(rows, index, ["estimate", "conf_low", "conf_high"])
+
+
+def influence_table(analysis: Analysis) -> pd.DataFrame:
+    design, found = analysis.design, analysis.estimate
+    if found.workings is None:
+        found = fit_design(design, analysis.options, analysis.through)
+    leverage = fitted_leverage(found, design.mediators, design.equations)
+    values = ratio(pulls(found, design.equations, leverage).T, found.effects.std_errors)
+    columns = pd.MultiIndex.from_frame(effects_table(analysis)[["effect", "term"]])
+    return pd.DataFrame(values, design.row_labels(), columns)
+
+
+def contrasts_table(analysis: Analysis, values: Mapping[str, Any], alpha: float) -> pd.DataFrame:
+    """The effects at a moderator's value, or between two values of the exposure."""
+    design = analysis.design
+    if design.codebook is None:
+        raise MedformulaError(
+            "This result was saved by an earlier release, without what at() needs. Fit it again."
+        )
+    names, changes = zip(*design.codebook.contrasts(values, design.equations.exposure), strict=True)
+    return _effects(analysis.estimate.effects.combined(np.array(changes)), names, alpha)

@@ -11,7 +11,7 @@ FORMATS = ("text", "csv", "json", "html", "latex", "markdown")
 READING = ("encoding", "sep", "decimal", "sheet", "header_row")
 MODELLING = ("exposure", "missing", "engine", "subset", "max_missing", "impute")
 FITTING = ("method", "test", "tau", "cov_type", "cluster")
-SCANNING = ("mapping", "min_size", "max_size", "adjust", "n_jobs", "checkpoint")
+SCANNING = ("mapping", "min_size", "max_size", "adjust", "conditional", "n_jobs", "checkpoint")
 
 
 class _Parser(ArgumentParser):
@@ -36,6 +36,7 @@ def make_parser() -> ArgumentParser:
     add("--min-size", type=int, metavar="N", help="leave out smaller sets")
     add("--max-size", type=int, metavar="N", help="leave out larger sets")
     add("--adjust", choices=list(ADJUSTMENTS), help="for the number of sets (bonferroni)")
+    add("--conditional", action="store_true", help="each set's effect, given the other mediators")
     add("--n-jobs", type=int, metavar="N", help="cores to use; -1 is all (1)")
     add("--checkpoint", metavar="FILE", help="keep finished sets here, and resume from it")
     for command in (fit, scan):

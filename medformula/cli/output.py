@@ -4,7 +4,10 @@ import json
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from medformula._version import __version__
+from medformula.analysis.tables import proportions_table
 from medformula.errors import MedformulaError
 from medformula.files import csv_text
 from medformula.results.fit import Result
@@ -40,8 +43,7 @@ def render(result: Result | ScanResult, form: str, alpha: float) -> str:
 
 
 def _as_json(result: Result | ScanResult, alpha: float) -> dict[str, Any]:
-    table = result.tidy(alpha)
-    rows = table.astype(object).where(table.notna(), None).to_dict("records")
+    rows = _rows(result.tidy(alpha))
     about = {"format_version": _JSON_VERSION, "medformula": __version__, "alpha": alpha}
     if isinstance(result, ScanResult):
         return about | {"sets": rows, "notes": result.notes}
@@ -52,5 +54,10 @@ def _as_json(result: Result | ScanResult, alpha: float) -> dict[str, Any]:
         "cov_type": result.cov_type,
         "test": vars(result.test),
         "effects": rows,
+        "proportion_mediated": _rows(proportions_table(result._analysis, alpha).reset_index()),
         "notes": result.notes,
     }
+
+
+def _rows(table: pd.DataFrame) -> Any:
+    return table.astype(object).where(table.notna(), None).to_dict("records")

@@ -84,3 +84,14 @@ def _special(number: float) -> str:
 def level(alpha: float) -> str:
     """The level of a 1 − α interval: 95%."""
     return f"{100 * (1 - alpha):g}%"
+
+
+def p_equals(p_value: float) -> str:
+    text = format_pvalue(p_value)
+    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+
+
+def span(values: Iterable[int]) -> str:
+    """'7', or '7 to 1,200'."""
+    low, high = min(values), max(values)
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"

@@ -16,6 +16,7 @@ from medformula.compiler.resolve.exposure import exposure_entries
 from medformula.compiler.resolve.groups import Whole
 from medformula.compiler.resolve.plan import make_plan
 from medformula.compiler.resolve.resolver import Resolver
+from medformula.compiler.review.variables import review
 from medformula.compiler.sample.mediator_matrix import Mediators, read_mediators
 from medformula.compiler.sample.rows import usable_rows
 
@@ -53,7 +54,7 @@ def compile_model(source: Source) -> Compiled:
         max_missing=None if source.max_missing is None else float(source.max_missing),
         impute=copy.deepcopy(source.impute),
     )
-    notes = (*source.notes, *plan.notes, *usable.notes)
+    notes = (*source.notes, *plan.notes, *usable.notes, *review(catalog, plan, usable, mediators))
     return Compiled(kept, plan.terms, plan.roles, usable, mediators, notes)
 
 

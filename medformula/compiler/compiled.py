@@ -2,7 +2,7 @@
 
 import threading
 from collections import OrderedDict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,14 @@ import pandas as pd
 
 from medformula.common.arrays import Floats, Ints, Mask
 from medformula.common.wording import count
-from medformula.compiler.design import Design, Roles
+from medformula.compiler.design import Design
 from medformula.compiler.encode.encoding import Encoder
 from medformula.compiler.encode.regressors import Built, build_equations
 from medformula.compiler.expressions.block_functions import DOMAINS
 from medformula.compiler.inputs import Source
 from medformula.compiler.resolve.sides import Terms
+from medformula.compiler.review.repeats import repeated_subjects
+from medformula.compiler.roles import Roles
 from medformula.compiler.sample.clusters import NO_CLUSTERS, Clusters, read_clusters
 from medformula.compiler.sample.gaps import Gaps, check_half_min, impute, settle_gaps
 from medformula.compiler.sample.mediator_matrix import Mediators
@@ -47,7 +49,8 @@ class Overview:
 class Compiled:
     """Made by `compile_model` or `compile_arrays`. It is safe to share between threads."""
 
-    _default: Design | None
+    _whole: tuple[bytes, Design] | None
+    """The latest design with all the mediators, and the key of its clusters."""
 
     def __init__(
         self,
@@ -66,6 +69,11 @@ class Compiled:
         except TooFewRowsError as error:
             raise TooFewRowsError(" ".join([str(error), *losses(usable)])) from None
         self._gaps = self._settle(np.arange(len(mediators.names)), NO_CLUSTERS)
+        equations, used = self._base.equations, {each.name for each in usable.variables.values()}
+        others = [equations.exposure.T, equations.mediator_covariates.T]
+        self._repeats = tuple(
+            repeated_subjects(source.data, usable.rows, used, mediators.values, others)
+        )
         self._check_mediators()
 
     @property
@@ -81,9 +89,10 @@ class Compiled:
         """The model on its default rows. If it cannot be fitted there, a note says why."""
         gaps, problem = self._gaps, []
         try:
-            built, roles = self._fitting(gaps, NO_CLUSTERS)
+            built = self._fitting(gaps, NO_CLUSTERS)
         except MedformulaError as error:
-            (built, roles), problem = self._base, [verbatim(str(error))]
+            built, problem = self._base, [verbatim(str(error))]
+        roles = built.roles
         lost, notes = self._account(gaps, NO_CLUSTERS, built, warn=not problem)
         n_given = self.source.data.n_rows
         sizes = np.bincount(self._mediators.blocks[gaps.columns], minlength=len(roles.blocks))
@@ -104,31 +113,49 @@ class Compiled:
         cluster : str or array-like, optional
             A column of the data, or a label for each of its rows.
         """
-        if columns is None and cluster is None:
-            with self._lock:
-                if self._default is None:
-                    self._default = self._design(self._gaps, NO_CLUSTERS, whole=True)
-                return self._default
         clusters = self._clusters(cluster)
-        n_mediators = len(self._mediators.names)
-        chosen = np.arange(n_mediators) if columns is None else _positions(columns, n_mediators)
-        return self._design(self._settle(chosen, clusters), clusters, whole=columns is None)
+        if columns is not None:
+            chosen = _positions(columns, len(self._mediators.names))
+            return self._design(self._settle(chosen, clusters), clusters, whole=False)
+        with self._lock:
+            if self._whole is None or self._whole[0] != clusters.key:
+                every = np.arange(len(self._mediators.names))
+                gaps = self._gaps if cluster is None else self._settle(every, clusters)
+                self._whole = clusters.key, self._design(gaps, clusters, whole=True)
+            return self._whole[1]
 
     def contents(self, cluster: Any = None) -> tuple[Mediators, Equations, Roles]:
         """What every design is made from: the raw mediators, and the rest on all usable rows."""
         clusters = self._clusters(cluster)
-        built, roles = self._built(clusters.keep, clusters)
-        return self._mediators, built.equations, roles
+        built = self._built(clusters.keep, clusters)
+        return self._mediators, built.equations, built.roles
+
+    def cautions(self, cluster: Any = None) -> tuple[Note, ...]:
+        """The doubts about the text and the data that hold whichever mediators are used."""
+        clusters = self._clusters(cluster)
+        own = (*self._notes, *self._built(clusters.keep, clusters).notes)
+        return (*(note for note in own if note.is_caution), *self._repeats * (cluster is None))
 
     def _design(self, gaps: Gaps, clusters: Clusters, whole: bool) -> Design:
-        built, roles = self._fitting(gaps, clusters)
+        built = self._fitting(gaps, clusters)
         lost, notes = self._account(gaps, clusters, built)
         names, blocks = self._mediators.names, self._mediators.blocks
         whole = whole and len(gaps.columns) == len(names)
         if not whole:
             names, blocks = names.take(gaps.columns), blocks[gaps.columns]
-        values, n_given = self._values(gaps, whole).T, self.source.data.n_rows
-        return Design(built.equations, values, names, blocks, roles, n_given, lost, notes)
+        values, data = self._values(gaps, whole).T, self.source.data
+        return Design(
+            built.equations,
+            values,
+            names,
+            blocks,
+            built.roles,
+            data.n_rows,
+            lost,
+            notes,
+            data.index,
+            built.codebook,
+        )
 
     def _values(self, gaps: Gaps, whole: bool) -> Floats:
         mediators = self._mediators
@@ -163,7 +190,7 @@ class Compiled:
         if not gaps.n_dropped and any(learns != sorted(learns) for learns in order):
             self.design()
 
-    def _fitting(self, gaps: Gaps, clusters: Clusters) -> tuple[Built, Roles]:
+    def _fitting(self, gaps: Gaps, clusters: Clusters) -> Built:
         """The equations on the rows that remain; an error blames the gaps where they are why."""
         if not len(gaps.columns):
             raise _none_left(gaps)
@@ -183,7 +210,7 @@ class Compiled:
                 f"{worst(gappy)}. {remedies(gappy)}"
             ) from None
 
-    def _built(self, keep: Mask | None, clusters: Clusters) -> tuple[Built, Roles]:
+    def _built(self, keep: Mask | None, clusters: Clusters) -> Built:
         key = (b"" if keep is None else keep.tobytes(), clusters.key)
         with self._lock:
             if key in self._cache:
@@ -193,8 +220,9 @@ class Compiled:
             rows = np.arange(len(usable.rows)) if keep is None else np.flatnonzero(keep)
             encoder = Encoder(usable.variables, rows, source.engine, source.context or {})
             codes = None if clusters.codes is None else clusters.codes[rows]
-            built = build_equations(self._terms, encoder, usable.rows[rows], codes)
-            self._cache[key] = built, replace(self._roles, references=built.references)
+            self._cache[key] = build_equations(
+                self._terms, self._roles, encoder, usable.rows[rows], codes
+            )
             if len(self._cache) > _MOST_CACHED:
                 self._cache.popitem(last=False)
             return self._cache[key]
@@ -205,7 +233,7 @@ class Compiled:
         lost, notes = account(
             self._usable, self._mediators, gaps, clusters, self.source.impute, warn
         )
-        return lost, (*self._notes, *notes, *built.notes)
+        return lost, (*self._notes, *notes, *built.notes, *self._repeats * (clusters.codes is None))
 
     def _clusters(self, cluster: Any) -> Clusters:
         if cluster is None:
@@ -218,12 +246,12 @@ class Compiled:
 
     def _start_caches(self) -> None:
         self._lock = threading.RLock()
-        self._cache: OrderedDict[tuple[bytes, bytes], tuple[Built, Roles]] = OrderedDict()
+        self._cache: OrderedDict[tuple[bytes, bytes], Built] = OrderedDict()
         self._named_clusters: dict[str, Clusters] = {}
-        self._default = None
+        self._whole = None
 
     def __getstate__(self) -> dict[str, Any]:
-        caches = ("_lock", "_cache", "_named_clusters", "_default")
+        caches = ("_lock", "_cache", "_named_clusters", "_whole")
         return {name: value for name, value in vars(self).items() if name not in caches}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

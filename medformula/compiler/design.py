@@ -5,30 +5,15 @@ from dataclasses import dataclass
 import pandas as pd
 
 from medformula.common.arrays import Floats, Ints
+from medformula.compiler.encode.codebook import Codebook
+from medformula.compiler.roles import Roles
 from medformula.equations import Equations
 from medformula.notes import Note
 
 
 @dataclass(frozen=True)
-class Roles:
-    """Each variable's part in the model, as text for people to read."""
-
-    equations: tuple[str, ...]
-    """The mediator equations, then the outcome equation, with covariate groups written out."""
-    outcome: str
-    exposures: tuple[str, ...]
-    """The exposure's terms, as written."""
-    references: tuple[tuple[str, str], ...]
-    """(term, level) for each factor exposure that has a reference level."""
-    blocks: tuple[tuple[str, str], ...]
-    """(name, definition) for each mediator block."""
-    mediator_covariates: tuple[str, ...]
-    outcome_covariates: tuple[str, ...]
-
-
-@dataclass(frozen=True)
 class Design:
-    """A model ready to be fitted. It holds nothing of the user's frame or scope."""
+    """A model ready to be fitted. Nothing in it can change."""
 
     equations: Equations
     mediators: Floats
@@ -41,3 +26,12 @@ class Design:
     rows_lost: tuple[tuple[str, int], ...]
     """(reason, count) in the order applied; the counts and n add up to `rows_given`."""
     notes: tuple[Note, ...]
+    index: pd.Index | None = None
+    """The labels of all the rows of the data, if it has any."""
+    codebook: Codebook | None = None
+    """None in what an old release stored."""
+
+    def row_labels(self) -> pd.Index:
+        """The data's index, on the rows used."""
+        rows = self.equations.rows
+        return pd.Index(rows) if self.index is None else self.index.take(rows)

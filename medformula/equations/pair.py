@@ -9,6 +9,7 @@ from medformula.common.arrays import Floats, Ints
 from medformula.equations.outcome import Outcome
 from medformula.equations.regression import Regression
 from medformula.equations.sampling import Sampling
+from medformula.errors import DataError
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,26 @@ class Equations:
     def response(self) -> Floats:
         """y: the outcome with its exposure and covariates taken out."""
         return self.for_outcome.residual(self.outcome.values)
+
+    def on_rows(self, rows: Ints) -> "Equations":
+        """The same equations on some of the rows; an error if those leave a column idle."""
+        first = self.mediator_covariates[rows]
+        second = first if self.share_covariates else self.outcome_covariates[rows]
+        for covariates in (first,) if first is second else (first, second):
+            columns = np.column_stack((self.exposure[rows], covariates))
+            columns -= columns.mean(axis=0)
+            columns /= np.maximum(np.abs(columns).max(axis=0), 1e-300)
+            if np.linalg.matrix_rank(columns, rtol=1e-9) < columns.shape[1]:
+                raise DataError("On these rows, the exposure and covariates are collinear.")
+        return replace(
+            self,
+            outcome=replace(self.outcome, values=self.outcome.values[rows]),
+            exposure=self.exposure[rows],
+            mediator_covariates=first,
+            outcome_covariates=second,
+            sampling=self.sampling.on_rows(rows),
+            rows=self.rows[rows] if len(self.rows) else self.rows,
+        )
 
     def with_outcome(self, values: Floats) -> "Equations":
         """The same equations for other values of the outcome."""

@@ -19,6 +19,11 @@ class Sampling:
     def n_clusters(self) -> int | None:
         return None if self.clusters is None else int(self.clusters.max()) + 1
 
+    def on_rows(self, rows: Ints) -> "Sampling":
+        if self.clusters is None:
+            return self
+        return Sampling(np.unique(self.clusters[rows], return_inverse=True)[1])
+
     def units(self, n: int) -> list[Ints]:
         """The rows of each independent unit: one array, units × rows, for each size of unit."""
         return [np.arange(n)[:, None]] if self.clusters is None else self._by_size

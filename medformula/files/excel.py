@@ -5,6 +5,7 @@ import io
 import re
 import zipfile
 from typing import Any
+from xml.etree import ElementTree
 
 from medformula.common.wording import listing
 from medformula.errors import DataError
@@ -14,6 +15,10 @@ from medformula.files.source import option, parsing
 _UNCALCULATED = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
 )
+
+
+_PLACEHOLDER = re.compile(rb'<c r="(\w+)"[^>]*><f\b[^<]*(?:</f>)?<v>0</v></c>')
+_RECALCULATES = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 
 
 def sheet_rows(content: bytes, sheet: str | int | None) -> list[Row]:
@@ -35,7 +40,7 @@ def sheet_rows(content: bytes, sheet: str | int | None) -> list[Row]:
                     f"{option('sheet', used[0])}."
                 )
             name = (used or visible)[0]
-        _refuse_uncalculated(content)
+        _refuse_uncalculated(content, name)
         found = book.get_sheet_by_name(name)
         table = found.to_python(skip_empty_area=False) if found.start is not None else []
         # A cell merged down several rows shows its value for them all, but stores it once.
@@ -60,18 +65,31 @@ def _sheet_name(names: list[str], sheet: str | int) -> str:
     )
 
 
-def _refuse_uncalculated(content: bytes) -> None:
-    """A script can write formulas without results, which would be read as missing values."""
+def _refuse_uncalculated(content: bytes, sheet: str) -> None:
+    """A script writes formulas with no result, or with 0 and a request to calculate on opening."""
     if not content.startswith(b"PK"):
         return
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        for part in archive.namelist():
-            xml = archive.read(part) if part.startswith("xl/worksheets/sheet") else b""
-            if b"<f" in xml and (found := _UNCALCULATED.search(xml)):
-                raise DataError(
-                    f"the cell {found[1].decode()} has a formula that was never calculated. "
-                    "Open the workbook in a spreadsheet program and save it."
-                )
+        if "xl/workbook.xml" not in archive.namelist():
+            return
+        book = archive.read("xl/workbook.xml")
+        xml = archive.read(_part_of(sheet, book, archive.read("xl/_rels/workbook.xml.rels")))
+    patterns = [_UNCALCULATED, *[_PLACEHOLDER] * bool(_RECALCULATES.search(book))]
+    for pattern in patterns if b"<f" in xml else ():
+        if found := pattern.search(xml):
+            raise DataError(
+                f"the cell {found[1].decode()} has a formula that was never calculated. "
+                "Open the workbook in a spreadsheet program and save it."
+            )
+
+
+def _part_of(sheet: str, book: bytes, relations: bytes) -> str:
+    """Where in the archive a sheet is."""
+    entries = ElementTree.fromstring(book).iterfind(".//{*}sheet")
+    entry = next(each for each in entries if each.get("name") == sheet)
+    key = next(value for name, value in entry.items() if name.endswith("}id"))
+    target = {e.get("Id"): e.get("Target", "") for e in ElementTree.fromstring(relations)}[key]
+    return target[1:] if target.startswith("/") else f"xl/{target}"
 
 
 def _text(value: Any) -> str:

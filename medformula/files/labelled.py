@@ -1,5 +1,6 @@
 """Reads the files of Stata, SPSS and SAS, whose codes can have labels."""
 
+import codecs
 import io
 import warnings
 from collections import Counter
@@ -63,6 +64,7 @@ def _read(reader: str, content: bytes, kind: str, encoding: str | None) -> Any:
 
     if encoding is not None:
         check_encoding(encoding)
+        encoding = _for_iconv(encoding)
     with parsing(content, kind):
         try:
             read = getattr(pyreadstat, reader)
@@ -77,6 +79,13 @@ def _read(reader: str, content: bytes, kind: str, encoding: str | None) -> Any:
             ) from error
 
 
+def _for_iconv(encoding: str) -> str:
+    """pyreadstat knows iconv's names for encodings, and not Python's."""
+    name = codecs.lookup(encoding).name
+    special = {"utf-8-sig": "utf-8", "mac-roman": "macintosh", "shift_jis": "shift_jis"}
+    return special.get(name, name.replace("iso8859", "iso-8859").replace("_", "-"))
+
+
 def _catalog(path: Path, encoding: str | None) -> dict[str, dict[Any, str]]:
     """The labels of each SAS format, from a catalog named like the file or as SAS names it."""
     stem = Path(path.name.removesuffix(".gz")).stem
@@ -84,7 +93,7 @@ def _catalog(path: Path, encoding: str | None) -> dict[str, dict[Any, str]]:
         if path.with_name(name).exists():
             with naming(path.with_name(name)) as catalog:
                 _, meta = _read("read_sas7bcat", read_bytes(catalog), "a SAS catalog", encoding)
-            return {form.upper(): labels for form, labels in meta.value_labels.items()}
+            return {form.upper().rstrip("."): labels for form, labels in meta.value_labels.items()}
     return {}
 
 

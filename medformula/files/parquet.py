@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from medformula.common.arrow import dictionary_cells
 from medformula.errors import DataError
 from medformula.files.frames import NamedArrays, name_for_row_names
 from medformula.files.source import parsing
@@ -19,7 +20,9 @@ def parquet_columns(content: bytes) -> NamedArrays:
     with parsing(content, "a Parquet file"):
         table = pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
         names = table.column_names
-        columns = [(n, _values(c)) for n, c in zip(names, table.columns, strict=True)]
+        columns = [
+            (f.name, _values(c, f)) for f, c in zip(table.schema, table.columns, strict=True)
+        ]
         for index in reversed((table.schema.pandas_metadata or {}).get("index_columns", [])):
             if isinstance(index, str) and index in names:
                 _, values = columns.pop([name for name, _ in columns].index(index))
@@ -34,10 +37,12 @@ def parquet_columns(content: bytes) -> NamedArrays:
     return columns
 
 
-def _values(column: Any) -> Any:
+def _values(column: Any, field: Any) -> Any:
     import pyarrow as pa
 
-    if pa.types.is_dictionary(column.type) or pa.types.is_timestamp(column.type):
+    if pa.types.is_dictionary(column.type):
+        return dictionary_cells(column, field)
+    if pa.types.is_timestamp(column.type):
         return column.to_pandas().array
     values = column.to_numpy()
     # Gaps turn integers into floats, which cannot hold a long id.

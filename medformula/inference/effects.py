@@ -50,6 +50,13 @@ class Effects:
         covariance = self.covariance[at[:, None], at]
         return Effects(own, self.terms[at], self.values[at], covariance, self.dof[at])
 
+    def combined(self, contrasts: Floats) -> "Effects":
+        """Each effect for other changes of the exposure: a row of `contrasts` for each."""
+        parts = [self.of(name) for name in dict.fromkeys(self.names)]
+        rows = {part.names[0]: (contrasts @ part.values, part.dof[0]) for part in parts}
+        change = np.kron(np.eye(len(parts)), contrasts)
+        return Effects.stacked(rows, change @ self.covariance @ change.T)
+
     @property
     def std_errors(self) -> Floats:
         return np.sqrt(self.covariance.diagonal())

@@ -21,6 +21,9 @@ from medformula.inference.standardise import Standardised
 from medformula.inference.wald import JointTest, chi_bound, joint_test
 from medformula.solvers import quantile_penalty
 
+REVISION = 2
+"""Raised by any change to the numbers, so that checkpoints know which sets to fit again."""
+
 _FEWEST_DOF = 2
 _TOLERABLE_BIAS = 1.0
 

@@ -13,6 +13,12 @@ class Proportion(NamedTuple):
     opposed: bool
     """Whether the direct and indirect effects have opposite signs."""
 
+    @property
+    def is_beyond_shares(self) -> bool:
+        """Whether it is fit to report, but its interval leaves the range from 0 to 1."""
+        low, high = self.interval or (0, 1)
+        return not self.opposed and (low < 0 or high > 1)
+
 
 def proportion_mediated(effects: Effects, term: int, alpha: float) -> Proportion:
     pair = effects.of("indirect", "total", term=term)

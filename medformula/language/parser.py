@@ -4,8 +4,10 @@ The operators bind as in formulaic and patsy. Their parsers are not used because
 they read, which loses the subtraction in `M - cg1` and the order that marks the exposure.
 """
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import accumulate
 
 from medformula.errors import FormulaError
 from medformula.language.syntax import (
@@ -20,7 +22,14 @@ from medformula.language.syntax import (
     Span,
     Sum,
 )
-from medformula.language.tokens import Token, closing, tokenize, without_comments
+from medformula.language.tokens import (
+    BACKTICKED,
+    STRING,
+    Token,
+    closing,
+    tokenize,
+    without_comments,
+)
 
 _LEVELS = (("&",), ("*", "/", "%in%"), (":",), ("**", "^"))
 _DEEPEST = 40
@@ -31,9 +40,14 @@ def parse(lines: Iterable[str]) -> list[Definition | Equation]:
     statements = []
     for line in lines:
         if not isinstance(line, str):
+            is_list = isinstance(line, list | tuple)
             raise FormulaError(
                 f"A model's lines are strings, not {type(line).__name__}. "
-                "Give the table by keyword: data=..."
+                + (
+                    "Unpack a list of formulas: Model(*formulas, data=...)."
+                    if is_list
+                    else "Give the table by keyword: data=..."
+                )
             )
         reader = _Reader(Span.of(without_comments(line)))
         while reader.next.kind != "stop":
@@ -156,6 +170,9 @@ class _Reader:
 
 
 def _code(span: Span) -> Code:
+    bare = re.sub(f"{STRING}|{BACKTICKED}", "", span.text)
+    if max(accumulate((char in "([{") - (char in ")]}") for char in bare)) > _DEEPEST:
+        raise span.error(f"Functions are nested more than {_DEEPEST} deep. Compute it in the data.")
     bracket = span.source.find("(", span.start, span.end)
     function = span.source[span.start : bracket]
     is_call = bracket > 0 and function.replace(".", "_").isidentifier()

@@ -162,14 +162,6 @@ def numbers_as_factor(name: str, levels: int) -> str:
 
 
 @remark
-def levels_alike(name: str, levels: Names) -> str:
-    return (
-        f"Levels of {name} that differ only in spaces or letter case count as different levels: "
-        f"{listing(levels)}."
-    )
-
-
-@remark
 def unused_levels(name: str, levels: Names) -> str:
     return f"Dropped unused levels of {name}, which no row used has: {listing(levels)}."
 
@@ -192,4 +184,12 @@ def two_valued_outcome(name: str, one: str, zero: str) -> str:
     return (
         f"The outcome {name} has two values: {one} counts as 1 and {zero} as 0. This is a linear "
         "probability model, so the effects are risk differences."
+    )
+
+
+@remark
+def main_term(term: str, conditions: Names) -> str:
+    return (
+        f"The effect of {term} holds at {listing(conditions)}, and the exposure's other terms say "
+        "how it changes from there. result.at() gives the effects at other values."
     )

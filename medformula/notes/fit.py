@@ -1,6 +1,6 @@
 """Notes on a fit."""
 
-from medformula.common.numbers import format_share
+from medformula.common.numbers import format_numbers, format_share, p_equals
 from medformula.common.wording import count, listing
 from medformula.notes.data import Names
 from medformula.notes.note import caution, remark
@@ -144,4 +144,42 @@ def design_effect(effect: float) -> str:
     return (
         f"Rows in a cluster are so alike that {effect:.1f} of them count as one, and the lasso's "
         "penalty allows for that."
+    )
+
+
+@remark
+def follows_coding(method: str) -> str:
+    return f"With method={method!r}, the estimates depend on how the exposure's columns are coded."
+
+
+@remark
+def given_the_others(block: str) -> str:
+    return (
+        f"The indirect effect is that through {block}, given the other mediators. What passes "
+        "through those counts as direct."
+    )
+
+
+@caution
+def decisive_rows(
+    rows: Names, effect: str, term: str, estimates: tuple[float, ...], p_values: tuple[float, ...]
+) -> str:
+    before, after = (
+        f"{estimate} ({p_equals(p_value)})"
+        for estimate, p_value in zip(format_numbers(estimates), p_values, strict=True)
+    )
+    these = "this row" if len(rows) == 1 else "these rows"
+    return (
+        f"The result hangs on {count(len(rows), 'row')}: {listing(rows)}. Without {these}, the "
+        f"{effect} effect of {term} goes from {before} to {after}. Check {these} for errors, and "
+        "report both results; influence() gives every row's pull."
+    )
+
+
+@caution
+def constant_sum(number: int, first: Names) -> str:
+    return (
+        f"The mediators {listing(first, 3, number)} sum to a constant, up to rounding, as shares "
+        "do. Their joint effect stands, but no one of them can change alone, so the figures for "
+        "single mediators mean little. Leave one out as the reference, or use log ratios."
     )

@@ -1,5 +1,6 @@
 """Notes on several fits together: a comparison, a scan or a calibration."""
 
+from medformula.common.numbers import p_equals
 from medformula.common.wording import count, listing
 from medformula.notes.data import Counts, Names
 from medformula.notes.note import Note, caution, remark
@@ -89,6 +90,35 @@ def marked_sets(failed: bool, names: Names, example: Note) -> str:
     )
 
 
+def _as_random(found: int, sets: int, expected: float, drawn: int) -> str:
+    return (
+        f"{found:,} of the {sets:,} sets are significant at 5%. Random sets of the same sizes "
+        f"would give {expected:.1f} (from {drawn:,} drawn)."
+    )
+
+
+@caution
+def like_random_sets(found: int, sets: int, expected: float, drawn: int) -> str:
+    return (
+        f"{_as_random(found, sets, expected, drawn)} So a finding says that the mediators carry "
+        "an effect, and little about that set. To ask what each set adds to the other mediators, "
+        "scan with conditional=True (--conditional)."
+    )
+
+
+@remark
+def unlike_random_sets(found: int, sets: int, expected: float, drawn: int) -> str:
+    return _as_random(found, sets, expected, drawn)
+
+
+@remark
+def fitted_again(sets: int) -> str:
+    return (
+        "The checkpoint was written with an earlier estimator, whose numbers differ for "
+        f"{count(sets, 'set')}. Those were fitted again."
+    )
+
+
 # Calibrations
 
 
@@ -105,3 +135,12 @@ def errs_too_often(rate: str, scenarios: Names) -> str:
 @caution
 def failed_replications(number: int) -> str:
     return f"{number:,} simulated data sets could not be fitted, and are left out."
+
+
+@caution
+def level_fails(cutoff: float, level: float, observed: float, adjusted: float) -> str:
+    return (
+        f"To hold false positives at {100 * level:g}% under every null that was tried, call only "
+        f"p below {cutoff:.2g} significant. Adjusted to the worst null, your fit's "
+        f"{p_equals(observed)} becomes {p_equals(adjusted)}."
+    )

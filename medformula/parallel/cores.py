@@ -1,5 +1,8 @@
 """Many small tasks on one large object: here, on several cores, or on a Dask cluster."""
 
+import os
+import threading
+import time
 from collections.abc import Generator, Iterator, Sequence
 from numbers import Integral
 from typing import Any
@@ -61,7 +64,24 @@ def _on_processes(
 
     # joblib writes each large array once, maps it into every worker, and removes it afterwards.
     with parallel_config("loky", inner_max_num_threads=1, max_nbytes="100K", mmap_mode="c"):
-        for answers in Parallel(workers, return_as="generator_unordered", batch_size=1)(
-            delayed(run_batch)(work, shared, batch) for batch in batches
-        ):
+        pool = Parallel(
+            workers,
+            return_as="generator_unordered",
+            batch_size=1,
+            initializer=_end_with_parent,
+            initargs=(os.getpid(),),
+        )
+        for answers in pool(delayed(run_batch)(work, shared, batch) for batch in batches):
             yield from answers
+
+
+def _end_with_parent(parent: int) -> None:
+    """Orphaned workers would live on for minutes, and joblib keeps the data on disk until then."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()

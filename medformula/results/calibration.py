@@ -7,19 +7,18 @@ from medformula.notes import said
 from medformula.report.content.calibration import calibration_document
 from medformula.report.display import Shown
 from medformula.report.summary import Summary
-from medformula.simulation.verdict import Verdict
+from medformula.simulation.verdict import Trials, Verdict
 
 
 class Calibration(Shown):
     """How the test behaved on plasmodes of one data set, from `Result.calibrate`."""
 
-    def __init__(self, table: pd.DataFrame, term: str, alpha: float, replications: int) -> None:
-        self._table, self._term, self._alpha, self._asked = table, term, alpha, replications
-        self._verdict = Verdict.of(table, alpha, replications)
+    def __init__(self, trials: Trials) -> None:
+        self._trials, self._verdict = trials, Verdict.of(trials)
 
     def summary(self) -> Summary:
         """The verdict, the false-positive rates, the coverage and the power."""
-        return Summary(calibration_document(self._verdict, self._term, self._alpha, self._asked))
+        return Summary(calibration_document(self._trials, self._verdict))
 
     def tidy(self) -> pd.DataFrame:
         """A row for each scenario.
@@ -31,12 +30,20 @@ class Calibration(Shown):
             positives where the effect is 0, and power elsewhere), `coverage` and
             `direct_coverage`, each rate with its Monte Carlo standard error in a column `…_se`.
         """
-        return self._table.copy()
+        return self._trials.table.copy()
 
     @property
     def detectable_effect(self) -> float:
         """The smallest indirect effect found with 80% power; NaN if none of those tried was."""
         return self._verdict.detectable_effect
+
+    @property
+    def adjusted_p_value(self) -> float:
+        """The fit's p-value, or the chance of one as small under the worst null if that is more.
+
+        It is never below one over the number of replications.
+        """
+        return self._verdict.adjusted_p_value
 
     @property
     def notes(self) -> list[str]:
@@ -47,10 +54,9 @@ class Calibration(Shown):
         return self.summary()
 
     def __getstate__(self) -> storage.State:
-        table = self._table.to_dict("list")
-        return storage.stamp(table=table, term=self._term, alpha=self._alpha, asked=self._asked)
+        table = self._trials.table.to_dict("list")
+        return storage.stamp(trials=storage.plain(self._trials, table=table))
 
     def __setstate__(self, state: storage.State) -> None:
-        state = storage.upgraded("calibration", state)
-        table = pd.DataFrame(state["table"])
-        Calibration.__init__(self, table, state["term"], state["alpha"], state["asked"])
+        trials = storage.upgraded("calibration", state)["trials"]
+        Calibration.__init__(self, Trials(**trials | {"table": pd.DataFrame(trials["table"])}))

@@ -75,8 +75,8 @@ class Comparison(Summary):
         """
         from medformula.report import plots
 
-        outcomes = dict.fromkeys(each.design.roles.outcome for each in self._analyses.values())
-        return plots.effects(self.tidy(), " or ".join(outcomes), self._alpha, ax)
+        roles = [each.design.roles for each in self._analyses.values()]
+        return plots.effects(self.tidy(), roles, self._alpha, ax)
 
     @property
     def notes(self) -> list[str]:

@@ -1,6 +1,7 @@
 """The result of a fit."""
 
 import os
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -8,7 +9,14 @@ import pandas as pd
 from medformula import storage
 from medformula.analysis.findings import Findings
 from medformula.analysis.fitted import Analysis
-from medformula.analysis.tables import blocks_table, effects_table, mediators_table
+from medformula.analysis.tables import (
+    blocks_table,
+    contrasts_table,
+    effects_table,
+    influence_table,
+    mediators_table,
+    proportions_table,
+)
 from medformula.common.arguments import check_alpha, check_choice, check_count
 from medformula.files import write_atomically
 from medformula.inference.wald import JointTest
@@ -18,7 +26,7 @@ from medformula.report.display import Shown
 from medformula.report.summary import Summary
 from medformula.results.calibration import Calibration
 from medformula.results.packing import pack_analysis, unpack_analysis
-from medformula.simulation.calibration import calibration_table
+from medformula.simulation.calibration import run_trials
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,6 +75,42 @@ class Result(Shown):
         """
         return effects_table(self._analysis, alpha)
 
+    def at(
+        self, values: Mapping[str, Any] | None = None, /, *, alpha: float = 0.05, **named: Any
+    ) -> pd.DataFrame:
+        """The effects at a moderator's value, or between two values of the exposure.
+
+        Parameters
+        ----------
+        values : dict, optional
+            As `named`, for columns with odd names.
+        alpha : float, default 0.05
+            One less the level of the intervals.
+        **named
+            One value for each moderator, as in ``sex="F"``, and optionally two for the exposure,
+            as in ``dose=(20, 30)``. Without those, each level is set against the reference, or
+            the exposure rises by one unit.
+
+        Returns
+        -------
+        DataFrame
+            Like `tidy`.
+        """
+        return contrasts_table(self._analysis, {**(values or {}), **named}, alpha)
+
+    def influence(self) -> pd.DataFrame:
+        """Each row's pull on each effect, in standard errors.
+
+        That is the estimate less what it would be without the row. It is exact for the total
+        effect and for least squares, and otherwise takes the same mediators to be selected.
+
+        Returns
+        -------
+        DataFrame
+            The rows used, under the data's index, with a column for each (effect, term).
+        """
+        return influence_table(self._analysis)
+
     def mediators(self, test: bool = False, *, progress: bool | None = None) -> pd.DataFrame:
         """Each mediator's part, in its own units (after any function of its block).
 
@@ -109,7 +153,7 @@ class Result(Shown):
 
     def calibrate(
         self,
-        replications: int = 200,
+        replications: int | None = None,
         *,
         alpha: float = 0.05,
         seed: int = 0,
@@ -123,8 +167,9 @@ class Result(Shown):
 
         Parameters
         ----------
-        replications : int, default 200
-            For each of the nine scenarios.
+        replications : int, optional
+            For each of the nine scenarios. By default 200, and up to 1,000 in those whose rates
+            are still unclear.
         alpha : float, default 0.05
             The level of the test, and one less that of the intervals.
         seed : int, default 0
@@ -137,11 +182,10 @@ class Result(Shown):
         -------
         Calibration
         """
-        check_count("replications", replications)
+        check_count("replications", 1 if replications is None else replications)
         check_count("seed", seed, least=0)
         check_alpha(alpha)
-        table, term = calibration_table(self._analysis, replications, alpha, seed, n_jobs, progress)
-        return Calibration(table, term, alpha, replications)
+        return Calibration(run_trials(self._analysis, replications, alpha, seed, n_jobs, progress))
 
     def report(
         self,
@@ -193,7 +237,7 @@ class Result(Shown):
         """
         from medformula.report import plots
 
-        return plots.effects(self.tidy(alpha), self._analysis.design.roles.outcome, alpha, ax)
+        return plots.effects(self.tidy(alpha), [self._analysis.design.roles], alpha, ax)
 
     def plot_mediators(
         self, ax: "Axes | None" = None, *, top: int = 8, term: str | None = None
@@ -232,6 +276,21 @@ class Result(Shown):
         return self._analysis.estimate.test
 
     @property
+    def proportion_mediated(self) -> pd.DataFrame:
+        """The indirect effect over the total, by term: `estimate`, `conf_low` and `conf_high`.
+
+        The interval is Fieller's, at 95%. It is NaN where the total effect may be zero, and the
+        estimate then means little. This is a ratio and not a share: it lies outside 0 to 1 when
+        the direct and indirect effects have opposite signs.
+        """
+        return proportions_table(self._analysis)
+
+    @property
+    def balanced_mediators(self) -> list[str]:
+        """The mediators that were left unpenalised and corrected exactly."""
+        return self._analysis.mediator_names.take(self._analysis.estimate.balanced).tolist()
+
+    @property
     def nobs(self) -> int:
         """The number of rows used."""
         return self._analysis.nobs
@@ -239,7 +298,7 @@ class Result(Shown):
     @property
     def n_mediators(self) -> int:
         """The number of mediators used."""
-        return len(self._analysis.estimate.kept)
+        return self._analysis.n_mediators
 
     @property
     def method(self) -> str:

@@ -1,20 +1,27 @@
 """Models and fits as the plain states that pickles hold, and back."""
 
-from medformula.inference.estimate import Workings
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from medformula.analysis.fitted import Analysis
 from medformula.compiler import Compiled, Design, Roles, Source, compile_model
+from medformula.compiler.data.alignment import is_default
+from medformula.compiler.data.cells import standard
 from medformula.compiler.data.store import ColumnStore, SharedSlab
+from medformula.compiler.data.variable import Variable
+from medformula.compiler.encode.codebook import Codebook
 from medformula.compiler.expressions.captured import pack_scope, unpack_scope
+from medformula.compiler.expressions.terms import Factor, Term
 from medformula.equations import Equations, Outcome, Sampling
 from medformula.equations.families import FAMILIES
 from medformula.inference import Effects, Estimate, Options
+from medformula.inference.estimate import Workings
 from medformula.inference.methods.traits import METHODS
 from medformula.inference.wald import JointTest
+from medformula.language.syntax import Span
 from medformula.notes import Note
 from medformula.storage import State, plain, stamp, upgraded
 
@@ -41,10 +48,17 @@ def pack_analysis(analysis: Analysis) -> State:
             roles=plain(design.roles),
             mediator_names=design.mediator_names.tolist(),
             notes=pack_notes(design.notes),
+            index=_pack_index(design.index),
+            codebook=design.codebook and _pack_codebook(design.codebook),
         ),
         options=plain(analysis.options),
+        through=analysis.through,
         estimate=plain(
-            found, method=found.method.name, effects=plain(found.effects), test=plain(found.test), workings=found.workings and plain(found.workings)
+            found,
+            method=found.method.name,
+            effects=plain(found.effects),
+            test=plain(found.test),
+            workings=found.workings and plain(found.workings),
         ),
     )
 
@@ -60,9 +74,54 @@ def unpack_analysis(state: State) -> Analysis:
     design["roles"] = Roles(**design["roles"])
     design["mediator_names"] = pd.Index(design["mediator_names"], dtype=object)
     found["method"], found["effects"] = METHODS[found["method"]], Effects(**found["effects"])
+    if index := design.get("index"):
+        design["index"] = pd.Index(index["labels"]).set_names(index["names"])
+    if design.get("codebook"):
+        design["codebook"] = _unpack_codebook(design["codebook"])
     found["workings"] = Workings(**found["workings"]) if found.get("workings") else None
     found["test"] = JointTest(**found["test"])
-    return Analysis(Design(**design), Options(**state["options"]), Estimate(**found))
+    return Analysis(
+        Design(**design), Options(**state["options"]), Estimate(**found), state.get("through")
+    )
+
+
+def _pack_index(index: pd.Index | None) -> State | None:
+    if index is None or is_default(index):
+        return None
+    return {"labels": index.tolist(), "names": list(index.names)}
+
+
+def _pack_codebook(book: Codebook) -> State:
+    def cells(variable: Variable) -> tuple[Any, ...]:
+        column = variable.column.take(book.rows)
+        kind = column.dtype
+        levels = (kind.categories.tolist(), kind.ordered) if hasattr(kind, "categories") else None
+        return variable.name, column.tolist(), levels
+
+    return plain(
+        book,
+        terms=[[(f.code, f.label, f.text, f.ids) for f in term.factors] for term in book.terms],
+        variables={id: cells(variable) for id, variable in book.variables.items()},
+        rows=np.arange(len(book.rows)),
+        scope=book.scope if book.is_packed else pack_scope(book.scope),
+        is_packed=True,
+    )
+
+
+def _unpack_codebook(state: State) -> Codebook:
+    def term(factors: list[Any]) -> Term:
+        made = tuple(
+            Factor(code, label, text, ids, Span.of(text)) for code, label, text, ids in factors
+        )
+        return Term(made, made[0].span)
+
+    variables = {
+        id: Variable(
+            name, standard(pd.Series(cells, dtype=levels and pd.CategoricalDtype(*levels)))
+        )
+        for id, (name, cells, levels) in state["variables"].items()
+    }
+    return Codebook(**state | {"terms": tuple(map(term, state["terms"])), "variables": variables})
 
 
 def pack_model(compiled: Compiled) -> State:

@@ -12,9 +12,8 @@ from medformula.common.wording import listing, nearest
 from medformula.errors import MedformulaError
 from medformula.inference import Options
 from medformula.inference.multiplicity import ADJUSTMENTS, ALIASES
-from medformula.notes import said
+from medformula.notes import Note, said
 from medformula.report.content.fit import errors_in_words
-from medformula.report.content.model import role_facts
 from medformula.report.content.scan import scan_document
 from medformula.report.display import Shown
 from medformula.report.summary import Summary
@@ -68,18 +67,20 @@ class ScanResult(Shown):
     def summary(self, alpha: float = 0.05, *, top: int = 10) -> Summary:
         """Describe the scan, and list its `top` sets; those below `alpha` stand out."""
         check_count("top", top, least=0)
-        compiled, request = self._fitter
+        compiled, request, conditional = self._fitter
         mediators, equations, roles = self._fitter.contents()
         document = scan_document(
             self.tidy(alpha),
             # The whole block's complete rows play no part in a scan.
-            role_facts(roles, np.bincount(mediators.blocks).tolist()),
+            roles,
+            np.bincount(mediators.blocks).tolist(),
             compiled.source.data.n_rows,
+            conditional=conditional,
             errors=errors_in_words(equations, request.options_for(equations)),
             adjust=self._adjust,
             alpha=alpha,
             top=top,
-            notes=list(scan_notes(self._sets, self._records)),
+            notes=self._notes(),
         )
         return Summary(document)
 
@@ -91,7 +92,7 @@ class ScanResult(Shown):
             raise MedformulaError(
                 f"The scan has no set {name!r}. It has, for one, {listing(map(repr, close))}."
             )
-        return Result(self._fitter.analyse(self._sets.members[names.index(str(name))]))
+        return Result(self._fitter.analyse(self._sets.members[names.index(str(name))], str(name)))
 
     __getitem__ = result
     __iter__ = None  # or Python would iterate by asking for the sets 0, 1, 2
@@ -126,30 +127,36 @@ class ScanResult(Shown):
 
         check_count("top", top)
         _, _, roles = self._fitter.contents()
-        return plots.scan_forest(self.tidy(alpha), roles.outcome, top, alpha, ax)
+        return plots.scan_forest(self.tidy(alpha), roles, top, alpha, ax)
 
     @property
     def notes(self) -> list[str]:
         """What holds for the scan as a whole. Each set's own notes are in `tidy`."""
-        return said(scan_notes(self._sets, self._records))
+        return said(self._notes())
+
+    def _notes(self) -> list[Note]:
+        return [*self._fitter.cautions(), *scan_notes(self._sets, self._records)]
 
     def _shown(self) -> Summary:
         return self.summary()
 
     def __getstate__(self) -> storage.State:
-        compiled, request = self._fitter
+        compiled, request, conditional = self._fitter
         return storage.stamp(
             model=pack_model(compiled),
             request=storage.plain(request, options=storage.plain(request.options)),
             sets=storage.plain(self._sets, notes=pack_notes(self._sets.notes)),
             records=[record.stored() for record in self._records],
             adjust=self._adjust,
+            conditional=conditional,
         )
 
     def __setstate__(self, state: storage.State) -> None:
         state = storage.upgraded("scan", state)
         request = {**state["request"], "options": Options(**state["request"]["options"])}
-        self._fitter = Fitter(unpack_model(state["model"]), Request(**request))
+        self._fitter = Fitter(
+            unpack_model(state["model"]), Request(**request), state["conditional"]
+        )
         self._sets = Sets(**state["sets"] | {"notes": unpack_notes(state["sets"]["notes"])})
         self._adjust = state["adjust"]
         self._records = [Record.restore(fields) for fields in state["records"]]

@@ -1,7 +1,8 @@
 """The file in which a scan keeps its finished sets.
 
-It is lines of JSON. The first names the format and holds digests of the data and of the
-model. Each of the others is a CRC-32 in hexadecimal, a space, and one set's record, keyed by a
+It is lines of JSON. The first names the format and the estimator's revision, and holds digests of
+the data and of the model.
+ Each of the others is a CRC-32 in hexadecimal, a space, and one set's record, keyed by a
 digest of its mediators' positions. A line that fails its check is fitted again. In version 1,
 a record held its notes as words.
 """
@@ -21,6 +22,8 @@ import numpy as np
 from medformula.common.arrays import Ints
 from medformula.errors import DataError, MedformulaError
 from medformula.files import write_atomically
+from medformula.inference.estimate import REVISION
+from medformula.inference.methods.traits import METHODS
 from medformula.scan.fitter import Fitter, Record
 from medformula.storage import format_1
 
@@ -35,21 +38,26 @@ def set_key(members: Ints) -> str:
 @contextmanager
 def open_checkpoint(
     path: str | os.PathLike[str], fitter: Fitter
-) -> Iterator[tuple[dict[str, Record], Callable[[str, Record], None]]]:
-    """Give the records saved so far, by key, and a function that saves another."""
+) -> Iterator[tuple[dict[str, Record], dict[str, Record], Callable[[str, Record], None]]]:
+    """Give the records that still hold, those that may not, and a function that saves another."""
     if not isinstance(path, str | os.PathLike):
         raise MedformulaError(f"checkpoint must be a file's path, not {path!r}.")
     path, header = Path(path), _header(fitter)
     first = json.dumps(header).encode() + b"\n"
+    outdated: dict[str, Record] = {}
     with _reporting(path):
         held = path.read_bytes() if path.exists() else b""
         if first.startswith(held):  # new, or stopped while its first line was being written
             saved, missing = {}, first[len(held) :]
         else:
             opening, *lines = held.split(b"\n")
-            _check_header(path, opening, header)
+            stored = _check_header(path, opening, header, _model(fitter, "bonferroni"))
             saved, missing = dict(filter(None, map(_decode, lines))), b"\n" * (held[-1:] != b"\n")
-            if json.loads(opening) != header:  # an older version, which must not get newer lines
+            if stored.get("estimator") != REVISION:
+                clustered = fitter.request.cluster is not None
+                outdated = {k: r for k, r in saved.items() if clustered or not _is_timeless(r)}
+                saved = {key: record for key, record in saved.items() if key not in outdated}
+            if stored != header:  # an older file, which must not get newer lines
                 write_atomically(path, b"".join([first, *starmap(_encode, saved.items())]))
                 missing = b""
         file = path.open("ab")
@@ -61,7 +69,7 @@ def open_checkpoint(
 
     try:
         append(missing)
-        yield saved, lambda key, record: append(_encode(key, record))
+        yield saved, outdated, lambda key, record: append(_encode(key, record))
     finally:
         with _reporting(path):
             file.close()
@@ -89,7 +97,15 @@ def _decode(line: bytes) -> tuple[str, Record] | None:
     return key, Record.restore(fields if "notes" in fields else format_1.scan_record(fields))
 
 
-def _check_header(path: Path, line: bytes, expected: dict[str, Any]) -> None:
+def _is_timeless(record: Record) -> bool:
+    """Whether every revision of the estimator gives this record, on independent rows."""
+    return bool(record.failure) or (not METHODS[record.method].penalised and len(record.terms) == 1)
+
+
+def _check_header(
+    path: Path, line: bytes, expected: dict[str, Any], old_model: str
+) -> dict[str, Any]:
+    """`old_model` is the digest that the same call had in version 1, with its default test."""
     try:
         header = json.loads(line)
     except ValueError:
@@ -98,29 +114,37 @@ def _check_header(path: Path, line: bytes, expected: dict[str, Any]) -> None:
         problem = "is not a checkpoint of a scan"
     elif header.get("version") not in range(1, _VERSION + 1):
         problem = f"has format version {header.get('version')!r}, which needs a newer medformula"
-    elif header.get("model") != expected["model"]:
+    elif header.get("model") not in (expected["model"], header["version"] == 1 and old_model):
         problem = "belongs to a scan with another model or other options"
     elif header.get("data") != expected["data"]:
         problem = "belongs to a scan of other data"
     else:
-        return
+        return header
     raise DataError(f"{path} {problem}. It was left as it is; give the checkpoint another name.")
 
 
-def _header(fitter: Fitter) -> dict[str, Any]:
+def _model(fitter: Fitter, auto: str = "auto") -> str:
+    """A digest of the model and the options, in which `auto` stands for the default test."""
     source, options = fitter.compiled.source, fitter.request.options
     mediators, equations, roles = fitter.contents()
+    test = auto if options.test == "auto" else options.test
     model = [
         [roles.outcome, roles.exposures, roles.mediator_covariates, roles.outcome_covariates],
         [mediators.chains, source.engine, source.missing, source.max_missing],
-        [options.method, options.test, float(options.tau), options.uses_cvxpy, options.balance],
+        [options.method, test, float(options.tau), options.uses_cvxpy, options.balance],
         [options.mu and float(options.mu), fitter.request.options_for(equations).robust],
         [
             _settings(source.impute),
             _settings(options.pilot),
             equations.sampling.clusters is not None,
         ],
+        *["conditional"] * fitter.conditional,
     ]
+    return hashlib.sha256(json.dumps(model).encode()).hexdigest()
+
+
+def _header(fitter: Fitter) -> dict[str, Any]:
+    mediators, equations, _ = fitter.contents()
     data = hashlib.sha256(json.dumps([mediators.names.tolist(), equations.terms]).encode())
     for array in (
         mediators.values,
@@ -136,7 +160,8 @@ def _header(fitter: Fitter) -> dict[str, Any]:
     return {
         "format": _FORMAT,
         "version": _VERSION,
-        "model": hashlib.sha256(json.dumps(model).encode()).hexdigest(),
+        "estimator": REVISION,
+        "model": _model(fitter),
         "data": data.hexdigest(),
     }
 

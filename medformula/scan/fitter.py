@@ -1,5 +1,6 @@
 """The fit of one set, cut down to what a scan keeps."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +33,11 @@ class Record(NamedTuple):
     s_M: int | None = None
     notes: tuple[Note, ...] = ()
 
+    def agrees_with(self, other: "Record") -> bool:
+        """Whether the figures are the same, up to rounding."""
+        ours, theirs = ((*each.estimates, *each.std_errors, each.p_value) for each in (self, other))
+        return len(ours) == len(theirs) and np.allclose(ours, theirs, 1e-7, 0, equal_nan=True)
+
     def stored(self) -> dict[str, Any]:
         return self._asdict() | {"notes": [tuple(note) for note in self.notes]}
 
@@ -49,15 +55,32 @@ class Fitter(NamedTuple):
 
     compiled: Compiled
     request: Request
+    conditional: bool = False
+    """Whether each set's effect is given all the other mediators."""
 
     def contents(self) -> tuple[Mediators, Equations, Roles]:
         """The model before any set's gaps have cost it rows."""
         return self.compiled.contents(self.request.cluster)
 
-    def analyse(self, members: Ints) -> Analysis:
+    def analyse(self, members: Ints, name: str = "the set") -> Analysis:
         if not len(members):
             raise DataError("None of its members is among the model's mediators.")
-        return Analysis.run(self.compiled.design(members, self.request.cluster), self.request)
+        if not self.conditional:
+            return Analysis.run(self.compiled.design(members, self.request.cluster), self.request)
+        whole = self.compiled.design(None, self.request.cluster)
+        outside = ~whole.mediator_names.isin(self.compiled.mediator_names.take(members))
+        if not outside.any():
+            return Analysis.run(whole, self.request)
+        roles = replace(whole.roles, blocks=((name, ""), ("the other mediators", "")))
+        design = replace(whole, mediator_blocks=outside.astype(np.intp), roles=roles)
+        analysis = Analysis.run(design, self.request, through=0)
+        if not analysis.n_mediators:
+            raise DataError("All its mediators are constant, or were left out for their gaps.")
+        return analysis
+
+    def cautions(self) -> tuple[Note, ...]:
+        """The doubts about the text and the data, which are said once for the whole scan."""
+        return self.compiled.cautions(self.request.cluster)
 
 
 def fit_set(fitter: Fitter, members: Ints) -> Record:
@@ -66,6 +89,9 @@ def fit_set(fitter: Fitter, members: Ints) -> Record:
     except (MedformulaError, np.linalg.LinAlgError) as error:
         return Record(str(error).partition("\n")[0])
     found, terms, notes = analysis.estimate, analysis.terms, list(analysis.notes)
+    if any(note.is_caution for note in analysis.design.notes):
+        shared = fitter.cautions()
+        notes = [note for note in notes if note not in shared]
     if analysis.design.rows_lost:
         # A set's own gaps can take away a whole level, and so change what its effects mean.
         _, usual, roles = fitter.contents()
@@ -80,7 +106,7 @@ def fit_set(fitter: Fitter, members: Ints) -> Record:
     return Record(
         "",
         analysis.nobs,
-        len(found.kept),
+        analysis.n_mediators,
         found.method.name,
         terms,
         tuple(indirect.values.tolist()),

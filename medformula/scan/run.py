@@ -4,8 +4,11 @@ import os
 from contextlib import ExitStack, closing
 from typing import Any
 
+from medformula.notes import Note
+from medformula.notes import runs as say
 from medformula.parallel.cores import count_workers, run_tasks
 from medformula.parallel.progress import progress_bar
+from medformula.scan.chance import against_random_sets
 from medformula.scan.checkpoint import open_checkpoint, set_key
 from medformula.scan.fitter import Fitter, Record, fit_set
 from medformula.scan.sets import Sets
@@ -14,20 +17,25 @@ from medformula.scan.sets import Sets
 def run_scan(
     fitter: Fitter,
     sets: Sets,
+    adjust: str,
     n_jobs: int | None,
     client: Any,
     checkpoint: str | os.PathLike[str] | None,
     progress: bool | None,
-) -> list[Record]:
+) -> tuple[list[Record], tuple[Note, ...]]:
+    """A record for each set, and notes on the run."""
     # A mistake in these would fail every set alike, so it stops the scan, before any file is made.
     count_workers(n_jobs, client)
     fitter.contents()
+    if fitter.conditional:
+        fitter.compiled.design(None, fitter.request.cluster)
 
     records: dict[int, Record] = {}
+    changed = 0
     with ExitStack() as stack:
         advance = stack.enter_context(progress_bar("Scanning", len(sets.names), progress))
         if checkpoint is not None:
-            saved, save = stack.enter_context(open_checkpoint(checkpoint, fitter))
+            saved, outdated, save = stack.enter_context(open_checkpoint(checkpoint, fitter))
             keys = [set_key(members) for members in sets.members]
             records = {at: saved[key] for at, key in enumerate(keys) if key in saved}
         pending = [at for at in range(len(sets.names)) if at not in records]
@@ -35,6 +43,9 @@ def run_scan(
         for position, record in stack.enter_context(closing(answers)):
             records[pending[position]] = record
             if checkpoint is not None:
-                save(keys[pending[position]], record)
+                save(key := keys[pending[position]], record)
+                changed += key in outdated and not record.agrees_with(outdated[key])
             advance(len(records))
-    return [records[at] for at in range(len(sets.names))]
+    ordered = [records[at] for at in range(len(sets.names))]
+    notes = [say.fitted_again(changed)] if changed else []
+    return ordered, (*notes, *against_random_sets(fitter, ordered, adjust))

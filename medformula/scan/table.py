@@ -1,7 +1,7 @@
 """A scan's records as a frame, and its notes."""
 
-from collections import Counter
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -21,14 +21,18 @@ def scan_table(
     """A row for each set and term. A set that failed has the model's `terms`, and no figures."""
     check_alpha(alpha)
     rows = [len(record.terms or terms) for record in records]
-    blank, shared = (np.nan,) * len(terms), set(shared_remarks(records))
+    blank, shared = (np.nan,) * len(terms), set(map(str, shared_remarks(records)))
 
     def each(field: str, dtype: str) -> pd.api.extensions.ExtensionArray:
         values = pd.array([getattr(record, field) for record in records], dtype=dtype)
         return values.repeat(rows)
 
+    words = cache(said)
+
     def note(record: Record) -> str:
-        return record.failure or " ".join(said(n for n in record.notes if n not in shared))
+        return record.failure or " ".join(
+            text for text in words(record.notes) if text not in shared
+        )
 
     estimates = np.array([value for record in records for value in record.estimates or blank])
     errors = np.array([value for record in records for value in record.std_errors or blank])
@@ -57,11 +61,12 @@ def scan_table(
 
 def shared_remarks(records: list[Record]) -> list[Note]:
     """What is said of every fitted set is said once, of the scan."""
-    fitted = [record.notes for record in records if not record.failure]
-    times = Counter(
-        note for notes in fitted for note in dict.fromkeys(notes) if not note.is_caution
-    )
-    return [note for note, number in times.items() if number == len(fitted)]
+    fitted = list(dict.fromkeys(record.notes for record in records if not record.failure))
+    shared = [note for notes in fitted[:1] for note in notes if not note.is_caution]
+    for notes in fitted[1:]:
+        # An old checkpoint has the same notes as words alone.
+        shared = [note for note in shared if note in notes or str(note) in said(notes)]
+    return shared
 
 
 def scan_notes(sets: Sets, records: list[Record]) -> Iterator[Note]:

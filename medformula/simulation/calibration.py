@@ -1,5 +1,6 @@
 """How a fit's method behaves on plasmodes of its own data."""
 
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -14,7 +15,7 @@ from medformula.inference import Options, estimate
 from medformula.parallel.cores import run_tasks
 from medformula.parallel.progress import progress_bar
 from medformula.simulation.plasmode import Plasmode
-from medformula.simulation.verdict import PLANTED
+from medformula.simulation.verdict import PLANTED, Trials, undecided
 
 NULLS = {
     # name: (β as in the data, some θ)
@@ -24,6 +25,7 @@ NULLS = {
     "both, on different mediators": (True, True),
 }
 _MULTIPLES = (1.5, 3.0, 4.5, 7.0, 12.0)  # of the standard error when no mediator matters
+_STEP, _MOST_STEPS = 200, 5
 _CARRIERS = 5
 _POOL = 50
 
@@ -45,42 +47,62 @@ class _Bench:
     seed: int
 
 
-def calibration_table(
+def run_trials(
     analysis: Analysis,
-    replications: int,
+    replications: int | None,
     alpha: float,
     seed: int,
     n_jobs: int | None,
     progress: bool | None,
-) -> tuple[pd.DataFrame, str]:
-    """A row for each scenario, and the term for which effects were planted."""
-    bench = _bench(analysis, alpha, seed)
-    total, done = replications * (len(NULLS) + len(_MULTIPLES)), 0
-    with progress_bar("Calibrating", total, progress) as advance:
+) -> Trials:
+    """Without a number of `replications`, the unclear scenarios run on."""
+    if analysis.through is not None:
+        raise MedformulaError(
+            "calibrate() does not cover one set of a conditional scan. Calibrate the whole model."
+        )
+    bench, step = _bench(analysis, alpha, seed), replications or _STEP
+    scenarios = [(name, 0.0) for name in NULLS]
+    outcomes = [np.empty((0, 4))] * (len(NULLS) + len(_MULTIPLES))
 
-        def run(scenarios: list[tuple[str, float]], first: int) -> Floats:
-            nonlocal done
-            tasks = [
-                (first + number, replication, *scenario)
-                for number, scenario in enumerate(scenarios)
-                for replication in range(replications)
-            ]
-            outcomes = np.empty((len(tasks), 4))
-            with closing(run_tasks(_replicate, bench, tasks, n_jobs)) as answers:
-                for position, answer in answers:
-                    outcomes[position], done = answer, done + 1
-                    advance(done)
-            return outcomes.reshape(len(scenarios), replications, 4)
+    def run(numbers: Sequence[int], label: str) -> None:
+        tasks = [
+            (number, len(outcomes[number]) + replication, *scenarios[number])
+            for number in numbers
+            for replication in range(step)
+        ]
+        drawn = np.empty((len(tasks), 4))
+        with (
+            progress_bar(label, len(tasks), progress) as advance,
+            closing(run_tasks(_replicate, bench, tasks, n_jobs)) as answers,
+        ):
+            for done, (position, answer) in enumerate(answers, 1):
+                drawn[position] = answer
+                advance(done)
+        for number, more in zip(numbers, np.split(drawn, len(numbers)), strict=True):
+            outcomes[number] = np.vstack((outcomes[number], more))
 
-        nulls = [(name, 0.0) for name in NULLS]
-        under_nulls = run(nulls, 0)
-        errors = under_nulls[1, :, 3]
-        typical = np.median(errors[errors > 0]) if (errors > 0).any() else 0.0
-        unit = float(typical or analysis.estimate.effects.of("total").std_errors[bench.term])
-        planted = [(PLANTED, float(f"{multiple * unit:.3g}")) for multiple in _MULTIPLES]
-        outcomes = np.concatenate((under_nulls, run(planted, len(nulls))))
-    rows = [_summarise(*each, drawn) for each, drawn in zip(nulls + planted, outcomes, strict=True)]
-    return pd.DataFrame(rows), analysis.terms[bench.term]
+    def table() -> pd.DataFrame:
+        pairs = zip(scenarios, outcomes, strict=True)
+        return pd.DataFrame([_summarise(*each, drawn, alpha) for each, drawn in pairs])
+
+    run(range(len(NULLS)), "Calibrating: nulls")
+    errors = outcomes[1][:, 3]
+    typical = np.median(errors[errors > 0]) if (errors > 0).any() else 0.0
+    unit = float(typical or analysis.estimate.effects.of("total").std_errors[bench.term])
+    scenarios += [(PLANTED, float(f"{multiple * unit:.3g}")) for multiple in _MULTIPLES]
+    run(range(len(NULLS), len(scenarios)), "Calibrating: planted effects")
+    for _ in range(0 if replications else _MOST_STEPS - 1):
+        if again := np.flatnonzero(undecided(table(), alpha)).tolist():
+            run(again, "Calibrating: unclear rates")
+    p_values = [drawn[:, 0] for drawn in outcomes]
+    return Trials(
+        table(),
+        analysis.terms[bench.term],
+        alpha,
+        int(sum(np.isnan(each).sum() for each in p_values)),
+        analysis.estimate.test.pvalue,
+        tuple(each[~np.isnan(each)] for each in p_values[: len(NULLS)]),
+    )
 
 
 def _bench(analysis: Analysis, alpha: float, seed: int) -> _Bench:
@@ -97,7 +119,7 @@ def _bench(analysis: Analysis, alpha: float, seed: int) -> _Bench:
 
 
 def _replicate(bench: _Bench, task: tuple[int, int, str, float]) -> tuple[float, ...]:
-    """Whether the test rejects, whether the two intervals cover, and the standard error."""
+    """The test's p-value, whether the two intervals cover, and the standard error."""
     number, replication, scenario, effect = task
     rng = np.random.default_rng([bench.seed, number, replication])
     equations, (beta, theta) = bench.equations, _coefficients(bench, scenario, effect, rng)
@@ -120,8 +142,7 @@ def _replicate(bench: _Bench, task: tuple[int, int, str, float]) -> tuple[float,
         return (np.nan,) * 4
     both = found.effects.of("indirect", "direct")
     covered = np.abs(both.values - np.r_[beta @ theta, bench.direct]) <= both.margins(bench.alpha)
-    rejects = found.test.pvalue < bench.alpha
-    return rejects, *covered.reshape(2, -1).mean(axis=1), both.std_errors[bench.term]
+    return found.test.pvalue, *covered.reshape(2, -1).mean(axis=1), both.std_errors[bench.term]
 
 
 def _coefficients(
@@ -143,8 +164,9 @@ def _coefficients(
     return beta * has_beta, theta
 
 
-def _summarise(scenario: str, effect: float, outcomes: Floats) -> dict[str, object]:
+def _summarise(scenario: str, effect: float, outcomes: Floats, alpha: float) -> dict[str, object]:
     fitted = outcomes[~np.isnan(outcomes[:, 0])]
+    fitted[:, 0] = fitted[:, 0] < alpha
     row: dict[str, object] = {"scenario": scenario, "effect": effect, "replications": len(fitted)}
     runs = max(len(fitted), 1)
     for column, name in enumerate(("rejection_rate", "coverage", "direct_coverage")):

@@ -1,13 +1,14 @@
 """What a calibration's rates amount to."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from medformula.inference.checks.rates import too_high
+from medformula.common.arrays import Floats, Mask
+from medformula.inference.checks.rates import adjusted_to_nulls, too_high, unclear
 from medformula.notes import Note
 from medformula.notes import runs as say
 
@@ -15,31 +16,74 @@ POWER = 0.8
 PLANTED = "planted effect"
 
 
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """What a calibration found."""
+
+    table: pd.DataFrame
+    """A row for each scenario."""
+    term: str
+    """The exposure term for which effects were planted."""
+    alpha: float
+    failed: int
+    """The number of data sets that could not be fitted."""
+    p_value: float = np.nan
+    """Of the user's own fit."""
+    null_p_values: tuple[Floats, ...] = ()
+
+
 class Verdict(NamedTuple):
     nulls: pd.DataFrame
     planted: pd.DataFrame
     detectable_effect: float
+    adjusted_p_value: float
+    is_clear: bool
     notes: tuple[Note, ...]
 
     @classmethod
-    def of(cls, table: pd.DataFrame, alpha: float, asked: int) -> "Verdict":
-        planted, notes = table["scenario"] == PLANTED, tuple(_doubts(table, alpha, asked))
-        return cls(table[~planted], table[planted], detectable_effect(table, alpha), notes)
+    def of(cls, trials: Trials) -> "Verdict":
+        table, alpha = trials.table, trials.alpha
+        planted, high = (table["scenario"] == PLANTED).to_numpy(), _too_high(table, alpha)
+        names = np.where(
+            planted, [f"an effect of {e:g}" for e in table["effect"]], table["scenario"]
+        )
+        notes = [
+            say.errs_too_often(r, tuple(names[bad].tolist()))
+            for r, bad in high.items()
+            if bad.any()
+        ]
+        adjusted = np.nan
+        if nulls := [each for each in trials.null_p_values if len(each)]:
+            cutoff, adjusted = adjusted_to_nulls(trials.p_value, nulls, alpha)
+            if high["rejection_rate"].any():
+                notes.append(say.level_fails(cutoff, alpha, trials.p_value, adjusted))
+        if trials.failed:
+            notes.append(say.failed_replications(trials.failed))
+        effect, is_clear = detectable_effect(table, alpha), not undecided(table, alpha).any()
+        return cls(table[~planted], table[planted], effect, adjusted, is_clear, tuple(notes))
 
 
-def _doubts(table: pd.DataFrame, alpha: float, asked: int) -> Iterator[Note]:
-    is_null, runs = (table["scenario"] != PLANTED).to_numpy(), table["replications"].to_numpy()
-    names = np.where(is_null, table["scenario"], [f"an effect of {e:g}" for e in table["effect"]])
-    errors = {
-        "rejection_rate": np.where(is_null, table["rejection_rate"], 0.0),
+def undecided(table: pd.DataFrame, alpha: float) -> Mask:
+    """The scenarios with a rate that is neither clearly sound nor clearly too high."""
+    runs, high = table["replications"].to_numpy(), _too_high(table, alpha)
+    open_ = [unclear(rates, runs, alpha) & ~high[name] for name, rates in _errors(table).items()]
+    return np.logical_or.reduce(open_)
+
+
+def _too_high(table: pd.DataFrame, alpha: float) -> dict[str, Mask]:
+    runs, checks = (
+        table["replications"].to_numpy(),
+        (table["scenario"] != PLANTED).sum() + 2 * len(table),
+    )
+    return {name: too_high(rates, runs, alpha, checks) for name, rates in _errors(table).items()}
+
+
+def _errors(table: pd.DataFrame) -> dict[str, Floats]:
+    return {
+        "rejection_rate": np.where(table["scenario"] != PLANTED, table["rejection_rate"], 0.0),
         "coverage": 1 - table["coverage"].to_numpy(),
         "direct_coverage": 1 - table["direct_coverage"].to_numpy(),
     }
-    for name, rates in errors.items():
-        if (bad := too_high(rates, runs, alpha, is_null.sum() + 2 * len(table))).any():
-            yield say.errs_too_often(name, tuple(names[bad].tolist()))
-    if failed := int((asked - runs).sum()):
-        yield say.failed_replications(failed)
 
 
 def detectable_effect(table: pd.DataFrame, alpha: float) -> float:

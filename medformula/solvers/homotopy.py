@@ -324,7 +324,14 @@ def _follow(
 def _compile() -> Any:
     signature = "(f8[:, ::1], f8[::1], f8[::1], f8, intp[::1], f8[::1], f8[::1], intp, f8, f8)"
     try:
-        return njit(signature, nogil=True, error_model="numpy", cache=True)(_follow)
+        kernel = njit(nogil=True, error_model="numpy", cache=True)(_follow)
+        try:
+            kernel.compile(signature)
+        except (EOFError, pickle.UnpicklingError):
+            kernel.recompile()  # this empties the damaged cache, so that it is written again
+            kernel.compile(signature)
+        kernel.disable_compile()
+        return kernel
     except (RuntimeError, OSError, EOFError, pickle.UnpicklingError):
         # A cache that cannot be written or read costs time, and must not cost the fit.
         return njit(signature, nogil=True, error_model="numpy")(_follow)

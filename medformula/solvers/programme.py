@@ -86,4 +86,9 @@ def _solve(problem: Any) -> bool:
             "cvxpy failed on the direction's programme. Leave out solver= and mu= to use the "
             "default solver."
         ) from error
+    if problem.status == cp.USER_LIMIT:
+        raise SolverError(
+            "cvxpy ran out of iterations on the direction's programme. Leave out solver= and mu= "
+            "to use the default solver."
+        )
     return bool(problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE))

@@ -72,7 +72,11 @@ def scan_record(record: State) -> State:
 
 def _scan(state: State) -> State:
     sets = state["sets"] | {"notes": list(map(_note, state["sets"]["notes"]))}
-    return state | {"sets": sets, "records": list(map(scan_record, state["records"]))}
+    return state | {
+        "conditional": False,
+        "sets": sets,
+        "records": list(map(scan_record, state["records"])),
+    }
 
 
 def _document(state: State) -> State:
@@ -80,4 +84,17 @@ def _document(state: State) -> State:
     return state | {"parts": parts}
 
 
-TO_FORMAT_2 = {"analysis": _analysis, "model": _model, "scan": _scan, "document": _document}
+def _calibration(state: State) -> State:
+    table = state["table"]
+    failed = sum(state["asked"] - runs for runs in table["replications"])
+    trials = {"table": table, "term": state["term"], "alpha": state["alpha"], "failed": failed}
+    return {"trials": trials}
+
+
+TO_FORMAT_2 = {
+    "calibration": _calibration,
+    "analysis": _analysis,
+    "model": _model,
+    "scan": _scan,
+    "document": _document,
+}

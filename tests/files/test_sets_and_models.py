@@ -13,7 +13,7 @@ MODEL = "M = starts_with(\"cg\") - contains('7') - `a–b’s`  # “café”\nM
     "content",
     [
         GMT,
-        gzip.compress(GMT.encode()),
+        gzip.compress(GMT.encode(), mtime=0),
         *(GMT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "cp1252")),
         GMT.replace("\n", "\t\t\r\n\r\n"),
         GMT.replace("\t", "\xa0\t "),

@@ -24,7 +24,9 @@ def test_values_and_options(tmp_path, saved, kind):
     frame, path = FRAME.assign(site=["None", "007", "b"]), tmp_path / f"data.{kind}"
     WRITERS[kind](frame, path)
     assert_frame_equal(read_table(path), frame)
-    assert_frame_equal(read_table(saved(gzip.compress(path.read_bytes()), f"a.{kind}.gz")), frame)
+    assert_frame_equal(
+        read_table(saved(gzip.compress(path.read_bytes(), mtime=0), f"a.{kind}.gz")), frame
+    )
     assert read_table(path, text_columns=["id"]).id.tolist() == ["7", "8", "9"]
     with pytest.raises(DataError, match="does not apply"):
         read_table(path, header_row=1)
@@ -80,7 +82,7 @@ def test_declared_missing_values_are_missing(tmp_path):
 @pytest.mark.parametrize("catalog", ["data.sas7bcat", "formats.sas7bcat"])
 def test_sas_labels_come_from_the_catalog(tmp_path, saved, monkeypatch, catalog):
     # Only SAS writes catalogs, so this one is a stand-in.
-    meta = SimpleNamespace(value_labels={"ARM": {1.0: "placebo", 2.0: "active"}})
+    meta = SimpleNamespace(value_labels={"ARM.": {1.0: "placebo", 2.0: "active"}})
     monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda *_, **__: ({}, meta))
     saved("catalog", catalog)
     pyreadstat.write_xport(FRAME, tmp_path / "data.xpt", variable_format={"arm": "ARM8."})

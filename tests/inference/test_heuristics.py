@@ -51,7 +51,7 @@ def both_paths_weak(rng):
 
 def paired(rng):
     pairs = np.eye(50)[np.arange(100) // 2, 1:]
-    return sample(rng, rng.normal(size=(100, 300)), np.zeros(300), [], pairs)
+    return sample(rng, rng.normal(size=(100, 1500)), np.zeros(1500), [], pairs)
 
 
 def unequal_variances(rng):

@@ -134,3 +134,23 @@ def test_the_example_cohort_has_the_effect_that_it_claims():
     margin = 3 * estimates.std(axis=0, ddof=1) / np.sqrt(len(cohorts))
     assert (np.abs(estimates.mean(axis=0) - truth) < margin).all()
     pd.testing.assert_frame_equal(mf.example_data(), cohorts[0])
+
+
+def test_the_proportion_mediated_and_an_interval_beyond_100(cohort, study):
+    result = study("a + age", cohort.assign(y=cohort.y - 0.4 * cohort.a)).fit()
+    row = result.proportion_mediated.loc["a"]
+    assert row["estimate"] == pytest.approx(result.params.iloc[0] / result.params.iloc[2])
+    assert row["conf_high"] > 1
+    for end in row[["conf_low", "conf_high"]]:  # Fieller's: indirect − end × total is borderline
+        contrast = np.array([1, 0, -end])
+        z = contrast @ result.params / np.sqrt(contrast @ result.cov_params() @ contrast)
+        assert abs(z) == pytest.approx(1.972, abs=1e-3)
+    assert "a ratio, not a share" in str(result)
+
+
+def test_the_mediators_corrected_exactly_are_named(real):
+    lines = "M = starts_with('met_'); M ~ group + age + sex; bmi ~ group + M + age + sex"
+    result = mf.Model(lines, data=real("gastrectomy.csv.gz")).fit()
+    names = result.balanced_mediators
+    assert len(names) == result.diagnostics["n_balanced"] > 0
+    assert all(name in result.summary().as_text(2000) for name in names)

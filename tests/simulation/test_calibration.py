@@ -43,6 +43,8 @@ def test_it_finds_out_a_method_that_fails():
     with pytest.warns(UserWarning, match="not reliable"):
         calibration = model.fit("published").calibrate(20, n_jobs=1)
     assert "rejects too often" in calibration.notes[0]
+    assert "Adjusted to the worst null" in calibration.notes[-1]
+    assert calibration.adjusted_p_value > 0.05
     assert "do not rely" in str(calibration)
     assert model.fit().calibrate(20, n_jobs=1).notes == []
 
@@ -61,3 +63,15 @@ def test_clusters_are_kept():
 def test_bad_input(options):
     with pytest.raises(mf.MedformulaError, match=f"{next(iter(options))} must"):
         fit(3).calibrate(**options)
+
+
+def test_few_replications_are_inconclusive():
+    assert "inconclusive" in str(fit(3).calibrate(20, n_jobs=1))
+
+
+@pytest.mark.slow
+def test_unclear_rates_get_more_replications():
+    calibration = fit(1, n=400).calibrate(n_jobs=1)
+    assert calibration.tidy()["replications"].min() == 200
+    assert calibration.tidy()["replications"].max() > 200
+    assert "no failure" in str(calibration)

@@ -2,7 +2,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from medformula.solvers import DenseColumns, path, projection_direction
+from medformula.solvers import DenseColumns, SolverError, path, projection_direction
 from medformula.solvers.programme import programme_direction
 
 TOLERANCES = 0.93 * 0.8 ** np.arange(14)
@@ -101,3 +101,11 @@ def test_the_third_constraint_binds():
     tolerance, weights = by_cvxpy(matrix, loading, bound)
     assert bounded.tolerance == tolerance
     assert np.linalg.norm(bounded.weights - weights) <= 1e-6 * np.linalg.norm(weights)
+
+
+def test_running_out_of_iterations_is_an_error_and_not_infeasibility(monkeypatch):
+    solve = cp.Problem.solve
+    monkeypatch.setattr(cp.Problem, "solve", lambda self, **given: solve(self, max_iter=1, **given))
+    columns = DenseColumns(np.random.default_rng(0).normal(size=(20, 30)))
+    with pytest.raises(SolverError, match="iterations"):
+        programme_direction(columns, np.ones(30), np.array([0.5, 0.2]))

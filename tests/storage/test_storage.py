@@ -13,7 +13,8 @@ import pandas as pd
 import pytest
 
 import medformula as mf
-from medformula.scan import run
+from medformula.inference import covariance
+from medformula.scan import checkpoint, run
 from medformula.storage import FORMAT
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -93,11 +94,25 @@ def test_pickles_of_format_1_open():
 
 
 def test_a_checkpoint_of_version_1_resumes(tmp_path, monkeypatch):
-    model = make_model()
-    expected = model.scan(SETS).tidy()
-    monkeypatch.setattr(run, "fit_set", None)  # so that nothing can be fitted again
-    path = shutil.copy(STORED / "version-1.checkpoint", tmp_path)
-    pd.testing.assert_frame_equal(model.scan(SETS, checkpoint=path).tidy(), expected)
+    """It does not say which estimator wrote it, so only least squares is taken on trust."""
+    model, fitted, fit_set = make_model(), [], run.fit_set
+    expected = model.scan(SETS)
+    monkeypatch.setattr(run, "fit_set", lambda *given: fitted.append(given[1]) or fit_set(*given))
+    scan = model.scan(SETS, checkpoint=shutil.copy(STORED / "version-1.checkpoint", tmp_path))
+    pd.testing.assert_frame_equal(scan.tidy(), expected.tidy())
+    assert scan.notes == expected.notes
+    assert [len(members) for members in fitted] == [28]
+
+
+def test_numbers_of_an_earlier_estimator_are_replaced(tmp_path, monkeypatch):
+    model, path = make_model(), tmp_path / "scan.checkpoint"
+    with monkeypatch.context() as earlier:
+        earlier.setattr(checkpoint, "REVISION", 1)
+        earlier.setattr(covariance, "_ridge", lambda *given: np.zeros((1, 1)))
+        model.scan(SETS, checkpoint=path)
+    scan = model.scan(SETS, checkpoint=path)
+    pd.testing.assert_frame_equal(scan.tidy(), model.scan(SETS).tidy())
+    assert any("differ for 1 set" in note for note in scan.notes)
 
 
 def test_notes_selectors_and_tests_of_format_1_open():

@@ -1,11 +1,13 @@
 """Wraps pandas, polars, pyarrow and NumPy data as a `ColumnStore`."""
 
 from collections.abc import Mapping
+from itertools import starmap, zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from medformula.common.arrow import dictionary_cells
 from medformula.compiler.data.pandas_slabs import slabs_of
 from medformula.compiler.data.store import ColumnStore
 from medformula.errors import DataError
@@ -81,14 +83,14 @@ def _from_foreign(value: Any, name: str) -> ColumnStore | None:
     """A polars or Arrow table or column, through narwhals."""
     import narwhals as nw
 
-    names = getattr(value, "column_names", None)
+    names, fields = getattr(value, "column_names", None), []
     if library(value) == "pyarrow":
         import pyarrow as pa
 
         if names is None and not hasattr(value, "null_count"):
             return None
         # narwhals takes neither batches, bare arrays nor repeated names.
-        columns = [value] if names is None else value.columns
+        columns, fields = ([value], []) if names is None else (value.columns, value.schema)
         value, names = pa.table(columns, [str(at) for at in range(len(columns))]), names or [name]
     found = nw.from_native(value, allow_series=True, pass_through=True)
     if isinstance(found, nw.LazyFrame):
@@ -96,11 +98,13 @@ def _from_foreign(value: Any, name: str) -> ColumnStore | None:
     if isinstance(found, nw.Series):
         return from_columns([_own_name(found, name)], [_cells(found)])
     if isinstance(found, nw.DataFrame):
-        return from_columns(names or found.columns, list(map(_cells, found.iter_columns())))
+        return from_columns(
+            names or found.columns, list(starmap(_cells, zip_longest(found.iter_columns(), fields)))
+        )
     return None
 
 
-def _cells(series: Any) -> Any:
+def _cells(series: Any, field: Any = None) -> Any:
     import narwhals as nw
 
     kind = series.dtype
@@ -112,7 +116,7 @@ def _cells(series: Any) -> Any:
         return pd.Categorical(series.to_list(), categories=kind.categories)
     # A polars Categorical has no level order of its own: it sorts as text.
     if kind == nw.Categorical and not series.implementation.is_polars():
-        return series.to_native().to_pandas().array
+        return dictionary_cells(series.to_native(), field)
     return np.fromiter(series.to_list(), dtype=object, count=len(series))
 
 

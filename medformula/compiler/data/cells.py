@@ -15,8 +15,15 @@ def is_text(column: pd.Series) -> bool:
     return column.dtype.kind in "OSU"
 
 
+def is_unordered(column: pd.Series) -> bool:
+    """Whether a column holds three or more categories in no order."""
+    return getattr(column.dtype, "ordered", None) is False and column.nunique() > 2
+
+
 def is_missing(column: pd.Series) -> Mask:
     """Which cells are empty. Blank text is, since that is how many formats store a gap."""
+    if column.dtype.kind == "f":  # isna() overlooks NaN in the types that have a null as well
+        return np.isnan(column.to_numpy(dtype=np.float64, na_value=np.nan))
     if not is_text(column):
         return np.asarray(column.isna())
     cells = column.to_numpy(dtype=object)

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from medformula.common.arrays import Floats, Ints, chunks
-from medformula.compiler.data.cells import to_numbers
+from medformula.common.arrow import dictionary_cells
+from medformula.compiler.data.cells import is_unordered, to_numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +75,16 @@ class ColumnStore:
     def _slab_widths(self) -> Ints:
         return np.bincount(self.slab_of, minlength=len(self.slabs))
 
+    def unordered(self, positions: Ints) -> list[str]:
+        """Those of these columns that hold three or more categories in no order."""
+        others = positions[self._slab_kinds[self.slab_of[positions]] == "-"].tolist()
+        slabs = (self.slabs[self.slab_of[at]] for at in others)
+        return [
+            self.names[at]
+            for at, slab in zip(others, slabs, strict=True)
+            if not pd.api.types.is_numeric_dtype(slab.dtype) and is_unordered(self.column(at))
+        ]
+
     def is_single_precision(self, positions: Ints) -> bool:
         """Whether some of these columns are float32, and float32 holds all of them exactly."""
         kinds = self._slab_kinds[self.slab_of[positions]]
@@ -82,6 +93,8 @@ class ColumnStore:
     def column(self, position: int) -> pd.Series:
         slab = self.slabs[self.slab_of[position]]
         values = slab[self.place_of[position]] if slab.ndim == 2 else slab
+        if hasattr(getattr(values.dtype, "pyarrow_dtype", None), "ordered"):
+            values = dictionary_cells(values.__arrow_array__())
         return pd.Series(values, name=self.names[position], copy=False)
 
     def read(self, positions: Ints, rows: Ints, out: Floats) -> None:

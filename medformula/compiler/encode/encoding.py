@@ -1,7 +1,6 @@
 """Turns terms into columns of numbers, on rows that have no gaps."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -22,9 +21,13 @@ from medformula.compiler.expressions.placeholders import (
     value_of,
 )
 from medformula.compiler.expressions.terms import Factor, Term
-from medformula.errors import DataError, MedformulaError
+from medformula.compiler.review.levels import doubtful_levels
+from medformula.errors import DataError, MedformulaError, TooFewRowsError
 from medformula.notes import Note
 from medformula.notes import data as say
+
+_SURELY_QUICK = 300
+_MOST_WORK = 10**11
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,17 +73,18 @@ class Encoder:
         return Encoded(term, names, values.astype(np.float64), labels)
 
     def _used(self, labels: pd.Categorical, name: str) -> pd.Categorical:
-        spellings = Counter(str(level).strip().casefold() for level in labels.categories)
-        if alike := [v for v in labels.categories if spellings[str(v).strip().casefold()] > 1]:
-            self.notes.append(say.levels_alike(name, tuple(map(repr, alike))))
-        unused = np.bincount(labels.codes + 1, minlength=len(labels.categories) + 1)[1:] == 0
+        sizes = np.bincount(labels.codes + 1, minlength=len(labels.categories) + 1)[1:]
+        _check_width(name, int(np.count_nonzero(sizes)), len(labels))
+        self.notes += doubtful_levels(name, labels, sizes)
+        unused = sizes == 0
         if not unused.any():
             return labels
         levels = tuple(map(repr, labels.categories[unused].tolist()))
         self.notes.append(say.unused_levels(name, levels))
         return labels.remove_unused_categories()
 
-    def with_engine(self, terms: Sequence[Term]) -> list[Encoded]:
+    def with_engine(self, terms: Sequence[Term], learn_from: int | None = None) -> list[Encoded]:
+        """With `learn_from`, knots, centres and the like come from so many first rows alone."""
         factors = list(dict.fromkeys(factor for term in terms for factor in term.factors))
         codes = {
             factor: f"{CHECKED}({at}, {factor.code.replace(f'{LABELS}(', f'{LABELS}({at}, ')})"
@@ -91,8 +95,15 @@ class Encoder:
 
         def as_labels(at: int, values: Any) -> pd.Series:
             factor = factors[at]
-            labels[factor] = self._used(to_labels(values), factor.label)
-            if len(labels[factor]) != len(self.rows) or (labels[factor].codes < 0).any():
+            try:
+                labels[factor] = self._used(to_labels(values), factor.label)
+            except DataError as error:
+                failures.append(error)
+                raise
+            if (
+                len(labels[factor]) not in (learn_from, len(self.rows))
+                or (labels[factor].codes < 0).any()
+            ):
                 failures.append(self._not_finite(factor, labels[factor].codes < 0))
             return pd.Series(labels[factor])
 
@@ -110,7 +121,7 @@ class Encoder:
         try:
             with np.errstate(all="ignore"):  # what is not finite is reported below, by name
                 wanted = [[codes[factor] for factor in term.factors] for term in terms]
-                built = engine.build(wanted, self._frame(factors), names)
+                built = engine.build(wanted, self._frame(factors), names, learn_from)
         except Exception as error:
             raise (failures[0] if failures else self._blame(terms, error)) from error
         if failures:
@@ -174,4 +185,19 @@ class Encoder:
             f"{self.engine} cannot compute {factors[0].label} ({type(cause).__name__}: {reason}). "
             + (f"On the rows used, {listing(held)}. " if held else "")
             + "Check its arguments, or add it to the data as a column."
+        )
+
+
+def _check_width(name: str, n_levels: int, n_rows: int) -> None:
+    """Refuse an id as a factor before its columns are made, which could take hours."""
+    if n_levels > _SURELY_QUICK and n_levels >= n_rows - 2:
+        raise TooFewRowsError(
+            f"Too few rows: {n_rows:,} can be used, and this model needs at least "
+            f"{n_levels + 3:,} ({name} alone takes {n_levels - 1:,} columns). Use more subjects or "
+            "fewer covariates."
+        )
+    if n_rows * n_levels**2 > _MOST_WORK:
+        raise DataError(
+            f"{name} has {n_levels:,} levels, too many for a factor on {n_rows:,} rows. If it is "
+            "an id, remove it from the equations and pass it as cluster=."
         )

@@ -1,17 +1,24 @@
 """Builds and checks the outcome, exposure and covariates on one choice of rows."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from medformula.common.arrays import Floats, Ints
 from medformula.common.wording import count, listing
+from medformula.compiler.encode.codebook import Codebook
 from medformula.compiler.encode.encoding import Encoded, Encoder
+from medformula.compiler.encode.moderation import where_terms_hold
+from medformula.compiler.encode.outcome import build_outcome
 from medformula.compiler.encode.rank import Basis, is_constant
-from medformula.compiler.expressions.terms import Term
+from medformula.compiler.expressions.captured import Scope
+from medformula.compiler.expressions.placeholders import outside
+from medformula.compiler.expressions.terms import Factor, Term
 from medformula.compiler.resolve.sides import Terms
-from medformula.equations import Equations, Outcome, Sampling
+from medformula.compiler.review.levels import rare_indicator
+from medformula.compiler.roles import Roles
+from medformula.equations import Equations, Sampling
 from medformula.errors import DataError, TooFewRowsError
 from medformula.notes import Note
 from medformula.notes import data as say
@@ -23,7 +30,8 @@ SPARE_ROWS = 2
 @dataclass(frozen=True, eq=False)
 class Built:
     equations: Equations
-    references: tuple[tuple[str, str], ...]
+    roles: Roles
+    codebook: Codebook
     notes: tuple[Note, ...]
 
 
@@ -33,10 +41,15 @@ class _Side:
     names: tuple[str, ...]
     covariates: Floats
     basis: Basis
-    references: tuple[tuple[str, str], ...]
+    references: dict[Factor, str]
+    """The level coded as zero, for each factor that has one."""
+    term_of: list[int]
+    """For each of the exposure's columns, the position of its term."""
 
 
-def build_equations(terms: Terms, encoder: Encoder, rows: Ints, clusters: Ints | None) -> Built:
+def build_equations(
+    terms: Terms, roles: Roles, encoder: Encoder, rows: Ints, clusters: Ints | None
+) -> Built:
     """`rows` are the encoder's rows as positions in the data."""
     needed = 1 + len(terms.exposures) + SPARE_ROWS
     if len(rows) < needed:
@@ -50,7 +63,7 @@ def build_equations(terms: Terms, encoder: Encoder, rows: Ints, clusters: Ints |
                 f"{listing(second.names)} in the other. Give both the main effects of its "
                 "interactions."
             )
-    outcome = _outcome(terms.outcome, encoder)
+    outcome, event = build_outcome(terms.outcome, encoder)
     for side in (second,) if first is second else (second, first):
         if side.basis.spans(outcome.values):
             raise DataError(
@@ -66,16 +79,58 @@ def build_equations(terms: Terms, encoder: Encoder, rows: Ints, clusters: Ints |
                 "cluster= has one label on all the rows used, and at least 2 clusters are needed. "
                 "Choose another column, or leave cluster= out."
             )
+    groups = terms.variables()
+    variables = tuple(groups[at] for at in first.term_of)
     equations = Equations(
-        outcome, first.exposure, first.covariates, covariates, Sampling(clusters), first.names, rows
+        outcome,
+        first.exposure,
+        first.covariates,
+        covariates,
+        Sampling(clusters),
+        first.names,
+        rows,
+        variables,
     )
-    return Built(equations, first.references, tuple(dict.fromkeys(encoder.notes)))
+    holds = tuple(where_terms_hold(terms.exposures, second.references | first.references))
+    encoder.notes += [say.main_term(*each) for each in holds]
+    mains = (term.factors[0] for term in terms.exposures if len(term.factors) == 1)
+    references = tuple((f.label, first.references[f]) for f in mains if f in first.references)
+    roles = replace(roles, references=references, holds=holds, event=event)
+    return Built(equations, roles, _codebook(terms, encoder), tuple(dict.fromkeys(encoder.notes)))
+
+
+def _codebook(terms: Terms, encoder: Encoder) -> Codebook:
+    factors = {factor for term in terms.exposures for factor in term.factors}
+    bearing = [term for term in terms.mediator_covariates if factors.issuperset(term.factors)]
+    variables = {id: encoder.variables[id] for factor in factors for id in factor.ids}
+    used = {n: v for n, v in encoder.scope.items() if any(outside(n) in f.code for f in factors)}
+    return Codebook(
+        (*terms.exposures, *bearing),
+        tuple(terms.exposure_ids),
+        dict(sorted(variables.items())),
+        encoder.rows,
+        encoder.engine,
+        Scope(used),
+    )
 
 
 def _too_few(n_rows: int, needed: int, widest: str = "") -> TooFewRowsError:
     return TooFewRowsError(
         f"Too few rows: {n_rows:,} can be used, and this model needs at least {needed:,}{widest}. "
         "Use more subjects or fewer covariates."
+    )
+
+
+def _collinear(name: str, others: list[str], exposed: list[Encoded]) -> DataError:
+    for item in exposed:
+        if {name, *others} <= set(item.names) and re.match(r"c[rcs]\(", item.term.label):
+            return DataError(
+                f"The columns of {item.term.label} add up to a constant, which the intercept "
+                "holds already. Give it constraints='center', or use bs()."
+            )
+    return DataError(
+        f"The exposure {name} is collinear with {listing(others)} on the rows used, so its effect "
+        "cannot be told from theirs. Remove one of them."
     )
 
 
@@ -104,26 +159,27 @@ def _side(exposures: tuple[Term, ...], covariates: tuple[Term, ...], encoder: En
                 kept.append(column)
             else:
                 dropped.append(name)
-    columns = [pair for item in exposed for pair in _exposure_columns(item, encoder)]
+    by_term = [_exposure_columns(item, encoder) for item in exposed]
+    columns = [pair for pairs in by_term for pair in pairs]
     if n_rows < 1 + len(kept) + len(columns) + SPARE_ROWS:
         widest = max(encoded, key=lambda item: len(item.names))
         detail = f" ({widest.term.label} alone takes {count(len(widest.names), 'column')})"
         raise _too_few(n_rows, 1 + width + SPARE_ROWS, detail if widest.names[1:] else "")
     for name, column in columns:
         if not basis.add(name, column):
-            raise DataError(
-                f"The exposure {name} is collinear with {listing(basis.explaining(column))} on "
-                "the rows used, so its effect cannot be told from theirs. Remove one of them."
-            )
+            raise _collinear(name, basis.explaining(column), exposed)
     if dropped:
         encoder.notes.append(say.redundant_covariates(tuple(dropped)))
-    references = ((item.term.label, _reference(item)) for item in exposed)
+    references = {
+        item.term.factors[0]: _reference(item) for item in encoded if item.labels is not None
+    }
     return _Side(
         np.column_stack([column for _, column in columns]),
         tuple(name for name, _ in columns),
         np.column_stack(kept) if kept else np.empty((n_rows, 0)),
         basis,
-        tuple((label, level) for label, level in references if level is not None),
+        {factor: level for factor, level in references.items() if level is not None},
+        [at for at, pairs in enumerate(by_term) for _ in pairs],
     )
 
 
@@ -140,6 +196,8 @@ def _exposure_columns(item: Encoded, encoder: Encoder) -> list[tuple[str, Floats
             f"{count(len(item.values), 'row')} used, so it has no effect to estimate. Use rows "
             "on which it varies."
         )
+    if item.labels is None and len(columns) == 1:
+        encoder.notes += rare_indicator(item.term.label, columns[0][1])
     if item.labels is not None and _has_absent_reference(item):
         raise DataError(
             f"No row used has the reference level of the exposure {item.term.label}. Choose one "
@@ -158,27 +216,3 @@ def _reference(item: Encoded) -> str | None:
         return None
     levels = np.unique(item.labels.codes[~item.values.any(axis=1)])
     return str(item.labels.categories[levels[0]]) if len(levels) == 1 else None
-
-
-def _outcome(term: Term, encoder: Encoder) -> Outcome:
-    (item,) = encoder.encode([term])
-    if item.labels is not None:
-        values, levels = item.labels.codes.astype(np.float64), item.labels.categories
-    elif len(item.names) == 1:
-        values = item.values[:, 0]
-        levels = pd.Index(np.unique(values))
-    if len(item.names) > 1:
-        raise DataError(
-            f"The outcome {term.label} makes {len(item.names)} columns. An outcome is one column "
-            "of numbers, or of exactly two labels."
-        )
-    if not item.names or is_constant(values):
-        raise DataError(
-            f"The outcome {term.label} is constant on the {count(len(encoder.rows), 'row')} "
-            "used, so there is nothing to explain. Use rows on which it varies."
-        )
-    if len(levels) > 2:
-        return Outcome(np.array(values))
-    zero, one = (f"{v:.15g}" if isinstance(v, float) else repr(v) for v in levels.tolist())
-    encoder.notes.append(say.two_valued_outcome(term.label, one, zero))
-    return Outcome((values == values.max()).astype(np.float64), two_valued=True)

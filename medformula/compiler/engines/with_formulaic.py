@@ -16,8 +16,11 @@ from medformula.common.arrays import Floats
 OFFERED = frozenset(TRANSFORMS)
 
 
+_MENDED = {"exp10": lambda values: 10.0**values}  # formulaic has the tenth power
+
+
 def build(
-    terms: list[list[str]], frame: pd.DataFrame, namespace: dict[str, Any]
+    terms: list[list[str]], frame: pd.DataFrame, namespace: dict[str, Any], learn_from: int | None
 ) -> list[tuple[list[str], Floats]]:
     """Names and columns for each term, a list of Python factors, in a model with an intercept."""
     parsed = [Term([Factor(code, eval_method="python") for code in term]) for term in terms]
@@ -30,9 +33,12 @@ def build(
         if any("levels" in code for term in terms for code in term):
             stack.enter_context(warnings.catch_warnings())
             warnings.simplefilter("error", DataMismatchWarning)
+        context = _MENDED | namespace
         matrix = formula.get_model_matrix(
-            frame, context=namespace, na_action="ignore", output="numpy"
+            frame.iloc[:learn_from], context=context, na_action="ignore", output="numpy"
         )
+        if learn_from is not None:
+            matrix = matrix.model_spec.get_model_matrix(frame, context=context)
     spec, values = matrix.model_spec, np.asarray(matrix, dtype=np.float64)
     places = [spec.term_indices[term] for term in parsed]
     return [([spec.column_names[at] for at in place], values[:, place]) for place in places]

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import functools
 import importlib
 import pickle
 import sysconfig
@@ -61,12 +62,10 @@ def pack_scope(values: Mapping[str, Any]) -> dict[str, str | bytes]:
 def _pack(value: Any) -> str | bytes:
     if isinstance(value, types.ModuleType):
         return value.__name__
-    try:
-        return pickle.dumps(value)
-    except (pickle.PicklingError, AttributeError, TypeError):
-        import cloudpickle
+    import cloudpickle
 
-        return bytes(cloudpickle.dumps(value))
+    # Plain pickle would name a script's functions, which other processes do not have.
+    return bytes(cloudpickle.dumps(value))
 
 
 def unpack_scope(packed: dict[str, str | bytes]) -> Scope:
@@ -84,6 +83,13 @@ def _frozen(value: Any, seen: dict[int, Any]) -> Any:
     if isinstance(value, types.FunctionType):
         is_library = value.__code__.co_filename.startswith(_LIBRARIES)
         return value if is_library else _frozen_function(value, seen)
+    if isinstance(value, functools.partial):
+        function, arguments = _frozen(value.func, seen), _frozen(value.args, seen)
+        return functools.partial(function, *arguments, **_frozen(value.keywords, seen))
+    if isinstance(value, np.vectorize):
+        twin = copy.copy(value)
+        twin.pyfunc = _frozen(value.pyfunc, seen)
+        return twin
     if isinstance(value, pd.DataFrame):
         # With copy-on-write a shallow copy is safe, and all_of(omics.columns) copies no matrix.
         return value.copy(deep=pd.__version__.startswith("2."))

@@ -20,6 +20,7 @@ from medformula.compiler import engines
 from medformula.compiler.data.adapters import is_frame
 from medformula.compiler.data.alignment import Aligned, align
 from medformula.compiler.data.column_index import Catalog
+from medformula.compiler.expressions import habits
 from medformula.compiler.expressions.block_functions import FUNCTIONS
 from medformula.compiler.expressions.captured import Scope
 from medformula.compiler.expressions.placeholders import LABELS, labels_of, outside, value_of
@@ -55,6 +56,9 @@ class Names:
     def rewrite(self, span: Span, text: str) -> tuple[ast.expr, tuple[int, ...]]:
         """Python with placeholders, and the ids of the columns in it."""
         tree = read_python(span, text)
+        for node in ast.walk(tree):
+            if advice := habits.advice(node):
+                raise span.error(advice)
         rewriter = _Rewriter(self, span, _bound(tree))
         return rewriter.visit(tree), tuple(rewriter.ids)
 
@@ -92,6 +96,8 @@ class Names:
         message = unknown_column(name, [*self.catalog.names, *self.groups])
         if "." in name and name.partition(".")[0] in self.catalog:
             message += f" If this is Python, write I({name})."
+        if name in habits.NAMES:
+            message += f" {habits.NAMES[name]}"
         value = self.context.get(name)
         if isinstance(value, Selector | list | tuple | pd.Index | np.ndarray) or is_frame(value):
             message += f" To use the Python variable, pass groups={{{name!r}: {name}}}."
@@ -108,6 +114,8 @@ def read_python(span: Span, text: str) -> ast.expr:
             warnings.simplefilter("ignore")  # matches("\d") means what it seems to
             return ast.parse(text.strip(), mode="eval").body
     except (SyntaxError, ValueError) as error:
+        if advice := habits.FUNCTIONS.get(text.strip().partition("(")[0]):
+            raise span.error(f"This is not valid Python. {advice}") from None
         raise span.error(
             f"This is not valid Python ({getattr(error, 'msg', error)}). Put a column's name in "
             "backticks if it has odd characters or is a Python keyword, as in `import`."
@@ -258,8 +266,12 @@ class _Rewriter(ast.NodeTransformer):
             return self._outside(name)
         if self._is_offered(name) or hasattr(builtins, name):
             return _name(name)
+        if name in habits.FUNCTIONS:
+            raise self._place(name).error(
+                f"There is no function {name!r}. {habits.FUNCTIONS[name]}"
+            )
         known = [*SELECTORS, *FUNCTIONS, *engines.offered(self.names.engine)]
-        close = ["C"] if name in ("factor", "as.factor") else nearest(name, known)  # as in R
+        close = nearest(name, known)
         raise self._place(name).error(
             f"There is no function {name!r}. "
             + (f"Did you mean {close[0]}? Otherwise define" if close else "Define")

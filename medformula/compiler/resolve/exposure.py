@@ -8,7 +8,7 @@ from medformula.compiler.resolve.resolver import BORROWED, Resolver
 from medformula.compiler.resolve.sides import Sides
 from medformula.errors import FormulaError
 from medformula.language.syntax import Equation, Name, Node, Number, Operation, Span, Sum
-from medformula.notes import Note
+from medformula.notes import Note, doubts
 from medformula.notes import data as say
 
 
@@ -29,6 +29,8 @@ def find_exposures(
     if len(firsts[0]) > 1:
         group = first_written(blocks[0].equation.right).span.text
         notes.append(say.group_of_exposures(group, tuple(term.label for term in firsts[0])))
+    if rights[-1] and rights[-1][0] not in firsts[0]:
+        notes.append(doubts.first_terms_differ(firsts[0][0].text, rights[-1][0].text))
     return firsts[0], notes
 
 

@@ -15,6 +15,8 @@ from medformula.compiler.expressions.terms import (
     product,
 )
 from medformula.language.syntax import Node, Number, Operation, Span, leaves
+from medformula.notes import Note
+from medformula.notes import doubts as say
 
 _MOST_TERMS = 2000
 
@@ -92,7 +94,7 @@ def _arithmetic(function: str) -> str:
     )
 
 
-def interact(node: Operation, side: Callable[[Node], list[Term]]) -> list[Item]:
+def interact(node: Operation, side: Callable[[Node], list[Term]], notes: list[Note]) -> list[Item]:
     """a:b, a*b, a/b, b %in% a and (a + b)**2. `side` gives the terms of an operand."""
     left, span = side(node.left), node.span
     if node.operator in ("**", "^"):
@@ -107,11 +109,16 @@ def interact(node: Operation, side: Callable[[Node], list[Term]]) -> list[Item]:
             )
         terms = left
         for _ in range(min(int(power), len(left)) - 1):
-            limit_terms(len(terms) * len(left), span)
-            terms = list(dict.fromkeys(terms + product(terms, left, span)))
+            crossed = dict.fromkeys(terms)
+            for term in terms:
+                crossed |= dict.fromkeys(product([term], left, span))
+                limit_terms(len(crossed), span)
+            terms = list(crossed)
     else:
         right = side(node.right)
         limit_terms(len(left) * len(right), span)
+        if len(left) == 1 and left == right:
+            notes.append(say.crossed_with_itself(span.text, left[0].text))
         if node.operator == "%in%":
             left, right = right, left
         if node.operator == ":":

@@ -6,12 +6,12 @@ import numpy as np
 
 from medformula.common.arrays import Ints
 from medformula.common.wording import listing
-from medformula.compiler.design import Roles
 from medformula.compiler.expressions.terms import Selection, Term, all_ids, column_ids
 from medformula.compiler.resolve import conflicts
 from medformula.compiler.resolve.exposure import check_exposures, find_exposures
 from medformula.compiler.resolve.resolver import Resolver
 from medformula.compiler.resolve.sides import Sides, Terms
+from medformula.compiler.roles import Roles
 from medformula.errors import FormulaError
 from medformula.language.syntax import Name
 from medformula.notes import Note
@@ -69,6 +69,7 @@ def make_plan(resolver: Resolver, exposure: object) -> Plan:
     notes += _unused_groups(resolver, np.concatenate((mediators, terms_.ids))) + conflicts.doubts(
         mediators, chains, resolver
     )
+    notes += dict.fromkeys(resolver.notes)
     block_of = np.repeat(np.arange(len(ids)), [len(block) for block in ids])
     roles = _roles(terms_, blocks, resolver)
     return Plan(terms_, mediators, block_of, chains, chain_of, roles, tuple(sides), tuple(notes))

@@ -29,6 +29,7 @@ from medformula.language.parser import parse, parse_terms
 from medformula.language.selectors import SELECTORS, Selector
 from medformula.language.syntax import Code, Name, Node, Number, Operation, Span, Sum, leaves
 from medformula.language.tokens import refuse_unquoted
+from medformula.notes import Note
 
 Within = tuple[Sheet, ...]
 """Where selectors look: the data, except beside - and &, where it is the other side's tables."""
@@ -63,6 +64,7 @@ class Resolver:
         """What the word `covariates` stands for, once that is known."""
         self.waiting: Span | None = None
         """Where that word was met before it was known; the result is then only a draft."""
+        self.notes: list[Note] = []
         self._open: list[str] = []
         self._selections: dict[tuple[Selector, Within], Selection] = {}
 
@@ -245,7 +247,9 @@ class Resolver:
 
     def _operation(self, node: Operation, within: Within) -> list[Item]:
         if node.operator != "&":
-            return operators.interact(node, lambda part: self._operand(part, node.span, within))
+            return operators.interact(
+                node, lambda part: self._operand(part, node.span, within), self.notes
+            )
         first, second = node.left, node.right
         if self._has_table(second) and not self._has_table(first):
             first, second = second, first

@@ -35,6 +35,8 @@ def read_clusters(cluster: Any, source: Source, rows: Ints) -> Clusters:
     data = source.data
     if not isinstance(cluster, str):
         labels = align_vector(cluster, "cluster", data)
+    elif cluster not in data.positions and data.index is not None and cluster in data.index.names:
+        labels = pd.Series(data.index.get_level_values(cluster))
     elif cluster not in data.positions:
         hint = " Or pass the labels themselves, one for each row."
         raise DataError(f"cluster=: {unknown_column(cluster, data.names)}{hint}")

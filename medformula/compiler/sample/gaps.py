@@ -73,15 +73,14 @@ def imputation_note(gaps: Gaps, n_rows: int, method: Any) -> Note:
 
 
 def check_half_min(mediators: Mediators, columns: Ints) -> None:
-    for chunk in chunks(len(columns), mediators.values.shape[1]):
-        least = np.fmin.reduce(mediators.values[columns[chunk]], axis=1)
-        if (wrong := least <= 0).any():
-            raise DataError(
-                "impute='half_min' stands for a positive amount below the limit of detection, but "
-                f"the mediator {mediators.names[columns[chunk][wrong][0]]!r} has gaps and the "
-                f"value {least[wrong][0]:g}. Use impute='median'; or give the raw amounts, with "
-                "NaN for zeros, and take logs in the model: M = log(...)."
-            )
+    least = mediators.extremes[0, columns]
+    if (wrong := least <= 0).any():
+        raise DataError(
+            "impute='half_min' stands for a positive amount below the limit of detection, but "
+            f"the mediator {mediators.names[columns[wrong][0]]!r} has gaps and the value "
+            f"{least[wrong][0]:g}. Use impute='median'; or give the raw amounts, with NaN for "
+            "zeros, and take logs in the model: M = log(...)."
+        )
 
 
 def impute(values: Floats, n_gaps: Ints, method: Any) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from medformula.common.arrays import Floats, Ints, chunks
+from medformula.common.arrays import CACHE_CELLS, Floats, Ints, chunks
 from medformula.compiler.data.column_index import Catalog
 from medformula.compiler.expressions.block_functions import DOMAINS, FUNCTIONS
 from medformula.compiler.resolve.plan import Plan
@@ -24,6 +24,8 @@ class Mediators:
     n_gaps: Ints
     chains: tuple[tuple[str, ...], ...]
     chain_of: Ints
+    extremes: Floats
+    """2 × mediators: the least and the greatest value of each."""
 
     def take(self, columns: Ints, rows: Ints | None) -> Floats:
         """A copy of some columns, on some rows or all."""
@@ -49,11 +51,8 @@ class Mediators:
             learns = [at for at, function in enumerate(chain) if function not in DOMAINS]
             if leading := chain[: min(learns, default=len(chain))]:
                 some = columns[self.chain_of[columns] == number]
-                for chunk in chunks(len(some), self.values.shape[1]):
-                    # These functions all increase, so the extremes decide.
-                    values = self.values[some[chunk]]
-                    ends = [np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)]
-                    self._apply(leading, np.column_stack(ends), some[chunk])
+                # These functions all increase, so the extremes decide.
+                self._apply(leading, self.extremes[:, some].T, some)
 
     def _apply(self, chain: tuple[str, ...], values: Floats, columns: Ints) -> Floats:
         values = values.astype(np.float64, copy=False)
@@ -81,11 +80,14 @@ def read_mediators(catalog: Catalog, plan: Plan, rows: Ints) -> Mediators:
         for run in np.split(places, np.flatnonzero(np.diff(places) > 1) + 1):
             sheet.table.read(ids[run] - sheet.first, sheet.rows[rows], values[run[0] : run[-1] + 1])
     names = pd.Index(np.array(catalog.names, dtype=object)[ids], dtype=object)
-    n_gaps, is_infinite = np.zeros(len(ids), dtype=np.intp), np.zeros(len(ids), dtype=bool)
-    for chunk in chunks(*values.shape):
-        if not np.isfinite(values[chunk]).all():
-            n_gaps[chunk] = np.isnan(values[chunk]).sum(axis=1)
-            is_infinite[chunk] = np.isinf(values[chunk]).any(axis=1)
+    n_gaps, extremes = np.zeros(len(ids), dtype=np.intp), np.zeros((2, len(ids)), values.dtype)
+    for chunk in chunks(len(ids), len(rows), 4 * CACHE_CELLS) if len(rows) else ():
+        some = values[chunk]
+        extremes[:, chunk] = some.min(axis=1), some.max(axis=1)
+        if np.isnan(extremes[0, chunk]).any():
+            n_gaps[chunk] = np.isnan(some).sum(axis=1)
+            extremes[:, chunk] = np.fmin.reduce(some, axis=1), np.fmax.reduce(some, axis=1)
+    is_infinite = np.isinf(extremes).any(axis=0)
     if is_infinite.any():
         raise infinite(names[is_infinite].tolist())
-    return Mediators(values, names, plan.blocks, n_gaps, plan.chains, plan.chain_of)
+    return Mediators(values, names, plan.blocks, n_gaps, plan.chains, plan.chain_of, extremes)

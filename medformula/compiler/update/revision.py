@@ -23,6 +23,7 @@ from medformula.language.parser import parse
 from medformula.language.syntax import Definition, Equation
 from medformula.language.tokens import refuse_unquoted
 from medformula.notes import data as say
+from medformula.notes import doubts
 
 _OPTIONS = ("data", "groups", "exposure", "subset", "missing", "engine", "max_missing", "impute")
 
@@ -82,6 +83,10 @@ def revise(model: Compiled | Source, lines: str | Iterable[str] = (), **changes:
         draft.expose(new)
     elif equations and old.exposure is None and "exposure" not in changes:
         new = replace(new, exposure=draft.pinned_exposure())
+    if new.exposure is not None and "exposure" not in changes:
+        # An exposure that was only guessed is no surer for having been pinned.
+        guessed = doubts.first_terms_differ.__name__
+        draft.notes += [note for note in (*old.notes, *draft.plan.notes) if note.kind == guessed]
     draft.forget_unused(
         keep={*given, *(s.left.name for s in statements if isinstance(s, Definition))}
     )

@@ -50,6 +50,8 @@ def _changes(
         yield say.leverage("HC3" if method.leverage_power == 1 else "HC2")
     if method.penalised and method.standardised and found.design_effect > 1:
         yield say.design_effect(found.design_effect)
+    if not method.standardised and len(found.beta) > 1:
+        yield say.follows_coding(method.name)
     if not equations.share_covariates:
         yield say.unequal_covariates()
 

@@ -30,15 +30,18 @@ def diagram(findings: Findings) -> str:
 
 
 def effects(findings: Findings) -> str:
-    table, alpha, outcome = findings.effects, findings.alpha, findings.analysis.design.roles.outcome
+    table, alpha, roles = findings.effects, findings.alpha, findings.analysis.design.roles
     return _figure(
-        lambda ax: plots.effects(table, outcome, alpha, ax),
+        lambda ax: plots.effects(table, [roles], alpha, ax),
         f"The indirect, direct and total effects, with {level(alpha)} confidence intervals.",
     )
 
 
 def mediators(analysis: Analysis, top: int, term: str) -> str:
-    caption = f"Each mediator's two coefficients, for {contrasts(analysis.terms)[term]}."
+    caption = (
+        "Each mediator's two coefficients, for "
+        f"{contrasts(analysis.terms, analysis.design.roles)[term]}."
+    )
     if analysis.estimate.theta.any():
         caption += " Named points have the largest products βθ; other selected ones are hollow."
     if not analysis.estimate.theta.all():

@@ -16,7 +16,7 @@ from medformula.errors import MedformulaError
 from medformula.notes import cautions, remarks
 from medformula.report.article import figures, prose, sample
 from medformula.report.content import fit
-from medformula.report.content.labels import contrasts, variable
+from medformula.report.content.labels import contrasts, outcome_name, variable
 from medformula.report.formats.document import (
     Document,
     Facts,
@@ -64,7 +64,7 @@ def page(findings: Findings, blocks: pd.DataFrame, title: str | None = None) -> 
     if title is None:
         roles = findings.analysis.design.roles
         exposures = listing(map(variable, roles.exposures))
-        title = f"Mediation of the effect of {exposures} on {roles.outcome}"
+        title = f"Mediation of the effect of {exposures} on {outcome_name(roles)}"
     elif not isinstance(title, str):
         raise MedformulaError(f"title must be text, not {title!r}.")
     heading, body = escape(printable(Document(title, ())).title), []
@@ -102,6 +102,7 @@ def _sections(findings: Findings, blocks: pd.DataFrame) -> dict[str, list[Part |
         ],
         "Mediators": [
             fit.leading_mediators(findings, _TOP),
+            *fit.balanced_mediators(findings, _TOP),
             *(figures.mediators(analysis, _TOP, term) for term in analysis.terms[:4]),
         ],
         "Sample": [
@@ -131,7 +132,7 @@ def _blocks(table: pd.DataFrame, analysis: Analysis, alpha: float) -> Table:
     rows = tuple(
         (
             row.block,
-            *[contrasts(analysis.terms)[row.term]] * several,
+            *[contrasts(analysis.terms, analysis.design.roles)[row.term]] * several,
             f"{row.n_mediators:,}",
             *cells,
             format_pvalue(row.p_value),

@@ -9,7 +9,7 @@ from medformula.common.numbers import level
 from medformula.common.wording import count, listing
 from medformula.compiler.expressions.block_functions import FUNCTIONS
 from medformula.notes import data
-from medformula.report.content.labels import variable
+from medformula.report.content.labels import outcome_name, variable
 
 _PAPER = "Lin, Guo, Sun and Lin (arXiv:2310.05539)"
 _TRANSFORMED = re.compile(rf"\b({'|'.join(FUNCTIONS)})\(")
@@ -38,7 +38,8 @@ def _model(analysis: Analysis) -> list[str]:
     else:
         adjusted = f"Both adjusted for {_all(first)}." if first else "Neither had covariates."
     sentences = [
-        f"We split the effect of {_all(roles.exposures)} on {roles.outcome} into a direct effect "
+        f"We split the effect of {_all(roles.exposures)} on {outcome_name(roles)} into a direct "
+        "effect "
         f"and an indirect effect through {count(p, 'mediator')}{' taken together' * (p > 1)}, "
         f"with a linear model for {'each' if p > 1 else 'the'} mediator and one for the outcome.",
         adjusted,
@@ -179,6 +180,8 @@ def _inference(analysis: Analysis, alpha: float) -> list[str]:
         how = "a two-sided Wald test"
     elif test.kind == "chi2":
         how = f"a joint Wald test of the {test.df} exposure terms"
+    elif analysis.n_tests < test.df:
+        how = "a joint Wald test of each exposure's terms, Bonferroni-corrected over the exposures"
     else:
         how = f"a two-sided Wald test of each of the {test.df} exposure terms, Bonferroni-corrected"
     if test.kind == "chi2" and test.df > 1:

@@ -5,7 +5,7 @@ import numpy as np
 from medformula.analysis.fitted import Analysis
 from medformula.common.arrays import Floats, Mask
 from medformula.common.numbers import format_number, format_numbers, format_share
-from medformula.report.content.labels import level_of
+from medformula.report.content.labels import level_of, outcome_name
 from medformula.report.formats.document import Table
 
 _MOST_LEVELS = 6
@@ -41,7 +41,7 @@ def by_exposure(analysis: Analysis) -> Table:
     return Table(
         tuple(headings),
         tuple(zip(*columns, strict=True)),
-        f"{analysis.design.roles.outcome} by exposure",
+        f"{outcome_name(analysis.design.roles)} by exposure",
         footnote="On the rows analysed, without adjustment for covariates.",
     )
 

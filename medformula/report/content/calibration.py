@@ -3,22 +3,29 @@
 import numpy as np
 import pandas as pd
 
-from medformula.common.numbers import BLANK, format_number, format_share, level
+from medformula.common.numbers import BLANK, format_number, format_share, level, span
 from medformula.notes import cautions
 from medformula.report.content.labels import contrasts
 from medformula.report.formats.document import Document, Facts, Notes, Table
-from medformula.simulation.verdict import POWER, Verdict
+from medformula.simulation.verdict import POWER, Trials, Verdict
 
 
-def calibration_document(found: Verdict, term: str, alpha: float, asked: int) -> Document:
+def calibration_document(trials: Trials, found: Verdict) -> Document:
     nulls, planted = found.nulls, found.planted
-    table = pd.concat((nulls, planted))
+    table, term, alpha = trials.table, trials.term, trials.alpha
     doubts, effect = cautions(found.notes), found.detectable_effect
     if np.isnan(effect):
         reach = f"more than {format_number(planted['effect'].max())}, the largest effect tried"
     else:
         reach = f"about {effect:.2g}"
-    verdict = "do not rely on this test here" if doubts else "no failure beyond Monte Carlo error"
+    if doubts:
+        verdict = "do not rely on this test here"
+    elif found.is_clear:
+        verdict = "no failure beyond Monte Carlo error"
+    else:
+        verdict = (
+            f"inconclusive: errors at {200 * alpha:g}% are not ruled out; ask for more replications"
+        )
     worst = (
         f"{format_share(nulls['rejection_rate'].max())} false positives, and "
         f"{format_share(table[['coverage', 'direct_coverage']].min(axis=None))} coverage"
@@ -29,7 +36,10 @@ def calibration_document(found: Verdict, term: str, alpha: float, asked: int) ->
         (
             Facts(
                 (
-                    ("Verdict", f"{verdict} ({asked:,} replications of each scenario)"),
+                    (
+                        "Verdict",
+                        f"{verdict} ({span(table['replications'])} replications of each scenario)",
+                    ),
                     ("Worst seen", worst),
                     (
                         "Detectable effect",

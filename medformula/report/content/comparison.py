@@ -47,7 +47,7 @@ def _describe(analysis: Analysis) -> dict[str, str]:
 def _side_by_side(analyses: Mapping[str, Analysis], table: pd.DataFrame, alpha: float) -> Table:
     keys = zip(table["model"], table["effect"], table["term"], strict=True)
     cells = dict(zip(keys, estimate_cells(table), strict=True))
-    terms = contrasts(table["term"].unique())
+    terms = contrasts(table["term"].unique(), *(each.design.roles for each in analyses.values()))
     rows: list[tuple[str, ...]] = []
     for effect in table["effect"].unique():
         for term in terms:

@@ -6,20 +6,26 @@ import pandas as pd
 from medformula.analysis.findings import Findings
 from medformula.analysis.fitted import Analysis
 from medformula.common.numbers import (
-    format_number,
     format_numbers,
     format_pvalue,
     format_share,
     level,
+    p_equals,
 )
-from medformula.common.wording import count
+from medformula.common.wording import count, listing
 from medformula.equations import Equations
 from medformula.inference import Options
 from medformula.inference.proportion import Proportion
 from medformula.notes import cautions, remarks
-from medformula.report.content.labels import contrasts
+from medformula.report.content.labels import contrasts, outcome_name
+from medformula.report.content.mediators import balanced_mediators, leading_mediators
 from medformula.report.content.model import role_facts, rows_used
-from medformula.report.formats.document import Document, Facts, Notes, Paragraph, Part, Table
+from medformula.report.formats.document import Document, Facts, Notes, Table
+
+_A_RATIO = (
+    "This is a ratio, not a share. It goes above 100% where the direct effect may have the other "
+    "sign, and below 0 where the indirect effect may."
+)
 
 
 def fit_document(findings: Findings, top: int = 5) -> Document:
@@ -31,7 +37,11 @@ def fit_document(findings: Findings, top: int = 5) -> Document:
             Notes(cautions(findings.notes), "Warnings", warning=True),
             effects(findings),
             verdict(findings),
-            *([leading_mediators(findings, top)] if top else []),
+            *(
+                [leading_mediators(findings, top), *balanced_mediators(findings, top)]
+                if top
+                else []
+            ),
             diagnostics(analysis),
             Notes(remarks(findings.notes)),
         ),
@@ -81,7 +91,7 @@ def estimate_cells(table: pd.DataFrame) -> list[tuple[str, str, str]]:
 def effects(findings: Findings) -> Table:
     analysis, alpha = findings.analysis, findings.alpha
     table, roles, terms = findings.effects, analysis.design.roles, analysis.terms
-    labels = contrasts(terms)
+    labels = contrasts(terms, roles)
     several = len(terms) > 1
     rows = tuple(
         (effect.capitalize(), *([labels[term]] if several else []), *cells, format_pvalue(p_value))
@@ -94,10 +104,13 @@ def effects(findings: Findings) -> Table:
     step = "against the reference level" if roles.references else "for one unit of the exposure"
     if roles.references and len(roles.references) < len(roles.exposures):
         step = "against the reference level, or for one unit"
+    if roles.holds:
+        step += "; a further term, such as one with ×, is a change in that effect"
     return Table(
         (*names, "Estimate", "Std. error", f"{level(alpha)} interval", "p-value"),
         rows,
-        title=f"Effects of {'the exposure' if several else labels[terms[0]]} on {roles.outcome}",
+        title=f"Effects of {'the exposure' if several else labels[terms[0]]} on "
+        f"{outcome_name(roles)}",
         text_columns=len(names),
         footnote="The indirect effect passes through the mediators; the direct effect is the "
         f"rest. Each is {outcome.family.effect(roles.outcome, outcome.two_valued)}, {step}.",
@@ -105,16 +118,13 @@ def effects(findings: Findings) -> Table:
     )
 
 
-def p_equals(p_value: float) -> str:
-    text = format_pvalue(p_value)
-    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
-
-
 def verdict(findings: Findings) -> Facts:
     analysis, alpha = findings.analysis, findings.alpha
     test, terms = analysis.estimate.test, analysis.terms
     if test.kind == "chi2":
         statistic = f"χ² = {test.statistic:.2f}, {test.df} df"
+    elif analysis.n_tests < len(terms):
+        statistic = f"χ² for each of {analysis.n_tests} exposures, then Bonferroni"
     elif len(terms) > 1:
         statistic = f"largest |z| = {test.statistic:.2f}, Bonferroni over {len(terms)} terms"
     else:
@@ -124,7 +134,9 @@ def verdict(findings: Findings) -> Facts:
     if len(terms) > 1:
         shares = [
             f"{term}: {share}"
-            for term, share in zip(contrasts(terms).values(), shares, strict=True)
+            for term, share in zip(
+                contrasts(terms, analysis.design.roles).values(), shares, strict=True
+            )
         ]
     return Facts(
         (
@@ -134,6 +146,7 @@ def verdict(findings: Findings) -> Facts:
                 f"{100 * alpha:g}% level",
             ),
             *(("" if at else "Proportion mediated", share) for at, share in enumerate(shares)),
+            *[("", _A_RATIO)] * any(each.is_beyond_shares for each in findings.proportions),
         )
     )
 
@@ -147,38 +160,6 @@ def _share(proportion: Proportion, alpha: float) -> str:
     return f"{format_share(proportion.estimate)} ({level(alpha)} interval {low} to {high})"
 
 
-def leading_mediators(findings: Findings, top: int) -> Part:
-    title, table, analysis = "Leading mediators", findings.mediators, findings.analysis
-    table = table[table["selected"]]
-    if table.empty:
-        return Paragraph("The lasso selected no mediator as a predictor of the outcome.", title)
-    several = len(analysis.terms) > 1
-    # Terms can be in different units, so each gets its own share of the rows.
-    parts = [table[table["term"] == term] for term in analysis.terms] if several else [table]
-    rows: list[tuple[str, ...]] = []
-    for part in parts:
-        order = np.argsort(-part["contribution"].abs().to_numpy(), kind="stable")
-        shown = part.iloc[order[: -(-top // len(parts))]]
-        rows += zip(
-            map(str, shown.index),
-            *([shown["term"].map(contrasts(analysis.terms))] if several else []),
-            map(format_number, shown["beta"]),  # each mediator has units of its own
-            map(format_number, shown["theta"]),
-            format_numbers(shown["contribution"]),
-            strict=True,
-        )
-    names = ("Mediator", "Term") if several else ("Mediator",)
-    footnote = "β is the exposure's effect on the mediator, θ the mediator's on the outcome. "
-    if not analysis.estimate.method.penalised:
-        footnote += "The products of all mediators add up to the indirect effect."
-    else:
-        footnote += (
-            "θ is shrunk towards zero, so the products do not add up to the indirect effect. "
-            "These are leads, not findings: mediators(test=True) tests them."
-        )
-    return Table((*names, "β", "θ", "Contribution βθ"), tuple(rows), title, len(names), footnote)
-
-
 def diagnostics(analysis: Analysis) -> Facts:
     found = analysis.estimate
     of_all = f"of {len(found.kept):,}"
@@ -189,8 +170,11 @@ def diagnostics(analysis: Analysis) -> Facts:
         ("Predict outcome (ŝ_M)", f"{found.n_selected:,} {of_all}, {how}"),
     ]
     if len(found.balanced):
+        names = analysis.design.mediator_names.take(found.kept[found.balanced])
         most = count(len(found.balanced), "mediator")
-        items.append(("Corrected exactly", f"the {most} that the exposure moves most"))
+        items.append(
+            ("Corrected exactly", f"the {most} that the exposure moves most: {listing(names, 30)}")
+        )
     if found.method.penalised:
         share = format_share(found.largest_share)
         items.append(("Heaviest row", f"{share} of the bias correction's variance"))

@@ -2,6 +2,10 @@
 
 import re
 from collections.abc import Iterable
+from itertools import accumulate, pairwise
+
+from medformula.common.wording import listing, quote
+from medformula.compiler import Roles
 
 _FACTOR = re.compile(
     r"""C\( (?P<name>`[^`]+`|[\w.]+)
@@ -19,10 +23,45 @@ def variable(term: str) -> str:
     return found["name"].strip("`") if found else term
 
 
-def contrasts(terms: Iterable[str]) -> dict[str, str]:
-    """``diet[T.hf]`` is ``diet = hf``, unless two terms would then read the same."""
-    labels = {term: _contrast(term) for term in terms}
+def outcome_name(*roles: Roles) -> str:
+    """``status = case``, if the outcome has two values."""
+    names = (
+        each.outcome if each.event is None else f"{variable(each.outcome)} = {each.event}"
+        for each in roles
+    )
+    return " or ".join(dict.fromkeys(names))
+
+
+def contrasts(terms: Iterable[str], *roles: Roles) -> dict[str, str]:
+    """``diet[T.hf]`` is ``diet = hf``, unless two terms would then read the same.
+
+    A term that holds only at certain values says so, if it does in every one of the `roles`.
+    """
+    shared = set.intersection(*(set(each.holds) for each in roles)) if roles else set()
+    holds = dict(shared)
+
+    def words(term: str) -> str:
+        is_column = any(quote(term) in each.equations[0] for each in roles)  # as is `chr1:500`
+        parts = [term] if is_column else _factors(term)
+        text = " × ".join(map(_contrast, parts))
+        label = ":".join(re.sub(r"\[[^\[\]]*\]$", "", part) for part in parts)
+        where = [_condition(each) for each in holds.get(label) or holds.get(term, ())]
+        return f"{text} at {listing(where)}" if where else text
+
+    labels = {term: words(term) for term in terms}
     return labels if len(set(labels.values())) == len(labels) else {term: term for term in labels}
+
+
+def _condition(text: str) -> str:
+    factor, _, value = text.rpartition(" = ")
+    return f"{variable(factor)} = {value}" if factor else text
+
+
+def _factors(term: str) -> list[str]:
+    """A term's name, cut at the colons that are outside brackets."""
+    depths = accumulate((char in "([") - (char in ")]") for char in term)
+    cuts = [at for at, depth in enumerate(depths) if term[at] == ":" and not depth]
+    return [term[start + 1 : end] for start, end in pairwise([-1, *cuts, len(term)])]
 
 
 def level_of(term: str) -> str:

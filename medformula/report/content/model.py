@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from medformula.common.wording import listing
 from medformula.compiler import Overview, Roles
-from medformula.notes import said
+from medformula.notes import cautions, remarks
+from medformula.report.content.labels import outcome_name
 from medformula.report.formats.document import Document, Facts, Monospaced, Notes
 
 
@@ -15,7 +16,12 @@ def model_document(overview: Overview) -> Document:
     )
     return Document(
         "Mediation model",
-        (Monospaced(overview.roles.equations), Facts(facts), Notes(tuple(said(overview.notes)))),
+        (
+            Monospaced(overview.roles.equations),
+            Facts(facts),
+            Notes(cautions(overview.notes), "Warnings", warning=True),
+            Notes(remarks(overview.notes)),
+        ),
     )
 
 
@@ -34,7 +40,7 @@ def role_facts(roles: Roles, block_sizes: Sequence[int]) -> tuple[tuple[str, str
     )
     same = set(roles.mediator_covariates) == set(roles.outcome_covariates)
     return (
-        ("Outcome", roles.outcome),
+        ("Outcome", outcome_name(roles)),
         ("Exposure", ", ".join(exposures)),
         ("Mediators", "; ".join(blocks)),
         ("Covariates", first if same else f"for the mediators: {first}; for the outcome: {second}"),

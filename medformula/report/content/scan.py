@@ -4,14 +4,22 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from medformula.common.numbers import format_pvalue, level
+from medformula.common.numbers import format_pvalue, level, span
 from medformula.common.wording import count, listing
+from medformula.compiler import Roles
 from medformula.inference.methods.traits import METHODS
 from medformula.inference.multiplicity import ADJUSTMENTS
 from medformula.notes import Note, cautions, remarks
 from medformula.report.content.fit import estimate_cells
 from medformula.report.content.labels import contrasts
+from medformula.report.content.model import role_facts
 from medformula.report.formats.document import Document, Facts, Notes, Table
+
+_ALONE = (
+    "Each set is fitted alone, so it also gets credit for mediators outside it that it "
+    "correlates with."
+)
+_GIVEN = "Each set's effect is given all the other mediators."
 
 
 def leading_sets(table: pd.DataFrame, top: int) -> pd.DataFrame:
@@ -22,9 +30,11 @@ def leading_sets(table: pd.DataFrame, top: int) -> pd.DataFrame:
 
 def scan_document(
     table: pd.DataFrame,
-    roles: tuple[tuple[str, str], ...],
+    roles: Roles,
+    block_sizes: Sequence[int],
     rows_given: int,
     *,
+    conditional: bool,
     errors: str,
     adjust: str,
     alpha: float,
@@ -33,7 +43,7 @@ def scan_document(
 ) -> Document:
     sets = table.drop_duplicates("set")
     fitted = sets.dropna(subset="p_value")
-    facts = list(roles)
+    facts = list(role_facts(roles, block_sizes))
     if len(fitted):
         methods = fitted["method"].value_counts()
         used = listing(
@@ -41,8 +51,8 @@ def scan_document(
         )
         found = count(int((fitted["p_adjusted"] < alpha).sum()), "set")
         facts += [
-            ("Sets", f"{len(fitted):,} tested, of size {_span(fitted['n_mediators'])}"),
-            ("Rows", f"{_span(fitted['nobs'])} used of {rows_given:,}"),
+            ("Sets", f"{len(fitted):,} tested, of size {span(fitted['n_mediators'])}"),
+            ("Rows", f"{span(fitted['nobs'])} used of {rows_given:,}"),
             ("Method", f"{used}; {errors}"),
             ("Found", f"{found} with p below {alpha:g} after the {ADJUSTMENTS[adjust]} adjustment"),
         ]
@@ -52,19 +62,14 @@ def scan_document(
         (
             Facts(tuple(facts)),
             Notes(cautions(notes), "Warnings", warning=True),
-            *([_leading(shown, alpha)] if len(shown) else []),
+            *([_leading(shown, roles, conditional, alpha)] if len(shown) else []),
             Notes(remarks(notes)),
         ),
     )
 
 
-def _span(values: pd.Series) -> str:
-    low, high = values.min(), values.max()
-    return f"{low:,}" if low == high else f"{low:,} to {high:,}"
-
-
-def _leading(shown: pd.DataFrame, alpha: float) -> Table:
-    shown = shown.assign(term=shown["term"].map(contrasts(shown["term"].unique())))
+def _leading(shown: pd.DataFrame, roles: Roles, conditional: bool, alpha: float) -> Table:
+    shown = shown.assign(term=shown["term"].map(contrasts(shown["term"].unique(), roles)))
     several = shown["term"].nunique() > 1
     rows = tuple(
         (
@@ -85,7 +90,7 @@ def _leading(shown: pd.DataFrame, alpha: float) -> Table:
         rows,
         "Leading sets" if several else f"Leading sets, for {shown['term'].iloc[0]}",
         len(names),
-        "Each set is fitted alone, so it also gets credit for mediators outside it that it "
-        "correlates with. The intervals are not adjusted for the number of sets.",
+        f"{_GIVEN if conditional else _ALONE} The intervals are not adjusted for the number of "
+        "sets.",
         tuple(at for at, value in enumerate(shown["p_adjusted"]) if value < alpha),
     )

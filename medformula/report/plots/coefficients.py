@@ -8,7 +8,7 @@ from medformula.common.arguments import check_count
 from medformula.common.arrays import Floats
 from medformula.common.wording import listing
 from medformula.errors import MedformulaError
-from medformula.report.content.labels import contrasts
+from medformula.report.content.labels import contrasts, outcome_name
 from medformula.report.plots.callouts import Callouts
 from medformula.report.plots.canvas import accent, finish, ink, prepare, say
 from medformula.report.plots.text import font_size
@@ -46,8 +46,14 @@ def mediators(
         axes.set_yticks([0])
     finish(
         axes,
-        (f"β: effect of {contrasts(terms)[terms[position]]}", "(in residual SDs of the mediator)"),
-        (f"θ: effect on {analysis.design.roles.outcome}", "(per residual SD of the mediator)"),
+        (
+            f"β: effect of {contrasts(terms, analysis.design.roles)[terms[position]]}",
+            "(in residual SDs of the mediator)",
+        ),
+        (
+            f"θ: effect on {outcome_name(analysis.design.roles)}",
+            "(per residual SD of the mediator)",
+        ),
     )
     if not len(selected):
         say(axes, "The lasso selected no mediator as a predictor of the outcome: every θ is zero.")

@@ -19,7 +19,7 @@ from medformula.common.numbers import level
 from medformula.common.wording import count, listing
 from medformula.compiler import Roles
 from medformula.report.content.fit import estimate_cells
-from medformula.report.content.labels import contrasts, level_of, variable
+from medformula.report.content.labels import contrasts, level_of, outcome_name, variable
 from medformula.report.plots.canvas import accent, extent, ink, prepare
 from medformula.report.plots.shapes import Card, arrow, box, write
 from medformula.report.plots.text import font_size, minus, width_of
@@ -37,12 +37,14 @@ def paths(
     """Draw the model; with `effects`, a `tidy()` at the level 1 − `alpha`, its estimates too."""
     size = font_size()
     exposure = Card.of("Exposure", _exposures(roles, effects), size, _SIDE)
-    outcome = Card.of("Outcome", [roles.outcome], size, _SIDE)
+    outcome = Card.of("Outcome", [outcome_name(roles)], size, _SIDE)
     blocks = [
         Card.of(name, [count(int(n), "mediator")], size, 20)
         for (name, _), n in zip(roles.blocks, block_sizes, strict=True)
     ]
-    indirect, direct = (_effect(effects, name, size, alpha) for name in ("indirect", "direct"))
+    indirect, direct = (
+        _effect(effects, roles, name, size, alpha) for name in ("indirect", "direct")
+    )
     covariates = _covariates(roles, size)
 
     gap, inset = 3 * size, 0.5 * size * (len(blocks) > 1)
@@ -116,11 +118,13 @@ def _covariates(roles: Roles, size: float) -> dict[str, Card]:
     }
 
 
-def _effect(effects: pd.DataFrame | None, name: str, size: float, alpha: float) -> Card:
+def _effect(
+    effects: pd.DataFrame | None, roles: Roles, name: str, size: float, alpha: float
+) -> Card:
     heading = f"{name.capitalize()} effect"
     if effects is None:
         return Card.of(heading, [], size, _MIDDLE)
-    labels, lines = contrasts(effects["term"]), []
+    labels, lines = contrasts(effects["term"], roles), []
     for row, (estimate, _, interval) in zip(
         effects.itertuples(), estimate_cells(effects), strict=True
     ):

@@ -1,12 +1,15 @@
 """Forest plots of a fit's effects and of a scan's leading sets."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 from matplotlib.axes import Axes
 
 from medformula.common.arguments import check_alpha, check_count
 from medformula.common.numbers import format_pvalue, level
+from medformula.compiler import Roles
 from medformula.report.content.fit import estimate_cells
-from medformula.report.content.labels import contrasts
+from medformula.report.content.labels import contrasts, outcome_name
 from medformula.report.content.scan import leading_sets
 from medformula.report.plots.canvas import prepare, say
 from medformula.report.plots.rows import ForestRow, forest
@@ -15,10 +18,12 @@ from medformula.report.plots.text import minus
 _MARKERS = {"indirect": "o", "direct": "s", "total": "D"}
 
 
-def effects(table: pd.DataFrame, outcome: str, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
+def effects(
+    table: pd.DataFrame, roles: Sequence[Roles], alpha: float = 0.05, ax: Axes | None = None
+) -> Axes:
     """Draw a result's or a comparison's `tidy()`, whose intervals have the level 1 − `alpha`."""
     check_alpha(alpha)
-    table = _labelled(table)
+    table, outcome = _labelled(table, *roles), outcome_name(*roles)
     several, compared = table["term"].nunique() > 1, "model" in table
     rows = []
     for term, of_term in table.groupby("term", sort=False):
@@ -43,7 +48,7 @@ def effects(table: pd.DataFrame, outcome: str, alpha: float = 0.05, ax: Axes | N
 
 
 def scan_forest(
-    table: pd.DataFrame, outcome: str, top: int = 15, alpha: float = 0.05, ax: Axes | None = None
+    table: pd.DataFrame, roles: Roles, top: int = 15, alpha: float = 0.05, ax: Axes | None = None
 ) -> Axes:
     """Draw the `top` sets of a scan's `tidy()`, filled where the adjusted p is below `alpha`."""
     check_count("top", top)
@@ -54,7 +59,7 @@ def scan_forest(
         empty.set_axis_off()
         say(empty, "No set could be fitted.")
         return empty
-    shown = _labelled(shown)
+    shown, outcome = _labelled(shown, roles), outcome_name(roles)
     several, rows = shown["term"].nunique() > 1, []
     for name, group in shown.groupby("set", sort=False):
         p_value = group["p_adjusted"].iloc[0]
@@ -78,9 +83,9 @@ def scan_forest(
     )
 
 
-def _labelled(table: pd.DataFrame) -> pd.DataFrame:
+def _labelled(table: pd.DataFrame, *roles: Roles) -> pd.DataFrame:
     texts = [minus(f"{estimate} {interval}") for estimate, _, interval in estimate_cells(table)]
-    return table.assign(text=texts, term=table["term"].map(contrasts(table["term"])))
+    return table.assign(text=texts, term=table["term"].map(contrasts(table["term"], *roles)))
 
 
 def _heading(alpha: float) -> str:

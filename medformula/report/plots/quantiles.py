@@ -9,6 +9,7 @@ from scipy.special import betaincinv, ndtri
 
 from medformula.analysis.fitted import Analysis
 from medformula.errors import MedformulaError
+from medformula.report.content.labels import outcome_name
 from medformula.report.plots.canvas import accent, extent, finish, ink, prepare, say
 from medformula.report.plots.text import font_size, wrap
 
@@ -34,7 +35,7 @@ def _against_fitted(analysis: Analysis, ax: Axes) -> Axes:
     residual = analysis.estimate.residual
     _points(ax, analysis.design.equations.outcome.values - residual, residual)
     ax.axhline(0, **_guide(ax))
-    return finish(ax, (f"Fitted {analysis.design.roles.outcome}",), ("Residual",))
+    return finish(ax, (f"Fitted {outcome_name(analysis.design.roles)}",), ("Residual",))
 
 
 def _normal_qq(analysis: Analysis, ax: Axes) -> Axes:

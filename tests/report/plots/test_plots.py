@@ -14,6 +14,7 @@ from matplotlib.text import Text
 from scipy import stats
 
 import medformula as mf
+from medformula.compiler import Roles
 from medformula.report import plots
 from medformula.report.content import labels
 from medformula.report.plots.text import wrap
@@ -65,15 +66,16 @@ def draw(result, scanned):
     roles, compared = analysis.design.roles, mf.compare({ODD[1]: result, ODD[2]: result}).tidy()
     return {
         "paths": lambda ax: plots.paths(roles, analysis.block_sizes, result.tidy(), ax),
-        "effects": lambda ax: plots.effects(result.tidy(), roles.outcome, 0.05, ax),
-        "compared": lambda ax: plots.effects(compared, roles.outcome, 0.05, ax),
+        "effects": lambda ax: plots.effects(result.tidy(), [roles], 0.05, ax),
+        "compared": lambda ax: plots.effects(compared, [roles], 0.05, ax),
         "mediators": lambda ax: plots.mediators(analysis, 8, None, ax),
         "residuals": lambda ax: plots.residuals(analysis, ax),
         "scan_qq": lambda ax: plots.scan_qq(scanned, ax),
-        "scan_forest": lambda ax: plots.scan_forest(scanned, roles.outcome, 8, 0.05, ax),
+        "scan_forest": lambda ax: plots.scan_forest(scanned, roles, 8, 0.05, ax),
     }
 
 
+Y = Roles(("M ~ a", "y ~ a + M"), "y", ("a",), (), (("M", ""),), (), ())
 KINDS = ["paths", "effects", "compared", "mediators", "residuals", "scan_qq", "scan_forest"]
 
 
@@ -187,7 +189,7 @@ def test_the_diagram_has_the_models_arrows_and_numbers(result):
 
 def test_the_forest_is_the_table(result):
     table = result.tidy(0.1)
-    ax = plots.effects(table, "y", 0.1)
+    ax = plots.effects(table, [Y], 0.1)
     table = table.sort_values("term", kind="stable")
     assert [line.get_xdata()[0] for line in markers(ax)] == table["estimate"].tolist()
     np.testing.assert_array_equal(bars(ax), table[["conf_low", "conf_high"]])
@@ -260,7 +262,7 @@ def test_the_qq_plot_has_a_point_for_each_fitted_set():
 def test_the_scans_forest_fills_the_significant_sets(scanned):
     table = scanned.drop_duplicates("set").sort_values("p_value")
     alpha = table["p_adjusted"].iloc[2]
-    ax = plots.scan_forest(table[::-1], "y", 4, alpha)
+    ax = plots.scan_forest(table[::-1], Y, 4, alpha)
     np.testing.assert_array_equal(bars(ax), table[["conf_low", "conf_high"]][:4])
     filled = [line.get_markerfacecolor() != ax.get_facecolor() for line in markers(ax)]
     assert filled == [True, True, False, False]
@@ -268,7 +270,7 @@ def test_the_scans_forest_fills_the_significant_sets(scanned):
 
 def test_a_scan_with_no_fitted_set_says_so(scanned):
     failed = scanned.assign(p_value=np.nan)
-    for ax in (plots.scan_qq(failed), plots.scan_forest(failed, "y")):
+    for ax in (plots.scan_qq(failed), plots.scan_forest(failed, Y)):
         assert squeezed(ax.texts[0].get_text()) == squeezed("No set could be fitted.")
 
 
@@ -276,8 +278,8 @@ def test_bad_arguments_are_refused_before_a_figure_opens(result, scanned):
     analysis = result._analysis
     for message, call in {
         "no term 'dose'.*_low": lambda: plots.mediators(analysis, term="dose"),
-        "top must": lambda: plots.scan_forest(scanned, "y", top=0),
-        "alpha must": lambda: plots.effects(result.tidy(), "y", alpha=95),
+        "top must": lambda: plots.scan_forest(scanned, Y, top=0),
+        "alpha must": lambda: plots.effects(result.tidy(), [Y], alpha=95),
         "ax must be a": lambda: plots.scan_qq(scanned, ax="left"),
         "ax must be one": lambda: plots.residuals(analysis, [1, 2]),
     }.items():
@@ -297,7 +299,7 @@ def test_wrapping_loses_nothing_and_spells_out_control_characters():
         ("diet[T.hf]", "diet = hf"),
         ("C(smoking, Treatment('never'))[T.former]", "smoking = former vs never"),
         ("C(dose, Treatment(0))[T.2]", "dose = 2"),
-        ("a[T.x]:b[T.y]", "a[T.x]:b[T.y]"),
+        ("a[T.x]:b[T.y]", "a = x × b = y"),
         ("np.log(dose)", "np.log(dose)"),
         (ODD[0], ODD[0]),
     ],

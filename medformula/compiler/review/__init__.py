@@ -1,0 +1,1 @@
+"""A second look at the data, for what is allowed but is probably a mistake."""

@@ -1,0 +1,76 @@
+"""Finds factors, and levels of factors, that were probably not meant."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from medformula.notes import Note
+from medformula.notes import doubts as say
+
+_LOOKS = {
+    "dates": re.compile(
+        r"\d{1,4}[-/. ](\d{1,2}|[^\W\d]{3,9})[-/. ]\d{1,4}\b|\d{1,2}[^\W\d]{3}\d{2,4}|"
+        r"[^\W\d]{3,9} \d{1,2}, \d{4}|\d{4}-\d\d$"
+    ),
+    "commas": re.compile(r"[-+−]?\d[\d. ]*(,\d+)*(\.\d+)?$"),
+}
+_ABSENT = re.compile(
+    r"\[?(not available|not applicable|not evaluated|#?n/a|nan|null|<na>)\]?|\[unknown\]|-9+"
+)
+_FEW_LEVELS = 5
+_MANY_LEVELS = 30
+
+
+def _spelling(level: object) -> str:
+    """Signs are kept, since ER+ and ER- differ."""
+    if not isinstance(level, str):
+        return repr(level)
+    text = level.casefold()
+    if not text.isascii():
+        text = "".join(
+            c for c in unicodedata.normalize("NFKD", text) if not "\u0300" <= c <= "\u036f"
+        )
+    text = re.sub(r"(?<=[^\W\d_])[-_ ]+(?=[^\W\d_])", "", text)
+    return " ".join(text.split()).rstrip(".,;").strip("'\"") or text
+
+
+def doubtful_levels(name: str, labels: pd.Categorical, sizes: np.ndarray) -> Iterator[Note]:
+    """`sizes` counts the rows of each level."""
+    levels = labels.categories.tolist()
+    spellings = list(map(_spelling, levels))
+    times = Counter(spellings)
+    if alike := [repr(v) for v, key in zip(levels, spellings, strict=True) if times[key] > 1]:
+        yield say.levels_spelt_alike(name, tuple(alike))
+    used = [(v, size) for v, size in zip(levels, sizes.tolist(), strict=True) if size]
+    if absent := [repr(v) for v, _ in used if _ABSENT.fullmatch(str(v).strip().lower())]:
+        yield say.level_for_missing(name, tuple(absent))
+    # Where most rows are in small levels, those are matched pairs or the like.
+    rare = tuple((repr(level), size) for level, size in used if size <= 2)
+    if rare and 4 * sum(size for _, size in rare) < len(labels):
+        yield say.rare_levels(name, rare)
+
+
+def accidental_factor(name: str, levels: list[str], n_rows: int) -> Iterator[Note]:
+    """For a column of text that is used without C()."""
+    if len(levels) < _FEW_LEVELS:
+        return
+    for kind, pattern in _LOOKS.items():
+        matching = [level for level in levels if pattern.match(level.strip())]
+        marked = [level for level in matching if kind == "dates" or "," in level]
+        if marked and 2 * len(matching) > len(levels):
+            yield say.accidental_factor(name, len(levels), kind, marked[0])
+            return
+    if len(levels) > max(_MANY_LEVELS, n_rows / 4):
+        yield say.accidental_factor(name, len(levels), "many", levels[0])
+
+
+def rare_indicator(name: str, values: np.ndarray) -> Iterator[Note]:
+    """For numbers that are all the same but for a row or two."""
+    for usual in set(values[:3].tolist()):
+        odd = values[values != usual]
+        if len(odd) <= 2 and 4 * len(odd) < len(values) and len(set(odd.tolist())) == 1:
+            yield say.rare_levels(name, ((f"{odd[0]:g}", len(odd)),))

@@ -1,0 +1,24 @@
+"""Each variable's part in the model."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Each variable's part in the model, as text for people to read."""
+
+    equations: tuple[str, ...]
+    """The mediator equations, then the outcome equation, with covariate groups written out."""
+    outcome: str
+    exposures: tuple[str, ...]
+    """The exposure's terms, as written."""
+    references: tuple[tuple[str, str], ...]
+    """(term, level) for each factor exposure that has a reference level."""
+    blocks: tuple[tuple[str, str], ...]
+    """(name, definition) for each mediator block."""
+    mediator_covariates: tuple[str, ...]
+    outcome_covariates: tuple[str, ...]
+    holds: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    """(term, conditions) for each exposure term whose effect holds only at certain values."""
+    event: str | None = None
+    """The value that counts as 1, if the outcome has two and they are not truth values."""

@@ -1,0 +1,85 @@
+"""Finds the few rows, if any, on which a result hangs."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from medformula.common.arrays import Floats, Ints
+from medformula.equations import Equations
+from medformula.errors import MedformulaError
+from medformula.inference.effects import Effects
+from medformula.inference.estimate import Estimate
+from medformula.inference.influence import fitted_leverage, pulls
+from medformula.inference.wald import JointTest, chi_bound, joint_test, ratio, two_sided
+from medformula.notes import Note
+from medformula.notes import fit as say
+
+# All in standard errors. Skewed data have rows of some pull by their nature, and these values
+# leave nearly all such data sets alone.
+_STRONG = 0.5  # one row's pull
+_TURNING = 1.5  # a shift that matters if it also turns a clear verdict
+_LARGE = 3.0  # the same, in the errors of the fit without the rows alone, which they cannot inflate
+_GROSS = 5.0  # a shift that matters anyway
+_APART = 2.0  # the weakest suspect's pull, over that of the strongest other row
+_MOST_ROWS = 3
+_FEWEST_ROWS = 30
+_CLEAR, _LEVEL = 0.01, 0.05
+
+
+def decisive_rows(
+    found: Estimate,
+    mediators: Floats,
+    equations: Equations,
+    without: Callable[[Ints], Estimate],
+    label: Callable[[Ints], tuple[str, ...]],
+) -> Iterator[Note]:
+    """Rows that stand out are left out of a second fit, so that the figures shown are exact."""
+    n, effects = len(found.residual), found.effects
+    if found.workings is None or n < _FEWEST_ROWS or not effects.std_errors.all():
+        return
+    errors, rough = effects.std_errors[:, None], equations.for_outcome.leverage
+    if np.abs(pulls(found, equations, rough) / errors).max() < 0.5 * _STRONG:
+        return
+    sizes = pulls(found, equations, fitted_leverage(found, mediators, equations)) / errors
+    suspects = (_suspects(row) for row in sizes[np.argsort(-np.abs(sizes).max(axis=1))])
+    for rows in list(dict.fromkeys(filter(None, suspects)))[:2]:
+        try:
+            other = without(np.array(rows)).effects
+        except (MedformulaError, np.linalg.LinAlgError):
+            continue
+        shifts = {name: _shift(effects.of(name), other.of(name)) for name in effects.names}
+        if shifts[name := max(shifts, key=shifts.__getitem__)]:
+            pair = effects.of(name), other.of(name)
+            at = int(np.abs(ratio(pair[0].values - pair[1].values, pair[1].std_errors)).argmax())
+            yield say.decisive_rows(
+                label(np.array(rows)),
+                name,
+                equations.terms[at],
+                tuple(float(each.values[at]) for each in pair),
+                tuple(float(two_sided(ratio(e.values, e.std_errors), e.dof)[at]) for e in pair),
+            )
+            return
+
+
+def _shift(before: Effects, after: Effects) -> float:
+    """How far one effect moves, over all the exposure's columns; 0 if that does not matter."""
+
+    def test(values: Floats, effects: Effects) -> JointTest:
+        return joint_test("chi2", values, effects.covariance, effects.dof[0])
+
+    least, size = (
+        test(before.values - after.values, each).statistic ** 0.5 for each in (before, after)
+    )
+    low, high = sorted(test(each.values, each).pvalue for each in (before, after))
+    turning, large, gross = (chi_bound(z, len(before.values)) for z in (_TURNING, _LARGE, _GROSS))
+    turned = low < _CLEAR and high > _LEVEL
+    return size * (size >= gross or (turned and (min(least, size) >= turning or size >= large)))
+
+
+def _suspects(row: Floats) -> tuple[int, ...]:
+    """The rows that pull one way, strongly, and far more than any other."""
+    along = row * np.sign(row[np.abs(row).argmax()])
+    order = np.argsort(-along)[: _MOST_ROWS + 1]
+    top = along[order]
+    apart = np.flatnonzero((top[:-1] >= _STRONG) & (top[:-1] >= _APART * top[1:]))
+    return tuple(sorted(order[: apart[-1] + 1].tolist())) if len(apart) else ()

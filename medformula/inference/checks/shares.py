@@ -1,0 +1,38 @@
+"""Finds mediators that sum to a constant."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from medformula.common.arrays import Floats, Ints
+from medformula.notes import Note
+from medformula.notes import fit as say
+
+_GLANCE = 24  # rows, which are enough to see that a sum varies
+_ROUNDING = 0.08  # the spread of the sum, over what independent mediators would give
+_MOST_SEARCHED = 40
+
+
+def constant_sums(mediators: Floats, blocks: Ints, names: Sequence[str]) -> Iterator[Note]:
+    """Each block is tried; among a few mediators, so is any part of them."""
+    n, p = mediators.shape
+    if p < 2:
+        return
+    groups = [np.flatnonzero(blocks == block) for block in np.unique(blocks)]
+    if 2 < p <= min(_MOST_SEARCHED, n / 2):
+        some = mediators[:: max(1, n // 200)]
+        flat = np.ptp(some, axis=0) == 0
+        vector = np.linalg.eigh(np.cov(some.T) + np.diag(flat * some.var(axis=0).sum()))[1][:, 0]
+        groups.append(np.flatnonzero(np.abs(vector) > 0.5 * np.abs(vector).max()))
+    glance = mediators[:: max(1, n // _GLANCE)]
+    for group in groups:
+        if len(group) > 1 and all(_cancels(rows, group) for rows in (glance, mediators)):
+            yield say.constant_sum(len(group), tuple(names[at] for at in group[:3].tolist()))
+            return
+
+
+def _cancels(rows: Floats, group: Ints) -> bool:
+    values = rows if len(group) == rows.shape[1] else rows[:, group]
+    steps = np.diff(values, axis=0)
+    sums = steps.sum(axis=1, dtype=np.float64)
+    return bool(sums @ sums < _ROUNDING**2 * np.einsum("ij,ij->", steps, steps, dtype=np.float64))

@@ -1,0 +1,43 @@
+"""Each row's pull on each effect."""
+
+import numpy as np
+
+from medformula.common.arrays import Floats
+from medformula.equations import Equations
+from medformula.inference.estimate import Estimate
+from medformula.solvers.columns import COLLINEAR
+
+_LEAST_FREE = 1e-6
+
+
+def pulls(found: Estimate, equations: Equations, leverage: Floats) -> Floats:
+    """Rows of effects × n: each estimate less what it would be without that row.
+
+    `leverage` is that of the outcome equation. The total effect's pulls are exact when the
+    equations share their covariates, and so are the others under least squares. A lasso is taken
+    to select the same mediators without the row.
+    """
+    assert found.workings
+    work, first, q = found.workings, equations.for_mediators, len(found.beta)
+    indirect, direct = (work.forms * (work.residual / _free(leverage))).reshape(2, q, -1)
+    if equations.share_covariates:
+        total = first.contrasts * (equations.response / _free(first.leverage))
+        return np.vstack((total - direct, direct, total))
+    indirect += first.contrasts * (work.mediated / _free(first.leverage))
+    return np.vstack((indirect, direct, indirect + direct))
+
+
+def fitted_leverage(found: Estimate, mediators: Floats, equations: Equations) -> Floats:
+    """The leverage of the exposure, the covariates and the mediators that the fit uses."""
+    assert found.workings
+    regression, used = equations.for_outcome, np.flatnonzero(found.workings.coefficients)
+    rows = regression.residual(mediators[:, found.kept[used]].T / found.scale[used, None])
+    values, vectors = np.linalg.eigh(rows @ rows.T)
+    real = values > COLLINEAR**2 * values.max(initial=0)
+    basis = (vectors[:, real] / np.sqrt(values[real])).T @ rows
+    return regression.leverage + np.einsum("ij,ij->j", basis, basis)
+
+
+def _free(leverage: Floats) -> Floats:
+    """A row that is fitted exactly has a residual of rounding errors, and no pull."""
+    return np.where(leverage < 1 - _LEAST_FREE, 1 - leverage, np.inf)

@@ -1,0 +1,111 @@
+"""Warnings about a model's text and data: what a careful analyst would look at twice."""
+
+from medformula.common.wording import count, listing, quote
+from medformula.notes.data import Counts, Names
+from medformula.notes.note import caution
+
+
+@caution
+def first_terms_differ(exposure: str, other: str) -> str:
+    return (
+        f"The mediator equation starts with {exposure}, which is therefore the exposure, but the "
+        f"outcome equation starts with {other}. Say which is meant: exposure={exposure!r} or "
+        f"exposure={other!r}."
+    )
+
+
+@caution
+def crossed_with_itself(written: str, term: str) -> str:
+    return (
+        f"In a formula, {written} crosses a term with itself, which gives just {term}: no square "
+        f"was fitted. For the square, write I({term}**2)."
+    )
+
+
+@caution
+def gaps_not_seen(term: str, column: str, rows: int) -> str:
+    return (
+        f"Rows with a gap are dropped before a formula runs, so {term} never saw the "
+        f"{count(rows, 'row')} that lack {quote(column)}. To keep them, fill the column in the "
+        "data first, with fillna."
+    )
+
+
+@caution
+def missing_value_code(column: str, code: float, rows: int, others: int) -> str:
+    more = f" The same goes for {count(others, 'other mediator')}." if others else ""
+    return (
+        f"{quote(column)} is {code:g} on {count(rows, 'row')}, far from its other values, and "
+        f"this was used as an amount.{more} If it is a code for a missing value, replace it with "
+        "NaN."
+    )
+
+
+@caution
+def categories_as_amounts(role: str, columns: Names) -> str:
+    remedy = {
+        "mediator": "give each category but one a 0/1 column of its own (pandas.get_dummies)",
+        "outcome": "compare one category with the rest, as in I(y == 2)",
+    }[role]
+    return (
+        f"The {role} {listing(map(quote, columns))} holds unordered categories, whose labels were "
+        f"used as amounts. If they are amounts, convert them to numbers; if not, {remedy}."
+    )
+
+
+@caution
+def accidental_factor(column: str, levels: int, kind: str, example: str) -> str:
+    looks, remedy = {
+        "dates": ("dates", "Turn it into a number, such as days since the first"),
+        "commas": ("numbers with commas", "Convert it to numbers (decimal=',' when reading)"),
+        "many": ("a label for every few rows", "Convert it, or use cluster= for subjects"),
+    }[kind]
+    return (
+        f"{quote(column)} holds {looks} as text ({example!r}), and became a factor of {levels:,} "
+        f"levels. {remedy}, or write C({quote(column)}) if a factor is meant."
+    )
+
+
+@caution
+def levels_spelt_alike(name: str, levels: Names) -> str:
+    return (
+        f"Levels of {name} that differ only in spaces, letter case, accents or punctuation count "
+        f"as different levels: {listing(levels)}. If they are one, give them one spelling."
+    )
+
+
+@caution
+def level_for_missing(name: str, levels: Names) -> str:
+    return (
+        f"{listing(levels)} counts as a level of {name}. If it stands for a missing value, "
+        "replace it with NaN."
+    )
+
+
+@caution
+def rare_levels(name: str, levels: Counts) -> str:
+    listed = listing(f"{level} ({count(rows, 'row')})" for level, rows in levels)
+    return (
+        f"{name} has levels with hardly a row: {listed}. Nothing reliable can be estimated for "
+        "them. Check for typing errors, then merge them with others or leave them out."
+    )
+
+
+@caution
+def function_of_exposure(covariate: str, exposure: str) -> str:
+    return (
+        f"The covariate {quote(covariate)} seems to be computed from the exposure "
+        f"{quote(exposure)}, so it cannot be held fixed while that changes, and the effects have "
+        "no plain meaning. Remove it, or write it as a term, such as I(dose**2) or a:age, and "
+        "list that in exposure=."
+    )
+
+
+@caution
+def repeated_subjects(label: str | None, subjects: int, rows: int) -> str:
+    sign = f"values of {quote(label)}" if label else "sets of mediators, exposure and covariates"
+    return (
+        f"Subjects seem to repeat: the {rows:,} rows have only {subjects:,} different {sign}. The "
+        "standard errors treat the rows as independent, and are then too small. Pass "
+        + (f"cluster={label!r}." if label else "cluster= with each row's subject.")
+    )

@@ -1,0 +1,64 @@
+"""The tables of single mediators in a summary."""
+
+import numpy as np
+import pandas as pd
+
+from medformula.analysis.findings import Findings
+from medformula.analysis.fitted import Analysis
+from medformula.common.numbers import format_number, format_numbers
+from medformula.report.content.labels import contrasts
+from medformula.report.formats.document import Paragraph, Part, Table
+
+
+def leading_mediators(findings: Findings, top: int) -> Part:
+    title, table = "Leading mediators", findings.mediators
+    table = table[table["selected"]]
+    if table.empty:
+        return Paragraph("The lasso selected no mediator as a predictor of the outcome.", title)
+    footnote = "β is the exposure's effect on the mediator, θ the mediator's on the outcome. "
+    if findings.analysis.estimate.method.penalised:
+        footnote += (
+            "θ is shrunk towards zero, so the products do not add up to the indirect effect. "
+            "These are leads, not findings: mediators(test=True) tests them."
+        )
+    else:
+        footnote += "The products of all mediators add up to the indirect effect."
+    return _largest(table, findings.analysis, top, title, footnote)
+
+
+def balanced_mediators(findings: Findings, top: int) -> list[Part]:
+    """They can carry much of the estimate without being selected."""
+    table = findings.balanced.dropna()
+    if table.empty:
+        return []
+    footnote = (
+        "The exposure moves these most, so the estimate takes their θ unshrunk, noise included."
+    )
+    if len(findings.analysis.terms) == 1:
+        whole = format_number(table["contribution"].sum())
+        footnote += f" Together, all {len(table):,} contribute {whole}." * (len(table) > 1)
+    return [_largest(table, findings.analysis, top, "Mediators corrected exactly", footnote)]
+
+
+def _largest(table: pd.DataFrame, analysis: Analysis, top: int, title: str, footnote: str) -> Table:
+    several = len(analysis.terms) > 1
+    # Terms can be in different units, so each gets its own share of the rows.
+    parts = [table[table["term"] == term] for term in analysis.terms] if several else [table]
+    rows: list[tuple[str, ...]] = []
+    for part in parts:
+        order = np.argsort(-part["contribution"].abs().to_numpy(), kind="stable")
+        shown = part.iloc[order[: -(-top // len(parts))]]
+        rows += zip(
+            map(str, shown.index),
+            *(
+                [shown["term"].map(contrasts(analysis.terms, analysis.design.roles))]
+                if several
+                else []
+            ),
+            map(format_number, shown["beta"]),  # each mediator has units of its own
+            map(format_number, shown["theta"]),
+            format_numbers(shown["contribution"]),
+            strict=True,
+        )
+    names = ("Mediator", "Term") if several else ("Mediator",)
+    return Table((*names, "β", "θ", "Contribution βθ"), tuple(rows), title, len(names), footnote)
