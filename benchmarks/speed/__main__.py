@@ -9,7 +9,15 @@ from benchmarks.speed import fits, scans
 
 PARTS = {
     part.__name__: part
-    for part in (fits.others, fits.formulas, fits.scale, fits.start, scans.scans, scans.files)
+    for part in (
+        fits.others,
+        fits.formulas,
+        fits.checks,
+        fits.scale,
+        fits.start,
+        scans.scans,
+        scans.files,
+    )
 }
 
 if __name__ == "__main__":
@@ -18,7 +26,7 @@ if __name__ == "__main__":
     for name in parser.parse_args().parts or PARTS:
         if name not in PARTS:
             parser.error(f"there is no part {name!r}")
-        if name == "formulas" and not (SHARED / "data").exists():
+        if name in ("formulas", "checks") and not (SHARED / "data").exists():
             print(f"Skipped {name}: it needs {SHARED / 'data'}.")
             continue
         table = pd.DataFrame(PARTS[name](), columns=["what", "measured", "ratio", "target"])

@@ -6,7 +6,9 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
+from contextlib import ExitStack
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -20,6 +22,14 @@ from medformula.simulation.structural import Draw, draw
 from tests import plain
 
 LIVER = "M = starts_with('prot_'); M ~ diet + sex + litter; weight_26wk ~ diet + M + sex + litter"
+
+
+_CHECKS = (
+    "compiler.build.review",
+    "compiler.compiled.repeated_subjects",
+    "compiler.encode.encoding.doubtful_levels",
+    "compiler.encode.regressors.rare_indicator",
+)
 
 
 def sample(n: int, p: int, seed: int = 0) -> Draw:
@@ -69,6 +79,23 @@ def formulas() -> Iterator[Figure]:
     yield Figure("`fit()` alone", clock(seconds(ready.fit, 30)))
     test = partial(ready.fit().mediators, test=True, progress=False)
     yield Figure("`mediators(test=True)`, all 4,486", clock(seconds(test)))
+
+
+def checks() -> Iterator[Figure]:
+    """What the checks of the data add, before and after their notes are asked for."""
+    jobs = "job_seek ~ treat + econ_hard + sex + age; depress2 ~ treat + job_seek + covariates"
+    for name, lines in (("jobs.csv", jobs), ("do_liver.csv.gz", LIVER)):
+        model, times = partial(mf.Model, lines, data=mf.read_table(SHARED / "data" / name)), []
+        for _ in range(20):
+            with ExitStack() as stack:
+                for check in _CHECKS:
+                    stack.enter_context(mock.patch(f"medformula.{check}", lambda *given: ()))
+                bare = seconds(lambda model=model: model().fit(), 3)
+            fit = seconds(lambda model=model: model().fit(), 3)
+            times.append((bare, fit, seconds(lambda model=model: model().fit().notes, 3)))
+        bare, fit, notes = np.min(times, axis=0)
+        yield Figure(f"{name}: formulas to a result", clock(fit), *against(fit / bare, most=1.1))
+        yield Figure(f"{name}: and its notes", clock(notes), f"{notes / bare:.3g}")
 
 
 def scale() -> Iterator[Figure]:

@@ -43,10 +43,23 @@ def _code(values: Floats, value: float, one_of_many: bool) -> int:
     return rows * (surprising and gap > width * (1 if rows > 1 else 3))
 
 
+def _is_suspect(values: Floats, value: float, width: float) -> bool:
+    """A quick first look: a known code, or a value with no other in its half of the range."""
+    if value == 0 or value in _KNOWN:
+        return value != 0
+    return bool(
+        np.count_nonzero(np.abs(values - value) < width / 2)
+        == np.count_nonzero(values == value)
+        > 1
+    )
+
+
 def variable_codes(name: str, values: Floats) -> Iterator[Note]:
-    for value in (values.min(), values.max()):
-        suspect = value in _KNOWN or (value != 0 and np.count_nonzero(values == value) > 1)
-        if suspect and (rows := _code(values, value, one_of_many=False)):
+    low, high = float(values.min()), float(values.max())
+    for value in (low, high):
+        if _is_suspect(values, value, high - low) and (
+            rows := _code(values, value, one_of_many=False)
+        ):
             yield say.missing_value_code(name, float(value), rows, 0)
 
 
@@ -61,7 +74,9 @@ def mediator_codes(names: np.ndarray, values: Floats, extremes: Floats) -> Itera
     for at, side in suspects[order].tolist():
         column = values[at].astype(np.float64)
         column[column == extremes[side, at]] = value = float(ends[at, side])
-        if value and (rows := _code(column, value, many)):
+        if _is_suspect(column, value, ends[at, 1] - ends[at, 0]) and (
+            rows := _code(column, value, many)
+        ):
             found[at] = value, rows
     if found:
         first = min(found)

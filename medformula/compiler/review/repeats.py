@@ -31,7 +31,9 @@ def repeated_subjects(
     if len(np.unique(mediators[0])) == len(rows):
         return
     columns = np.nan_to_num(np.vstack((mediators[:_MOST_COLUMNS], *others)).astype(np.float64))
-    keys = np.ascontiguousarray(columns.T).view(f"V{8 * len(columns)}").ravel()
+    keys = (columns * np.sqrt(np.arange(2, len(columns) + 2))[:, None]).sum(axis=0)
+    if not _are_many(len(rows) - len(np.unique(keys)), len(rows)):
+        return
     _, first, sizes = np.unique(keys, return_index=True, return_counts=True)
     # The commonest row may be all zeros, and few values would repeat by chance.
     repeats = len(rows) - len(sizes) - (sizes.max() - 1)

@@ -114,7 +114,11 @@ def test_bad_arguments_are_refused(result):
         ({"mediators": "log(cg00057)"}, ["as log(cg00057)"], []),
         ({"cov_type": "HC1"}, ["HC1"], ["constant variance"]),
         ({"cluster": "family"}, ["40 clusters", "the t distribution"], ["HC1"]),
-        ({"exposure": "site"}, ["2 exposure terms, Bonferroni", "site was north"], ["χ²"]),
+        (
+            {"exposure": "site", "test": "bonferroni"},
+            ["2 exposure terms, Bonferroni", "site was north"],
+            ["χ²"],
+        ),
         ({"exposure": "site", "test": "chi2"}, ["joint Wald", "χ²"], ["Bonferroni"]),
     ],
 )
