@@ -56,6 +56,10 @@ class Model(Shown):
         Leave out the mediators that are missing on more than this share of the rows.
     impute : {"median", "half_min"} or scikit-learn imputer, optional
         Fill the gaps in the mediators that stay.
+    family : {"gaussian", "binomial", "poisson"}, optional
+        By default the model is linear, or a Cox model if the outcome is ``Surv(time, event)``.
+    case_control : bool, default False
+        Rows were sampled on a rare two-valued outcome. With ``strata(set)``, they are matched.
 
     Examples
     --------
@@ -82,17 +86,37 @@ class Model(Shown):
         subset: Any = None,
         max_missing: float | None = None,
         impute: Any = None,
+        family: str | None = None,
+        case_control: bool = False,
     ) -> None:
         scope = _callers_scope() if context is None else context
         self._compiled = compile_model(
             Source(
-                lines, data, groups, exposure, missing, engine, scope, subset, max_missing, impute
+                lines,
+                data,
+                groups,
+                exposure,
+                missing,
+                engine,
+                scope,
+                subset,
+                max_missing,
+                impute,
+                family=family,
+                case_control=case_control,
             )
         )
 
     @classmethod
     def from_arrays(
-        cls, exposure: Any, mediators: Any, outcome: Any, covariates: Any = None
+        cls,
+        exposure: Any,
+        mediators: Any,
+        outcome: Any,
+        covariates: Any = None,
+        *,
+        family: str | None = None,
+        case_control: bool = False,
     ) -> "Model":
         """Make a model without the language.
 
@@ -103,12 +127,18 @@ class Model(Shown):
         outcome : array-like, n
         covariates : array-like, n or n × k, optional
             For both equations. An intercept is always added.
+        family, case_control : optional
+            As in `Model`. With ``family="cox"``, `outcome` is n × 2: the time and the event.
 
         Returns
         -------
         Model
         """
-        return cls._around(compile_arrays(exposure, mediators, outcome, covariates))
+        return cls._around(
+            compile_arrays(
+                exposure, mediators, outcome, covariates, family=family, case_control=case_control
+            )
+        )
 
     def update(self, *lines: str, **changes: Any) -> "Model":
         """Make a changed model, and leave this one as it is.
@@ -149,16 +179,18 @@ class Model(Shown):
 
         Parameters
         ----------
-        method : {"auto", "debiased", "ols", "published", "sparse"}
+        method : {"auto", "debiased", "ols", "mle", "published", "sparse"}
             "auto" is "ols" when the mediators number at most half the residual degrees of freedom
-            and are not collinear, and "debiased" otherwise.
+            and are not collinear, and "debiased" otherwise. In the other families it is "mle" with
+            ten events for each column, or with three mediators at most.
         test : {"auto", "bonferroni", "chi2"}
             How several exposure terms are tested together. "auto" is χ² over the columns of one
             variable (its levels, curve and interactions), and Bonferroni across variables.
         tau : float, default 1
             The ridge on the variance, which keeps the test valid when both β and θ are zero.
         cov_type : {"nonrobust", "HC1", "cluster"}, optional
-            By default "nonrobust", but "HC1" for an outcome with two values.
+            By default "nonrobust", but "HC1" for a Poisson model, and for a linear one of two
+            values.
         cluster : str or array-like, optional
             A column of the data, or a label for each row: errors may correlate within a label.
         pilot : scikit-learn linear regressor, optional

@@ -49,7 +49,7 @@ def power_settings() -> list[Cell]:
 def structural(rng: np.random.Generator, n: int, p: int | None = None, **design: Any) -> Sample:
     drawn, none = draw(rng, n, p or n, **design), np.empty((n, 0))
     equations = Equations(Outcome(drawn.outcome), drawn.exposure, none, none)
-    return Sample(drawn.mediators, equations, drawn.indirect, drawn.direct)
+    return Sample(drawn.mediators, equations, drawn.indirect, drawn.direct, drawn.theta, drawn.beta)
 
 
 @cache

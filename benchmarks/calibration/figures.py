@@ -162,6 +162,26 @@ def quiet(results: pd.DataFrame) -> str:
     return markdown(table.reset_index())
 
 
+def families(results: pd.DataFrame) -> str:
+    aligned = results["default_rejects"].where(results["theta"] == "aligned")
+    table = (
+        results.assign(power=aligned)
+        .groupby("kind", sort=False)
+        .agg(
+            **{effect: (f"default_{effect}", "min") for effect in ("indirect", "direct", "total")},
+            power=("power", "mean"),
+            refused=("default_failed", "sum"),
+        )
+    )
+    return markdown(table.reset_index())
+
+
+def family_mediators(results: pd.DataFrame) -> str:
+    aligned = results["power"].where(results["theta"] == "aligned")
+    table = results.assign(power=aligned).groupby("kind", sort=False)
+    return markdown(table.agg(FDR=("fdr", "max"), power=("power", "mean")).reset_index())
+
+
 def plot() -> None:
     saved = {
         name: pd.read_csv(RESULTS / f"{name}.csv")

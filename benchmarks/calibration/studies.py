@@ -6,6 +6,7 @@ from functools import partial
 import pandas as pd
 
 from benchmarks.calibration import designs, extras, hazards
+from benchmarks.calibration import families as kinds
 from benchmarks.calibration.cells import BOTH, Cell, rates, run
 from medformula.inference import Options
 
@@ -86,6 +87,15 @@ def quiet(share: float) -> pd.DataFrame:
     return run("Warnings", partial(hazards.warning_rates, round(400 * share)), cells)
 
 
+def families(share: float) -> pd.DataFrame:
+    return run("Families", partial(kinds.family_rates, round(300 * share)), kinds.cells())
+
+
+def family_mediators(share: float) -> pd.DataFrame:
+    task = partial(kinds.single_rates, round(150 * share))
+    return run("Single mediators, by family", task, kinds.single_cells())
+
+
 def _plasmode_rates(share: float, cell: Cell) -> Cell:
     # These are the cells in which balancing matters, for better or worse.
     matters = cell["theta"] in ("aligned", "scattered") or cell.get("twist") == "disjoint"
@@ -98,7 +108,7 @@ STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
     for study in (
         *(size, power, plasmodes, twists, harder),
         *(robust, blocks, mediators, scans, pilots),
-        *(visits, conditional, quiet),
+        *(visits, conditional, quiet, families, family_mediators),
     )
 }
 SIMULATED = ("size", "power", "visits", "quiet")

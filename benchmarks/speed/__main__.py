@@ -13,6 +13,7 @@ PARTS = {
         fits.others,
         fits.formulas,
         fits.checks,
+        fits.families,
         fits.scale,
         fits.start,
         scans.scans,

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure as Picture
 from sklearn.linear_model import LassoCV
 
 import medformula as mf
+from benchmarks.calibration.families import outcome_of
 from benchmarks.common import DOCS, SHARED
 from benchmarks.speed.measure import Figure, against, clock, extra_bytes, seconds
 from medformula.simulation.structural import Draw, draw
@@ -36,8 +37,8 @@ def sample(n: int, p: int, seed: int = 0) -> Draw:
     return draw(np.random.default_rng(seed), n, p, c1=1.0)
 
 
-def from_arrays(*arrays: np.ndarray) -> mf.Result:
-    return mf.Model.from_arrays(*arrays).fit(progress=False)
+def from_arrays(*arrays: np.ndarray, family: str | None = None) -> mf.Result:
+    return mf.Model.from_arrays(*arrays, family=family).fit(progress=False)
 
 
 def _race(A: np.ndarray, M: np.ndarray, Y: np.ndarray) -> list[float]:
@@ -81,6 +82,10 @@ def formulas() -> Iterator[Figure]:
     yield Figure("`mediators(test=True)`, all 4,486", clock(seconds(test)))
 
 
+def _nothing(*given: object) -> tuple[()]:
+    return ()
+
+
 def checks() -> Iterator[Figure]:
     """What the checks of the data add, before and after their notes are asked for."""
     jobs = "job_seek ~ treat + econ_hard + sex + age; depress2 ~ treat + job_seek + covariates"
@@ -89,13 +94,36 @@ def checks() -> Iterator[Figure]:
         for _ in range(20):
             with ExitStack() as stack:
                 for check in _CHECKS:
-                    stack.enter_context(mock.patch(f"medformula.{check}", lambda *given: ()))
+                    stack.enter_context(mock.patch(f"medformula.{check}", _nothing))
                 bare = seconds(lambda model=model: model().fit(), 3)
             fit = seconds(lambda model=model: model().fit(), 3)
             times.append((bare, fit, seconds(lambda model=model: model().fit().notes, 3)))
         bare, fit, notes = np.min(times, axis=0)
         yield Figure(f"{name}: formulas to a result", clock(fit), *against(fit / bare, most=1.1))
         yield Figure(f"{name}: and its notes", clock(notes), f"{notes / bare:.3g}")
+
+
+def families() -> Iterator[Figure]:
+    """From arrays to a result, over the linear fit of the same matrix."""
+    rng = np.random.default_rng(0)
+    for n, p, repeats in ((200, 2000, 15), (300, 100_000, 3)):
+        A, M, Y, _, direct, theta, _ = sample(n, p)
+        linear = seconds(partial(from_arrays, A, M, Y), repeats)
+        for family, kind in (("binomial", "common"), ("cox", "survival")):
+            drawn = outcome_of(rng, kind, A @ direct + M @ theta)
+            outcome = drawn.values if drawn.time is None else np.c_[drawn.time, drawn.values]
+            fit, name = partial(from_arrays, A, M, outcome, family=family), f"{n} × {p:,}, {family}"
+            time = seconds(fit, repeats)
+            yield Figure(
+                f"{name}: over the linear fit", clock(time), *against(time / linear, most=5)
+            )
+            if p > 10_000:
+                extra = extra_bytes(fit)
+                yield Figure(
+                    f"{name}: extra memory, over the matrix",
+                    f"{extra / 1e6:.0f} MB",
+                    *against(extra / M.nbytes, most=1.5),
+                )
 
 
 def scale() -> Iterator[Figure]:

@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 
 from medformula.analysis.fitted import Analysis
-from medformula.analysis.tables import effects_table, with_references
+from medformula.analysis.tables import as_ratios, effects_table, with_references
 from medformula.notes import Note
 from medformula.notes import runs as say
 
 
-def comparison_table(analyses: Mapping[str, Analysis], alpha: float) -> pd.DataFrame:
+def comparison_table(
+    analyses: Mapping[str, Analysis], alpha: float, exponentiate: bool = False
+) -> pd.DataFrame:
     """Where models differ in a reference level, each of its terms names its own."""
     unsettled, tables = _unsettled_references(analyses), []
     for name, analysis in analyses.items():
-        table = effects_table(analysis, alpha)
+        table = as_ratios(effects_table(analysis, alpha), analysis.design.roles, exponentiate)
         own = [pair for pair in analysis.design.roles.references if pair[0] in unsettled]
         table["term"] = list(with_references(table["term"], own))
         table.insert(0, "model", name)
@@ -33,6 +35,13 @@ def comparison_notes(analyses: Mapping[str, Analysis]) -> Iterator[Note]:
         yield say.different_references(tuple(factors))
     if len(outcomes := dict.fromkeys(map(_outcome, analyses.values()))) > 1:
         yield say.different_outcomes(tuple(outcomes))
+    if (
+        len(
+            scales := dict.fromkeys(a.design.roles.ratio or "difference" for a in analyses.values())
+        )
+        > 1
+    ):
+        yield say.different_scales(tuple(scales))
     models: dict[Note, list[str]] = {}
     for name, analysis in analyses.items():
         for note in analysis.notes:

@@ -77,6 +77,12 @@ class Analysis:
         return len(set(variables)) if self.options.test == "auto" and variables else len(self.terms)
 
     @property
+    def splits_by_block(self) -> bool:
+        """Whether there are several blocks, and a method for each one's effect."""
+        refused = self.design.equations.sampling.case_control and self.estimate.method.penalised
+        return len(self.design.roles.blocks) > 1 and not refused
+
+    @property
     def terms(self) -> tuple[str, ...]:
         return self.design.equations.terms
 
@@ -102,7 +108,7 @@ class Analysis:
             self.options,
             found.method,
             len(found.kept),
-            self.design.equations.for_outcome.dof,
+            self.design.equations,
             found.design_effect,
         )
 

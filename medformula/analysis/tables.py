@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from medformula.analysis.fitted import Analysis, fit_design
-from medformula.common.arguments import check_alpha
+from medformula.common.arguments import check_alpha, check_choice
+from medformula.compiler import Roles
 from medformula.errors import MedformulaError
 from medformula.inference import Effects
 from medformula.inference.influence import fitted_leverage, pulls
@@ -140,3 +141,17 @@ def contrasts_table(analysis: Analysis, values: Mapping[str, Any], alpha: float)
         )
     names, changes = zip(*design.codebook.contrasts(values, design.equations.exposure), strict=True)
     return _effects(analysis.estimate.effects.combined(np.array(changes)), names, alpha)
+
+
+def as_ratios(table: pd.DataFrame, roles: Roles, exponentiate: bool = True) -> pd.DataFrame:
+    """With the estimates and their intervals exponentiated, if asked. Errors stay as logs."""
+    check_choice("exponentiate", exponentiate, (True, False))
+    if not exponentiate:
+        return table
+    if roles.ratio is None:
+        raise MedformulaError(
+            "The effects of a linear model are differences, so they have no ratios. Leave out "
+            "exponentiate=, or choose a family=."
+        )
+    with np.errstate(over="ignore"):  # the fit has a warning of that
+        return table.assign(**{c: np.exp(table[c]) for c in ("estimate", "conf_low", "conf_high")})

@@ -4,12 +4,22 @@ from argparse import ArgumentParser
 from typing import NoReturn
 
 from medformula._version import __version__
+from medformula.equations.families import OFFERED
 from medformula.inference.multiplicity import ADJUSTMENTS
 from medformula.inference.options import METHOD_CHOICES, TESTS
 
 FORMATS = ("text", "csv", "json", "html", "latex", "markdown")
 READING = ("encoding", "sep", "decimal", "sheet", "header_row")
-MODELLING = ("exposure", "missing", "engine", "subset", "max_missing", "impute")
+MODELLING = (
+    "exposure",
+    "missing",
+    "engine",
+    "subset",
+    "max_missing",
+    "impute",
+    "family",
+    "case_control",
+)
 FITTING = ("method", "test", "tau", "cov_type", "cluster")
 SCANNING = ("mapping", "min_size", "max_size", "adjust", "conditional", "n_jobs", "checkpoint")
 
@@ -55,6 +65,8 @@ def _add_shared(command: ArgumentParser) -> None:
     add("--mediators", metavar="FILE", help="a table of mediators, which the model calls M")
     add("--id", metavar="COLUMN", help="the column that pairs its subjects with those of DATA")
     add("--exposure", action="append", metavar="TERM", help="may be repeated (the first term)")
+    add("--family", choices=OFFERED, help="of the outcome (gaussian, or cox for Surv)")
+    add("--case-control", action="store_true", help="rows were sampled on the outcome")
     add("--subset", metavar="CONDITION", help="the rows to use, such as 'age > 50'")
     add("--missing", choices=["drop", "raise"], help="for rows with gaps (drop)")
     add("--max-missing", type=float, metavar="SHARE", help="leave out mediators with more gaps")
@@ -78,4 +90,5 @@ def _add_shared(command: ArgumentParser) -> None:
     add = command.add_argument_group("output").add_argument
     add("--output", "-o", metavar="FILE", help="written whole or not at all (standard output)")
     add("--format", choices=FORMATS, help="(as the output's extension says, or text)")
+    add("--exponentiate", action="store_true", help="ratios in csv and json, and not their logs")
     add("--alpha", type=float, default=0.05, help="one less the level of the intervals (0.05)")

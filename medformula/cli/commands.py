@@ -131,9 +131,13 @@ def _deliver(result: Result | ScanResult, given: Namespace) -> None:
         for note in result.notes:
             tell(f"note: {note}")
     if given.output is not None:
-        write_atomically(given.output, render(result, given.format, given.alpha))
+        write_atomically(
+            given.output, render(result, given.format, given.alpha, given.exponentiate)
+        )
     elif given.format == "text":
         result.summary(given.alpha).show()
     else:
         sys.stdout.flush()
-        sys.stdout.buffer.write(render(result, given.format, given.alpha).encode())
+        sys.stdout.buffer.write(
+            render(result, given.format, given.alpha, given.exponentiate).encode()
+        )

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from medformula._version import __version__
@@ -34,22 +35,32 @@ def choose_format(asked: str | None, output: str | None) -> str:
     return asked or _BY_EXTENSION.get(extension, "text")
 
 
-def render(result: Result | ScanResult, form: str, alpha: float) -> str:
+def render(result: Result | ScanResult, form: str, alpha: float, exponentiate: bool) -> str:
+    table = result.tidy(alpha, exponentiate=exponentiate)
     if form == "csv":
-        return csv_text(result.tidy(alpha))
+        return csv_text(table)
     if form == "json":
-        return json.dumps(_as_json(result, alpha), indent=2, allow_nan=False) + "\n"
+        return (
+            json.dumps(
+                _as_json(result, table, alpha) | {"exponentiated": exponentiate},
+                indent=2,
+                allow_nan=False,
+            )
+            + "\n"
+        )
     return getattr(result.summary(alpha), f"as_{form}")().rstrip("\n") + "\n"
 
 
-def _as_json(result: Result | ScanResult, alpha: float) -> dict[str, Any]:
-    rows = _rows(result.tidy(alpha))
+def _as_json(result: Result | ScanResult, table: pd.DataFrame, alpha: float) -> dict[str, Any]:
+    rows = _rows(table)
     about = {"format_version": _JSON_VERSION, "medformula": __version__, "alpha": alpha}
     if isinstance(result, ScanResult):
         return about | {"sets": rows, "notes": result.notes}
     return about | {
         "nobs": result.nobs,
         "n_mediators": result.n_mediators,
+        "family": result.family,
+        "n_events": result.n_events,
         "method": result.method,
         "cov_type": result.cov_type,
         "test": vars(result.test),
@@ -60,4 +71,8 @@ def _as_json(result: Result | ScanResult, alpha: float) -> dict[str, Any]:
 
 
 def _rows(table: pd.DataFrame) -> Any:
-    return table.astype(object).where(table.notna(), None).to_dict("records")
+    return (
+        table.astype(object)
+        .where(table.notna() & ~table.isin([np.inf, -np.inf]), None)
+        .to_dict("records")
+    )

@@ -39,6 +39,21 @@ def format_number(value: float) -> str:
     return format_numbers([value])[0]
 
 
+def format_ratio(logs: Iterable[float]) -> list[str]:
+    """Write a ratio and its interval from their logs, with decimals enough to tell them from 1."""
+    logs = [float(each) for each in logs]
+    reach = max((abs(each) for each in logs if math.isfinite(each)), default=0.0)
+    decimals = min(max(3, 1 - _exponent(reach)), 12) if reach else 3
+
+    def write(log: float) -> str:
+        ratio = math.inf if log > 709 else math.exp(log)
+        if not 0.002 <= ratio < 1e5:
+            return _special(ratio) or f"{ratio:.1e}"
+        return f"{ratio:.{decimals if ratio < 10 else 1}f}"
+
+    return [write(log) for log in logs]
+
+
 def format_pvalue(p: float) -> str:
     """Write a p-value to two significant digits, or as many as show its side of 0.05 and 0.01."""
     p = float(p)

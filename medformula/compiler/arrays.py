@@ -13,6 +13,7 @@ from medformula.compiler.data.adapters import as_store, from_columns, is_frame
 from medformula.compiler.data.alignment import is_default
 from medformula.compiler.data.store import ColumnStore
 from medformula.compiler.inputs import Source
+from medformula.equations.families import FAMILIES, GAUSSIAN
 from medformula.errors import DataError
 
 _LETTERS = {"exposure": "A", "mediators": "M", "outcome": "Y", "covariates": "C"}
@@ -27,6 +28,8 @@ def compile_arrays(
     missing: str = "drop",
     max_missing: float | None = None,
     impute: Any = None,
+    family: str | None = None,
+    case_control: bool = False,
 ) -> Compiled:
     """Compile a model from vectors and tables that have a row for each subject.
 
@@ -50,8 +53,9 @@ def compile_arrays(
     group = _free("M", set(names))
     right = [name for role in tables if role != "outcome" for name in tables[role].names]
     terms = " + ".join(map(quote, right))
+    left = _left(tables["outcome"], FAMILIES.get(str(family), GAUSSIAN).needs_times)
     source = Source(
-        lines=(f"{group} ~ {terms}", f"{quote(tables['outcome'].names[0])} ~ {terms} + {group}"),
+        lines=(f"{group} ~ {terms}", f"{left} ~ {terms} + {group}"),
         data=replace(from_columns(names, columns), index=index),
         groups={group: replace(block, index=None)},
         exposure=tuple(tables["exposure"].names),
@@ -59,8 +63,25 @@ def compile_arrays(
         max_missing=max_missing,
         impute=impute,
         from_arrays=True,
+        family=family,
+        case_control=case_control,
     )
     return compile_model(source)
+
+
+def _left(outcome: ColumnStore, is_timed: bool) -> str:
+    if len(outcome.names) != 1 + is_timed:
+        wanted = "two columns, the time and the event" if is_timed else "one column"
+        advice = (
+            ""
+            if is_timed
+            else " Fit one model for each; for a time and an event, pass family='cox'."
+        )
+        raise DataError(f"outcome= must be {wanted}, not {outcome!r}.{advice}")
+    names = [quote(name) for name in outcome.names]
+    if is_timed and outcome.column(0).dtype == bool:  # scikit-survival has the event first
+        names.reverse()
+    return f"Surv({', '.join(names)})" if is_timed else names[0]
 
 
 def _own_names(given: dict[str, Any]) -> set[str]:
@@ -85,8 +106,6 @@ def _read(value: Any, role: str, letter: str) -> ColumnStore:
         table = replace(table, names=[f"{letter}_{name}" for name in table.names])
     if table.names == [f"{letter}_0"] and role in ("exposure", "outcome"):
         table = replace(table, names=[letter])
-    if role == "outcome" and len(table.names) != 1:
-        raise DataError(f"outcome= must be one column, not {table!r}. Fit one model for each.")
     if role != "covariates" and not table.names:
         raise DataError(f"{role}= has no columns. Give at least one.")
     return table

@@ -13,6 +13,7 @@ from medformula.compiler.data.store import ColumnStore
 from medformula.compiler.expressions.subset import subset_mask
 from medformula.compiler.inputs import Source, check_options
 from medformula.compiler.resolve.exposure import exposure_entries
+from medformula.compiler.resolve.family import choose_family
 from medformula.compiler.resolve.groups import Whole
 from medformula.compiler.resolve.plan import make_plan
 from medformula.compiler.resolve.resolver import Resolver
@@ -32,6 +33,8 @@ def compile_model(source: Source) -> Compiled:
         source = replace(source, exposure=exposure_entries(source.exposure))
     resolver = Resolver(source)
     plan, catalog = make_plan(resolver, source.exposure), resolver.catalog
+    family = choose_family(source, plan.terms)
+    terms = replace(plan.terms, family=family, case_control=source.case_control)
     subset = None if source.subset is None else subset_mask(source.subset, resolver.names)
     sheets = catalog.holding(np.concatenate([plan.mediators, plan.terms.ids]))
     usable = usable_rows(source, catalog, plan.terms, sheets, subset)
@@ -55,7 +58,7 @@ def compile_model(source: Source) -> Compiled:
         impute=copy.deepcopy(source.impute),
     )
     notes = (*source.notes, *plan.notes, *usable.notes, *review(catalog, plan, usable, mediators))
-    return Compiled(kept, plan.terms, plan.roles, usable, mediators, notes)
+    return Compiled(kept, terms, plan.roles, usable, mediators, notes)
 
 
 def _snapshot(sheet: Sheet, ids: Ints, rows: Ints, mediators: Mediators) -> ColumnStore:

@@ -41,8 +41,7 @@ class Overview:
     rows_lost: tuple[tuple[str, int], ...]
     block_sizes: tuple[int, ...]
     """The number of mediators in each of `roles.blocks`, after `max_missing`."""
-    terms: tuple[str, ...]
-    """The names of the exposure's columns."""
+    equations: Equations
     notes: tuple[Note, ...]
 
 
@@ -97,9 +96,8 @@ class Compiled:
         n_given = self.source.data.n_rows
         sizes = np.bincount(self._mediators.blocks[gaps.columns], minlength=len(roles.blocks))
         n_used = n_given - sum(number for _, number in lost)
-        terms = built.equations.terms
         return Overview(
-            roles, n_given, n_used, lost, tuple(sizes.tolist()), terms, (*notes, *problem)
+            roles, n_given, n_used, lost, tuple(sizes.tolist()), built.equations, (*notes, *problem)
         )
 
     def design(self, columns: Ints | None = None, cluster: Any = None) -> Design:

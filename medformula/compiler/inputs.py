@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 from medformula.common.arguments import check_choice
+from medformula.equations.families import OFFERED
 from medformula.errors import MedformulaError
 from medformula.notes import Note
 
@@ -30,12 +31,16 @@ class Source:
     notes: tuple[Note, ...] = ()
     """What `revise` did that the user may not expect."""
     from_arrays: bool = False
+    family: str | None = None
+    case_control: bool = False
 
 
 def check_options(source: Source) -> None:
     """Refuse options of the wrong kind, before any work is done."""
     check_choice("missing=", source.missing, ("drop", "raise"))
     check_choice("engine=", source.engine, ("formulaic", "patsy"))
+    check_choice("family=", source.family, (*OFFERED, None))
+    check_choice("case_control=", source.case_control, (True, False))
     for option in ("groups", "context"):
         value = getattr(source, option)
         if value is not None and not isinstance(value, Mapping):

@@ -20,5 +20,9 @@ class Roles:
     outcome_covariates: tuple[str, ...]
     holds: tuple[tuple[str, tuple[str, ...]], ...] = ()
     """(term, conditions) for each exposure term whose effect holds only at certain values."""
+    specials: tuple[str, ...] = ()
+    """The offsets and strata."""
+    ratio: str | None = None
+    """What an exponentiated effect is called; None if effects are differences."""
     event: str | None = None
     """The value that counts as 1, if the outcome has two and they are not truth values."""

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints
+from medformula.equations.families import Likelihood
 from medformula.equations.outcome import Outcome
-from medformula.equations.regression import Regression
+from medformula.equations.regression import Regression, Within
 from medformula.equations.sampling import Sampling
 from medformula.errors import DataError
 
@@ -35,12 +37,22 @@ class Equations:
     """For each of the exposure's columns, a number that those of one variable share."""
 
     @property
-    def share_covariates(self) -> bool:
+    def same_covariates(self) -> bool:
         return self.outcome_covariates is self.mediator_covariates
+
+    @property
+    def share_covariates(self) -> bool:
+        """Whether one regression serves both equations."""
+        return self.same_covariates and not self.sampling.case_control
 
     @cached_property
     def for_mediators(self) -> Regression:
-        return Regression.on(self.exposure, self.mediator_covariates)
+        if not self.sampling.case_control:
+            return Regression.on(self.exposure, self.mediator_covariates)
+        # Sampling on the outcome links its causes. Among the cases and among the controls of a
+        # rare one, the exposure moves the mediators as it does in the population.
+        covariates = np.column_stack((self.mediator_covariates, self.outcome.values))
+        return Within.of(self.exposure, covariates, self.sampling.stratum_rows(len(covariates)))
 
     @cached_property
     def for_outcome(self) -> Regression:
@@ -53,10 +65,21 @@ class Equations:
         """y: the outcome with its exposure and covariates taken out."""
         return self.for_outcome.residual(self.outcome.values)
 
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return self.outcome.family.likelihood(self.outcome, self.sampling)
+
+    @cached_property
+    def informative_events(self) -> int:
+        return self.outcome.family.informative_events(self.outcome, self.sampling)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "likelihood"}
+
     def on_rows(self, rows: Ints) -> "Equations":
         """The same equations on some of the rows; an error if those leave a column idle."""
         first = self.mediator_covariates[rows]
-        second = first if self.share_covariates else self.outcome_covariates[rows]
+        second = first if self.same_covariates else self.outcome_covariates[rows]
         for covariates in (first,) if first is second else (first, second):
             columns = np.column_stack((self.exposure[rows], covariates))
             columns -= columns.mean(axis=0)
@@ -65,7 +88,7 @@ class Equations:
                 raise DataError("On these rows, the exposure and covariates are collinear.")
         return replace(
             self,
-            outcome=replace(self.outcome, values=self.outcome.values[rows]),
+            outcome=self.outcome.on_rows(rows),
             exposure=self.exposure[rows],
             mediator_covariates=first,
             outcome_covariates=second,
@@ -73,6 +96,6 @@ class Equations:
             rows=self.rows[rows] if len(self.rows) else self.rows,
         )
 
-    def with_outcome(self, values: Floats) -> "Equations":
+    def with_outcome(self, values: Floats, **more: Any) -> "Equations":
         """The same equations for other values of the outcome."""
-        return replace(self, outcome=replace(self.outcome, values=values))
+        return replace(self, outcome=replace(self.outcome, values=values, **more))

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from medformula.common.arrays import Floats
+from medformula.common.arrays import Floats, Ints
+from medformula.errors import DataError
 
 
 @dataclass(frozen=True)
@@ -58,3 +59,46 @@ class Regression:
             rest -= (rest @ self.basis) @ self.basis.T
             left = np.einsum("ij,ij->i", rest, rest)
         return fitted, left
+
+
+@dataclass(frozen=True)
+class Within(Regression):
+    """The projection on H and on an intercept for each group, which `basis` leaves out."""
+
+    groups: list[Ints]
+    """One array, groups × rows, for each size of group."""
+
+    @classmethod
+    def of(cls, exposure: Floats, covariates: Floats, groups: list[Ints]) -> "Within":
+        """Covariates that are constant within groups are left out."""
+        others = spanning(_centred(covariates.T / covariates.std(axis=0)[:, None], groups))
+        rest = _centred(exposure.T, groups)
+        rest -= rest @ others.T @ others
+        own = spanning(rest / exposure.std(axis=0)[:, None])
+        if len(own) < len(rest):
+            raise DataError(
+                "The exposure does not vary within the matched sets, or separates the cases from "
+                "the controls, so it has no effect to estimate. Check what was matched on."
+            )
+        return cls(np.vstack((others, own)).T, np.linalg.solve(own @ rest.T, own), groups)
+
+    @property
+    def dof(self) -> int:
+        return super().dof - sum(len(rows) for rows in self.groups)
+
+    def split(self, rows: Floats, rest: Floats) -> tuple[Floats, Floats]:
+        left = super().split(_centred(rows, self.groups), rest)[1]
+        return np.einsum("ij,ij->i", rows, rows) - left, left
+
+
+def spanning(rows: Floats) -> Floats:
+    """An orthonormal basis, as rows, of some rows whose entries are of order 1 or are rounding."""
+    _, singular, basis = np.linalg.svd(rows, full_matrices=False)
+    return basis[singular > 1e-7 * np.sqrt(rows.shape[1])]
+
+
+def _centred(values: Floats, groups: list[Ints]) -> Floats:
+    out = np.empty(values.shape)
+    for rows in groups:
+        out[:, rows] = values[:, rows] - values[:, rows].mean(axis=2, keepdims=True)
+    return out

@@ -1,6 +1,6 @@
 """How the rows were sampled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,23 +14,56 @@ class Sampling:
 
     clusters: Ints | None = None
     """Codes 0 … G − 1 for each row, if clusters were asked for."""
+    strata: Ints | None = None
+    """Likewise, for the strata of a Cox model or for matched sets."""
+    case_control: bool = False
+    """Whether rows were sampled on a rare outcome."""
 
     @cached_property
     def n_clusters(self) -> int | None:
         return None if self.clusters is None else int(self.clusters.max()) + 1
 
+    @property
+    def n_strata(self) -> int | None:
+        return None if self.strata is None else int(self.strata.max()) + 1
+
+    @property
+    def is_matched(self) -> bool:
+        return self.case_control and self.strata is not None
+
+    @cached_property
+    def independent(self) -> "Sampling":
+        """The same, with matched sets as the clusters if there are no others."""
+        lacks = self.is_matched and self.clusters is None
+        return replace(self, clusters=self.strata) if lacks else self
+
     def on_rows(self, rows: Ints) -> "Sampling":
-        if self.clusters is None:
-            return self
-        return Sampling(np.unique(self.clusters[rows], return_inverse=True)[1])
+        clusters, strata = (
+            None if codes is None else np.unique(codes[rows], return_inverse=True)[1]
+            for codes in (self.clusters, self.strata)
+        )
+        return replace(self, clusters=clusters, strata=strata)
 
     def units(self, n: int) -> list[Ints]:
         """The rows of each independent unit: one array, units × rows, for each size of unit."""
-        return [np.arange(n)[:, None]] if self.clusters is None else self._by_size
+        return self._clusters or [np.arange(n)[:, None]]
+
+    def stratum_rows(self, n: int) -> list[Ints]:
+        """Likewise, the rows of each stratum."""
+        return self._strata or [np.arange(n)[None]]
 
     @cached_property
-    def _by_size(self) -> list[Ints]:
-        assert self.clusters is not None
-        order = np.argsort(self.clusters, kind="stable")
-        sizes = np.bincount(self.clusters)[self.clusters[order]]
-        return [order[sizes == size].reshape(-1, size) for size in np.unique(sizes)]
+    def _clusters(self) -> list[Ints]:
+        return _by_size(self.clusters)
+
+    @cached_property
+    def _strata(self) -> list[Ints]:
+        return _by_size(self.strata)
+
+
+def _by_size(codes: Ints | None) -> list[Ints]:
+    if codes is None:
+        return []
+    order = np.argsort(codes, kind="stable")
+    sizes = np.bincount(codes)[codes[order]]
+    return [order[sizes == size].reshape(-1, size) for size in np.unique(sizes)]

@@ -37,54 +37,62 @@ def covariance(
     """
     errors = Errors(options.robust, equations.sampling)
     first, second = equations.for_mediators, equations.for_outcome
-    q = len(first.contrasts)
     noise = (
-        _stack(indirect.forms, second.contrasts - direct.forms),
+        stack(indirect.forms, second.contrasts - direct.forms),
         fit.residual,
         fit.noise_variance,
     )
-    if allows_for_leverage(
-        options, fit.method, columns.shape[1], second.dof, columns.design_effect
-    ):
+    if allows_for_leverage(options, fit.method, columns.shape[1], equations, columns.design_effect):
         power = fit.method.leverage_power
         matrix = errors.leveraged(*noise, _fitted_basis(fit, columns, second), power)
     else:
         matrix = errors.of(*noise)
 
     through_mediators, mediated_variance = _through_mediators(fit, first, errors, mediated)
-    if beside is None:
-        matrix.reshape(3, q, 3, q)[::2, :, ::2, :] += through_mediators[None, :, None, :]
-    else:
-        own = root_of(through_mediators, first.metric)
-        other = root_of(_through_mediators(fit, first, errors, beside)[0], first.metric)
-        lengths = np.linalg.norm(mediated) * np.linalg.norm(beside)
-        shared = mediated @ beside / lengths if lengths else 0.0
-        apart = np.sqrt(max(1 - shared**2, 0.0))
-        roots = _stack(np.hstack((own, 0 * own)), np.hstack((shared * other, apart * other)))
-        matrix += roots @ roots.T
+    other = None if beside is None else _through_mediators(fit, first, errors, beside)[0]
+    matrix += of_mediator_noise(through_mediators, other, mediated, beside, first.metric)
 
     if bias_scale := min(fit.bias_scale, mediated_variance):
-        remainders = _stack(_remainders(indirect, fit), -_remainders(direct, fit))
+        remainders = stack(remainders_of(indirect, fit), -remainders_of(direct, fit))
         matrix += bias_scale / remainders.shape[1] * (remainders @ remainders.T)
     if fit.method.penalised:
-        ridge = _stack(_ridge(fit, first, first), -_ridge(fit, second, first))
+        ridge = stack(_ridge(fit, first, first), -_ridge(fit, second, first))
         matrix += options.tau * (ridge @ ridge.T)
 
     if equations.share_covariates:
         response = equations.response
         variance = float(response @ response) / first.dof
-        _set_total(matrix, errors.of(first.contrasts, response, variance), first.metric)
+        set_effect(matrix, 2, errors.of(first.contrasts, response, variance), first.metric)
     return matrix
 
 
+def of_mediator_noise(
+    own: Floats, other: Floats | None, mediated: Floats, beside: Floats | None, metric: Floats
+) -> Floats:
+    """The 3q × 3q covariance from hEθ: a block's `own`, and that of any `other` blocks."""
+    root = root_of(own, metric)
+    if other is None or beside is None:
+        roots = stack(root, 0 * root)
+    else:
+        lengths = np.linalg.norm(mediated) * np.linalg.norm(beside)
+        shared = mediated @ beside / lengths if lengths else 0.0
+        apart, rest = np.sqrt(max(1 - shared**2, 0.0)), root_of(other, metric)
+        roots = stack(np.hstack((root, 0 * root)), np.hstack((shared * rest, apart * rest)))
+    return roots @ roots.T
+
+
 def allows_for_leverage(
-    options: Options, method: Method, p: int, dof: int, design_effect: float
+    options: Options, method: Method, p: int, equations: Equations, design_effect: float
 ) -> bool:
-    """Whether robust errors allow for leverage: in all but least squares on a few mediators.
+    """Whether robust errors allow for leverage: in all but unpenalised fits of a few mediators.
 
     Another pilot's leverage is not known.
     """
-    many = p > min(dof / 25, max(dof / 25 / design_effect, 4))
+    is_linear = equations.outcome.family.is_linear
+    few = (
+        equations.for_outcome.dof if is_linear else max(equations.informative_events / 2, 25)
+    ) / 25
+    many = p > min(few, max(few / design_effect, 4))
     return options.robust and options.pilot is None and (method.penalised or many)
 
 
@@ -94,7 +102,7 @@ def _fitted_basis(fit: OutcomeFit, columns: Columns, regression: Regression) -> 
     return np.hstack((regression.basis, basis[singular > COLLINEAR * singular.max(initial=0)].T))
 
 
-def _remainders(correction: Correction, fit: OutcomeFit) -> Floats:
+def remainders_of(correction: Correction, fit: OutcomeFit) -> Floats:
     """B, q × p: what is left uncorrected of each loading."""
     rows = [_widened(each.remainder, fit) for each in correction.directions]
     return correction.axes.mixing @ np.array(rows)
@@ -116,7 +124,8 @@ def _widened(remainder: Floats, fit: OutcomeFit) -> Floats:
     return remainder * np.sqrt(1 + 3 * max(excess, 0.0))
 
 
-def _stack(indirect: Floats, direct: Floats) -> Floats:
+def stack(indirect: Floats, direct: Floats) -> Floats:
+    """Rows for the indirect, direct and total effects."""
     return np.concatenate((indirect, direct, indirect + direct))
 
 
@@ -147,10 +156,10 @@ def _ridge(fit: OutcomeFit, regression: Regression, first: Regression) -> Floats
     return root_of(fit.noise_variance * regression.metric / 4, first.metric)
 
 
-def _set_total(matrix: Floats, exact: Floats, metric: Floats) -> None:
-    """Give the total effect its least-squares covariance, and keep its correlations."""
-    q = len(exact)
-    change = rescaling(matrix[-q:, -q:], exact, metric)
-    matrix[-q:] = change @ matrix[-q:]
-    matrix[:, -q:] = matrix[:, -q:] @ change.T
-    matrix[-q:, -q:] = exact
+def set_effect(matrix: Floats, position: int, exact: Floats, metric: Floats) -> None:
+    """Give one effect the covariance of its own regression, and keep its correlations."""
+    own = slice(position * len(exact), (position + 1) * len(exact))
+    change = rescaling(matrix[own, own], exact, metric)
+    matrix[own] = change @ matrix[own]
+    matrix[:, own] = matrix[:, own] @ change.T
+    matrix[own, own] = exact

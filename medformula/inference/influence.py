@@ -4,7 +4,7 @@ import numpy as np
 
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
-from medformula.inference.estimate import Estimate
+from medformula.inference.record import Estimate
 from medformula.solvers.columns import COLLINEAR
 
 _LEAST_FREE = 1e-6
@@ -18,6 +18,8 @@ def pulls(found: Estimate, equations: Equations, leverage: Floats) -> Floats:
     to select the same mediators without the row.
     """
     assert found.workings
+    if found.workings.pulls is not None:
+        return found.workings.pulls
     work, first, q = found.workings, equations.for_mediators, len(found.beta)
     indirect, direct = (work.forms * (work.residual / _free(leverage))).reshape(2, q, -1)
     if equations.share_covariates:

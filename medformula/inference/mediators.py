@@ -4,13 +4,14 @@ import numpy as np
 
 from medformula.common.arrays import CACHE_CELLS, Floats, Ints, Progress, chunks
 from medformula.equations import Equations
-from medformula.inference.estimate import Estimate
+from medformula.inference.likelihood.single import likelihood_thetas
 from medformula.inference.methods.debiased import debiased
 from medformula.inference.methods.ols import least_squares
 from medformula.inference.methods.outcome_fit import tolerances
 from medformula.inference.methods.traits import Method
 from medformula.inference.multiplicity import adjusted
 from medformula.inference.options import Options
+from medformula.inference.record import Estimate
 from medformula.inference.sandwich import Errors
 from medformula.inference.standardise import Standardised
 from medformula.inference.wald import ratio, two_sided
@@ -26,7 +27,7 @@ def exposure_p_values(
     mediators: Floats, equations: Equations, found: Estimate, robust: bool
 ) -> Floats:
     """q × p: the t test of each β, with the kind of standard error that the fit used."""
-    regression, errors = equations.for_mediators, Errors(robust, equations.sampling)
+    regression, errors = equations.for_mediators, Errors(robust, equations.sampling.independent)
     std_errors = found.beta_errors
     if robust:
         n, std_errors = len(mediators), np.empty_like(std_errors)
@@ -54,9 +55,14 @@ def mediation_tests(
             np.any([adjusted(row, "bh") <= _SCREEN for row in beta_p_values], 0)
         )
     theta_p_values = np.full(p, np.nan)
-    theta_p_values[wanted] = outcome_p_values(
-        Standardised(mediators, equations), equations, found.method, robust, wanted, progress
-    )
+    task = Standardised(mediators, equations), equations, found.method, robust, wanted, progress
+    if not equations.outcome.family.is_linear:
+        theta, errors, dof = likelihood_thetas(*task)
+        both = np.full(p, np.nan)
+        both[wanted] = two_sided(ratio(theta, errors), dof)
+        q_values = np.array([screened(row, both) for row in beta_p_values])
+        return np.maximum(beta_p_values, both), q_values
+    theta_p_values[wanted] = outcome_p_values(*task)
     q_values = np.array([two_stage(row, theta_p_values) for row in beta_p_values])
     return np.maximum(beta_p_values, theta_p_values), q_values
 
@@ -113,4 +119,13 @@ def two_stage(beta_p_values: Floats, theta_p_values: Floats) -> Floats:
         both = np.maximum(first, theta_p_values[passed] / weights)
         floor = np.maximum(screen, theta_p_values)[passed]
         q_values[passed] = np.maximum(adjusted(both, "bh"), floor)
+    return q_values
+
+
+def screened(beta_p_values: Floats, theta_p_values: Floats) -> Floats:
+    """q-values from a screen on β, then Benjamini and Hochberg's rule on the larger p-value."""
+    screen, q_values = adjusted(beta_p_values, "bh"), np.ones(len(beta_p_values))
+    passed = screen <= _SCREEN
+    both = np.maximum(beta_p_values, theta_p_values)[passed]
+    q_values[passed] = np.maximum(adjusted(both, "bh"), screen[passed])
     return q_values

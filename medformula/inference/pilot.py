@@ -23,6 +23,14 @@ class Pilot:
     n_selected: int
 
 
+def penalty_level(n: int, p: int, dof: float) -> float:
+    """λ₀, raised once covariates or clusters have cost a tenth of the n independent rows.
+
+    The lasso would otherwise fit noise.
+    """
+    return quantile_penalty(n, p) * max(1, 0.9 * n / dof) ** 0.5
+
+
 def fit_pilot(columns: Columns, response: Floats, regressor: Any, dof: float) -> Pilot:
     """The scaled lasso, or a scikit-learn regressor in its place.
 
@@ -30,9 +38,7 @@ def fit_pilot(columns: Columns, response: Floats, regressor: Any, dof: float) ->
     the noise level is the scaled lasso's either way. `dof` is what the response has left.
     """
     n, p = columns.shape
-    # The penalty rests on ‖r‖²/n, which covariates shrink, and on independent rows.
-    # Once a tenth of the rows are lost to either, the lasso would fit noise.
-    lasso = scaled_lasso(columns, response, quantile_penalty(n, p) * max(1, 0.9 * n / dof) ** 0.5)
+    lasso = scaled_lasso(columns, response, penalty_level(n, p, dof))
     noise_sum = float(lasso.residual @ lasso.residual)
     check_noise(noise_sum, response)
     if regressor is None:

@@ -1,6 +1,17 @@
 """Notes as data. The modules here hold the words of every kind of note, and nothing else does."""
 
-from medformula.notes import data, doubts, fit, runs
+from medformula.notes import data, doubts, fit, outcomes, runs
 from medformula.notes.note import Note, cautions, remarks, said, verbatim
 
-__all__ = ["Note", "cautions", "data", "doubts", "fit", "remarks", "runs", "said", "verbatim"]
+__all__ = [
+    "Note",
+    "cautions",
+    "data",
+    "doubts",
+    "fit",
+    "outcomes",
+    "remarks",
+    "runs",
+    "said",
+    "verbatim",
+]

@@ -183,7 +183,9 @@ def redundant_covariates(columns: Names) -> str:
 def two_valued_outcome(name: str, one: str, zero: str) -> str:
     return (
         f"The outcome {name} has two values: {one} counts as 1 and {zero} as 0. This is a linear "
-        "probability model, so the effects are risk differences."
+        "probability model, so the effects are risk differences. For odds ratios, use "
+        "family='binomial'. If rows were sampled on the outcome, these numbers are wrong: use "
+        "case_control=True."
     )
 
 

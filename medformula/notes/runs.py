@@ -28,6 +28,13 @@ def different_outcomes(outcomes: Names) -> str:
 
 
 @caution
+def different_scales(scales: Names) -> str:
+    return (
+        f"The effects are on different scales ({listing(scales)}), so their sizes do not compare."
+    )
+
+
+@caution
 def caution_of_model(model: str, note: Note) -> str:
     return f"{model}: {note}"
 

@@ -56,9 +56,11 @@ class Comparison(Summary):
         self._notes = tuple(comparison_notes(analyses))
         super().__init__(comparison_document(analyses, self.tidy(), self._notes, alpha))
 
-    def tidy(self, alpha: float | None = None) -> pd.DataFrame:
+    def tidy(self, alpha: float | None = None, *, exponentiate: bool = False) -> pd.DataFrame:
         """Each result's `tidy()`, one under another, with the columns `model` and `nobs`."""
-        return comparison_table(self._analyses, self._alpha if alpha is None else alpha)
+        return comparison_table(
+            self._analyses, self._alpha if alpha is None else alpha, exponentiate
+        )
 
     def summary(self, alpha: float | None = None) -> Summary:
         """The comparison as a plain `Summary`; by default, at the `alpha` given to `compare`."""

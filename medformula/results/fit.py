@@ -10,6 +10,7 @@ from medformula import storage
 from medformula.analysis.findings import Findings
 from medformula.analysis.fitted import Analysis
 from medformula.analysis.tables import (
+    as_ratios,
     blocks_table,
     contrasts_table,
     effects_table,
@@ -18,6 +19,7 @@ from medformula.analysis.tables import (
     proportions_table,
 )
 from medformula.common.arguments import check_alpha, check_choice, check_count
+from medformula.compiler import Roles
 from medformula.files import write_atomically
 from medformula.inference.wald import JointTest
 from medformula.notes import said
@@ -59,13 +61,15 @@ class Result(Shown):
         check_count("top", top, least=0)
         return Summary(fit_document(Findings.of(self._analysis, alpha), top))
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+    def tidy(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """The indirect, direct and total effect of each exposure term.
 
         Parameters
         ----------
         alpha : float, default 0.05
             One less the level of the intervals.
+        exponentiate : bool, default False
+            Give odds, rate or hazard ratios. `std_error` stays on the log scale.
 
         Returns
         -------
@@ -73,10 +77,16 @@ class Result(Shown):
             With the columns effect, term, estimate, std_error, statistic, p_value, conf_low and
             conf_high.
         """
-        return effects_table(self._analysis, alpha)
+        return as_ratios(effects_table(self._analysis, alpha), self._roles, exponentiate)
 
     def at(
-        self, values: Mapping[str, Any] | None = None, /, *, alpha: float = 0.05, **named: Any
+        self,
+        values: Mapping[str, Any] | None = None,
+        /,
+        *,
+        alpha: float = 0.05,
+        exponentiate: bool = False,
+        **named: Any,
     ) -> pd.DataFrame:
         """The effects at a moderator's value, or between two values of the exposure.
 
@@ -86,6 +96,8 @@ class Result(Shown):
             As `named`, for columns with odd names.
         alpha : float, default 0.05
             One less the level of the intervals.
+        exponentiate : bool, default False
+            Give odds, rate or hazard ratios. `std_error` stays on the log scale.
         **named
             One value for each moderator, as in ``sex="F"``, and optionally two for the exposure,
             as in ``dose=(20, 30)``. Without those, each level is set against the reference, or
@@ -96,7 +108,8 @@ class Result(Shown):
         DataFrame
             Like `tidy`.
         """
-        return contrasts_table(self._analysis, {**(values or {}), **named}, alpha)
+        table = contrasts_table(self._analysis, {**(values or {}), **named}, alpha)
+        return as_ratios(table, self._roles, exponentiate)
 
     def influence(self) -> pd.DataFrame:
         """Each row's pull on each effect, in standard errors.
@@ -133,7 +146,7 @@ class Result(Shown):
         check_choice("test", test, (True, False))
         return mediators_table(self._analysis, test, progress)
 
-    def by_block(self, alpha: float = 0.05) -> pd.DataFrame:
+    def by_block(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """The indirect effect through each block of mediators, given the other blocks.
 
         Each block's bias is corrected on its own, so the estimates add up to the joint one only
@@ -143,13 +156,15 @@ class Result(Shown):
         ----------
         alpha : float, default 0.05
             One less the level of the intervals.
+        exponentiate : bool, default False
+            Give odds, rate or hazard ratios. `std_error` stays on the log scale.
 
         Returns
         -------
         DataFrame
             Like `tidy`, with `block` in place of `effect`, and with `n_mediators`.
         """
-        return blocks_table(self._analysis, alpha)
+        return as_ratios(blocks_table(self._analysis, alpha), self._roles, exponentiate)
 
     def calibrate(
         self,
@@ -206,7 +221,8 @@ class Result(Shown):
         """
         from medformula.report.article.page import page
 
-        text = page(Findings.of(self._analysis, alpha), self.by_block(alpha), title)
+        blocks = self.by_block(alpha) if self._analysis.splits_by_block else None
+        text = page(Findings.of(self._analysis, alpha), blocks, title)
         if path is None:
             return text
         write_atomically(path, text)
@@ -237,7 +253,7 @@ class Result(Shown):
         """
         from medformula.report import plots
 
-        return plots.effects(self.tidy(alpha), [self._analysis.design.roles], alpha, ax)
+        return plots.effects(self.tidy(alpha), [self._roles], alpha, ax)
 
     def plot_mediators(
         self, ax: "Axes | None" = None, *, top: int = 8, term: str | None = None
@@ -289,6 +305,20 @@ class Result(Shown):
     def balanced_mediators(self) -> list[str]:
         """The mediators that were left unpenalised and corrected exactly."""
         return self._analysis.mediator_names.take(self._analysis.estimate.balanced).tolist()
+
+    @property
+    def family(self) -> str:
+        """One of "gaussian", "binomial", "poisson", "cox", or "conditional" for matched sets."""
+        return self._analysis.design.equations.outcome.family.name
+
+    @property
+    def n_events(self) -> int | None:
+        """The number of events or cases, or the sum of the counts; None in a linear model."""
+        return self._analysis.design.equations.outcome.n_events
+
+    @property
+    def _roles(self) -> Roles:
+        return self._analysis.design.roles
 
     @property
     def nobs(self) -> int:

@@ -18,8 +18,8 @@ from medformula.compiler.expressions.terms import Factor, Term
 from medformula.equations import Equations, Outcome, Sampling
 from medformula.equations.families import FAMILIES
 from medformula.inference import Effects, Estimate, Options
-from medformula.inference.estimate import Workings
 from medformula.inference.methods.traits import METHODS
+from medformula.inference.record import Workings
 from medformula.inference.wald import JointTest
 from medformula.language.syntax import Span
 from medformula.notes import Note

@@ -7,6 +7,7 @@ import pandas as pd
 
 from medformula import storage
 from medformula.analysis.request import Request
+from medformula.analysis.tables import as_ratios
 from medformula.common.arguments import check_choice, check_count
 from medformula.common.wording import listing, nearest
 from medformula.errors import MedformulaError
@@ -14,6 +15,7 @@ from medformula.inference import Options
 from medformula.inference.multiplicity import ADJUSTMENTS, ALIASES
 from medformula.notes import Note, said
 from medformula.report.content.fit import errors_in_words
+from medformula.report.content.model import model_facts
 from medformula.report.content.scan import scan_document
 from medformula.report.display import Shown
 from medformula.report.summary import Summary
@@ -43,7 +45,9 @@ class ScanResult(Shown):
     def __init__(self, fitter: Fitter, sets: Sets, records: list[Record], adjust: str) -> None:
         self._fitter, self._sets, self._records, self._adjust = fitter, sets, records, adjust
 
-    def tidy(self, alpha: float = 0.05, *, adjust: str | None = None) -> pd.DataFrame:
+    def tidy(
+        self, alpha: float = 0.05, *, adjust: str | None = None, exponentiate: bool = False
+    ) -> pd.DataFrame:
         """The indirect effect through each set, in the order in which the sets were given.
 
         Parameters
@@ -52,6 +56,8 @@ class ScanResult(Shown):
             One less the level of the intervals.
         adjust : {"bonferroni", "holm", "bh", "by"}, optional
             Another adjustment than the scan's.
+        exponentiate : bool, default False
+            Give odds, rate or hazard ratios. `std_error` stays on the log scale.
 
         Returns
         -------
@@ -60,9 +66,10 @@ class ScanResult(Shown):
             `std_error`, `conf_low`, `conf_high`, `p_value` (the set's joint test), `p_adjusted`,
             `note`, `s_A`, `s_M`, `method`, and `n_unmatched` (members that match no mediator).
         """
-        terms = self._fitter.contents()[1].terms
+        _, equations, roles = self._fitter.contents()
         chosen = self._adjust if adjust is None else adjustment(adjust)
-        return scan_table(self._sets, self._records, terms, chosen, alpha)
+        table = scan_table(self._sets, self._records, equations.terms, chosen, alpha)
+        return as_ratios(table, roles, exponentiate)
 
     def summary(self, alpha: float = 0.05, *, top: int = 10) -> Summary:
         """Describe the scan, and list its `top` sets; those below `alpha` stand out."""
@@ -75,6 +82,7 @@ class ScanResult(Shown):
             roles,
             np.bincount(mediators.blocks).tolist(),
             compiled.source.data.n_rows,
+            model=model_facts(equations, roles),
             conditional=conditional,
             errors=errors_in_words(equations, request.options_for(equations)),
             adjust=self._adjust,

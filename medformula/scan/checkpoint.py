@@ -22,8 +22,8 @@ import numpy as np
 from medformula.common.arrays import Ints
 from medformula.errors import DataError, MedformulaError
 from medformula.files import write_atomically
-from medformula.inference.estimate import REVISION
 from medformula.inference.methods.traits import METHODS
+from medformula.inference.record import REVISION
 from medformula.scan.fitter import Fitter, Record
 from medformula.storage import format_1
 
@@ -127,6 +127,7 @@ def _model(fitter: Fitter, auto: str = "auto") -> str:
     """A digest of the model and the options, in which `auto` stands for the default test."""
     source, options = fitter.compiled.source, fitter.request.options
     mediators, equations, roles = fitter.contents()
+    family = equations.outcome.family
     test = auto if options.test == "auto" else options.test
     model = [
         [roles.outcome, roles.exposures, roles.mediator_covariates, roles.outcome_covariates],
@@ -139,12 +140,14 @@ def _model(fitter: Fitter, auto: str = "auto") -> str:
             equations.sampling.clusters is not None,
         ],
         *["conditional"] * fitter.conditional,
+        *[[family.name, equations.sampling.case_control]] * (not family.is_linear),
     ]
     return hashlib.sha256(json.dumps(model).encode()).hexdigest()
 
 
 def _header(fitter: Fitter) -> dict[str, Any]:
     mediators, equations, _ = fitter.contents()
+    further = equations.outcome.time, equations.outcome.offset, equations.sampling.strata
     data = hashlib.sha256(json.dumps([mediators.names.tolist(), equations.terms]).encode())
     for array in (
         mediators.values,
@@ -155,6 +158,7 @@ def _header(fitter: Fitter) -> dict[str, Any]:
         equations.mediator_covariates,
         equations.outcome_covariates,
         np.array(-1 if equations.sampling.clusters is None else equations.sampling.clusters, "<i8"),
+        *(each for each in further if each is not None),
     ):
         data.update(np.ascontiguousarray(array).ravel().data)
     return {

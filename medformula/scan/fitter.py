@@ -100,7 +100,11 @@ def fit_set(fitter: Fitter, members: Ints) -> Record:
         ]:
             terms = with_references(terms, moved)
             notes.append(say.other_reference(tuple(level for _, level in moved)))
-        if analysis.design.equations.outcome.two_valued and not usual.outcome.two_valued:
+        if (
+            analysis.design.equations.outcome.two_valued
+            and not usual.outcome.two_valued
+            and usual.outcome.family.is_linear
+        ):
             notes.append(say.two_valued_here())
     indirect = found.effects.of("indirect")
     return Record(

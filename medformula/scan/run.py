@@ -4,6 +4,10 @@ import os
 from contextlib import ExitStack, closing
 from typing import Any
 
+from medformula.analysis.fitted import Analysis
+from medformula.errors import MedformulaError
+from medformula.inference.likelihood.effects import NO_BLOCKS
+from medformula.inference.likelihood.working import check_family
 from medformula.notes import Note
 from medformula.notes import runs as say
 from medformula.parallel.cores import count_workers, run_tasks
@@ -26,9 +30,14 @@ def run_scan(
     """A record for each set, and notes on the run."""
     # A mistake in these would fail every set alike, so it stops the scan, before any file is made.
     count_workers(n_jobs, client)
-    fitter.contents()
+    check_family(fitter.request.options, fitter.contents()[1])
     if fitter.conditional:
-        fitter.compiled.design(None, fitter.request.cluster)
+        design = fitter.compiled.design(None, fitter.request.cluster)
+        if (
+            design.equations.sampling.case_control
+            and Analysis.run(design, fitter.request).estimate.method.penalised
+        ):
+            raise MedformulaError(NO_BLOCKS)
 
     records: dict[int, Record] = {}
     changed = 0

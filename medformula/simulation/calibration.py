@@ -9,11 +9,11 @@ import pandas as pd
 
 from medformula.analysis.fitted import Analysis
 from medformula.common.arrays import Floats, Ints
-from medformula.equations import Equations
 from medformula.errors import MedformulaError
 from medformula.inference import Options, estimate
 from medformula.parallel.cores import run_tasks
 from medformula.parallel.progress import progress_bar
+from medformula.simulation.outcomes import Redrawn
 from medformula.simulation.plasmode import Plasmode
 from medformula.simulation.verdict import PLANTED, Trials, undecided
 
@@ -25,6 +25,7 @@ NULLS = {
     "both, on different mediators": (True, True),
 }
 _MULTIPLES = (1.5, 3.0, 4.5, 7.0, 12.0)  # of the standard error when no mediator matters
+_FOR_RATIOS = (1.0, 2.0, 3.0, 4.0, 6.0)  # beyond these, a ratio would separate the outcome
 _STEP, _MOST_STEPS = 200, 5
 _CARRIERS = 5
 _POOL = 50
@@ -35,9 +36,8 @@ class _Bench:
     """What every replication needs."""
 
     plasmode: Plasmode
-    equations: Equations
     options: Options
-    noise: Floats
+    outcomes: Redrawn
     direct: Floats
     term: int
     """The exposure term for which effects are planted."""
@@ -89,7 +89,8 @@ def run_trials(
     errors = outcomes[1][:, 3]
     typical = np.median(errors[errors > 0]) if (errors > 0).any() else 0.0
     unit = float(typical or analysis.estimate.effects.of("total").std_errors[bench.term])
-    scenarios += [(PLANTED, float(f"{multiple * unit:.3g}")) for multiple in _MULTIPLES]
+    multiples = _MULTIPLES if analysis.design.equations.outcome.family.is_linear else _FOR_RATIOS
+    scenarios += [(PLANTED, float(f"{multiple * unit:.3g}")) for multiple in multiples]
     run(range(len(NULLS), len(scenarios)), "Calibrating: planted effects")
     for _ in range(0 if replications else _MOST_STEPS - 1):
         if again := np.flatnonzero(undecided(table(), alpha)).tolist():
@@ -102,6 +103,7 @@ def run_trials(
         int(sum(np.isnan(each).sum() for each in p_values)),
         analysis.estimate.test.pvalue,
         tuple(each[~np.isnan(each)] for each in p_values[: len(NULLS)]),
+        analysis.design.roles.ratio,
     )
 
 
@@ -112,32 +114,28 @@ def _bench(analysis: Analysis, alpha: float, seed: int) -> _Bench:
     term = int(np.abs(found.beta / found.beta_errors).max(axis=1).argmax())
     strength = np.abs(plasmode.beta[term])
     pool = np.argsort(-strength)[: min(_POOL, max(_CARRIERS, len(strength) // 10))]
-    noise = found.residual * np.sqrt(found.noise_variance) / found.residual.std()
     # With no mediation, all of the total effect is direct.
     direct = found.effects.of("total").values
-    return _Bench(plasmode, equations, analysis.options, noise, direct, term, pool, alpha, seed)
+    return _Bench(
+        plasmode,
+        analysis.options,
+        Redrawn.like(found, equations, analysis.options.robust),
+        direct,
+        term,
+        pool,
+        alpha,
+        seed,
+    )
 
 
 def _replicate(bench: _Bench, task: tuple[int, int, str, float]) -> tuple[float, ...]:
     """The test's p-value, whether the two intervals cover, and the standard error."""
     number, replication, scenario, effect = task
     rng = np.random.default_rng([bench.seed, number, replication])
-    equations, (beta, theta) = bench.equations, _coefficients(bench, scenario, effect, rng)
-    exposure, clusters = equations.exposure, equations.sampling.clusters
-    if bench.options.robust:
-        # Flipping signs keeps each row's variance, and each cluster's correlation, where they are.
-        units = np.arange(len(exposure)) if clusters is None else clusters
-        signs = rng.choice([-1.0, 1.0], (2, units.max() + 1))[:, units]
-        mediators = (bench.plasmode.residuals * signs[0]).T + exposure @ beta
-        noise = bench.noise * signs[1]
-    else:
-        mediators, noise = (
-            bench.plasmode.mediators(exposure, beta, rng),
-            rng.permutation(bench.noise),
-        )
-    outcome = exposure @ bench.direct + mediators @ theta + noise
+    beta, theta = _coefficients(bench, scenario, effect, rng)
     try:
-        found = estimate(mediators, equations.with_outcome(outcome), bench.options)
+        drawn = bench.outcomes.draw(bench.plasmode, beta, theta, bench.direct, rng)
+        found = estimate(*drawn, bench.options)
     except MedformulaError:
         return (np.nan,) * 4
     both = found.effects.of("indirect", "direct")
@@ -159,7 +157,7 @@ def _coefficients(
     has_beta, has_theta = NULLS[scenario]
     if has_theta:
         carriers = rng.choice(p, min(_CARRIERS, -(-p // 2)), replace=False)
-        theta[carriers] = rng.choice([-0.4, 0.4], len(carriers)) * bench.noise.std()
+        theta[carriers] = rng.choice([-0.4, 0.4], len(carriers)) * bench.outcomes.unit
         beta[:, carriers] = 0.0
     return beta * has_beta, theta
 

@@ -22,7 +22,10 @@ class Plasmode:
     def of(cls, mediators: Floats, equations: Equations) -> "Plasmode":
         first = replace(equations, outcome_covariates=equations.mediator_covariates)
         columns = Standardised(mediators, first)
-        return cls(columns.take(np.arange(columns.shape[1])), columns.loadings)
+        rows = columns.take(np.arange(columns.shape[1]))
+        if not first.share_covariates:  # cases and controls differ by more than the exposure
+            rows = first.for_mediators.residual(rows)
+        return cls(rows, columns.loadings)
 
     def mediators(self, exposure: Floats, beta: Floats, rng: np.random.Generator) -> Floats:
         """n × p new mediators, in which each subject has the residuals of another."""

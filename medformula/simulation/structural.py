@@ -7,8 +7,12 @@ import pandas as pd
 
 from medformula.common.arguments import check_choice, check_count, is_number
 from medformula.common.arrays import Floats
+from medformula.equations import Equations, Outcome, Sampling
+from medformula.equations.families import BINOMIAL, FAMILIES, OFFERED
 from medformula.errors import MedformulaError
 from medformula.inference import EFFECTS
+from medformula.simulation.outcomes import sampled
+from medformula.simulation.plasmode import Plasmode
 
 _FIRST_FIVE = np.arange(1.0, 6.0)
 
@@ -28,6 +32,9 @@ class Draw(NamedTuple):
     outcome: Floats
     indirect: Floats
     direct: Floats
+    theta: Floats
+    beta: Floats
+    """q × p."""
 
 
 def simulate(
@@ -43,6 +50,9 @@ def simulate(
     c2: float | None = None,
     direct: float | None = None,
     seed: int | None = 0,
+    family: str = "gaussian",
+    events: float | None = None,
+    case_control: bool = False,
 ) -> Simulation:
     """Draw from M = Aβ' + E and Y = Aθ_A + Mθ + Z, with Z standard normal.
 
@@ -65,11 +75,19 @@ def simulate(
         Each exposure's direct effect: by default 0.5 for one exposure, and 0.3 for several.
     seed : int or None, default 0
         None gives new data each time.
+    family : {"gaussian", "binomial", "poisson", "cox"}
+        Otherwise than for "gaussian", Aθ_A + Mθ is the linear predictor, and effects are log
+        ratios.
+    events : float, optional
+        The share of rows with an event (by default 0.5), or for "poisson" the mean count (2).
+    case_control : bool, default False
+        Draw that share of cases, and the rest controls, of a rare two-valued outcome.
 
     Returns
     -------
     data : DataFrame
-        With the columns A (or A1 … Aq), Y, and M1 … Mp.
+        With the columns A (or A1 … Aq), Y, and M1 … Mp. For "cox", `time` and `event` take the
+        place of Y.
     effects : Series
         The true indirect, direct and total effects, indexed by (effect, term).
 
@@ -87,9 +105,10 @@ def simulate(
     rng = np.random.default_rng(seed)
     drawn = draw(rng, n, p, q, exposure, covariance, beta, theta, c1, c2, direct)
     terms = ["A"] if q == 1 else [f"A{j}" for j in range(1, q + 1)]
+    drawn, outcome = _with_outcome(drawn, family, events, case_control, rng)
     data = pd.DataFrame(
-        np.column_stack((drawn.exposure, drawn.outcome, drawn.mediators)),
-        columns=[*terms, "Y", *(f"M{k}" for k in range(1, p + 1))],
+        np.column_stack((drawn.exposure, *outcome.values(), drawn.mediators)),
+        columns=[*terms, *outcome, *(f"M{k}" for k in range(1, p + 1))],
         copy=False,
     )
     effects = pd.Series(
@@ -98,6 +117,48 @@ def simulate(
         name="truth",
     )
     return Simulation(data, effects)
+
+
+def _with_outcome(
+    drawn: Draw, name: str, events: float | None, case_control: bool, rng: np.random.Generator
+) -> tuple[Draw, dict[str, Floats]]:
+    check_choice("family", name, OFFERED)
+    check_choice("case_control", case_control, (True, False))
+    family, n = FAMILIES[name], len(drawn.outcome)
+    if case_control and not (family.is_linear or family.needs_two_values):
+        raise MedformulaError(f"case_control=True gives a two-valued outcome, not a {name} one.")
+    family = BINOMIAL if case_control else family
+    if family.is_linear and events is None:
+        return drawn, {"Y": drawn.outcome}
+    share = (2.0 if family.needs_counts else 0.5) if events is None else events
+    if (
+        family.is_linear
+        or not is_number(share)
+        or not 0 < share <= (np.inf if family.needs_counts else 1)
+    ):
+        raise MedformulaError(
+            "events must be a share of the rows or a mean count, in a family that has events, "
+            f"not {events!r}."
+        )
+    values = np.full(n, share) if family.needs_counts else 1.0 * (rng.permutation(n) < share * n)
+    like = Outcome(values, time=rng.exponential(5.0, n), family=family)
+    if case_control:
+        return _case_control(drawn, like, rng)
+    predictor = drawn.exposure @ drawn.direct + drawn.mediators @ drawn.theta
+    new = family.draw(like, Sampling(), predictor, rng)
+    return drawn, {"time": new["time"], "event": new["values"]} if "time" in new else {
+        "Y": new["values"]
+    }
+
+
+def _case_control(
+    drawn: Draw, like: Outcome, rng: np.random.Generator
+) -> tuple[Draw, dict[str, Floats]]:
+    none = drawn.exposure[:, :0]
+    equations = Equations(like, drawn.exposure, none, none, Sampling(case_control=True))
+    plasmode = Plasmode((drawn.mediators - drawn.exposure @ drawn.beta).T, drawn.beta)
+    mediators, new = sampled(equations, plasmode, drawn.beta, drawn.theta, drawn.direct, rng)
+    return drawn._replace(mediators=mediators), {"Y": new.outcome.values}
 
 
 def draw(
@@ -131,7 +192,7 @@ def draw(
     noise += slopes @ exposures.T
     directs = np.full(q, (0.5 if q == 1 else 0.3) if direct is None else direct)
     outcome = exposures @ directs + weights @ noise + rng.standard_normal(n)
-    return Draw(exposures, noise.T, outcome, weights @ slopes, directs)
+    return Draw(exposures, noise.T, outcome, weights @ slopes, directs, weights, slopes.T)
 
 
 def _beta(rng: np.random.Generator, beta: Any, p: int, q: int, c1: float | None) -> Floats:

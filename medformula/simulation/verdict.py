@@ -30,6 +30,8 @@ class Trials:
     p_value: float = np.nan
     """Of the user's own fit."""
     null_p_values: tuple[Floats, ...] = ()
+    ratio: str | None = None
+    """What the effects are logs of."""
 
 
 class Verdict(NamedTuple):

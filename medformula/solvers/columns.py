@@ -1,5 +1,6 @@
 """All that a solver asks of its n × p matrix, so that a large one need never be formed."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -94,3 +95,25 @@ class Projected:
 
     def combine(self, weights: Floats) -> Floats:
         return self.residual(self._columns.combine(weights))
+
+
+class Mapped:
+    """RX, for a linear map R of the rows that keeps a column's length roughly as it is."""
+
+    def __init__(
+        self,
+        columns: Columns,
+        apply: Callable[[Floats], Floats],
+        adjoint: Callable[[Floats], Floats],
+    ) -> None:
+        self._columns, self._apply, self._adjoint = columns, apply, adjoint
+        self.shape, self.norms = columns.shape, columns.norms
+
+    def take(self, positions: Ints) -> Floats:
+        return np.ascontiguousarray(self._apply(self._columns.take(positions)))
+
+    def correlate(self, vector: Floats) -> Floats:
+        return self._columns.correlate(self._adjoint(vector))
+
+    def combine(self, weights: Floats) -> Floats:
+        return self._apply(self._columns.combine(weights))

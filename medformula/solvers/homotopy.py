@@ -8,13 +8,11 @@ Importing this module compiles it, or loads it from numba's cache. That cache wa
 changes, so every kernel stays in this one.
 """
 
-import pickle
-from typing import Any
-
 import numpy as np
 from numba import njit
 
 from medformula.common.arrays import Floats, Ints
+from medformula.solvers.kernels import compiled
 
 PAUSED, FINISHED, UNBOUNDED, STALLED = range(4)
 
@@ -321,20 +319,6 @@ def _follow(
     )
 
 
-def _compile() -> Any:
-    signature = "(f8[:, ::1], f8[::1], f8[::1], f8, intp[::1], f8[::1], f8[::1], intp, f8, f8)"
-    try:
-        kernel = njit(nogil=True, error_model="numpy", cache=True)(_follow)
-        try:
-            kernel.compile(signature)
-        except (EOFError, pickle.UnpicklingError):
-            kernel.recompile()  # this empties the damaged cache, so that it is written again
-            kernel.compile(signature)
-        kernel.disable_compile()
-        return kernel
-    except (RuntimeError, OSError, EOFError, pickle.UnpicklingError):
-        # A cache that cannot be written or read costs time, and must not cost the fit.
-        return njit(signature, nogil=True, error_model="numpy")(_follow)
-
-
-follow = _compile()
+follow = compiled(
+    _follow, "(f8[:, ::1], f8[::1], f8[::1], f8, intp[::1], f8[::1], f8[::1], intp, f8, f8)"
+)

@@ -9,7 +9,7 @@ import numpy as np
 
 from medformula.common.arrays import Floats
 from medformula.solvers.columns import Columns
-from medformula.solvers.path import PathPoint, descend
+from medformula.solvers.path import FAILURE, PathPoint, SolverError, descend
 
 # Where a working set is checked on the way down, as shares of the largest useful penalty.
 _CHECKS = np.append(0.9 ** np.arange(1, 100), 0.0)
@@ -62,6 +62,22 @@ def scaled_lasso(columns: Columns, response: Floats, noise_multiple: float) -> L
     residual = response - point.fitted
     penalty = noise_multiple * math.sqrt(residual @ residual / n)
     return LassoFit(coefficients, residual, penalty, rank)
+
+
+def lasso(columns: Columns, response: Floats, penalty: float) -> Floats:
+    """Minimise ‖y − Xθ‖²/2n + λ‖θ‖₁."""
+    n, p = columns.shape
+    coefficients = np.zeros(p)
+    if p:
+        linear = columns.correlate(response) / n
+        checks = np.abs(linear).max() * _CHECKS
+        point = descend(columns, linear, np.append(checks[checks > penalty], penalty))
+        if point.penalty > penalty:
+            raise SolverError(FAILURE)
+        coefficients[point.active] = point.weights
+        if coefficients.any():
+            _share_among_copies(coefficients, point, columns)
+    return coefficients
 
 
 def _share_among_copies(coefficients: Floats, point: PathPoint, columns: Columns) -> None:

@@ -11,7 +11,7 @@ from medformula.solvers.columns import Columns
 _TOLERANCE = 1e-8
 _STEPS_PER_CHECK = 16
 _NO_LIMIT = 2**31 - 1
-_FAILURE = (
+FAILURE = (
     "The lasso failed its optimality conditions, so no result is given. The mediators are probably "
     "collinear to within rounding error, or on wildly different scales: leave out near-copies, or "
     "rescale."
@@ -80,7 +80,7 @@ def descend(
                 mean_square,
             )
             if noise_multiple and status in (homotopy.STALLED, homotopy.UNBOUNDED):
-                raise SolverError(_FAILURE)
+                raise SolverError(FAILURE)
             if not noise_multiple and not passed:
                 return point
             fitted = weights @ rows[slots]
@@ -94,7 +94,7 @@ def descend(
                 working = np.concatenate((working, added))
                 rows = np.vstack((rows, columns.take(added)))
             elif noise_multiple:
-                raise SolverError(_FAILURE)
+                raise SolverError(FAILURE)
             elif not len(remaining := remaining[: passed - 1]):
                 return point
         if status != homotopy.PAUSED:

@@ -6,8 +6,8 @@ import pytest
 from benchmarks.calibration import extras
 from benchmarks.calibration.cells import Sample, rates
 from medformula.equations import Equations, Outcome
-from medformula.inference import Options, covariance, pilot
-from medformula.inference.methods import choice, debiased
+from medformula.inference import Options, covariance, pilot, problem
+from medformula.inference.methods import debiased
 
 pytestmark = pytest.mark.slow
 
@@ -58,7 +58,7 @@ def unequal_variances(rng):
     return extras.dependent(rng, "ar", 90, "dense", "unequal")
 
 
-def standing_out_from_zero(scores, dof):
+def standing_out_from_zero(scores, dof, most):
     """The median of scores that are mostly zeros is zero."""
     return debiased.strongest_mediators(np.hstack((scores, np.zeros((1, 2 * scores.size)))), dof)
 
@@ -71,17 +71,17 @@ CASES = {
     "balancing": (
         strongly_moved_carriers,
         Options(),
-        (choice, "strongest_mediators", lambda scores, dof: np.empty(0, np.intp)),
+        (problem, "strongest_mediators", lambda *given: np.empty(0, np.intp)),
     ),
     "balancing against the median": (
         all_moved_alike,
         Options(),
-        (choice, "strongest_mediators", standing_out_from_zero),
+        (problem, "strongest_mediators", standing_out_from_zero),
     ),
     "the bias term": (
         lambda rng: unmoved_carriers(rng, 300, 0.3, 0.0),
         Options(),
-        (debiased, "_bias_scale", lambda *given: 0.0),
+        (debiased, "bias_scale", lambda *given: 0.0),
     ),
     "widening the bias term": (
         lambda rng: unmoved_carriers(rng, 1000, 0.45, 2.4),

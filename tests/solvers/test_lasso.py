@@ -4,7 +4,14 @@ import pytest
 from scipy.stats import norm
 from sklearn.linear_model import Lasso
 
-from medformula.solvers import DenseColumns, SolverError, homotopy, quantile_penalty, scaled_lasso
+from medformula.solvers import (
+    DenseColumns,
+    SolverError,
+    homotopy,
+    nodewise,
+    quantile_penalty,
+    scaled_lasso,
+)
 
 
 def assert_matches_scikit_learn(matrix, response, multiple):
@@ -92,3 +99,18 @@ def test_a_wrong_answer_is_refused(monkeypatch):
     matrix = rng.normal(size=(30, 20))
     with pytest.raises(SolverError, match="optimality"):
         scaled_lasso(DenseColumns(matrix), 3 * matrix[:, 0] + rng.normal(size=30), 0.3)
+
+
+@pytest.mark.parametrize("held", [0, 10**6])
+def test_each_column_on_the_others_matches_scikit_learn(monkeypatch, held):
+    monkeypatch.setattr(nodewise, "_HELD", held)
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(80, 300)) + rng.normal(size=(80, 4)) @ rng.normal(size=(4, 300))
+    X[:, 1], X[:, 2] = X[:, 7], 0.0
+    wanted = np.array([0, 1, 2, 150])
+    for k, found in zip(
+        wanted, nodewise.Nodewise(DenseColumns(X), 0.2).residuals(wanted), strict=True
+    ):
+        others, size = np.delete(X, k, axis=1), np.sqrt(np.mean(X[:, k] ** 2)) or 1.0
+        fit = Lasso(0.2 * size, fit_intercept=False, tol=1e-12, max_iter=10**5).fit(others, X[:, k])
+        np.testing.assert_allclose(found, X[:, k] - fit.predict(others), atol=1e-5)

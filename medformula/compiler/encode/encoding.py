@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from medformula.compiler.expressions.placeholders import (
     LABELS,
     labels_of,
     namespace,
+    outside,
     value_of,
 )
 from medformula.compiler.expressions.terms import Factor, Term
@@ -58,6 +59,26 @@ class Encoder:
         if rest := [term for term in terms if done.get(term) is None]:
             done.update(zip(rest, self.with_engine(rest), strict=True))
         return [encoded for term in terms if (encoded := done[term])]
+
+    def cells(self, factor: Factor) -> np.ndarray:
+        """One factor's own values, numbers or labels, with no columns made of them."""
+        variable = self.variables[factor.ids[0]]
+        if factor.code in (value_of(factor.ids[0]), f"C({LABELS}({labels_of(factor.ids[0])}))"):
+            return np.asarray(variable.column)[self.rows]
+        cells: list[Any] = []
+
+        def keep(values: Any) -> Floats:
+            cells.append(np.asarray(values))
+            return np.zeros(len(self.rows))
+
+        kept = replace(factor, code=f"{outside('_keep')}({factor.code})")
+        scope = {**self.scope, "_keep": keep}
+        Encoder(self.variables, self.rows, self.engine, scope).with_engine(
+            [Term((kept,), kept.span)]
+        )
+        if cells[-1].shape != self.rows.shape or pd.isna(cells[-1]).any():
+            raise self._not_finite(factor, pd.isna(cells[-1]).ravel())
+        return cells[-1]
 
     def _plain(self, term: Term) -> Encoded | None:
         factor = term.factors[0]

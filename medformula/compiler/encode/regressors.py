@@ -12,13 +12,14 @@ from medformula.compiler.encode.encoding import Encoded, Encoder
 from medformula.compiler.encode.moderation import where_terms_hold
 from medformula.compiler.encode.outcome import build_outcome
 from medformula.compiler.encode.rank import Basis, is_constant
+from medformula.compiler.encode.strata import build_sampling
 from medformula.compiler.expressions.captured import Scope
 from medformula.compiler.expressions.placeholders import outside
 from medformula.compiler.expressions.terms import Factor, Term
 from medformula.compiler.resolve.sides import Terms
 from medformula.compiler.review.levels import rare_indicator
 from medformula.compiler.roles import Roles
-from medformula.equations import Equations, Sampling
+from medformula.equations import Equations
 from medformula.errors import DataError, TooFewRowsError
 from medformula.notes import Note
 from medformula.notes import data as say
@@ -63,22 +64,16 @@ def build_equations(
                 f"{listing(second.names)} in the other. Give both the main effects of its "
                 "interactions."
             )
-    outcome, event = build_outcome(terms.outcome, encoder)
+    outcome, event = build_outcome(terms, encoder)
     for side in (second,) if first is second else (second, first):
-        if side.basis.spans(outcome.values):
+        if outcome.time is None and side.basis.spans(outcome.values):
             raise DataError(
                 f"The outcome {terms.outcome.label} is wholly explained by "
                 f"{listing(side.basis.explaining(outcome.values))}, so nothing is left for the "
                 "mediators. Remove the term that repeats it, or choose another outcome."
             )
     covariates = first.covariates if _same_span(first, second) else second.covariates
-    if clusters is not None:
-        clusters = np.unique(clusters, return_inverse=True)[1]
-        if clusters.max() < 1:
-            raise DataError(
-                "cluster= has one label on all the rows used, and at least 2 clusters are needed. "
-                "Choose another column, or leave cluster= out."
-            )
+    sampling = build_sampling(terms, encoder, outcome.values, clusters)
     groups = terms.variables()
     variables = tuple(groups[at] for at in first.term_of)
     equations = Equations(
@@ -86,7 +81,7 @@ def build_equations(
         first.exposure,
         first.covariates,
         covariates,
-        Sampling(clusters),
+        sampling,
         first.names,
         rows,
         variables,
@@ -95,7 +90,9 @@ def build_equations(
     encoder.notes += [say.main_term(*each) for each in holds]
     mains = (term.factors[0] for term in terms.exposures if len(term.factors) == 1)
     references = tuple((f.label, first.references[f]) for f in mains if f in first.references)
-    roles = replace(roles, references=references, holds=holds, event=event)
+    roles = replace(
+        roles, references=references, holds=holds, event=event, ratio=outcome.family.ratio(outcome)
+    )
     return Built(equations, roles, _codebook(terms, encoder), tuple(dict.fromkeys(encoder.notes)))
 
 

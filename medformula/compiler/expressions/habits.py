@@ -9,6 +9,9 @@ FUNCTIONS = {
     **dict.fromkeys(("factor", "as.factor"), "For a factor, write C(x)."),
     "as.numeric": "Write I(x.astype(float)), or convert the column in the data.",
     "ifelse": "Write np.where(condition, a, b).",
+    **dict.fromkeys(
+        ("Surv", "offset", "strata"), "It must be a whole term, and not inside another."
+    ),
     "c": "Write a list in square brackets: [1, 2].",
     **dict.fromkeys(
         ("ns", "rcs", "s"),

@@ -31,20 +31,26 @@ class Term:
     span: Span
     selected: bool = False
     """Whether a selector or a table brought it, rather than its name."""
+    special: str = ""
+    """Surv, offset or strata, if the factors are that function's arguments."""
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Term) and set(self.factors) == set(other.factors)
+        return isinstance(other, Term) and (set(self.factors), self.special) == (
+            set(other.factors),
+            other.special,
+        )
 
     def __hash__(self) -> int:
         return hash(frozenset(self.factors))
 
     @property
     def label(self) -> str:
-        return ":".join(factor.label for factor in self.factors)
+        return self.text if self.special else ":".join(factor.label for factor in self.factors)
 
     @property
     def text(self) -> str:
-        return ":".join(factor.text for factor in self.factors)
+        texts = [factor.text for factor in self.factors]
+        return f"{self.special}({', '.join(texts)})" if self.special else ":".join(texts)
 
     @property
     def ids(self) -> set[int]:

@@ -8,6 +8,7 @@ import numpy as np
 from medformula.common.arrays import Ints
 from medformula.common.wording import listing, quote
 from medformula.compiler.expressions.block_functions import FUNCTIONS
+from medformula.compiler.expressions.specials import SURVIVAL
 from medformula.compiler.expressions.terms import Item, Selection, Term, all_ids, column_ids
 from medformula.compiler.resolve.resolver import Resolver
 from medformula.compiler.resolve.sides import Sides, Terms
@@ -19,7 +20,9 @@ from medformula.notes import data as say
 
 def outcome_term(side: Sides, resolver: Resolver) -> Term:
     terms = resolver.terms(side.left) if len(column_ids(side.left)) < 2 else []
-    if len(terms) != 1 or len(terms[0].factors) > 1:
+    if len(terms) != 1 or (
+        terms[0].special != SURVIVAL and (terms[0].special or terms[0].factors[1:])
+    ):
         raise side.equation.left.span.error(
             "This equation has the mediators on its right, so its left is the outcome, which "
             "must be one column. Fit one model for each outcome."
@@ -39,14 +42,28 @@ def block_ids(side: Sides, resolver: Resolver) -> Ints:
     return ids
 
 
+def special_terms(blocks: list[Sides], last: Sides, name: str) -> tuple[Term, ...]:
+    """The outcome equation's offsets or strata, which no other place may have."""
+    for side in (*blocks, last):
+        for item in side.right:
+            if isinstance(item, Term) and item.special == SURVIVAL:
+                raise item.span.error("Surv() is an outcome, so it belongs on the left of ~.")
+            if isinstance(item, Term) and item.special and side is not last:
+                raise item.span.error(
+                    f"{item.special}() belongs in the outcome equation alone. Remove it here, or "
+                    "write its column as a plain covariate."
+                )
+    return tuple(dict.fromkeys(t for t in last.right if isinstance(t, Term) and t.special == name))
+
+
 def beside_mediators(items: list[Item], mediators: Ints) -> list[Item]:
-    """The items without the plain columns that are mediators."""
+    """The items without the plain columns that are mediators, and without the specials."""
     is_mediator = np.zeros(max(mediators.max(), column_ids(items).max(initial=0)) + 1, dtype=bool)
     is_mediator[mediators] = True
     beside: list[Item] = []
     for item in items:
         if isinstance(item, Term):
-            beside.append(item)
+            beside += [] if item.special else [item]
         elif len(ids := item.ids[~is_mediator[item.ids]]):
             beside.append(replace(item, ids=ids))
     return beside
@@ -144,10 +161,10 @@ def check_same_covariates(blocks: list[Sides], covariates: list[tuple[Term, ...]
 def check_columns(terms: Terms, mediators: Ints, resolver: Resolver) -> None:
     names = resolver.catalog.names
     # In I(after - before) ~ ... + before, the outcome's parts are fair covariates.
-    if len(terms.outcome.ids) == 1:
+    for part in (factor for factor in terms.outcome.factors if len(factor.ids) == 1):
         for term in terms.all[1:]:
-            if terms.outcome.ids <= term.ids:
-                name = names[min(terms.outcome.ids)]
+            if part.ids[0] in term.ids:
+                name = names[part.ids[0]]
                 raise term.span.error(
                     f"{name!r} is the outcome, but this puts it on the right of an equation. "
                     f"Remove it, or subtract it from the selector: ... - {quote(name)}."

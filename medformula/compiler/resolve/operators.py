@@ -24,7 +24,7 @@ _MOST_TERMS = 2000
 def as_items(term: Term) -> list[Item]:
     """A term in the form in which its own text would resolve, so that it can be subtracted."""
     code = term.factors[0].code
-    if len(term.factors) > 1 or len(term.ids) > 1:
+    if len(term.factors) > 1 or len(term.ids) > 1 or term.special:
         return [term]
     *calls, core = code.rstrip(")").split("(")
     functions = [block_function(call.removeprefix(outside(""))) for call in reversed(calls)]

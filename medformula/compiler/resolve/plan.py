@@ -6,6 +6,7 @@ import numpy as np
 
 from medformula.common.arrays import Ints
 from medformula.common.wording import listing
+from medformula.compiler.expressions.specials import OFFSET, STRATA
 from medformula.compiler.expressions.terms import Selection, Term, all_ids, column_ids
 from medformula.compiler.resolve import conflicts
 from medformula.compiler.resolve.exposure import check_exposures, find_exposures
@@ -41,6 +42,8 @@ def make_plan(resolver: Resolver, exposure: object) -> Plan:
     mediators = np.concatenate(ids)
     conflicts.check_blocks(blocks, last, mediators, outcome, resolver)
 
+    offsets, strata = (conflicts.special_terms(blocks, last, name) for name in (OFFSET, STRATA))
+
     def others(side: Sides) -> list[Term]:
         return resolver.terms(conflicts.beside_mediators(side.right, mediators))
 
@@ -63,7 +66,7 @@ def make_plan(resolver: Resolver, exposure: object) -> Plan:
         check_exposures(exposures, terms, side.equation)
         covariates.append(tuple(term for term in dict.fromkeys(terms) if term not in exposures))
     conflicts.check_same_covariates(blocks, covariates)
-    terms_ = Terms(outcome, exposures, covariates[0], covariates[-1])
+    terms_ = Terms(outcome, exposures, covariates[0], covariates[-1], offsets, strata)
     conflicts.check_columns(terms_, mediators, resolver)
     chains, chain_of = _chains(blocks, mediators, names)
     notes += _unused_groups(resolver, np.concatenate((mediators, terms_.ids))) + conflicts.doubts(
@@ -158,6 +161,7 @@ def _roles(terms: Terms, blocks: list[Sides], resolver: Resolver) -> Roles:
     exposures = written(terms.exposures)
     first = " + ".join(exposures + written(terms.mediator_covariates))
     second = exposures + [name for name, _ in described] + written(terms.outcome_covariates)
+    second += written(terms.offsets + terms.strata)
     return Roles(
         equations=(
             *(f"{name} ~ {first}" for name, _ in described),
@@ -169,4 +173,5 @@ def _roles(terms: Terms, blocks: list[Sides], resolver: Resolver) -> Roles:
         blocks=tuple(described),
         mediator_covariates=labels(terms.mediator_covariates),
         outcome_covariates=labels(terms.outcome_covariates),
+        specials=labels(terms.offsets + terms.strata),
     )

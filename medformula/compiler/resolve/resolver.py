@@ -11,6 +11,7 @@ from medformula.compiler.data.column_index import Catalog, Sheet
 from medformula.compiler.expressions.block_functions import block_function
 from medformula.compiler.expressions.placeholders import value_of
 from medformula.compiler.expressions.rewrite import Names, read_python
+from medformula.compiler.expressions.specials import SPECIALS, is_users_own, special_term
 from medformula.compiler.expressions.terms import Factor, Item, Selection, Term, all_ids, column_ids
 from medformula.compiler.inputs import Source
 from medformula.compiler.resolve import operators
@@ -30,6 +31,7 @@ from medformula.language.selectors import SELECTORS, Selector
 from medformula.language.syntax import Code, Name, Node, Number, Operation, Span, Sum, leaves
 from medformula.language.tokens import refuse_unquoted
 from medformula.notes import Note
+from medformula.notes import outcomes as say
 
 Within = tuple[Sheet, ...]
 """Where selectors look: the data, except beside - and &, where it is the other side's tables."""
@@ -170,6 +172,10 @@ class Resolver:
         if function in SELECTORS and node.arguments:
             call = read_python(span, f"{function}({node.arguments.text})")
             return [self._select(self.names.constant(span, call), span, within)]
+        if node.function in SPECIALS and node.arguments:
+            if not is_users_own(node.function, self.names):
+                return [special_term(node, self.names)]
+            self.notes.append(say.own_function(node.function))
         if function == "Q" and node.arguments:
             name = self.names.constant(span, read_python(span, node.arguments.text))
             return self._name(Name(span, str(name), quoted=True), within)
@@ -267,6 +273,8 @@ class Resolver:
         if isinstance(part, Number):
             raise part.span.error("A number is not a term. Put arithmetic in I(...): I(2 * age).")
         items = self.resolve(part, within)
+        if any(isinstance(item, Term) and item.special for item in items):
+            raise whole.error("Surv(), offset() and strata() stand alone. Join them with +.")
         ids = all_ids(items)
         if len(caught := ids[np.isin(ids, self.responses)]):
             raise whole.error(

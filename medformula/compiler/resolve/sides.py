@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from medformula.compiler.expressions.terms import Item, Term
+from medformula.equations.families import GAUSSIAN, Family
 from medformula.language.syntax import Equation, Span
 
 
@@ -26,10 +27,15 @@ class Terms:
     exposures: tuple[Term, ...]
     mediator_covariates: tuple[Term, ...]
     outcome_covariates: tuple[Term, ...]
+    offsets: tuple[Term, ...] = ()
+    strata: tuple[Term, ...] = ()
+    family: Family = GAUSSIAN
+    case_control: bool = False
 
     @property
     def all(self) -> tuple[Term, ...]:
-        return (self.outcome, *self.exposures, *self.mediator_covariates, *self.outcome_covariates)
+        covariates = (*self.mediator_covariates, *self.outcome_covariates)
+        return (self.outcome, *self.exposures, *covariates, *self.offsets, *self.strata)
 
     @property
     def covariate_ids(self) -> list[int]:

@@ -24,7 +24,11 @@ def review(catalog: Catalog, plan: Plan, usable: Usable, mediators: Mediators) -
     terms, variables, gaps = plan.terms, usable.variables, dict(usable.gaps)
     if not len(usable.rows):
         return
-    factors = list(dict.fromkeys(factor for term in terms.all for factor in term.factors))
+    factors = list(
+        dict.fromkeys(
+            factor for term in terms.all if term not in terms.strata for factor in term.factors
+        )
+    )
     for factor in (factor for factor in factors if gaps and _ABOUT_GAPS.search(factor.code)):
         for name in (variables[id].name for id in factor.ids if variables[id].name in gaps):
             yield say.gaps_not_seen(factor.text, name, gaps[name])

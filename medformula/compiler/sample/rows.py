@@ -57,7 +57,7 @@ def usable_rows(
     if counts and source.missing == "raise":
         raise refusal(counts)
     rows = np.flatnonzero(keep & ~incomplete)
-    plain = {factor.code for term in terms.all[1:] for factor in term.factors}
+    plain = {factor.code for term in terms.all[1:] if not term.special for factor in term.factors}
     variables = {}
     for id, column in columns.items():
         column = standard(column if len(rows) == len(column) else column.take(rows))

@@ -25,7 +25,18 @@ from medformula.language.tokens import refuse_unquoted
 from medformula.notes import data as say
 from medformula.notes import doubts
 
-_OPTIONS = ("data", "groups", "exposure", "subset", "missing", "engine", "max_missing", "impute")
+_OPTIONS = (
+    "data",
+    "groups",
+    "exposure",
+    "subset",
+    "missing",
+    "engine",
+    "max_missing",
+    "impute",
+    "family",
+    "case_control",
+)
 
 
 def revise(model: Compiled | Source, lines: str | Iterable[str] = (), **changes: Any) -> Source:

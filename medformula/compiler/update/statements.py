@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from medformula.common.wording import quote
+from medformula.compiler.expressions.specials import SPECIALS, is_users_own
 from medformula.compiler.expressions.terms import Item, Term, all_ids
 from medformula.compiler.inputs import Source
 from medformula.compiler.resolve.conflicts import beside_mediators
@@ -153,16 +154,20 @@ class Draft:
     def _applicable(self, right: Node, line: _Line, resolver: Resolver) -> str:
         """The change without the removals that concern only other equations."""
 
+        def is_special(part: Node) -> bool:
+            """Offsets and strata belong to the outcome equation alone."""
+            name = getattr(part, "function", None)
+            return name in SPECIALS and not is_users_own(str(name), resolver.names)
+
         def has(some: _Line, part: Node) -> bool:
             return subtract(_items(some.right, resolver), _items(part.span.text, resolver))[1]
 
         parts = [
             f"{sign} {part.span.text}"
             for sign, part in summands(right)
-            if sign == "+"
+            if (sign == "+" and (line is self.lines[-1] or not is_special(part)))
             or "." in words(part.span.text)
-            or has(line, part)
-            or not any(has(other, part) for other in self.lines)
+            or (sign == "-" and (has(line, part) or not any(has(o, part) for o in self.lines)))
         ]
         return " ".join(parts).removeprefix("+ ")
 

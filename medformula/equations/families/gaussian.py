@@ -4,10 +4,7 @@ from medformula.equations.families.base import Family
 
 
 class Gaussian(Family):
-    name = "gaussian"
+    name, model, is_linear = "gaussian", "linear", True
 
     def needs_robust_errors(self, two_valued: bool) -> bool:
         return two_valued  # its variance follows its mean
-
-    def effect(self, outcome: str, two_valued: bool) -> str:
-        return "a risk difference" if two_valued else f"a difference in {outcome}"

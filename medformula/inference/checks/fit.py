@@ -6,10 +6,11 @@ import numpy as np
 
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
+from medformula.inference.checks.likelihood import likelihood_notes
 from medformula.inference.covariance import allows_for_leverage
-from medformula.inference.estimate import Estimate
 from medformula.inference.methods.choice import are_few
 from medformula.inference.options import Options
+from medformula.inference.record import Estimate
 from medformula.notes import Note
 from medformula.notes import fit as say
 
@@ -26,6 +27,8 @@ def fit_notes(
     yield from known_failures(found)
     yield from _method(found, equations, options)
     yield from _errors(equations, options)
+    if not equations.outcome.family.is_linear:
+        yield from likelihood_notes(found, equations, options)
 
 
 def known_failures(found: Estimate) -> Iterator[Note]:
@@ -42,17 +45,18 @@ def _changes(
     if len(names) > p:
         out = np.delete(np.arange(len(names)), found.kept)
         yield say.constant_mediators(len(out), tuple(names[at] for at in out[:3].tolist()))
-    if not options.asked and not method.penalised and (options.tau == 0 or not options.balance):
+    is_chosen = not options.asked and equations.outcome.family.is_linear
+    if is_chosen and not method.penalised and (options.tau == 0 or not options.balance):
         yield say.nothing_to_tune()
-    if not options.asked and method.penalised and are_few(p, equations):
+    if is_chosen and method.penalised and are_few(p, equations):
         yield say.few_but_penalised(tuple(options.debiasing_choices))
-    if allows_for_leverage(options, method, p, equations.for_outcome.dof, found.design_effect):
+    if allows_for_leverage(options, method, p, equations, found.design_effect):
         yield say.leverage("HC3" if method.leverage_power == 1 else "HC2")
     if method.penalised and method.standardised and found.design_effect > 1:
         yield say.design_effect(found.design_effect)
     if not method.standardised and len(found.beta) > 1:
         yield say.follows_coding(method.name)
-    if not equations.share_covariates:
+    if not equations.same_covariates and equations.outcome.family.is_linear:
         yield say.unequal_covariates()
 
 

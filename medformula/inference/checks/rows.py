@@ -8,8 +8,8 @@ from medformula.common.arrays import Floats, Ints
 from medformula.equations import Equations
 from medformula.errors import MedformulaError
 from medformula.inference.effects import Effects
-from medformula.inference.estimate import Estimate
 from medformula.inference.influence import fitted_leverage, pulls
+from medformula.inference.record import Estimate
 from medformula.inference.wald import JointTest, chi_bound, joint_test, ratio, two_sided
 from medformula.notes import Note
 from medformula.notes import fit as say

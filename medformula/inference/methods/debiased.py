@@ -14,6 +14,7 @@ from medformula.inference.options import Options
 from medformula.inference.pilot import check_noise, fit_pilot
 from medformula.inference.standardise import Standardised
 from medformula.solvers import (
+    Columns,
     Direction,
     projection_direction,
     quantile_penalty,
@@ -34,7 +35,7 @@ def debiased(columns: Standardised, equations: Equations, options: Options) -> O
         partial(find_direction, columns, tolerances(*columns.shape), options),
         pilot.coefficients,
         pilot.n_selected,
-        _bias_scale(pilot.rank, columns, noise_variance),
+        bias_scale(pilot.rank, columns, noise_variance),
     )
 
 
@@ -43,11 +44,11 @@ def _worth(columns: Standardised, equations: Equations) -> float:
     return equations.for_outcome.dof / columns.design_effect
 
 
-def _bias_scale(rank: int, columns: Standardised, noise_variance: float) -> float:
+def bias_scale(rank: int, columns: Standardised, noise_variance: float) -> float:
     return 2 * rank * quantile_penalty(*columns.shape) ** 2 * noise_variance * columns.design_effect
 
 
-def strongest_mediators(sizes: Floats, dof: int) -> Ints:
+def strongest_mediators(sizes: Floats, dof: int, limit: int | None = None) -> Ints:
     """The mediators that the exposure moves clearly more than the typical one: the first √d.
 
     `sizes` are their |z| over all the exposure's columns, with a row for each equation.
@@ -57,48 +58,58 @@ def strongest_mediators(sizes: Floats, dof: int) -> Ints:
     p = sizes.shape[1]
     strength = (sizes - np.median(sizes, axis=1, keepdims=True)).max(axis=0)
     candidates = np.flatnonzero(strength > math.sqrt(2 * math.log(max(p, 2))))
-    most = min(math.isqrt(dof), dof // 5)
+    most = min(math.isqrt(dof), dof // 5, dof if limit is None else limit)
     if most == 0 or len(candidates) <= most:
         return candidates if most else candidates[:0]
     cutoff = np.partition(strength[candidates], -most)[-most]
     return candidates[strength[candidates] >= cutoff * (1 - 1e-9)]
 
 
-def balanced(
-    plain: OutcomeFit, columns: Standardised, equations: Equations, options: Options, chosen: Ints
-) -> OutcomeFit:
-    """Refit with the `chosen` mediators unpenalised, and leave none of their loading uncorrected.
+class Balance:
+    """Finds directions that leave nothing of a loading uncorrected on some chosen columns.
 
     The bias is Σ B_k (θ_k − θ̂_k), and B_k is largest where the exposure moves a mediator most:
     just where mediation is likely. This makes those terms zero, whatever θ_k is.
     """
-    n, response = columns.shape[0], equations.response
-    left, singular, basis = np.linalg.svd(columns.take(chosen), full_matrices=False)
-    rank = int((singular > COLLINEAR * singular[0]).sum())
-    inverse = (left[:, :rank] / singular[:rank]) @ basis[:rank]  # the pseudo-inverse of X_T
-    rest, grid = Projected(columns, basis[:rank]), tolerances(*columns.shape)
-    check_noise(float(np.sum(rest.residual(response) ** 2)), response)
-    pilot = fit_pilot(rest, rest.residual(response), options.pilot, _worth(columns, equations))
-    coefficients = pilot.coefficients.copy()
-    coefficients[chosen] += inverse @ (response - columns.combine(coefficients))
-    noise_variance = pilot.noise_sum / (equations.for_outcome.dof - rank)
 
-    def direction(loading: Floats, guards: Guards) -> Direction:
-        if options.uses_cvxpy:
+    def __init__(self, columns: Columns, chosen: Ints, options: Options) -> None:
+        self._columns, self._chosen, self._options = columns, chosen, options
+        left, singular, basis = np.linalg.svd(columns.take(chosen), full_matrices=False)
+        self.rank = rank = int((singular > COLLINEAR * singular[0]).sum())
+        self.inverse = (left[:, :rank] / singular[:rank]) @ basis[:rank]
+        """The pseudo-inverse of X_T."""
+        self.rest = Projected(columns, basis[:rank])
+
+    def direction(self, loading: Floats, guards: Guards) -> Direction:
+        columns, chosen, grid = self._columns, self._chosen, tolerances(*self._columns.shape)
+        if self._options.uses_cvxpy:
+            bound = self._options.mu
             return programme_direction(
-                columns, loading, grid, guards=guards, exact=chosen, bound=options.mu
+                columns, loading, grid, guards=guards, exact=chosen, bound=bound
             )
-        exact = n * loading[chosen] @ inverse
-        target = loading - columns.correlate(exact) / n
-        found = projection_direction(rest, loading, grid, target=target, guards=guards)
+        exact = columns.shape[0] * loading[chosen] @ self.inverse
+        target = loading - columns.correlate(exact) / columns.shape[0]
+        found = projection_direction(self.rest, loading, grid, target=target, guards=guards)
         return replace(found, weights=exact + found.weights)
 
+
+def balanced(
+    plain: OutcomeFit, columns: Standardised, equations: Equations, options: Options, chosen: Ints
+) -> OutcomeFit:
+    """Refit with the `chosen` mediators unpenalised, and correct them exactly."""
+    balance, response = Balance(columns, chosen, options), equations.response
+    left = balance.rest.residual(response)
+    check_noise(float(left @ left), response)
+    pilot = fit_pilot(balance.rest, left, options.pilot, _worth(columns, equations))
+    coefficients = pilot.coefficients.copy()
+    coefficients[chosen] += balance.inverse @ (response - columns.combine(coefficients))
+    noise_variance = pilot.noise_sum / (equations.for_outcome.dof - balance.rank)
     return replace(
         plain,
         coefficients=coefficients,
         residual=pilot.residual,
         noise_variance=noise_variance,
-        direction=direction,
-        bias_scale=_bias_scale(pilot.rank, columns, noise_variance),
+        direction=balance.direction,
+        bias_scale=bias_scale(pilot.rank, columns, noise_variance),
         balanced=chosen,
     )

@@ -30,4 +30,8 @@ DEBIASED = Method("debiased", "debiased lasso")
 LEAST_SQUARES = Method("ols", "least squares (product of coefficients)", penalised=False)
 PUBLISHED = Method("published", "debiased lasso, as published", standardised=False)
 SPARSE = Method("sparse", "debiased lasso on the selected mediators", trusts_support=True)
-METHODS = {method.name: method for method in (DEBIASED, LEAST_SQUARES, PUBLISHED, SPARSE)}
+MAXIMUM_LIKELIHOOD = Method("mle", "maximum likelihood", penalised=False)
+METHODS = {
+    method.name: method
+    for method in (DEBIASED, LEAST_SQUARES, MAXIMUM_LIKELIHOOD, PUBLISHED, SPARSE)
+}

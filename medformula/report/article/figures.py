@@ -50,6 +50,15 @@ def mediators(analysis: Analysis, top: int, term: str) -> str:
 
 
 def residuals(analysis: Analysis) -> str:
+    if analysis.design.roles.ratio:
+        return _figure(
+            lambda pair: plots.residuals(analysis, pair),
+            "Observed less expected events, against the linear predictor and by its tenths. A "
+            "curve suggests a missing term."
+            + " Shrinking θ leaves a slight upward slope."
+            * analysis.estimate.method.penalised,
+            columns=2,
+        )
     advice = (
         "An outcome with two values gives two bands, and is not expected to follow the line."
         if analysis.design.equations.outcome.two_valued

@@ -59,7 +59,7 @@ figcaption { margin-top: .5em; font-size: .9em; opacity: .75; }
 """
 
 
-def page(findings: Findings, blocks: pd.DataFrame, title: str | None = None) -> str:
+def page(findings: Findings, blocks: pd.DataFrame | None, title: str | None = None) -> str:
     """Return a whole HTML document, in ASCII, that needs no other file."""
     if title is None:
         roles = findings.analysis.design.roles
@@ -88,7 +88,7 @@ def page(findings: Findings, blocks: pd.DataFrame, title: str | None = None) -> 
     return "\n".join(lines).encode("ascii", "xmlcharrefreplace").decode()
 
 
-def _sections(findings: Findings, blocks: pd.DataFrame) -> dict[str, list[Part | str]]:
+def _sections(findings: Findings, blocks: pd.DataFrame | None) -> dict[str, list[Part | str]]:
     """The parts under each heading. A string is HTML already."""
     analysis, alpha = findings.analysis, findings.alpha
     roles = analysis.design.roles
@@ -98,7 +98,7 @@ def _sections(findings: Findings, blocks: pd.DataFrame) -> dict[str, list[Part |
             fit.effects(findings),
             fit.verdict(findings),
             figures.effects(findings),
-            *([_blocks(blocks, analysis, alpha)] if len(roles.blocks) > 1 else []),
+            *([_blocks(blocks, analysis, alpha)] if blocks is not None else []),
         ],
         "Mediators": [
             fit.leading_mediators(findings, _TOP),
@@ -128,7 +128,7 @@ def _sections(findings: Findings, blocks: pd.DataFrame) -> dict[str, list[Part |
 
 
 def _blocks(table: pd.DataFrame, analysis: Analysis, alpha: float) -> Table:
-    several = len(analysis.terms) > 1
+    several, ratio = len(analysis.terms) > 1, analysis.design.roles.ratio
     rows = tuple(
         (
             row.block,
@@ -137,7 +137,7 @@ def _blocks(table: pd.DataFrame, analysis: Analysis, alpha: float) -> Table:
             *cells,
             format_pvalue(row.p_value),
         )
-        for row, cells in zip(table.itertuples(), fit.estimate_cells(table), strict=True)
+        for row, cells in zip(table.itertuples(), fit.estimate_cells(table, ratio), strict=True)
     )
     names = ("Block", "Term") if several else ("Block",)
     footnote = "Each is given the other blocks, and is not adjusted for their number."
@@ -145,7 +145,14 @@ def _blocks(table: pd.DataFrame, analysis: Analysis, alpha: float) -> Table:
     if analysis.estimate.method.penalised:
         footnote += " Each is corrected on its own, so they add up to the whole only roughly."
     return Table(
-        (*names, "Size", "Estimate", "Std. error", f"{level(alpha)} interval", "p-value"),
+        (
+            *names,
+            "Size",
+            (ratio or "estimate").capitalize(),
+            "Std. error" + " of log" * bool(ratio),
+            f"{level(alpha)} interval",
+            "p-value",
+        ),
         rows,
         "Indirect effect through each block",
         len(names),

@@ -9,6 +9,7 @@ from medformula.common.numbers import level
 from medformula.common.wording import count, listing
 from medformula.compiler.expressions.block_functions import FUNCTIONS
 from medformula.notes import data
+from medformula.report.content.fit import on_ratios
 from medformula.report.content.labels import outcome_name, variable
 
 _PAPER = "Lin, Guo, Sun and Lin (arXiv:2310.05539)"
@@ -29,11 +30,15 @@ def methods(analysis: Analysis, alpha: float) -> str:
 
 def _model(analysis: Analysis) -> list[str]:
     roles, p = analysis.design.roles, len(analysis.estimate.kept)
+    equations, family = analysis.design.equations, analysis.design.equations.outcome.family
+    kind = "one" if family.is_linear else f"a {family.model} model"
     first, second = roles.mediator_covariates, roles.outcome_covariates
     if set(first) != set(second):
         adjusted = (
             f"The mediator model adjusted for {_all(first)}, and the outcome model for "
-            f"{_all(second)}; the total effect was the sum of the direct and indirect effects."
+            f"{_all(second)}"
+            + "; the total effect was the sum of the direct and indirect effects" * family.is_linear
+            + "."
         )
     else:
         adjusted = f"Both adjusted for {_all(first)}." if first else "Neither had covariates."
@@ -41,7 +46,8 @@ def _model(analysis: Analysis) -> list[str]:
         f"We split the effect of {_all(roles.exposures)} on {outcome_name(roles)} into a direct "
         "effect "
         f"and an indirect effect through {count(p, 'mediator')}{' taken together' * (p > 1)}, "
-        f"with a linear model for {'each' if p > 1 else 'the'} mediator and one for the outcome.",
+        f"with a linear model for {'each' if p > 1 else 'the'} mediator and {kind} for the "
+        "outcome.",
         adjusted,
         *(
             f"Mediators entered the models as {definition}."
@@ -53,7 +59,16 @@ def _model(analysis: Analysis) -> list[str]:
             for term, name in roles.references
         ),
     ]
-    if analysis.design.equations.outcome.two_valued:
+    if roles.specials:
+        sentences.append(f"The outcome model also had {listing(roles.specials)}.")
+    if not family.is_linear:
+        sentences.append(
+            f"There were {equations.outcome.n_events:,} events, and effects are {roles.ratio}s."
+        )
+        sentences += ["Tied times were handled by Efron's method."] * family.needs_times
+        sentences += ["Subjects were sampled on the outcome."] * equations.sampling.case_control
+        sentences.append(on_ratios(equations))
+    elif equations.outcome.two_valued:
         sentences.append(
             "The outcome has two values, so its model is a linear probability model and the "
             "effects are risk differences."
@@ -104,8 +119,36 @@ _GAPS: dict[str, Callable[..., str]] = {
 }
 
 
+def _by_likelihood(analysis: Analysis) -> list[str]:
+    found, sampled = analysis.estimate, analysis.design.equations.sampling.case_control
+    if not found.method.penalised:
+        product = (
+            "The mediator model was fitted by least squares, and the log of the indirect ratio was "
+            "the sum over mediators of the product of the two coefficients. "
+        )
+        return [
+            f"The outcome model was fitted by maximum likelihood. {product * (not sampled)}Its "
+            "standard error came from the delta method."
+        ]
+    return [
+        f"We extended the debiased estimator of {_PAPER} to this model. The mediators' "
+        "coefficients came from a lasso on standardised mediators, with the exposure and "
+        f"covariates unpenalised, and the bias of the {'direct effect' if sampled else 'effects'} "
+        "was corrected along projection directions.",
+        *[
+            f"For the {count(len(found.balanced), 'mediator')} most strongly associated with the "
+            "exposure, a weak normal prior replaced the penalty, and the correction was exact."
+        ]
+        * bool(len(found.balanced)),
+        f"The variance includes a ridge (τ = {analysis.options.tau:g}) and allowances for the bias "
+        "that remains. The extension rests on simulation and has no proof.",
+    ]
+
+
 def _estimator(analysis: Analysis) -> list[str]:
     options, found = analysis.options, analysis.estimate
+    if not analysis.design.equations.outcome.family.is_linear:
+        return _by_likelihood(analysis)
     if not found.method.penalised:
         sobel = len(found.kept) == 1 and not options.robust
         return [
@@ -172,6 +215,8 @@ def _inference(analysis: Analysis, alpha: float) -> list[str]:
         errors = f"allowed for correlation within {clusters:,} clusters"
     elif analysis.options.robust:
         errors = "were robust to unequal variances (HC1)"
+    elif analysis.design.roles.ratio:
+        errors = "were model-based"
     else:
         errors = "assumed independent errors of constant variance"
     if analysis.allows_for_leverage:
@@ -211,10 +256,15 @@ CAUSAL = (
 
 
 def statistical_assumptions(analysis: Analysis) -> tuple[str, ...]:
-    method = analysis.estimate.method
+    method, equations, ratio = (
+        analysis.estimate.method,
+        analysis.design.equations,
+        analysis.design.roles.ratio,
+    )
+    scale = f" (the outcome's on the scale of the log {ratio})" if ratio else ""
     if analysis.n_clusters:
         errors = "Clusters are independent of one another, and there are many of them."
-    elif analysis.options.robust:
+    elif analysis.options.robust or analysis.design.roles.ratio:
         errors = "Subjects are independent of one another."
     else:
         errors = "Subjects are independent of one another, and the errors have constant variance."
@@ -228,8 +278,15 @@ def statistical_assumptions(analysis: Analysis) -> tuple[str, ...]:
     else:
         own = "Few of the mediators affect the outcome, compared with the number of subjects."
     return (
-        "Both models are linear in their terms, and the exposure does not change the mediators' "
-        "effects on the outcome.",
+        f"Both models are linear in their terms{scale}, and the exposure does not change the "
+        "mediators' effects on the outcome.",
+        *["Hazards are proportional, and censoring is unrelated to the event, given the terms."]
+        * equations.outcome.family.needs_times,
+        *[
+            "The outcome is rare in the population, and neither cases nor controls were chosen for "
+            "their exposure or mediators."
+        ]
+        * equations.sampling.case_control,
         errors,
         own,
         "The exposure, mediators and covariates are measured without error.",

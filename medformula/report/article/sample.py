@@ -31,8 +31,19 @@ def by_exposure(analysis: Analysis) -> Table:
         [format_share(len(values) / analysis.nobs) for values in samples],
         format_numbers(values.mean() for values in samples),
     ]
-    headings = ["Exposure", "Rows", "Share", "Risk" if equations.outcome.two_valued else "Mean"]
-    if not equations.outcome.two_valued:
+    headings, outcome = ["Exposure", "Rows", "Share"], equations.outcome
+    if outcome.n_events is not None:
+        headings.append("Cases" if equations.sampling.case_control else "Events")
+        columns.insert(3, [f"{values.sum():,.0f}" for values in samples])
+    if outcome.time is not None:
+        headings.append("Median follow-up")
+        columns[-1] = format_numbers(np.median(outcome.time[rows]) for _, rows in groups)
+    elif equations.sampling.case_control:  # a share of cases is no risk
+        columns.pop()
+    elif outcome.two_valued:
+        headings.append("Risk")
+    else:
+        headings.append("Mean")
         headings += ["SD", "Median"]
         columns += [
             format_numbers(values.std(ddof=1) if len(values) > 1 else np.nan for values in samples),

@@ -30,6 +30,7 @@ def calibration_document(trials: Trials, found: Verdict) -> Document:
         f"{format_share(nulls['rejection_rate'].max())} false positives, and "
         f"{format_share(table[['coverage', 'direct_coverage']].min(axis=None))} coverage"
     )
+    scale = f", as a log {trials.ratio}" if trials.ratio else ""
     covers = ("Indirect covered", "Direct covered")
     return Document(
         "Calibration on your data",
@@ -43,7 +44,7 @@ def calibration_document(trials: Trials, found: Verdict) -> Document:
                     ("Worst seen", worst),
                     (
                         "Detectable effect",
-                        f"{reach} (for {contrasts([term])[term]}, with {POWER:.0%} power)",
+                        f"{reach}{scale} (for {contrasts([term])[term]}, with {POWER:.0%} power)",
                     ),
                 )
             ),
@@ -56,13 +57,13 @@ def calibration_document(trials: Trials, found: Verdict) -> Document:
                 f"least {level(alpha)}. ± is one Monte Carlo standard error.",
             ),
             Table(
-                ("Indirect effect", "Power", *covers),
+                (f"Indirect effect{scale}", "Power", *covers),
                 _rows(planted, [f"{each:g}" for each in planted["effect"]]),
                 "With mediation planted",
                 footnote="Each data set has your exposure, covariates, mediator residuals and "
                 "noise, and a new outcome. The effect runs through up to five of the mediators "
                 "that the exposure moves most. This checks the statistics, not the causal "
-                "assumptions or the linear model.",
+                "assumptions or the form of the model.",
             ),
         ),
     )

@@ -8,9 +8,10 @@ from medformula.analysis.fitted import Analysis
 from medformula.common.numbers import BLANK, format_pvalue, level
 from medformula.common.wording import listing
 from medformula.notes import Note, cautions, remarks
-from medformula.report.content.fit import errors_in_words, estimate_cells, method_in_words
+from medformula.report.content.cells import estimate_cells
+from medformula.report.content.fit import errors_in_words, method_in_words
 from medformula.report.content.labels import contrasts
-from medformula.report.content.model import role_facts
+from medformula.report.content.model import model_facts, role_facts
 from medformula.report.formats.document import Document, Facts, Notes, Table
 
 
@@ -19,7 +20,7 @@ def comparison_document(
 ) -> Document:
     described = {name: _describe(analysis) for name, analysis in analyses.items()}
     first = next(iter(described.values()))
-    same = [key for key in first if all(each[key] == first[key] for each in described.values())]
+    same = [key for key in first if all(each.get(key) == first[key] for each in described.values())]
     differences = tuple(
         (name, ". ".join(f"{key}: {text}" for key, text in each.items() if key not in same))
         for name, each in described.items()
@@ -30,7 +31,7 @@ def comparison_document(
             Facts(tuple((key, first[key]) for key in same)),
             Notes(cautions(notes), "Warnings", warning=True),
             _side_by_side(analyses, table, alpha),
-            Facts(differences if len(same) < len(first) else (), "How they differ"),
+            Facts(differences if any(text for _, text in differences) else (), "How they differ"),
             Notes(remarks(notes)),
         ),
     )
@@ -38,15 +39,20 @@ def comparison_document(
 
 def _describe(analysis: Analysis) -> dict[str, str]:
     design = analysis.design
-    return dict(role_facts(design.roles, analysis.block_sizes)) | {
+    model = model_facts(design.equations, design.roles)[:1]
+    return dict((*role_facts(design.roles, analysis.block_sizes), *model)) | {
         "Method": method_in_words(analysis),
         "Errors": errors_in_words(design.equations, analysis.options),
     }
 
 
 def _side_by_side(analyses: Mapping[str, Analysis], table: pd.DataFrame, alpha: float) -> Table:
-    keys = zip(table["model"], table["effect"], table["term"], strict=True)
-    cells = dict(zip(keys, estimate_cells(table), strict=True))
+    ratios = {name: each.design.roles.ratio for name, each in analyses.items()}
+    cells: dict[tuple[str, str, str], tuple[str, str, str]] = {}
+    for ratio in set(ratios.values()):
+        part = table[[ratios[name] == ratio for name in table["model"]]]
+        keys = zip(part["model"], part["effect"], part["term"], strict=True)
+        cells |= dict(zip(keys, estimate_cells(part, ratio), strict=True))
     terms = contrasts(table["term"].unique(), *(each.design.roles for each in analyses.values()))
     rows: list[tuple[str, ...]] = []
     for effect in table["effect"].unique():
@@ -60,6 +66,10 @@ def _side_by_side(analyses: Mapping[str, Analysis], table: pd.DataFrame, alpha: 
         ("Rows", *(f"{each.nobs:,}" for each in fits)),
         ("Mediators", *(f"{len(each.estimate.kept):,}" for each in fits)),
     ]
+    if any(ratios.values()):
+        events = (each.design.equations.outcome.n_events for each in fits)
+        rows.insert(-1, ("Events", *(BLANK if each is None else f"{each:,}" for each in events)))
+        rows.append(("Scale", *(ratio or "difference" for ratio in ratios.values())))
     return Table(
         ("Effect", *analyses),
         tuple(rows),

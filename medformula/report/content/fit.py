@@ -1,12 +1,8 @@
 """What the summary of one fit says."""
 
-import numpy as np
-import pandas as pd
-
 from medformula.analysis.findings import Findings
 from medformula.analysis.fitted import Analysis
 from medformula.common.numbers import (
-    format_numbers,
     format_pvalue,
     format_share,
     level,
@@ -17,9 +13,10 @@ from medformula.equations import Equations
 from medformula.inference import Options
 from medformula.inference.proportion import Proportion
 from medformula.notes import cautions, remarks
+from medformula.report.content.cells import estimate_cells
 from medformula.report.content.labels import contrasts, outcome_name
 from medformula.report.content.mediators import balanced_mediators, leading_mediators
-from medformula.report.content.model import role_facts, rows_used
+from medformula.report.content.model import model_facts, role_facts, rows_used
 from medformula.report.formats.document import Document, Facts, Notes, Table
 
 _A_RATIO = (
@@ -54,6 +51,7 @@ def header(analysis: Analysis) -> Facts:
     return Facts(
         (
             *role_facts(design.roles, analysis.block_sizes),
+            *model_facts(design.equations, design.roles),
             ("Rows", rows_used(design.rows_given, design.rows_lost)),
             ("Method", f"{method_in_words(analysis)}; {errors}"),
         )
@@ -73,48 +71,72 @@ def method_in_words(analysis: Analysis) -> str:
 def errors_in_words(equations: Equations, options: Options) -> str:
     if n_clusters := equations.sampling.n_clusters:
         return f"standard errors clustered in {n_clusters:,} groups"
-    return "robust (HC1) standard errors" if options.robust else "classical standard errors"
-
-
-def estimate_cells(table: pd.DataFrame) -> list[tuple[str, str, str]]:
-    """The estimate, standard error and interval of each row; one term's rows share decimals."""
-    cells = [("", "", "")] * len(table)
-    values = table[["estimate", "std_error", "conf_low", "conf_high"]].to_numpy(float)
-    for term in table["term"].unique():
-        rows = np.flatnonzero(table["term"] == term)
-        texts = iter(format_numbers(values[rows].ravel()))
-        for row in rows:
-            cells[row] = (next(texts), next(texts), f"[{next(texts)}, {next(texts)}]")
-    return cells
+    usual = "classical" if equations.outcome.family.is_linear else "model-based"
+    return f"{'robust (HC1)' if options.robust else usual} standard errors"
 
 
 def effects(findings: Findings) -> Table:
-    analysis, alpha = findings.analysis, findings.alpha
-    table, roles, terms = findings.effects, analysis.design.roles, analysis.terms
-    labels = contrasts(terms, roles)
-    several = len(terms) > 1
+    analysis, table = findings.analysis, findings.effects
+    roles, terms = analysis.design.roles, analysis.terms
+    labels, several = contrasts(terms, roles), len(terms) > 1
+    cells: list[tuple[str, ...]] = list(estimate_cells(table))
+    interval = f"{level(findings.alpha)} interval"
+    headings: tuple[str, ...] = ("Estimate", "Std. error", interval)
+    if roles.ratio:
+        ratios = zip(estimate_cells(table, roles.ratio), cells, strict=True)
+        cells = [(ratio, ends, log, error) for (ratio, _, ends), (log, error, _) in ratios]
+        headings = (roles.ratio.capitalize(), interval, "Log", "Std. error")
     rows = tuple(
-        (effect.capitalize(), *([labels[term]] if several else []), *cells, format_pvalue(p_value))
-        for effect, term, p_value, cells in zip(
-            table["effect"], table["term"], table["p_value"], estimate_cells(table), strict=True
-        )
+        (row.effect.capitalize(), *[labels[row.term]] * several, *own, format_pvalue(row.p_value))
+        for row, own in zip(table.itertuples(), cells, strict=True)
     )
     names = ("Effect", "Term") if several else ("Effect",)
-    outcome = analysis.design.equations.outcome
+    return Table(
+        (*names, *headings, "p-value"),
+        rows,
+        title=f"Effects of {'the exposure' if several else labels[terms[0]]} on "
+        f"{outcome_name(roles)}",
+        text_columns=len(names),
+        footnote=_meaning(analysis),
+        emphasis=tuple(range(len(terms))),
+    )
+
+
+def _meaning(analysis: Analysis) -> str:
+    roles, equations = analysis.design.roles, analysis.design.equations
     step = "against the reference level" if roles.references else "for one unit of the exposure"
     if roles.references and len(roles.references) < len(roles.exposures):
         step = "against the reference level, or for one unit"
     if roles.holds:
         step += "; a further term, such as one with ×, is a change in that effect"
-    return Table(
-        (*names, "Estimate", "Std. error", f"{level(alpha)} interval", "p-value"),
-        rows,
-        title=f"Effects of {'the exposure' if several else labels[terms[0]]} on "
-        f"{outcome_name(roles)}",
-        text_columns=len(names),
-        footnote="The indirect effect passes through the mediators; the direct effect is the "
-        f"rest. Each is {outcome.family.effect(roles.outcome, outcome.two_valued)}, {step}.",
-        emphasis=tuple(range(len(terms))),
+    kind = (
+        "a risk difference" if equations.outcome.two_valued else f"a difference in {roles.outcome}"
+    )
+    if roles.ratio:
+        kind = f"{'an' if roles.ratio[0] in 'aeiou' else 'a'} {roles.ratio}"
+    return (
+        "The indirect effect passes through the mediators; the direct effect is the rest. Each is "
+        f"{kind}, {step}.{' ' + on_ratios(equations) if roles.ratio else ''}"
+    )
+
+
+def on_ratios(equations: Equations) -> str:
+    """When a ratio is a natural effect, and how the total relates to a plain regression."""
+    if equations.sampling.case_control:
+        return (
+            "The total is that of the regression without mediators, and the indirect ratio is it "
+            "over the direct one: a natural indirect effect if the outcome is rare in the "
+            "population."
+        )
+    if equations.outcome.family.is_collapsible:
+        return (
+            "The indirect ratio is the natural indirect effect. The total is the product of the "
+            "two, so it differs by chance from a regression without mediators."
+        )
+    return (
+        "The indirect ratio is the natural indirect effect if the outcome is rare. The total is "
+        "the product of the two; it holds the mediators' own variation fixed, so it tends to be "
+        "further from 1 than in a regression without mediators."
     )
 
 
@@ -130,7 +152,10 @@ def verdict(findings: Findings) -> Facts:
     else:
         statistic = f"|z| = {test.statistic:.2f}"
     finding = "evidence" if test.pvalue < alpha else "no clear evidence"
-    shares = [_share(proportion, alpha) for proportion in findings.proportions]
+    shares = [
+        _share(proportion, alpha, analysis.design.roles.ratio)
+        for proportion in findings.proportions
+    ]
     if len(terms) > 1:
         shares = [
             f"{term}: {share}"
@@ -151,13 +176,14 @@ def verdict(findings: Findings) -> Facts:
     )
 
 
-def _share(proportion: Proportion, alpha: float) -> str:
+def _share(proportion: Proportion, alpha: float, ratio: str | None) -> str:
     if proportion.interval is None:
         return "not given, since the total effect may be zero"
     if proportion.opposed:
         return "not given, since the direct and indirect effects have opposite signs"
     low, high = map(format_share, proportion.interval)
-    return f"{format_share(proportion.estimate)} ({level(alpha)} interval {low} to {high})"
+    scale = f" of the log {ratio}" if ratio else ""
+    return f"{format_share(proportion.estimate)}{scale} ({level(alpha)} interval {low} to {high})"
 
 
 def diagnostics(analysis: Analysis) -> Facts:

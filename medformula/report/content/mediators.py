@@ -16,7 +16,14 @@ def leading_mediators(findings: Findings, top: int) -> Part:
     if table.empty:
         return Paragraph("The lasso selected no mediator as a predictor of the outcome.", title)
     footnote = "β is the exposure's effect on the mediator, θ the mediator's on the outcome. "
-    if findings.analysis.estimate.method.penalised:
+    if ratio := findings.analysis.design.roles.ratio:
+        footnote = f"{footnote[:-2]}, as a log {ratio}. "
+    if (
+        findings.analysis.design.equations.sampling.case_control
+        and not findings.analysis.estimate.method.penalised
+    ):
+        footnote += "The products add up to the indirect effect only roughly."
+    elif findings.analysis.estimate.method.penalised:
         footnote += (
             "θ is shrunk towards zero, so the products do not add up to the indirect effect. "
             "These are leads, not findings: mediators(test=True) tests them."
@@ -32,7 +39,7 @@ def balanced_mediators(findings: Findings, top: int) -> list[Part]:
     if table.empty:
         return []
     footnote = (
-        "The exposure moves these most, so the estimate takes their θ unshrunk, noise included."
+        "The exposure moves these most, so the lasso leaves their θ as it is, noise included."
     )
     if len(findings.analysis.terms) == 1:
         whole = format_number(table["contribution"].sum())

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from medformula.common.wording import listing
 from medformula.compiler import Overview, Roles
+from medformula.equations import Equations
 from medformula.notes import cautions, remarks
 from medformula.report.content.labels import outcome_name
 from medformula.report.formats.document import Document, Facts, Monospaced, Notes
@@ -12,6 +13,7 @@ from medformula.report.formats.document import Document, Facts, Monospaced, Note
 def model_document(overview: Overview) -> Document:
     facts = (
         *role_facts(overview.roles, overview.block_sizes),
+        *model_facts(overview.equations, overview.roles),
         ("Rows", rows_used(overview.rows_given, overview.rows_lost)),
     )
     return Document(
@@ -44,6 +46,7 @@ def role_facts(roles: Roles, block_sizes: Sequence[int]) -> tuple[tuple[str, str
         ("Exposure", ", ".join(exposures)),
         ("Mediators", "; ".join(blocks)),
         ("Covariates", first if same else f"for the mediators: {first}; for the outcome: {second}"),
+        *([("Also", ", ".join(roles.specials))] if roles.specials else []),
     )
 
 
@@ -52,3 +55,20 @@ def rows_used(given: int, lost: Sequence[tuple[str, int]]) -> str:
         return f"{given:,} used, none dropped"
     reasons = ", ".join(f"{number:,} {reason}" for reason, number in lost)
     return f"{given - sum(number for _, number in lost):,} used of {given:,}; dropped: {reasons}"
+
+
+def model_facts(equations: Equations, roles: Roles) -> tuple[tuple[str, str], ...]:
+    """The kind of model and its events; nothing for a linear one."""
+    outcome, sampling, n = equations.outcome, equations.sampling, len(equations.rows)
+    if (events := outcome.n_events) is None:
+        return ()
+    kind = outcome.family.model + ", for a case-control sample" * sampling.case_control
+    if sampling.n_strata:
+        kind += f", in {sampling.n_strata:,} {'matched sets' if sampling.is_matched else 'strata'}"
+    if outcome.time is not None:
+        rest = f"; {n - events:,} censored"
+    elif outcome.two_valued:
+        rest = f" with {outcome_name(roles)}; {n - events:,} without"
+    else:
+        rest = f" in all, on {int((outcome.values > 0).sum()):,} of the rows"
+    return ("Model", kind), ("Events", f"{events:,}{rest}")

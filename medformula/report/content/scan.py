@@ -10,7 +10,7 @@ from medformula.compiler import Roles
 from medformula.inference.methods.traits import METHODS
 from medformula.inference.multiplicity import ADJUSTMENTS
 from medformula.notes import Note, cautions, remarks
-from medformula.report.content.fit import estimate_cells
+from medformula.report.content.cells import estimate_cells
 from medformula.report.content.labels import contrasts
 from medformula.report.content.model import role_facts
 from medformula.report.formats.document import Document, Facts, Notes, Table
@@ -34,6 +34,7 @@ def scan_document(
     block_sizes: Sequence[int],
     rows_given: int,
     *,
+    model: tuple[tuple[str, str], ...],
     conditional: bool,
     errors: str,
     adjust: str,
@@ -43,7 +44,7 @@ def scan_document(
 ) -> Document:
     sets = table.drop_duplicates("set")
     fitted = sets.dropna(subset="p_value")
-    facts = list(role_facts(roles, block_sizes))
+    facts = [*role_facts(roles, block_sizes), *model]
     if len(fitted):
         methods = fitted["method"].value_counts()
         used = listing(
@@ -81,12 +82,21 @@ def _leading(shown: pd.DataFrame, roles: Roles, conditional: bool, alpha: float)
             format_pvalue(row.p_adjusted) if first else "",
         )
         for row, first, (estimate, _, interval) in zip(
-            shown.itertuples(), ~shown["set"].duplicated(), estimate_cells(shown), strict=True
+            shown.itertuples(),
+            ~shown["set"].duplicated(),
+            estimate_cells(shown, roles.ratio),
+            strict=True,
         )
     )
     names = ("Set", "Term") if several else ("Set",)
     return Table(
-        (*names, "Size", "Indirect", f"{level(alpha)} interval", "Adj. p"),
+        (
+            *names,
+            "Size",
+            f"Indirect {roles.ratio or ''}".strip(),
+            f"{level(alpha)} interval",
+            "Adj. p",
+        ),
         rows,
         "Leading sets" if several else f"Leading sets, for {shown['term'].iloc[0]}",
         len(names),

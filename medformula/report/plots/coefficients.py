@@ -44,6 +44,7 @@ def mediators(
     if not len(selected):
         axes.set_ylim(-1, 1)
         axes.set_yticks([0])
+    scale = f"log {ratio} " if (ratio := analysis.design.roles.ratio) else ""
     finish(
         axes,
         (
@@ -52,7 +53,7 @@ def mediators(
         ),
         (
             f"θ: effect on {outcome_name(analysis.design.roles)}",
-            "(per residual SD of the mediator)",
+            f"({scale}per residual SD of the mediator)",
         ),
     )
     if not len(selected):

@@ -18,7 +18,7 @@ from matplotlib.transforms import Bbox
 from medformula.common.numbers import level
 from medformula.common.wording import count, listing
 from medformula.compiler import Roles
-from medformula.report.content.fit import estimate_cells
+from medformula.report.content.cells import estimate_cells
 from medformula.report.content.labels import contrasts, level_of, outcome_name, variable
 from medformula.report.plots.canvas import accent, extent, ink, prepare
 from medformula.report.plots.shapes import Card, arrow, box, write
@@ -124,9 +124,10 @@ def _effect(
     heading = f"{name.capitalize()} effect"
     if effects is None:
         return Card.of(heading, [], size, _MIDDLE)
+    heading = f"{name.capitalize()} {roles.ratio}" if roles.ratio else heading
     labels, lines = contrasts(effects["term"], roles), []
     for row, (estimate, _, interval) in zip(
-        effects.itertuples(), estimate_cells(effects), strict=True
+        effects.itertuples(), estimate_cells(effects, roles.ratio), strict=True
     ):
         if row.effect == name:
             numbers = minus(f"{estimate} {interval}")

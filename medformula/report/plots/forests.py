@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from medformula.common.arguments import check_alpha, check_count
 from medformula.common.numbers import format_pvalue, level
 from medformula.compiler import Roles
-from medformula.report.content.fit import estimate_cells
+from medformula.report.content.cells import estimate_cells
 from medformula.report.content.labels import contrasts, outcome_name
 from medformula.report.content.scan import leading_sets
 from medformula.report.plots.canvas import prepare, say
@@ -43,8 +43,10 @@ def effects(
                 )
                 for each in group.itertuples()
             ]
-    label = "Effect" if several else f"Effect of {table['term'].iloc[0]}"
-    return forest(rows, (_heading(alpha),), (f"{label} on {outcome}", _bars(alpha)), ax)
+    ratio, of = _ratio(*roles), "" if several else f" of {table['term'].iloc[0]}"
+    scale = f", as {ratio}" if ratio else " (ratios as logs)" * any(each.ratio for each in roles)
+    label = f"Effect{of} on {outcome}{scale}", _bars(alpha)
+    return forest(rows, (_heading(alpha, ratio),), label, ax, logs=bool(ratio))
 
 
 def scan_forest(
@@ -77,19 +79,33 @@ def scan_forest(
             for each in group.itertuples()
         ]
     label = "Indirect effect" if several else f"Indirect effect of {shown['term'].iloc[0]}"
+    scale = f", as {roles.ratio}" if roles.ratio else ""
     key = f"Filled: adjusted p < {alpha:g}"
     return forest(
-        rows, (_heading(alpha), "Adj. p"), (f"{label} on {outcome}", key, _bars(alpha)), ax
+        rows,
+        (_heading(alpha, roles.ratio), "Adj. p"),
+        (f"{label} on {outcome}{scale}", key, _bars(alpha)),
+        ax,
+        logs=bool(roles.ratio),
     )
 
 
+def _ratio(*roles: Roles) -> str | None:
+    """What the axis shows, if every model has ratios."""
+    names = dict.fromkeys(each.ratio or "" for each in roles)
+    return " or ".join(names) if all(names) else None
+
+
 def _labelled(table: pd.DataFrame, *roles: Roles) -> pd.DataFrame:
-    texts = [minus(f"{estimate} {interval}") for estimate, _, interval in estimate_cells(table)]
+    texts = [
+        minus(f"{estimate} {interval}")
+        for estimate, _, interval in estimate_cells(table, _ratio(*roles))
+    ]
     return table.assign(text=texts, term=table["term"].map(contrasts(table["term"], *roles)))
 
 
-def _heading(alpha: float) -> str:
-    return f"Estimate [{level(alpha)} CI]"
+def _heading(alpha: float, ratio: str | None) -> str:
+    return f"{'Ratio' if ratio else 'Estimate'} [{level(alpha)} CI]"
 
 
 def _bars(alpha: float) -> str:

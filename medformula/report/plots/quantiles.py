@@ -26,16 +26,35 @@ def residuals(analysis: Analysis, ax: Any = None) -> Any:
         raise MedformulaError(
             "ax must be one matplotlib Axes, or two, as in fig, ax = plt.subplots(1, 2)."
         )
-    _normal_qq(analysis, pair[1])
+    (_by_tenths if analysis.design.roles.ratio else _normal_qq)(analysis, pair[1])
     _against_fitted(analysis, pair[0])
     return pair
 
 
 def _against_fitted(analysis: Analysis, ax: Axes) -> Axes:
-    residual = analysis.estimate.residual
-    _points(ax, analysis.design.equations.outcome.values - residual, residual)
+    residual, predictor = analysis.estimate.residual, _predictor(analysis)
     ax.axhline(0, **_guide(ax))
+    if predictor is not None:
+        _points(ax, predictor - predictor.mean(), residual)
+        return finish(ax, ("Linear predictor, centred",), ("Observed − expected",))
+    _points(ax, analysis.design.equations.outcome.values - residual, residual)
     return finish(ax, (f"Fitted {outcome_name(analysis.design.roles)}",), ("Residual",))
+
+
+def _predictor(analysis: Analysis) -> np.ndarray | None:
+    return analysis.estimate.workings.predictor if analysis.estimate.workings else None
+
+
+def _by_tenths(analysis: Analysis, ax: Axes) -> Axes:
+    """Residuals of events are not normal, so their sums are checked instead."""
+    observed, residual = analysis.design.equations.outcome.values, analysis.estimate.residual
+    tenths = np.array_split(np.argsort(np.asarray(_predictor(analysis))), 10)
+    seen, missed = (
+        np.array([each[rows].sum() for rows in tenths]) for each in (observed, residual)
+    )
+    _points(ax, seen - missed, seen)
+    ax.axline((0, 0), slope=1, **_guide(ax))
+    return finish(ax, ("Expected events, by tenth",), ("Observed events",))
 
 
 def _normal_qq(analysis: Analysis, ax: Axes) -> Axes:

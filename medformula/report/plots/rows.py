@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from medformula.report.plots.canvas import (
     accent,
@@ -34,10 +34,15 @@ class ForestRow(NamedTuple):
 
 
 def forest(
-    rows: list[ForestRow], headings: tuple[str, ...], label: tuple[str, ...], given: Axes | None
+    rows: list[ForestRow],
+    headings: tuple[str, ...],
+    label: tuple[str, ...],
+    given: Axes | None,
+    logs: bool = False,
 ) -> Axes:
     """Draw the rows from the top down.
 
+    Intervals that are `logs` are drawn as ratios, on a log axis.
     Narrow axes do without the columns of figures. Only then is the last line of `label` shown,
     to say what their `headings` would have.
     """
@@ -62,20 +67,38 @@ def forest(
     heights = _heights(names, size)
     places = heights.cumsum() - heights / 2
     for row, place in zip(rows, places, strict=True):
+        if logs and row.interval:
+            row = row._replace(interval=tuple(np.exp(np.clip(row.interval, -50, 50))))
         _interval(ax, row, place, size)
-    ax.axvline(0, color=ink(ax, 0.5), linewidth=0.8, linestyle="--", zorder=1)
+    ax.axvline(1 if logs else 0, color=ink(ax, 0.5), linewidth=0.8, linestyle="--", zorder=1)
     ax.set_yticks(places, names, size=size, **LITERAL)
     for row, tick in zip(rows, ax.get_yticklabels(), strict=True):
         tick.set_fontweight("normal" if row.interval else "bold")
     ax.set_ylim(heights.sum() + 0.2 * size, -0.2 * size)
     ax.tick_params(axis="y", which="both", length=0, pad=0.7 * size)
-    ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
+    if logs:
+        _log_axis(ax)
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
     ax.grid(False, axis="y")
     ax.spines["left"].set_visible(False)
     if has_columns:
         _write_columns(ax, rows, places, headings, size)
     make_room(ax)
     return finish(ax, label[:-1] if has_columns else label)
+
+
+def _log_axis(ax: Axes) -> None:
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    if high < 6 * low:
+        ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    else:
+        ax.xaxis.set_major_locator(
+            LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,), numticks=7)
+        )
+    ax.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
+    ax.xaxis.set_minor_locator(NullLocator())
 
 
 def _names(rows: list[ForestRow], width: float, size: float) -> list[str]:

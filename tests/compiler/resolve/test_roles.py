@@ -126,7 +126,7 @@ def test_exposure_columns(simple, right, exposure, terms, engine):
 
 def test_a_group_in_first_place_is_all_exposures(build):
     overview = build(M + "A = a + sex; M ~ A + age; y ~ A + M").overview()
-    assert overview.terms == ("a", "sex[T.M]")
+    assert overview.equations.terms == ("a", "sex[T.M]")
     assert "all its terms are exposures" in str(overview.notes[0])
 
 

@@ -1,0 +1,31 @@
+"""Which family the options and the outcome equation ask for."""
+
+from medformula.compiler.expressions.specials import SURVIVAL
+from medformula.compiler.inputs import Source
+from medformula.compiler.resolve.sides import Terms
+from medformula.equations.families import BINOMIAL, CONDITIONAL, COX, FAMILIES, GAUSSIAN, Family
+from medformula.errors import MedformulaError
+
+
+def choose_family(source: Source, terms: Terms) -> Family:
+    is_timed = terms.outcome.special == SURVIVAL
+    implied = COX if is_timed else BINOMIAL if source.case_control else GAUSSIAN
+    family = FAMILIES.get(source.family or "", implied)
+    if family.needs_times != is_timed:
+        raise terms.outcome.span.error(
+            "Surv() is the outcome of a Cox model, and of no other. "
+            + (f"Leave out family={source.family!r}." if is_timed else "Write Surv(time, event).")
+        )
+    if source.case_control and not family.needs_two_values:
+        raise MedformulaError(
+            f"case_control=True needs a logistic model, not a {family.model} one. Put the case "
+            "status on the left and leave out family=; for matched sets, add strata(set)."
+        )
+    if terms.strata and source.case_control:
+        return CONDITIONAL
+    if terms.strata and not family.takes_strata:
+        raise terms.strata[0].span.error(
+            "strata() is for Cox models, and for matched sets with case_control=True. Otherwise "
+            "make it a covariate, as in C(site), or pass it as cluster=."
+        )
+    return family

@@ -1,0 +1,56 @@
+"""An outcome that happens or does not: the logistic model."""
+
+import numpy as np
+
+from medformula.common.arrays import Floats
+from medformula.equations.families.base import Family, Likelihood, Local, Observed
+from medformula.equations.families.matched import MatchedSets, choose_cases
+from medformula.equations.families.rowwise import RowWise
+from medformula.equations.sampling import Sampling
+
+
+class Binomial(Family):
+    name, model = "binomial", "logistic"
+    needs_two_values, is_collapsible = True, False
+
+    def ratio(self, observed: Observed) -> str:
+        return "odds ratio"
+
+    def informative_events(self, observed: Observed, sampling: Sampling) -> int:
+        ones = int(np.count_nonzero(observed.values))
+        return min(ones, len(observed.values) - ones)
+
+    def likelihood(self, observed: Observed, sampling: Sampling) -> Likelihood:
+        signs = 2 * observed.values - 1
+
+        def at(predictor: Floats) -> Local:
+            margin = signs * observed.shifted(predictor)
+            losses = np.logaddexp(0, -margin)
+            missed = np.exp(-margin - losses)  # the chance of the other value
+            return RowWise(losses, signs * missed, missed * np.exp(-losses))
+
+        return at
+
+    def draw(
+        self,
+        like: Observed,
+        sampling: Sampling,
+        predictor: Floats,
+        rng: np.random.Generator,
+        excess: float = 0.0,
+    ) -> dict[str, Floats]:
+        return {"values": choose_cases(like.values, sampling, like.shifted(predictor), rng)}
+
+
+class Conditional(Binomial):
+    """The logistic model for matched sets, each of which has an intercept of its own."""
+
+    name, model = "conditional", "conditional logistic"
+    has_intercept, takes_strata = False, True
+
+    def informative_events(self, observed: Observed, sampling: Sampling) -> int:
+        sets = (observed.values[rows] for rows in sampling.stratum_rows(len(observed.values)))
+        return int(sum(np.minimum(each.sum(1), (1 - each).sum(1)).sum() for each in sets))
+
+    def likelihood(self, observed: Observed, sampling: Sampling) -> Likelihood:
+        return MatchedSets(observed, sampling).at

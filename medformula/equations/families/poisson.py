@@ -1,0 +1,47 @@
+"""Counts, rates and risks: the log-linear model."""
+
+import numpy as np
+
+from medformula.common.arrays import Floats
+from medformula.equations.families.base import Family, Likelihood, Local, Observed
+from medformula.equations.families.rowwise import RowWise
+from medformula.equations.sampling import Sampling
+
+_LARGEST = 300.0  # a trial step may go far; its loss must be large, not infinite
+
+
+class Poisson(Family):
+    name, model = "poisson", "Poisson"
+    needs_counts = has_dispersion = True
+
+    def ratio(self, observed: Observed) -> str:
+        return "risk ratio" if observed.two_valued and observed.offset is None else "rate ratio"
+
+    def likelihood(self, observed: Observed, sampling: Sampling) -> Likelihood:
+        counts = observed.values
+        # From this start, an intercept of zero is right whatever the units of the offset.
+        base = observed.shifted(np.zeros(len(counts)))
+        base = base - np.logaddexp.reduce(base) + np.log(counts.sum())
+
+        def at(predictor: Floats) -> Local:
+            logs = np.minimum(base + predictor, _LARGEST)
+            means = np.exp(logs)
+            return RowWise(means - counts * logs, counts - means, means)
+
+        return at
+
+    def draw(
+        self,
+        like: Observed,
+        sampling: Sampling,
+        predictor: Floats,
+        rng: np.random.Generator,
+        excess: float = 0.0,
+    ) -> dict[str, Floats]:
+        logs = like.shifted(predictor)
+        means = like.values.sum() * np.exp(logs - np.logaddexp.reduce(logs))
+        if like.two_valued and like.offset is None:
+            return {"values": 1.0 * (rng.random(len(means)) < means)}
+        if excess > 0:
+            means = means * rng.gamma(1 / excess, excess, len(means))
+        return {"values": 1.0 * rng.poisson(means)}

@@ -1,0 +1,25 @@
+"""The likelihood of independent rows with a canonical link."""
+
+import numpy as np
+
+from medformula.common.arrays import Floats
+from medformula.equations.families.base import Local
+
+
+class RowWise(Local):
+    """R scales each row by the root of its variance."""
+
+    def __init__(self, losses: Floats, score: Floats, variance: Floats) -> None:
+        self.loss, self.score = float(losses.sum()), score
+        self._roots = np.sqrt(np.maximum(variance, 1e-30))
+        self.residual = score / self._roots
+        self.mean_square = float(variance.mean())
+
+    def apply(self, rows: Floats) -> Floats:
+        return rows * self._roots
+
+    def adjoint(self, vector: Floats) -> Floats:
+        return vector * self._roots
+
+    def row_scores(self, forms: Floats) -> Floats:
+        return forms * self.residual

@@ -1,0 +1,75 @@
+"""Why a logistic, Poisson or Cox fit might mislead."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from medformula.common.arrays import Floats
+from medformula.equations import Equations
+from medformula.equations.families.cox import Partial
+from medformula.inference.likelihood.baseline import baseline
+from medformula.inference.methods.choice import are_few
+from medformula.inference.options import Options
+from medformula.inference.record import Estimate
+from medformula.inference.wald import joint_test
+from medformula.notes import Note
+from medformula.notes import outcomes as say
+
+_FEW_EVENTS, _EVENTS_FOR_EACH = 20, 5
+_ENORMOUS = 10.0  # a log ratio, at the far end of its interval
+_CLEARLY = 0.005
+_COARSE = 0.2
+_OVERDISPERSED = 1.3
+
+
+def likelihood_notes(found: Estimate, equations: Equations, options: Options) -> Iterator[Note]:
+    assert found.workings
+    assert found.workings.predictor is not None
+    base, p, penalised = baseline(equations), len(found.kept), found.method.penalised
+    if not options.asked and penalised and are_few(p, equations):
+        choices = tuple(options.debiasing_choices)
+        yield say.few_but_tuned(choices) if choices else say.no_maximum()
+    if not options.asked and not penalised and (options.tau == 0 or not options.balance):
+        yield say.nothing_to_penalise()
+    columns = len(base.rows) - equations.outcome.family.has_intercept + (0 if penalised else p)
+    if equations.informative_events < (needed := max(_FEW_EVENTS, _EVENTS_FOR_EACH * columns)):
+        yield say.few_events(equations.informative_events, columns, needed)
+    if base.is_separated:
+        yield say.separating_covariate()
+    yield from _extreme(found, equations)
+    local = equations.likelihood(found.workings.predictor)
+    if isinstance(local, Partial):
+        yield from _hazards(local, equations)
+    if equations.outcome.family.has_dispersion and not options.robust:
+        dispersion = float(local.score @ local.score) / len(local.score) / local.mean_square
+        if dispersion > max(_OVERDISPERSED, 1 + 4 * np.sqrt(2 / equations.informative_events)):
+            yield say.overdispersed(dispersion)
+
+
+def _extreme(found: Estimate, equations: Equations) -> Iterator[Note]:
+    effects, exposure = found.effects, equations.exposure
+    reach = np.abs(effects.values) + 2 * effects.std_errors
+    if not reach.max() < _ENORMOUS:
+        # The change that the data really hold, given the other columns.
+        changes = 2 / np.sqrt(len(exposure) * equations.for_outcome.metric.diagonal())
+        is_indicator = np.isin(exposure, (0, 1)).all(axis=0)
+        real = reach * np.where(is_indicator, 1.0, changes)[effects.terms]
+        if (in_any_unit := not real.max() < _ENORMOUS) or len(changes) == 1:
+            yield say.extreme_ratio(equations.terms[effects.terms[real.argmax()]], in_any_unit)
+
+
+def _hazards(local: Partial, equations: Equations) -> Iterator[Note]:
+    """Grambsch and Therneau's test of the exposure, against the rank of time."""
+    residuals: Floats = local.schoenfeld(equations.for_outcome.contrasts)
+    _, tie, sizes = np.unique(local.event_times(), return_inverse=True, return_counts=True)
+    ranks = (sizes.cumsum() - sizes / 2)[tie]
+    parts = (residuals - residuals.mean(axis=1, keepdims=True)) * (ranks - ranks.mean())
+    slopes, variance = parts.sum(axis=1), parts @ parts.T
+    if (
+        variance.any()
+        and (p_value := joint_test("chi2", slopes, variance, np.inf).pvalue) < _CLEARLY
+    ):
+        at = int(np.argmax(slopes**2 / variance.diagonal()))
+        yield say.not_proportional(equations.terms[at], p_value, bool(slopes[at] < 0))
+    if (share := local.tied_share()) > _COARSE:
+        yield say.coarse_times(share)

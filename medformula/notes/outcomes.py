@@ -1,0 +1,130 @@
+"""Notes on binary, count and time-to-event outcomes."""
+
+from medformula.common.numbers import p_equals
+from medformula.common.wording import count, listing
+from medformula.notes.data import Names
+from medformula.notes.note import caution, remark
+
+
+@remark
+def event_value(name: str, one: str, zero: str) -> str:
+    return f"The outcome {name} has two values: {one} is the event, and {zero} is not."
+
+
+@remark
+def r_coding(name: str) -> str:
+    return f"{name} is 1 or 2, and is read as R reads it: 2 is the event, and 1 is censored."
+
+
+@remark
+def fractional_counts(name: str) -> str:
+    return (
+        f"{name} is not a whole number on every row. The ratios of its mean still hold, but only "
+        "robust errors do."
+    )
+
+
+@caution
+def two_counts(name: str, low: float, high: float) -> str:
+    return (
+        f"{name} is {low:g} or {high:g}, and these were taken as counts. If they are labels, write "
+        f"I({name} == {high:g})."
+    )
+
+
+@caution
+def own_function(name: str) -> str:
+    return (
+        f"{name}() is your own function here, so this is an ordinary term, and not the model's "
+        f"{name}(). To have that, rename your function, or pass context= without it."
+    )
+
+
+@caution
+def idle_strata(idle: int, strata: int, rows: int, matched: bool) -> str:
+    kind, lack = ("matched sets", "no case or no control") if matched else ("strata", "no event")
+    return (
+        f"{idle:,} of the {strata:,} {kind} have {lack}, so their {count(rows, 'row')} say nothing "
+        "about the outcome. Check strata(), and whether missing values broke them up."
+    )
+
+
+@caution
+def few_events(events: int, columns: int, needed: int) -> str:
+    return (
+        f"There are only {count(events, 'event')} (or rows without one) for "
+        f"{count(columns, 'unpenalised coefficient')}. With fewer than {needed}, ratios are biased "
+        "and intervals unreliable. Use fewer covariates."
+    )
+
+
+@caution
+def separating_covariate() -> str:
+    return (
+        "A level or range of a covariate has only events, or none (separation). Its own ratio is "
+        "zero or infinite, and its rows add nothing to the effects. Merge it with another level."
+    )
+
+
+@caution
+def no_maximum() -> str:
+    return (
+        "Maximum likelihood has no finite answer, because the mediators are collinear or separate "
+        "the outcome. The debiased method was used; under separation its intervals are rough."
+    )
+
+
+@remark
+def few_but_tuned(choices: Names) -> str:
+    return (
+        "There are few enough mediators for maximum likelihood, but it cannot honour "
+        f"{listing(choices)}, so the debiased method was used."
+    )
+
+
+@remark
+def nothing_to_penalise() -> str:
+    return (
+        "There are few mediators, so maximum likelihood was used. It has no ridge (tau=0) and "
+        "nothing to balance."
+    )
+
+
+@caution
+def extreme_ratio(term: str, in_any_unit: bool) -> str:
+    if in_any_unit:
+        return (
+            f"A ratio for {term}, or its interval, is enormous: the exposure or the mediators come "
+            "close to separating the outcome. Do not rely on its size. Merge rare levels, and "
+            "look for extreme values."
+        )
+    return (
+        f"One unit of {term} is far more than it varies by, so its ratios are enormous. Rescale "
+        "it, or ask for a realistic change with at()."
+    )
+
+
+@caution
+def not_proportional(term: str, p_value: float, fades: bool) -> str:
+    return (
+        f"The hazards of {term} are clearly not proportional ({p_equals(p_value)}, from Schoenfeld "
+        f"residuals): its log hazard ratio {'falls' if fades else 'rises'} with time. The ratios "
+        "are then averages over the follow-up. Try a shorter follow-up."
+    )
+
+
+@caution
+def coarse_times(share: float) -> str:
+    return (
+        f"The times are coarse: a typical event is tied with {share:.0%} of those at risk. Hazard "
+        "ratios are then pulled towards 1, and the intervals can miss a strong effect. Use finer "
+        "times if there are any."
+    )
+
+
+@caution
+def overdispersed(dispersion: float) -> str:
+    return (
+        f"The counts vary {dispersion:.1f} times as much as a Poisson law allows, so these "
+        "standard errors are too small. Leave out cov_type='nonrobust'."
+    )

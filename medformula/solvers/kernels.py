@@ -1,0 +1,25 @@
+"""Compiles a kernel through numba's cache."""
+
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+from numba import njit
+
+_DAMAGED = (EOFError, pickle.UnpicklingError)
+
+
+def compiled(function: Callable[..., Any], signature: str, **options: Any) -> Any:
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        kernel = njit(cache=True, **options)(function)
+        try:
+            kernel.compile(signature)
+        except _DAMAGED:
+            kernel.recompile()  # this empties the damaged cache, so that it is written again
+            kernel.compile(signature)
+        kernel.disable_compile()
+        return kernel
+    except (RuntimeError, OSError, *_DAMAGED):
+        # A cache that cannot be written or read costs time, and must not cost the fit.
+        return njit(signature, **options)(function)
