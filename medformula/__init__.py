@@ -13,7 +13,9 @@ from medformula.report.summary import Summary
 from medformula.results.calibration import Calibration
 from medformula.results.comparison import Comparison, compare
 from medformula.results.fit import Result
+from medformula.results.pooled import PooledResult, pool
 from medformula.results.scan import ScanResult
+from medformula.results.sensitivity import Sensitivity
 from medformula.simulation.example import example_data
 from medformula.simulation.structural import simulate
 
@@ -24,9 +26,11 @@ __all__ = [
     "FormulaError",
     "MedformulaError",
     "Model",
+    "PooledResult",
     "Result",
     "ScanResult",
     "Selector",
+    "Sensitivity",
     "Summary",
     "__version__",
     "all_of",
@@ -36,6 +40,7 @@ __all__ = [
     "ends_with",
     "example_data",
     "matches",
+    "pool",
     "read_table",
     "simulate",
     "starts_with",

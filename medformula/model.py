@@ -60,6 +60,8 @@ class Model(Shown):
         By default the model is linear, or a Cox model if the outcome is ``Surv(time, event)``.
     case_control : bool, default False
         Rows were sampled on a rare two-valued outcome. With ``strata(set)``, they are matched.
+    weights : str or array-like, optional
+        A column, or a number for each row: sampling or inverse-probability weights.
 
     Examples
     --------
@@ -88,6 +90,7 @@ class Model(Shown):
         impute: Any = None,
         family: str | None = None,
         case_control: bool = False,
+        weights: Any = None,
     ) -> None:
         scope = _callers_scope() if context is None else context
         self._compiled = compile_model(
@@ -104,6 +107,7 @@ class Model(Shown):
                 impute,
                 family=family,
                 case_control=case_control,
+                weights=weights,
             )
         )
 
@@ -117,6 +121,7 @@ class Model(Shown):
         *,
         family: str | None = None,
         case_control: bool = False,
+        weights: Any = None,
     ) -> "Model":
         """Make a model without the language.
 
@@ -127,7 +132,7 @@ class Model(Shown):
         outcome : array-like, n
         covariates : array-like, n or n × k, optional
             For both equations. An intercept is always added.
-        family, case_control : optional
+        family, case_control, weights : optional
             As in `Model`. With ``family="cox"``, `outcome` is n × 2: the time and the event.
 
         Returns
@@ -136,7 +141,13 @@ class Model(Shown):
         """
         return cls._around(
             compile_arrays(
-                exposure, mediators, outcome, covariates, family=family, case_control=case_control
+                exposure,
+                mediators,
+                outcome,
+                covariates,
+                family=family,
+                case_control=case_control,
+                weights=weights,
             )
         )
 
@@ -171,6 +182,7 @@ class Model(Shown):
         balance: bool = True,
         solver: str = "auto",
         mu: float | None = None,
+        latent: int = 0,
         max_missing: float | None = None,
         impute: Any = None,
         progress: bool | None = None,
@@ -201,6 +213,8 @@ class Model(Shown):
             What finds the direction. "auto" is the homotopy, unless `mu` is given.
         mu : float, optional
             A bound on any row's weight in the direction: the paper's third constraint.
+        latent : int, default 0
+            Adjust the outcome for this many leading factors of the mediators.
         max_missing, impute : optional
             As in `Model`, for this fit alone.
         progress : bool, optional
@@ -220,6 +234,7 @@ class Model(Shown):
             balance=balance,
             solver=solver,
             mu=mu,
+            latent=latent,
         )
         with progress_bar("Fitting", show=progress) as advance:
             design = self._with_gaps(max_missing, impute).design(cluster=cluster)
@@ -277,7 +292,7 @@ class Model(Shown):
         """
         compiled = self._with_gaps(options.pop("max_missing", None), options.pop("impute", None))
         check_choice("conditional", conditional, (True, False))
-        fitter, adjust = Fitter(compiled, Request.of(**options), conditional), adjustment(adjust)
+        fitter, adjust = Fitter.of(compiled, Request.of(**options), conditional), adjustment(adjust)
         chosen = resolve_sets(sets, compiled.mediator_names.tolist(), mapping, min_size, max_size)
         records, notes = run_scan(fitter, chosen, adjust, n_jobs, client, checkpoint, progress)
         return ScanResult(fitter, replace(chosen, notes=(*chosen.notes, *notes)), records, adjust)

@@ -182,6 +182,24 @@ def family_mediators(results: pd.DataFrame) -> str:
     return markdown(table.agg(FDR=("fdr", "max"), power=("power", "mean")).reset_index())
 
 
+def _lowest(results: pd.DataFrame, key: str = "data") -> str:
+    table = results.drop(columns=["p", "theta", "replications"]).groupby(key, sort=False)
+    return markdown(
+        table.min(numeric_only=True).reset_index().rename(columns=lambda c: c.replace("_", " "))
+    )
+
+
+confounded = interaction = pooled = _lowest
+
+
+def weighted(results: pd.DataFrame) -> str:
+    return _lowest(results, "weights")
+
+
+def corrected(results: pd.DataFrame) -> str:
+    return markdown(results[["data", "theta", "bias", "left"]])
+
+
 def plot() -> None:
     saved = {
         name: pd.read_csv(RESULTS / f"{name}.csv")

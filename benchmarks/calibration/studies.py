@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from benchmarks.calibration import designs, extras, hazards
+from benchmarks.calibration import designs, extras, hazards, referee
 from benchmarks.calibration import families as kinds
 from benchmarks.calibration.cells import BOTH, Cell, rates, run
 from medformula.inference import Options
@@ -96,6 +96,17 @@ def family_mediators(share: float) -> pd.DataFrame:
     return run("Single mediators, by family", task, kinds.single_cells())
 
 
+def _referee(
+    task: Callable[[int, Cell], Cell], replications: int, **axes: object
+) -> Callable[[float], pd.DataFrame]:
+    def study(share: float) -> pd.DataFrame:
+        cells = designs.over(referee.SIZES, theta=("zero", "random", "aligned"), **axes)
+        return run(task.__name__.capitalize(), partial(task, round(replications * share)), cells)
+
+    study.__name__ = task.__name__
+    return study
+
+
 def _plasmode_rates(share: float, cell: Cell) -> Cell:
     # These are the cells in which balancing matters, for better or worse.
     matters = cell["theta"] in ("aligned", "scattered") or cell.get("twist") == "disjoint"
@@ -109,6 +120,11 @@ STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
         *(size, power, plasmodes, twists, harder),
         *(robust, blocks, mediators, scans, pilots),
         *(visits, conditional, quiet, families, family_mediators),
+        _referee(referee.confounded, 300),
+        _referee(referee.corrected, 100),
+        _referee(referee.interaction, 300),
+        _referee(referee.weighted, 300, weights=("unrelated", "alike", "by exposure")),
+        _referee(referee.pooled, 200),
     )
 }
 SIMULATED = ("size", "power", "visits", "quiet")

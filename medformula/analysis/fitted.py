@@ -7,15 +7,24 @@ import numpy as np
 import pandas as pd
 
 from medformula.analysis.request import Request
-from medformula.common.arrays import Ints, Progress
+from medformula.common.arrays import Floats, Ints, Progress
 from medformula.compiler import Design
 from medformula.inference import Estimate, Options, estimate
 from medformula.inference.checks.fit import fit_notes
 from medformula.inference.checks.rows import decisive_rows
 from medformula.inference.checks.shares import constant_sums
 from medformula.inference.covariance import allows_for_leverage
+from medformula.inference.estimate import with_factors
 from medformula.notes import Note
 from medformula.notes import fit as say
+
+
+@dataclass(frozen=True, eq=False)
+class Pooling:
+    n_fits: int
+    missing: Floats
+    """The fraction of missing information, for each row of effects."""
+    notes: tuple[Note, ...]
 
 
 @dataclass(frozen=True)
@@ -27,6 +36,8 @@ class Analysis:
     estimate: Estimate
     through: int | None = None
     """The block to which the indirect effect is confined, given the others."""
+    pooling: Pooling | None = None
+    """If the effects are those of several fits together. The design is then the first one's."""
 
     @classmethod
     def run(
@@ -37,10 +48,16 @@ class Analysis:
         through: int | None = None,
     ) -> "Analysis":
         options = request.options_for(design.equations)
+        if options.latent:
+            design = replace(
+                design, equations=with_factors(design.mediators, design.equations, options)
+            )
         return cls(design, options, fit_design(design, options, through, progress), through)
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
+        if self.pooling:
+            return self.pooling.notes
         design, found = self.design, self.estimate
         mediators, equations, names = design.mediators, design.equations, design.mediator_names
 
@@ -57,7 +74,11 @@ class Analysis:
             *design.notes,
             *fit_notes(found, equations, self.options, names),
             *decisive_rows(found, mediators, equations, without, label),
-            *constant_sums(mediators, design.mediator_blocks, names),
+            *(
+                ()
+                if design.roles.has_log_ratios
+                else constant_sums(mediators, design.mediator_blocks, names)
+            ),
             *(() if through is None else [say.given_the_others(design.roles.blocks[through][0])]),
         )
 
@@ -80,7 +101,9 @@ class Analysis:
     def splits_by_block(self) -> bool:
         """Whether there are several blocks, and a method for each one's effect."""
         refused = self.design.equations.sampling.case_control and self.estimate.method.penalised
-        return len(self.design.roles.blocks) > 1 and not refused
+        return len(self.design.roles.blocks) > 1 and not (
+            refused or self.pooling or self.design.equations.interacts
+        )
 
     @property
     def terms(self) -> tuple[str, ...]:

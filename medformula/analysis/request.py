@@ -35,6 +35,9 @@ class Request:
         return cls(Options(robust=robust, **choices), cov_type, copy.deepcopy(cluster))
 
     def options_for(self, equations: Equations) -> Options:
-        if self.cov_type is None and equations.outcome.needs_robust_errors:
+        is_weighted = equations.sampling.weights is not None
+        if is_weighted and self.cov_type == "nonrobust":
+            raise MedformulaError("weights= needs robust errors. Leave out cov_type='nonrobust'.")
+        if self.cov_type is None and (is_weighted or equations.outcome.needs_robust_errors):
             return replace(self.options, robust=True)
         return self.options

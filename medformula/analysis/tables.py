@@ -18,10 +18,25 @@ from medformula.inference.wald import ratio, two_sided
 from medformula.parallel.batch import one_thread
 from medformula.parallel.progress import progress_bar
 
+_NOT_WITH_INTERACTION = (
+    "{} is not covered together with an interaction with the mediators. Join the exposure and the "
+    "mediators with +, or see decomposition()."
+)
+
 
 def effects_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
     """One row for each effect and exposure term."""
-    return _effects(analysis.estimate.effects, analysis.terms, alpha)
+    table, pooling = _effects(analysis.estimate.effects, analysis.terms, alpha), analysis.pooling
+    return table.assign(df=analysis.estimate.effects.dof, fmi=pooling.missing) if pooling else table
+
+
+def decomposition_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
+    if analysis.estimate.decomposition is None:
+        raise MedformulaError(
+            "decomposition() needs an interaction with the mediators, as in y ~ a * M + age. "
+            "Without one, the pure and the total effects are the same."
+        )
+    return _effects(analysis.estimate.decomposition, analysis.terms, alpha)
 
 
 def _effects(effects: Effects, terms: tuple[str, ...], alpha: float) -> pd.DataFrame:
@@ -64,7 +79,13 @@ def mediators_table(
     design, found, terms = analysis.design, analysis.estimate, analysis.terms
     fit = design.mediators, design.equations, found, analysis.options.robust
     p_values = exposure_p_values(*fit)
-    theta = np.tile(found.theta, len(terms))
+    if test and design.equations.interacts:
+        raise MedformulaError(_NOT_WITH_INTERACTION.format("A test of single mediators"))
+    theta = (
+        np.tile(found.theta, len(terms))
+        if found.level_thetas is None
+        else found.level_thetas.ravel()
+    )
     names = pd.Index(np.tile(analysis.mediator_names, len(terms)), name="mediator")
     table = pd.DataFrame(
         {
@@ -135,6 +156,8 @@ def influence_table(analysis: Analysis) -> pd.DataFrame:
 def contrasts_table(analysis: Analysis, values: Mapping[str, Any], alpha: float) -> pd.DataFrame:
     """The effects at a moderator's value, or between two values of the exposure."""
     design = analysis.design
+    if design.equations.interacts:
+        raise MedformulaError(_NOT_WITH_INTERACTION.format("at()"))
     if design.codebook is None:
         raise MedformulaError(
             "This result was saved by an earlier release, without what at() needs. Fit it again."

@@ -19,8 +19,9 @@ MODELLING = (
     "impute",
     "family",
     "case_control",
+    "weights",
 )
-FITTING = ("method", "test", "tau", "cov_type", "cluster")
+FITTING = ("method", "test", "tau", "cov_type", "cluster", "latent")
 SCANNING = ("mapping", "min_size", "max_size", "adjust", "conditional", "n_jobs", "checkpoint")
 
 
@@ -67,6 +68,7 @@ def _add_shared(command: ArgumentParser) -> None:
     add("--exposure", action="append", metavar="TERM", help="may be repeated (the first term)")
     add("--family", choices=OFFERED, help="of the outcome (gaussian, or cox for Surv)")
     add("--case-control", action="store_true", help="rows were sampled on the outcome")
+    add("--weights", metavar="COLUMN", help="sampling or inverse-probability weights")
     add("--subset", metavar="CONDITION", help="the rows to use, such as 'age > 50'")
     add("--missing", choices=["drop", "raise"], help="for rows with gaps (drop)")
     add("--max-missing", type=float, metavar="SHARE", help="leave out mediators with more gaps")
@@ -78,6 +80,7 @@ def _add_shared(command: ArgumentParser) -> None:
     add("--test", choices=TESTS, help="for several exposure terms (auto)")
     add("--tau", type=float, help="the ridge on the variance (1)")
     add("--cov-type", choices=["nonrobust", "HC1", "cluster"], help="the standard errors")
+    add("--latent", type=int, metavar="K", help="adjust for K factors of the mediators (0)")
     add("--cluster", metavar="COLUMN", help="cluster the standard errors")
 
     add = command.add_argument_group("reading DATA and --mediators (all detected)").add_argument

@@ -30,6 +30,7 @@ def compile_arrays(
     impute: Any = None,
     family: str | None = None,
     case_control: bool = False,
+    weights: Any = None,
 ) -> Compiled:
     """Compile a model from vectors and tables that have a row for each subject.
 
@@ -65,6 +66,7 @@ def compile_arrays(
         from_arrays=True,
         family=family,
         case_control=case_control,
+        weights=weights,
     )
     return compile_model(source)
 

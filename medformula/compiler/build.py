@@ -18,8 +18,10 @@ from medformula.compiler.resolve.groups import Whole
 from medformula.compiler.resolve.plan import make_plan
 from medformula.compiler.resolve.resolver import Resolver
 from medformula.compiler.review.variables import review
+from medformula.compiler.sample.log_ratios import log_ratio_notes
 from medformula.compiler.sample.mediator_matrix import Mediators, read_mediators
 from medformula.compiler.sample.rows import usable_rows
+from medformula.compiler.sample.weights import read_weights
 
 
 def compile_model(source: Source) -> Compiled:
@@ -37,7 +39,10 @@ def compile_model(source: Source) -> Compiled:
     terms = replace(plan.terms, family=family, case_control=source.case_control)
     subset = None if source.subset is None else subset_mask(source.subset, resolver.names)
     sheets = catalog.holding(np.concatenate([plan.mediators, plan.terms.ids]))
-    usable = usable_rows(source, catalog, plan.terms, sheets, subset)
+    weights = (
+        None if source.weights is None else read_weights(source.weights, catalog, plan.mediators)
+    )
+    usable = usable_rows(source, catalog, plan.terms, sheets, subset, weights)
     mediators = read_mediators(catalog, plan, usable.rows)
 
     def snapshot(sheet: Sheet) -> ColumnStore:
@@ -54,10 +59,17 @@ def compile_model(source: Source) -> Compiled:
         groups=None if source.groups is None else groups,
         context=resolver.names.scope,
         subset=source.subset if isinstance(source.subset, str) else subset,
+        weights=source.weights if isinstance(source.weights, str) else weights,
         max_missing=None if source.max_missing is None else float(source.max_missing),
         impute=copy.deepcopy(source.impute),
     )
-    notes = (*source.notes, *plan.notes, *usable.notes, *review(catalog, plan, usable, mediators))
+    notes = (
+        *source.notes,
+        *plan.notes,
+        *usable.notes,
+        *log_ratio_notes(plan),
+        *review(catalog, plan, usable, mediators),
+    )
     return Compiled(kept, terms, plan.roles, usable, mediators, notes)
 
 

@@ -166,7 +166,7 @@ class Compiled:
         if fills:
             impute(values, gaps.n_gaps, self.source.impute)
         if transforms:
-            mediators.transform(values, gaps.columns)
+            mediators.transform(values, gaps.columns, rows)
         return values
 
     def _settle(self, columns: Ints, clusters: Clusters) -> Gaps:
@@ -219,7 +219,12 @@ class Compiled:
             encoder = Encoder(usable.variables, rows, source.engine, source.context or {})
             codes = None if clusters.codes is None else clusters.codes[rows]
             self._cache[key] = build_equations(
-                self._terms, self._roles, encoder, usable.rows[rows], codes
+                self._terms,
+                self._roles,
+                encoder,
+                usable.rows[rows],
+                codes,
+                None if usable.weights is None else usable.weights[rows],
             )
             if len(self._cache) > _MOST_CACHED:
                 self._cache.popitem(last=False)

@@ -33,6 +33,7 @@ class Source:
     from_arrays: bool = False
     family: str | None = None
     case_control: bool = False
+    weights: Any = field(default=None, repr=False)
 
 
 def check_options(source: Source) -> None:

@@ -22,6 +22,7 @@ class Roles:
     """(term, conditions) for each exposure term whose effect holds only at certain values."""
     specials: tuple[str, ...] = ()
     """The offsets and strata."""
+    has_log_ratios: bool = False
     ratio: str | None = None
     """What an exponentiated effect is called; None if effects are differences."""
     event: str | None = None

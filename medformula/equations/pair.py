@@ -35,6 +35,12 @@ class Equations:
     """Positions in the user's data of the n rows used."""
     variables: tuple[int, ...] = ()
     """For each of the exposure's columns, a number that those of one variable share."""
+    covariate_terms: tuple[tuple[str, ...], tuple[str, ...]] | None = None
+    """The term of each covariate column, in the mediator and in the outcome equation."""
+    n_factors: int = 0
+    """How many of the outcome's covariates, at their end, are latent factors."""
+    interacts: bool = False
+    """Whether each level of the exposure has a θ of its own."""
 
     @property
     def same_covariates(self) -> bool:
@@ -48,7 +54,7 @@ class Equations:
     @cached_property
     def for_mediators(self) -> Regression:
         if not self.sampling.case_control:
-            return Regression.on(self.exposure, self.mediator_covariates)
+            return Regression.on(self.exposure, self.mediator_covariates, self.sampling.roots)
         # Sampling on the outcome links its causes. Among the cases and among the controls of a
         # rare one, the exposure moves the mediators as it does in the population.
         covariates = np.column_stack((self.mediator_covariates, self.outcome.values))
@@ -58,12 +64,12 @@ class Equations:
     def for_outcome(self) -> Regression:
         if self.share_covariates:
             return self.for_mediators
-        return Regression.on(self.exposure, self.outcome_covariates)
+        return Regression.on(self.exposure, self.outcome_covariates, self.sampling.roots)
 
     @cached_property
     def response(self) -> Floats:
         """y: the outcome with its exposure and covariates taken out."""
-        return self.for_outcome.residual(self.outcome.values)
+        return self.for_outcome.residual(self.sampling.weighted(self.outcome.values))
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -94,6 +100,33 @@ class Equations:
             outcome_covariates=second,
             sampling=self.sampling.on_rows(rows),
             rows=self.rows[rows] if len(self.rows) else self.rows,
+        )
+
+    def with_factors(self, factors: Floats) -> "Equations":
+        covariates = np.column_stack((self.outcome_covariates, factors))
+        return replace(self, outcome_covariates=covariates, n_factors=factors.shape[1])
+
+    def without_factors(self) -> "Equations":
+        if not self.n_factors:
+            return self
+        first, second = self.mediator_covariates, self.outcome_covariates[:, : -self.n_factors]
+        second = first if np.array_equal(first, second) else second
+        return replace(self, outcome_covariates=second, n_factors=0)
+
+    def without_covariate(self, term: str) -> "Equations":
+        assert self.covariate_terms
+        assert not self.n_factors
+        first, second = (
+            covariates[:, [own != term for own in terms]] if terms else covariates
+            for covariates, terms in zip(
+                (self.mediator_covariates, self.outcome_covariates),
+                self.covariate_terms,
+                strict=True,
+            )
+        )
+        second = first if np.array_equal(first, second) else second
+        return replace(
+            self, mediator_covariates=first, outcome_covariates=second, covariate_terms=None
         )
 
     def with_outcome(self, values: Floats, **more: Any) -> "Equations":

@@ -19,14 +19,16 @@ class Regression:
     """h, q × n: applied to a response, it gives the exposure's coefficients."""
 
     @classmethod
-    def on(cls, exposure: Floats, covariates: Floats) -> "Regression":
-        """Set up the regression on an intercept, covariates and exposure of full rank."""
+    def on(cls, exposure: Floats, covariates: Floats, roots: Floats | None = None) -> "Regression":
+        """Set up the regression on an intercept, covariates and exposure of full rank.
+
+        With the `roots` of weights, it applies to responses that were multiplied by them.
+        """
         columns = np.column_stack((covariates, exposure))
-        basis, factor = np.linalg.qr(
-            np.column_stack((np.ones(len(columns)), columns - columns.mean(axis=0)))
-        )
-        q = exposure.shape[1]
-        return cls(basis, np.linalg.solve(factor[-q:, -q:], basis[:, -q:].T))
+        columns = np.column_stack((np.ones(len(columns)), columns - columns.mean(axis=0)))
+        basis, factor = np.linalg.qr(columns if roots is None else columns * roots[:, None])
+        own = slice(1 + covariates.shape[1], None)
+        return cls(basis, np.linalg.solve(factor[own, own], basis[:, own].T))
 
     @property
     def dof(self) -> int:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from medformula.common.arrays import Ints
+from medformula.common.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +18,24 @@ class Sampling:
     """Likewise, for the strata of a Cox model or for matched sets."""
     case_control: bool = False
     """Whether rows were sampled on a rare outcome."""
+    weights: Floats | None = None
+    """Positive, with mean 1."""
+
+    @cached_property
+    def roots(self) -> Floats | None:
+        return None if self.weights is None else np.sqrt(self.weights)
+
+    @cached_property
+    def efficiency(self) -> float:
+        """Kish's effective sample size, over the number of rows."""
+        return 1.0 if self.weights is None else float(1 / np.mean(self.weights**2))
+
+    def weighted(self, rows: Floats) -> Floats:
+        """Least squares works on each subject's values times the root of its weight."""
+        return rows if self.roots is None else rows * self.roots
+
+    def unweighted(self, rows: Floats) -> Floats:
+        return rows if self.roots is None else rows / self.roots
 
     @cached_property
     def n_clusters(self) -> int | None:
@@ -42,7 +60,8 @@ class Sampling:
             None if codes is None else np.unique(codes[rows], return_inverse=True)[1]
             for codes in (self.clusters, self.strata)
         )
-        return replace(self, clusters=clusters, strata=strata)
+        weights = None if self.weights is None else self.weights[rows] / self.weights[rows].mean()
+        return replace(self, clusters=clusters, strata=strata, weights=weights)
 
     def units(self, n: int) -> list[Ints]:
         """The rows of each independent unit: one array, units × rows, for each size of unit."""

@@ -3,6 +3,8 @@
 from medformula.common.arrays import Floats, Ints, Progress
 from medformula.equations import Equations
 from medformula.errors import DataError
+from medformula.inference.interaction import interaction_estimate
+from medformula.inference.latent import leading_factors
 from medformula.inference.likelihood.effects import likelihood_estimate
 from medformula.inference.linear import linear_estimate
 from medformula.inference.options import Options
@@ -31,5 +33,16 @@ def estimate(
             f"Too few rows: {len(mediators):,} leave {dof} degrees of freedom after the exposure "
             "and covariates. Use fewer covariates, or more rows."
         )
-    problem = Problem(mediators, equations, options, blocks, through, progress)
+    problem = Problem(
+        mediators, with_factors(mediators, equations, options), options, blocks, through, progress
+    )
+    if equations.interacts:
+        return interaction_estimate(problem, mediators)
     return (linear_estimate if equations.outcome.family.is_linear else likelihood_estimate)(problem)
+
+
+def with_factors(mediators: Floats, equations: Equations, options: Options) -> Equations:
+    """With the latent factors that were asked for, unless the equations have them already."""
+    if not options.latent or equations.n_factors:
+        return equations
+    return equations.with_factors(leading_factors(mediators, equations, options.latent))

@@ -33,7 +33,9 @@ def fitted_leverage(found: Estimate, mediators: Floats, equations: Equations) ->
     """The leverage of the exposure, the covariates and the mediators that the fit uses."""
     assert found.workings
     regression, used = equations.for_outcome, np.flatnonzero(found.workings.coefficients)
-    rows = regression.residual(mediators[:, found.kept[used]].T / found.scale[used, None])
+    rows = regression.residual(
+        equations.sampling.weighted(mediators[:, found.kept[used]].T / found.scale[used, None])
+    )
     values, vectors = np.linalg.eigh(rows @ rows.T)
     real = values > COLLINEAR**2 * values.max(initial=0)
     basis = (vectors[:, real] / np.sqrt(values[real])).T @ rows

@@ -2,8 +2,12 @@
 
 import numpy as np
 
-from medformula.inference.covariance import covariance
+from medformula.common.arrays import Floats
+from medformula.equations.regression import Regression
+from medformula.inference.correction import Correction
+from medformula.inference.covariance import covariance, set_effect
 from medformula.inference.methods.choice import fit_outcome
+from medformula.inference.own_weight import without_own_pull
 from medformula.inference.problem import Problem
 from medformula.inference.record import Estimate, Workings
 
@@ -16,12 +20,30 @@ def linear_estimate(problem: Problem) -> Estimate:
         equations.share_covariates,
     )
     fit = fit_outcome(columns, equations, options, lambda: problem.strongest(second.dof))
-    indirect = adjusted = problem.corrected(fit, problem.loadings, first.metric)
-    if not shared:
-        adjusted = problem.corrected(fit, problem.outcome_loadings, second.metric)
-    unmediated = second.contrasts @ (equations.outcome.values - equations.outcome.values.mean())
+    sampling, plain = equations.sampling, equations.without_factors()
+
+    def corrected(loadings: Floats, regression: Regression) -> Correction:
+        found = problem.corrected(fit, loadings, regression.metric)
+        is_pulled = sampling.efficiency < 1 - 1e-12 and fit.method.guards_bias
+        return without_own_pull(found, fit, columns, regression) if is_pulled else found
+
+    indirect = adjusted = corrected(problem.loadings, first)
+    if not shared and not np.allclose(problem.loadings, problem.outcome_loadings, 1e-11, 1e-11):
+        adjusted = corrected(problem.outcome_loadings, second)
+    values = equations.outcome.values
+    unmediated = second.contrasts @ sampling.weighted(values - values.mean())
     mediated, beside = problem.mediated(fit.coefficients)
     matrix = covariance(fit, columns, equations, options, indirect, adjusted, mediated, beside)
+    if equations.n_factors:
+        matrix += problem.of_factors(fit.coefficients, values)
+        if shared := plain.share_covariates and np.allclose(first.metric, second.metric, 1e-9, 0):
+            variance = float(plain.response @ plain.response) / first.dof
+            set_effect(
+                matrix,
+                2,
+                problem.errors.of(first.contrasts, plain.response, variance),
+                first.metric,
+            )
     rows = {
         "indirect": (indirect.values, np.inf),
         "direct": (
@@ -38,4 +60,4 @@ def linear_estimate(problem: Problem) -> Estimate:
     )
     forms = np.vstack((indirect.forms, second.contrasts - adjusted.forms))
     workings = Workings(fit.coefficients, fit.residual, mediated, forms)
-    return problem.estimate(fit, indirect, rows, matrix, residual, workings)
+    return problem.estimate(fit, indirect, rows, matrix, sampling.unweighted(residual), workings)

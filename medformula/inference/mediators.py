@@ -32,7 +32,9 @@ def exposure_p_values(
     if robust:
         n, std_errors = len(mediators), np.empty_like(std_errors)
         for span in chunks(len(found.kept), n, CACHE_CELLS):
-            residuals = regression.residual(mediators[:, found.kept[span]].T.astype(np.float64))
+            residuals = regression.residual(
+                equations.sampling.weighted(mediators[:, found.kept[span]].T.astype(np.float64))
+            )
             for contrast, row in zip(regression.contrasts, std_errors, strict=True):
                 scores = errors.pooled(residuals * contrast)
                 row[span] = np.sqrt((scores**2).sum(axis=1) * n / regression.dof)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from medformula.common.arguments import check_choice, is_number
+from medformula.common.arguments import check_choice, check_count, is_number
 from medformula.errors import MedformulaError
 from medformula.inference.methods.traits import METHODS, Method
 
@@ -23,12 +23,14 @@ class Options:
     pilot: Any = None
     balance: bool = True
     robust: bool = False
+    latent: int = 0
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHOD_CHOICES)
         check_choice("test", self.test, TESTS)
         check_choice("solver", self.solver, ("auto", "homotopy", "cvxpy"))
         check_choice("balance", self.balance, (True, False))
+        check_count("latent", self.latent, least=0)
         if not is_number(self.tau) or self.tau < 0:
             raise MedformulaError(f"tau must be a number, 0 or more, not {self.tau!r}.")
         if self.mu is not None and (not is_number(self.mu) or self.mu <= 0):

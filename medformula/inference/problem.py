@@ -78,6 +78,22 @@ class Problem:
             return self.columns.combine(coefficients)
         return self.equations.for_mediators.residual(self.columns.combine_unadjusted(coefficients))
 
+    def of_factors(self, coefficients: Floats, predictor: Floats) -> Floats | float:
+        """The covariance from the factors' own effect on the outcome, which counts as direct.
+
+        They are orthogonal to the exposure by construction, and the real ones only on average.
+        """
+        equations, first = self.equations, self.equations.for_mediators
+        if not equations.n_factors:
+            return 0.0
+        weighted = equations.sampling.weighted
+        rest = weighted(predictor) - self.columns.combine_unadjusted(coefficients)
+        along = equations.without_factors().for_outcome.residual(
+            rest
+        ) - equations.for_outcome.residual(rest)
+        variance = self.errors.of(first.contrasts, along, float(along @ along) / first.dof)
+        return np.kron([[0, 0, 0], [0, 1, 1], [0, 1, 1]], variance)
+
     def estimate(
         self,
         fit: OutcomeFit,

@@ -62,6 +62,10 @@ class Estimate:
     """The largest w_i²/‖w‖²: how much one row carries of a direction's variance."""
     noise_variance: float
     design_effect: float = 1.0
+    decomposition: Effects | None = None
+    """With an interaction between the exposure and the mediators, its six effects."""
+    level_thetas: Floats | None = None
+    """Then also θ at each exposed level, q × p."""
     workings: Workings | None = None
     """None in what an old release stored."""
 
@@ -74,5 +78,7 @@ class Estimate:
     def is_unidentified(self) -> bool:
         """Whether a direction could not reach even the λ that the theory asks for."""
         usual = tolerances(len(self.residual), len(self.kept), np.ones(1))[0]
+        if self.decomposition is not None:  # its directions were found on fewer rows
+            usual *= 2
         usual *= np.sqrt(self.design_effect)
         return self.method.guards_bias and self.tolerance > usual * (1 + 1e-9)

@@ -8,6 +8,7 @@ from medformula.common.arrays import CACHE_CELLS, Floats, Ints, Progress, chunks
 from medformula.equations import Equations
 from medformula.errors import DataError
 from medformula.inference.design_effect import design_effect
+from medformula.solvers.columns import Columns, Mapped
 
 _HELD = 2**21  # up to this many entries, X is formed; beyond it, M stands in for it
 
@@ -27,12 +28,14 @@ class Standardised:
     spread
         The residual standard deviation in the mediator equation, over `scale`.
     design_effect
-        What clusters multiply the variance of X'y by, where that matters; otherwise 1.
+        What clusters and weights multiply the variance of X'y by, where that matters; otherwise 1.
     """
 
     def __init__(
         self, mediators: Floats, equations: Equations, progress: Progress | None = None
     ) -> None:
+        rounding = 4e-7 if mediators.dtype == np.float32 else 1e-11
+        self._sampling, mediators = equations.sampling, equations.sampling.weighted(mediators.T).T
         self._mediators, self._regression = mediators, equations.for_outcome
         first, second = equations.for_mediators, equations.for_outcome
         n, p = mediators.shape
@@ -49,7 +52,6 @@ class Standardised:
             if progress:
                 progress(span.start / p)
 
-        rounding = 4e-7 if mediators.dtype == np.float32 else 1e-11
         self.kept = np.flatnonzero((squares > rounding**2 * fitted).all(axis=0))
         if not len(self.kept):
             raise DataError(
@@ -67,7 +69,13 @@ class Standardised:
             held = held[kept]
             held *= 1 / self.scale[:, None]
         self._held = held
-        self.design_effect = design_effect(self, equations)
+        self.design_effect = design_effect(self, equations) / equations.sampling.efficiency
+
+    @property
+    def unweighted(self) -> Columns:
+        """X without the roots of the weights, as a linear predictor has it."""
+        undo = self._sampling.unweighted
+        return self if self._sampling.weights is None else Mapped(self, undo, undo)
 
     def take(self, positions: Ints) -> Floats:
         if self._held is not None:

@@ -1,8 +1,5 @@
 """The public classes that hold results."""
 
-from medformula.results.calibration import Calibration
-from medformula.results.comparison import Comparison, compare
 from medformula.results.fit import Result
-from medformula.results.scan import ScanResult
 
-__all__ = ["Calibration", "Comparison", "Result", "ScanResult", "compare"]
+__all__ = ["Result"]  # pickles of format 1 name it here

@@ -12,14 +12,16 @@ from medformula.errors import MedformulaError
 from medformula.notes import said
 from medformula.report.content.comparison import comparison_document
 from medformula.report.summary import Summary
-from medformula.results.fit import Result
+from medformula.results.estimates import Estimates
 from medformula.results.packing import pack_analysis, unpack_analysis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def compare(results: Mapping[str, Result] | Sequence[Result], alpha: float = 0.05) -> "Comparison":
+def compare(
+    results: Mapping[str, Estimates] | Sequence[Estimates], alpha: float = 0.05
+) -> "Comparison":
     """Set results side by side, and point out when they used different rows.
 
     Parameters
@@ -38,7 +40,7 @@ def compare(results: Mapping[str, Result] | Sequence[Result], alpha: float = 0.0
     if not isinstance(results, Mapping) or not results:
         raise MedformulaError("compare() takes results by name: {'crude': r1, 'adjusted': r2}.")
     for name, result in results.items():
-        if not isinstance(result, Result):
+        if not isinstance(result, Estimates):
             raise MedformulaError(
                 f"{name!r} is a {type(result).__name__}, not a Result. Compare what fit() returns."
             )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from medformula.analysis.fitted import Analysis
+from medformula.analysis.fitted import Analysis, Pooling
 from medformula.compiler import Compiled, Design, Roles, Source, compile_model
 from medformula.compiler.data.alignment import is_default
 from medformula.compiler.data.cells import standard
@@ -53,11 +53,14 @@ def pack_analysis(analysis: Analysis) -> State:
         ),
         options=plain(analysis.options),
         through=analysis.through,
+        pooling=analysis.pooling
+        and plain(analysis.pooling, notes=pack_notes(analysis.pooling.notes)),
         estimate=plain(
             found,
             method=found.method.name,
             effects=plain(found.effects),
             test=plain(found.test),
+            decomposition=found.decomposition and plain(found.decomposition),
             workings=found.workings and plain(found.workings),
         ),
     )
@@ -78,10 +81,18 @@ def unpack_analysis(state: State) -> Analysis:
         design["index"] = pd.Index(index["labels"]).set_names(index["names"])
     if design.get("codebook"):
         design["codebook"] = _unpack_codebook(design["codebook"])
+    if found.get("decomposition"):
+        found["decomposition"] = Effects(**found["decomposition"])
+    if pooling := state.get("pooling"):
+        pooling = Pooling(**pooling | {"notes": unpack_notes(pooling["notes"])})
     found["workings"] = Workings(**found["workings"]) if found.get("workings") else None
     found["test"] = JointTest(**found["test"])
     return Analysis(
-        Design(**design), Options(**state["options"]), Estimate(**found), state.get("through")
+        Design(**design),
+        Options(**state["options"]),
+        Estimate(**found),
+        state.get("through"),
+        pooling,
     )
 
 

@@ -74,7 +74,7 @@ class ScanResult(Shown):
     def summary(self, alpha: float = 0.05, *, top: int = 10) -> Summary:
         """Describe the scan, and list its `top` sets; those below `alpha` stand out."""
         check_count("top", top, least=0)
-        compiled, request, conditional = self._fitter
+        compiled, request, conditional, _ = self._fitter
         mediators, equations, roles = self._fitter.contents()
         document = scan_document(
             self.tidy(alpha),
@@ -149,7 +149,7 @@ class ScanResult(Shown):
         return self.summary()
 
     def __getstate__(self) -> storage.State:
-        compiled, request, conditional = self._fitter
+        compiled, request, conditional, _ = self._fitter
         return storage.stamp(
             model=pack_model(compiled),
             request=storage.plain(request, options=storage.plain(request.options)),
@@ -162,7 +162,7 @@ class ScanResult(Shown):
     def __setstate__(self, state: storage.State) -> None:
         state = storage.upgraded("scan", state)
         request = {**state["request"], "options": Options(**state["request"]["options"])}
-        self._fitter = Fitter(
+        self._fitter = Fitter.of(
             unpack_model(state["model"]), Request(**request), state["conditional"]
         )
         self._sets = Sets(**state["sets"] | {"notes": unpack_notes(state["sets"]["notes"])})

@@ -139,6 +139,8 @@ def _model(fitter: Fitter, auto: str = "auto") -> str:
             _settings(options.pilot),
             equations.sampling.clusters is not None,
         ],
+        *[f"latent {options.latent}"] * bool(options.latent),
+        *["interaction"] * equations.interacts,
         *["conditional"] * fitter.conditional,
         *[[family.name, equations.sampling.case_control]] * (not family.is_linear),
     ]
@@ -147,7 +149,12 @@ def _model(fitter: Fitter, auto: str = "auto") -> str:
 
 def _header(fitter: Fitter) -> dict[str, Any]:
     mediators, equations, _ = fitter.contents()
-    further = equations.outcome.time, equations.outcome.offset, equations.sampling.strata
+    further = (
+        equations.outcome.time,
+        equations.outcome.offset,
+        equations.sampling.strata,
+        equations.sampling.weights,
+    )
     data = hashlib.sha256(json.dumps([mediators.names.tolist(), equations.terms]).encode())
     for array in (
         mediators.values,

@@ -2,17 +2,19 @@
 
 from dataclasses import replace
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from medformula.analysis.fitted import Analysis
 from medformula.analysis.request import Request
 from medformula.analysis.tables import with_references
-from medformula.common.arrays import Ints
-from medformula.compiler import Compiled, Roles
+from medformula.common.arrays import Floats, Ints
+from medformula.compiler import Compiled, Design, Roles
 from medformula.compiler.sample.mediator_matrix import Mediators
 from medformula.equations import Equations
 from medformula.errors import DataError, MedformulaError
+from medformula.inference.latent import leading_factors
 from medformula.notes import Note
 from medformula.notes import runs as say
 
@@ -50,6 +52,9 @@ class Record(NamedTuple):
         return cls(**fields)._replace(notes=tuple(map(Note.restore, stored["notes"])))
 
 
+_ADJUSTED: WeakKeyDictionary[Equations, tuple[Floats, Equations]] = WeakKeyDictionary()
+
+
 class Fitter(NamedTuple):
     """A model and the choices for its fits: all that a worker needs."""
 
@@ -57,6 +62,35 @@ class Fitter(NamedTuple):
     request: Request
     conditional: bool = False
     """Whether each set's effect is given all the other mediators."""
+    factors: Floats | None = None
+    """The latent factors of all the mediators, on every row of the data."""
+
+    @classmethod
+    def of(cls, compiled: Compiled, request: Request, conditional: bool) -> "Fitter":
+        if not (number := request.options.latent) or conditional:
+            return cls(compiled, request, conditional)
+        # A set's rows must not depend on the gaps of mediators outside it.
+        complete = np.flatnonzero(compiled.contents(request.cluster)[0].n_gaps == 0)
+        is_filled = compiled.source.impute is not None or len(complete) == len(
+            compiled.mediator_names
+        )
+        if not is_filled and not len(complete):
+            raise DataError("Every mediator has gaps, so there are no factors. Give impute= too.")
+        design = compiled.design(None if is_filled else complete, request.cluster)
+        factors = np.zeros((design.rows_given, number))
+        factors[design.equations.rows] = leading_factors(design.mediators, design.equations, number)
+        return cls(compiled, request, conditional, factors)
+
+    def _adjusted(self, design: Design) -> Design:
+        if self.factors is None:
+            return design
+        equations, known = design.equations, _ADJUSTED.get(design.equations)
+        if known is None or known[0] is not self.factors:
+            known = _ADJUSTED[equations] = (
+                self.factors,
+                equations.with_factors(self.factors[equations.rows]),
+            )
+        return replace(design, equations=known[1])
 
     def contents(self) -> tuple[Mediators, Equations, Roles]:
         """The model before any set's gaps have cost it rows."""
@@ -66,7 +100,9 @@ class Fitter(NamedTuple):
         if not len(members):
             raise DataError("None of its members is among the model's mediators.")
         if not self.conditional:
-            return Analysis.run(self.compiled.design(members, self.request.cluster), self.request)
+            return Analysis.run(
+                self._adjusted(self.compiled.design(members, self.request.cluster)), self.request
+            )
         whole = self.compiled.design(None, self.request.cluster)
         outside = ~whole.mediator_names.isin(self.compiled.mediator_names.take(members))
         if not outside.any():

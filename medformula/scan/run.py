@@ -6,6 +6,7 @@ from typing import Any
 
 from medformula.analysis.fitted import Analysis
 from medformula.errors import MedformulaError
+from medformula.inference.interaction import check_interaction
 from medformula.inference.likelihood.effects import NO_BLOCKS
 from medformula.inference.likelihood.working import check_family
 from medformula.notes import Note
@@ -30,7 +31,9 @@ def run_scan(
     """A record for each set, and notes on the run."""
     # A mistake in these would fail every set alike, so it stops the scan, before any file is made.
     count_workers(n_jobs, client)
-    check_family(fitter.request.options, fitter.contents()[1])
+    equations = fitter.contents()[1]
+    check_family(options := fitter.request.options_for(equations), equations)
+    check_interaction(options, equations, fitter.conditional)
     if fitter.conditional:
         design = fitter.compiled.design(None, fitter.request.cluster)
         if (

@@ -109,7 +109,7 @@ def run_trials(
 
 def _bench(analysis: Analysis, alpha: float, seed: int) -> _Bench:
     design, found = analysis.design, analysis.estimate
-    equations = design.equations
+    equations = design.equations.without_factors()
     plasmode = Plasmode.of(design.mediators, equations)
     term = int(np.abs(found.beta / found.beta_errors).max(axis=1).argmax())
     strength = np.abs(plasmode.beta[term])

@@ -25,7 +25,7 @@ class Plasmode:
         rows = columns.take(np.arange(columns.shape[1]))
         if not first.share_covariates:  # cases and controls differ by more than the exposure
             rows = first.for_mediators.residual(rows)
-        return cls(rows, columns.loadings)
+        return cls(first.sampling.unweighted(rows), columns.loadings)
 
     def mediators(self, exposure: Floats, beta: Floats, rng: np.random.Generator) -> Floats:
         """n × p new mediators, in which each subject has the residuals of another."""

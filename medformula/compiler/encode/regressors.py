@@ -46,10 +46,17 @@ class _Side:
     """The level coded as zero, for each factor that has one."""
     term_of: list[int]
     """For each of the exposure's columns, the position of its term."""
+    owners: tuple[str, ...]
+    """The term of each covariate column."""
 
 
 def build_equations(
-    terms: Terms, roles: Roles, encoder: Encoder, rows: Ints, clusters: Ints | None
+    terms: Terms,
+    roles: Roles,
+    encoder: Encoder,
+    rows: Ints,
+    clusters: Ints | None,
+    weights: Floats | None,
 ) -> Built:
     """`rows` are the encoder's rows as positions in the data."""
     needed = 1 + len(terms.exposures) + SPARE_ROWS
@@ -74,6 +81,12 @@ def build_equations(
             )
     covariates = first.covariates if _same_span(first, second) else second.covariates
     sampling = build_sampling(terms, encoder, outcome.values, clusters)
+    if weights is not None:
+        weights = weights / weights.max()
+        sampling = replace(sampling, weights=weights / weights.mean())
+    if terms.interacts:
+        _check_levels(first, terms)
+    owners = first.owners, (first if covariates is first.covariates else second).owners
     groups = terms.variables()
     variables = tuple(groups[at] for at in first.term_of)
     equations = Equations(
@@ -85,6 +98,8 @@ def build_equations(
         first.names,
         rows,
         variables,
+        owners,
+        interacts=terms.interacts,
     )
     holds = tuple(where_terms_hold(terms.exposures, second.references | first.references))
     encoder.notes += [say.main_term(*each) for each in holds]
@@ -94,6 +109,14 @@ def build_equations(
         roles, references=references, holds=holds, event=event, ratio=outcome.family.ratio(outcome)
     )
     return Built(equations, roles, _codebook(terms, encoder), tuple(dict.fromkeys(encoder.notes)))
+
+
+def _check_levels(side: _Side, terms: Terms) -> None:
+    if not np.isin(side.exposure, (0, 1)).all() or side.exposure.sum(axis=1).max() > 1:
+        raise terms.exposures[0].span.error(
+            "An interaction with the mediators needs an exposure with levels: a factor against its "
+            "reference, or 0 and 1. Write C(dose) or cut it into groups, or join them with +."
+        )
 
 
 def _codebook(terms: Terms, encoder: Encoder) -> Codebook:
@@ -148,12 +171,13 @@ def _side(exposures: tuple[Term, ...], covariates: tuple[Term, ...], encoder: En
     encoded = encoder.encode([*exposures, *covariates])
     exposed, adjusted = encoded[: len(exposures)], encoded[len(exposures) :]
     width = sum(len(item.names) for item in encoded)
-    basis, kept, dropped = Basis(n_rows, width), [], []
+    basis, kept, owners, dropped = Basis(n_rows, width), [], [], []
     for item in adjusted:
         dropped += [] if item.names else [item.term.label]
         for name, column in zip(item.names, item.values.T, strict=True):
             if basis.add(name, column):
                 kept.append(column)
+                owners.append(item.term.label)
             else:
                 dropped.append(name)
     by_term = [_exposure_columns(item, encoder) for item in exposed]
@@ -177,6 +201,7 @@ def _side(exposures: tuple[Term, ...], covariates: tuple[Term, ...], encoder: En
         basis,
         {factor: level for factor, level in references.items() if level is not None},
         [at for at, pairs in enumerate(by_term) for _ in pairs],
+        tuple(owners),
     )
 
 

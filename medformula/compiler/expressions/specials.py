@@ -22,7 +22,7 @@ def is_users_own(name: str, names: Names) -> bool:
 def special_term(node: Code, names: Names) -> Term:
     assert node.function
     assert node.arguments
-    span, given = node.span, list(_arguments(node.arguments))
+    span, given = node.span, list(arguments(node.arguments))
     keywords = [keyword for keyword, _ in given]
     if node.function == SURVIVAL:
         if len(given) > 2 or "time2" in keywords:
@@ -41,7 +41,7 @@ def special_term(node: Code, names: Names) -> Term:
     return Term(tuple(names.factor(part) for _, part in given), span, special=node.function)
 
 
-def _arguments(span: Span) -> Iterator[tuple[str | None, Span]]:
+def arguments(span: Span) -> Iterator[tuple[str | None, Span]]:
     """Each argument's keyword, if it has one, and its text."""
     source, start, depth, ends = span.source, span.start, 0, []
     for piece in _PIECE.finditer(source, span.start, span.end):

@@ -8,6 +8,9 @@ import numpy as np
 from medformula.common.arrays import Ints
 from medformula.language.syntax import Span
 
+CROSSED = ":"
+"""Marks a term that is an exposure times some mediators, which are its last factor."""
+
 
 @dataclass(frozen=True)
 class Factor:
@@ -32,7 +35,7 @@ class Term:
     selected: bool = False
     """Whether a selector or a table brought it, rather than its name."""
     special: str = ""
-    """Surv, offset or strata, if the factors are that function's arguments."""
+    """Surv, offset or strata, if the factors are that function's arguments; or `CROSSED`."""
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Term) and (set(self.factors), self.special) == (
@@ -50,6 +53,8 @@ class Term:
     @property
     def text(self) -> str:
         texts = [factor.text for factor in self.factors]
+        if self.special == CROSSED:
+            return ":".join(texts)
         return f"{self.special}({', '.join(texts)})" if self.special else ":".join(texts)
 
     @property

@@ -9,7 +9,14 @@ from medformula.common.arrays import Ints
 from medformula.common.wording import listing, quote
 from medformula.compiler.expressions.block_functions import FUNCTIONS
 from medformula.compiler.expressions.specials import SURVIVAL
-from medformula.compiler.expressions.terms import Item, Selection, Term, all_ids, column_ids
+from medformula.compiler.expressions.terms import (
+    CROSSED,
+    Item,
+    Selection,
+    Term,
+    all_ids,
+    column_ids,
+)
 from medformula.compiler.resolve.resolver import Resolver
 from medformula.compiler.resolve.sides import Sides, Terms
 from medformula.errors import DataError, FormulaError
@@ -48,12 +55,34 @@ def special_terms(blocks: list[Sides], last: Sides, name: str) -> tuple[Term, ..
         for item in side.right:
             if isinstance(item, Term) and item.special == SURVIVAL:
                 raise item.span.error("Surv() is an outcome, so it belongs on the left of ~.")
+            if isinstance(item, Term) and item.special == CROSSED and side is not last:
+                raise item.span.error(
+                    "An interaction with a mediator belongs in the outcome equation."
+                )
             if isinstance(item, Term) and item.special and side is not last:
                 raise item.span.error(
                     f"{item.special}() belongs in the outcome equation alone. Remove it here, or "
                     "write its column as a plain covariate."
                 )
     return tuple(dict.fromkeys(t for t in last.right if isinstance(t, Term) and t.special == name))
+
+
+def check_crossed(
+    crossed: tuple[Term, ...], exposures: tuple[Term, ...], mediators: Ints, resolver: Resolver
+) -> None:
+    """All the mediators may be crossed with a lone exposure, and nothing else may."""
+    for term in crossed:
+        if [set(term.factors[:-1])] != [set(each.factors) for each in exposures]:
+            raise term.span.error(
+                "An interaction with a mediator is covered only for the exposure, and only if "
+                "there is one. Join these with +, or fit each stratum with subset=."
+            )
+    ids = [resolver.crossed[term.factors[-1].code] for term in crossed]
+    if crossed and not np.array_equal(np.unique(np.concatenate(ids)), np.sort(mediators)):
+        raise crossed[0].span.error(
+            "An interaction with a mediator must cover all the mediators, and nothing else: "
+            "y ~ a * M + age."
+        )
 
 
 def beside_mediators(items: list[Item], mediators: Ints) -> list[Item]:

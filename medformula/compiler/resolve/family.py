@@ -21,6 +21,16 @@ def choose_family(source: Source, terms: Terms) -> Family:
             f"case_control=True needs a logistic model, not a {family.model} one. Put the case "
             "status on the left and leave out family=; for matched sets, add strata(set)."
         )
+    if source.case_control and source.weights is not None:
+        raise MedformulaError(
+            "Weights that undo the sampling make case_control= needless, and others cannot be "
+            "combined with it. Use family='binomial' with weights=."
+        )
+    if terms.interacts and not family.is_linear:
+        raise terms.outcome.span.error(
+            f"An interaction with the mediators is covered for a continuous outcome, and not in a "
+            f"{family.model} model. Join the exposure and the mediators with +."
+        )
     if terms.strata and source.case_control:
         return CONDITIONAL
     if terms.strata and not family.takes_strata:

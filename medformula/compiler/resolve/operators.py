@@ -79,7 +79,7 @@ def apply(function: str, argument: Node, items: list[Item]) -> list[Item]:
     wrong = [leaf.span for leaf in leaves(argument) if isinstance(leaf, Number)]
     wrong += [item.span for item in items if isinstance(item, Term)]
     if wrong:
-        raise wrong[0].error(_arithmetic(function))
+        raise wrong[0].error(_arithmetic(function.split()[0]))
     return [
         replace(item, functions=(*item.functions, function), call=None)
         for item in items

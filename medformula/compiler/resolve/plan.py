@@ -1,13 +1,13 @@
 """Gives each equation, term and column its role. No cell of the data is read here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from medformula.common.arrays import Ints
 from medformula.common.wording import listing
 from medformula.compiler.expressions.specials import OFFSET, STRATA
-from medformula.compiler.expressions.terms import Selection, Term, all_ids, column_ids
+from medformula.compiler.expressions.terms import CROSSED, Selection, Term, all_ids, column_ids
 from medformula.compiler.resolve import conflicts
 from medformula.compiler.resolve.exposure import check_exposures, find_exposures
 from medformula.compiler.resolve.resolver import Resolver
@@ -32,6 +32,8 @@ class Plan:
     sides: tuple[Sides, ...]
     """The mediator equations, then the outcome equation."""
     notes: tuple[Note, ...]
+    log_ratios: dict[str, tuple[Ints, float]]
+    """The parts and the pseudocount of each clr() in `chains`."""
 
 
 def make_plan(resolver: Resolver, exposure: object) -> Plan:
@@ -59,6 +61,13 @@ def make_plan(resolver: Resolver, exposure: object) -> Plan:
         resolver.borrowed = [term for term in others(lender) if term not in exposures]
         for side in borrowers:
             side.right = resolver.resolve(side.equation.right)
+    if crossed := conflicts.special_terms(blocks, last, CROSSED):
+        conflicts.check_crossed(crossed, exposures, mediators, resolver)
+        # M + a * M names the block twice.
+        once = {
+            (i.ids.tobytes(), i.functions) if isinstance(i, Selection) else i: i for i in last.right
+        }
+        last.right = list(once.values())
     conflicts.check_outcome_equation(blocks, last, mediators, names)
     covariates = []
     for side in sides:
@@ -66,7 +75,9 @@ def make_plan(resolver: Resolver, exposure: object) -> Plan:
         check_exposures(exposures, terms, side.equation)
         covariates.append(tuple(term for term in dict.fromkeys(terms) if term not in exposures))
     conflicts.check_same_covariates(blocks, covariates)
-    terms_ = Terms(outcome, exposures, covariates[0], covariates[-1], offsets, strata)
+    terms_ = Terms(
+        outcome, exposures, covariates[0], covariates[-1], offsets, strata, interacts=bool(crossed)
+    )
     conflicts.check_columns(terms_, mediators, resolver)
     chains, chain_of = _chains(blocks, mediators, names)
     notes += _unused_groups(resolver, np.concatenate((mediators, terms_.ids))) + conflicts.doubts(
@@ -74,8 +85,13 @@ def make_plan(resolver: Resolver, exposure: object) -> Plan:
     )
     notes += dict.fromkeys(resolver.notes)
     block_of = np.repeat(np.arange(len(ids)), [len(block) for block in ids])
-    roles = _roles(terms_, blocks, resolver)
-    return Plan(terms_, mediators, block_of, chains, chain_of, roles, tuple(sides), tuple(notes))
+    used = {
+        name: parts for name, parts in resolver.log_ratios.items() if any(name in c for c in chains)
+    }
+    roles = replace(_roles(terms_, blocks, resolver), has_log_ratios=bool(used))
+    return Plan(
+        terms_, mediators, block_of, chains, chain_of, roles, tuple(sides), tuple(notes), used
+    )
 
 
 def _resolve_equations(resolver: Resolver) -> list[Sides]:
@@ -161,6 +177,7 @@ def _roles(terms: Terms, blocks: list[Sides], resolver: Resolver) -> Roles:
     exposures = written(terms.exposures)
     first = " + ".join(exposures + written(terms.mediator_covariates))
     second = exposures + [name for name, _ in described] + written(terms.outcome_covariates)
+    second += [f"{exposures[0]}:{name}" for name, _ in described] * terms.interacts
     second += written(terms.offsets + terms.strata)
     return Roles(
         equations=(

@@ -1,18 +1,29 @@
 """Looks up the names in a tree, and carries out its operators."""
 
 import re
+import zlib
 from dataclasses import replace
 
 import numpy as np
 
+from medformula.common.arguments import is_number
+from medformula.common.arrays import Ints
 from medformula.common.wording import quote
 from medformula.compiler.data.adapters import read_data
 from medformula.compiler.data.column_index import Catalog, Sheet
 from medformula.compiler.expressions.block_functions import block_function
 from medformula.compiler.expressions.placeholders import value_of
 from medformula.compiler.expressions.rewrite import Names, read_python
-from medformula.compiler.expressions.specials import SPECIALS, is_users_own, special_term
-from medformula.compiler.expressions.terms import Factor, Item, Selection, Term, all_ids, column_ids
+from medformula.compiler.expressions.specials import SPECIALS, arguments, is_users_own, special_term
+from medformula.compiler.expressions.terms import (
+    CROSSED,
+    Factor,
+    Item,
+    Selection,
+    Term,
+    all_ids,
+    column_ids,
+)
 from medformula.compiler.inputs import Source
 from medformula.compiler.resolve import operators
 from medformula.compiler.resolve.groups import (
@@ -67,6 +78,10 @@ class Resolver:
         self.waiting: Span | None = None
         """Where that word was met before it was known; the result is then only a draft."""
         self.notes: list[Note] = []
+        self.crossed: dict[str, Ints] = {}
+        """The mediators in each interaction, by the code of its last factor."""
+        self.log_ratios: dict[str, tuple[Ints, float]] = {}
+        """The parts and the pseudocount of each clr(), by its name as a block function."""
         self._open: list[str] = []
         self._selections: dict[tuple[Selector, Within], Selection] = {}
 
@@ -119,6 +134,8 @@ class Resolver:
         label = self.catalog.names[id]
         code, text = value_of(id), quote(label)
         for function in item.functions:
+            if function in self.log_ratios:
+                raise item.span.error("clr() is for a block of mediators, and not for covariates.")
             code, text = f"{function}({code})", f"{function}({text})"
         return Factor(code, text if item.functions else label, text, (id,), item.span)
 
@@ -176,6 +193,8 @@ class Resolver:
             if not is_users_own(node.function, self.names):
                 return [special_term(node, self.names)]
             self.notes.append(say.own_function(node.function))
+        if function == "clr" and node.arguments and (parts := self._log_ratios(node, within)):
+            return parts
         if function == "Q" and node.arguments:
             name = self.names.constant(span, read_python(span, node.arguments.text))
             return self._name(Name(span, str(name), quoted=True), within)
@@ -205,7 +224,8 @@ class Resolver:
             if isinstance(leaf, Code):
                 inner = self._argument(leaf)
                 function = (leaf.function or "").removeprefix("mf.").removeprefix("medformula.")
-                if function in SELECTORS or (inner and self.picks_many(inner)):
+                is_parts = function == "clr" and not callable(self.names.context.get("clr"))
+                if function in SELECTORS or is_parts or (inner and self.picks_many(inner)):
                     return True
         return False
 
@@ -252,6 +272,8 @@ class Resolver:
         return remaining
 
     def _operation(self, node: Operation, within: Within) -> list[Item]:
+        if node.operator in ("*", ":") and (crossed := self._with_mediators(node, within)):
+            return crossed
         if node.operator != "&":
             return operators.interact(
                 node, lambda part: self._operand(part, node.span, within), self.notes
@@ -268,6 +290,57 @@ class Resolver:
             )
         return common
 
+    def _with_mediators(self, node: Operation, within: Within) -> list[Item] | None:
+        """A * M or A:M, if one side is all mediators."""
+        for block, other in ((node.right, node.left), (node.left, node.right)):
+            items = [] if isinstance(block, Number | Operation) else self.resolve(block, within)
+            ids = column_ids(items)
+            if len(ids) and len(ids) == len(all_ids(items)) and np.isin(ids, self.responses).all():
+                terms, code = self._operand(other, node.span, within), f"block {_digest(ids)}"
+                self.crossed[code] = ids
+                last = Factor(code, block.span.text, block.span.text, (), block.span)
+                products = [
+                    Term((*term.factors, last), node.span, special=CROSSED) for term in terms
+                ]
+                mains = [item for term in terms for item in operators.as_items(term)] + items
+                return [*mains * (node.operator == "*"), *products]
+        return None
+
+    def _log_ratios(self, node: Code, within: Within) -> list[Item] | None:
+        """clr() of a block; None if this is the user's own function of one column."""
+        assert node.arguments
+        (_, first), *rest = list(arguments(node.arguments)) or [(None, node.span)]
+        if callable(self.names.context.get("clr")) and not self._is_block(first):
+            return None
+        pseudocount = (
+            self.names.constant(rest[0][1], read_python(rest[0][1], rest[0][1].text)) if rest else 0
+        )
+        if (
+            first is node.span
+            or rest[1:]
+            or (rest and rest[0][0] not in (None, "pseudocount"))
+            or not is_number(pseudocount)
+            or pseudocount < 0
+        ):
+            raise node.span.error(
+                "Write clr(block), or clr(block, pseudocount=0.5) if it has zeros."
+            )
+        items = self.resolve(inner := parse_terms(first), within)
+        ids = np.unique(column_ids(items))
+        if len(ids) < 2 or any(isinstance(item, Selection) and item.functions for item in items):
+            raise node.span.error(
+                "clr() takes two or more columns of shares or counts, as they are."
+            )
+        name = f"clr {pseudocount!r} {_digest(ids)}"
+        self.log_ratios[name] = ids, float(pseudocount)
+        return operators.apply(name, inner, items)
+
+    def _is_block(self, text: Span) -> bool:
+        try:
+            return self.picks_many(parse_terms(text))
+        except FormulaError:
+            return False
+
     def _operand(self, part: Node, whole: Span, within: Within) -> list[Term]:
         """One side of an interaction."""
         if isinstance(part, Number):
@@ -279,9 +352,9 @@ class Resolver:
         if len(caught := ids[np.isin(ids, self.responses)]):
             raise whole.error(
                 f"This is an interaction with a mediator or the outcome "
-                f"({self.catalog.names[caught[0]]}). The model is linear in the mediators, "
-                "with one slope for all subjects, so an exposure × mediator interaction is not "
-                "covered. Join them with +, or fit each stratum with subset=."
+                f"({self.catalog.names[caught[0]]}). Only the exposure may be crossed with the "
+                "mediators, as in y ~ a * M + age. Join others with +, or fit each stratum with "
+                "subset=."
             )
         operators.limit_terms(len(ids), whole)
         return list(dict.fromkeys(self.terms(items)))
@@ -296,3 +369,7 @@ class Resolver:
             if isinstance(leaf, Whole) or (inner and self._has_table(inner, (*seen, name))):
                 return True
         return False
+
+
+def _digest(ids: Ints) -> str:
+    return f"{zlib.crc32(np.unique(ids).astype('<i8').tobytes()):08x}"

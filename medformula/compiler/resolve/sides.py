@@ -31,6 +31,8 @@ class Terms:
     strata: tuple[Term, ...] = ()
     family: Family = GAUSSIAN
     case_control: bool = False
+    interacts: bool = False
+    """Whether the exposure is crossed with the mediators."""
 
     @property
     def all(self) -> tuple[Term, ...]:

@@ -10,6 +10,7 @@ from medformula.common.arrays import CACHE_CELLS, Floats, Ints, chunks
 from medformula.compiler.data.column_index import Catalog
 from medformula.compiler.expressions.block_functions import DOMAINS, FUNCTIONS
 from medformula.compiler.resolve.plan import Plan
+from medformula.compiler.sample.log_ratios import mean_logs
 from medformula.compiler.sample.rows import infinite
 from medformula.errors import DataError
 
@@ -26,6 +27,8 @@ class Mediators:
     chain_of: Ints
     extremes: Floats
     """2 × mediators: the least and the greatest value of each."""
+    log_ratios: dict[str, tuple[float, Floats]]
+    """For each clr(): its pseudocount, and the mean log of its parts on each row."""
 
     def take(self, columns: Ints, rows: Ints | None) -> Floats:
         """A copy of some columns, on some rows or all."""
@@ -36,14 +39,20 @@ class Mediators:
             values[chunk] = self.values[columns[chunk]][:, rows]
         return values
 
-    def transform(self, values: Floats, columns: Ints) -> None:
-        """Apply the block functions to a copy of `columns`, in place."""
+    def transform(self, values: Floats, columns: Ints, rows: Ints | None) -> None:
+        """Apply the block functions to a copy of `columns` on `rows`, in place."""
         chain_of = self.chain_of[columns]
         for number, chain in enumerate(self.chains):
             places = np.flatnonzero(chain_of == number) if chain else columns[:0]
             for chunk in chunks(len(places), values.shape[1]):
                 here = places[chunk]
-                values[here] = self._apply(chain, values[here], columns[here])
+                some, rest = values[here], chain
+                if chain[0] in self.log_ratios:
+                    (pseudocount, means), rest = self.log_ratios[chain[0]], chain[1:]
+                    some = np.log(some + np.float64(pseudocount)) - (
+                        means if rows is None else means[rows]
+                    )
+                values[here] = self._apply(rest, some, columns[here])
 
     def check_domains(self, columns: Ints) -> None:
         """Try the functions that work cell by cell, which fail or not whatever rows are used."""
@@ -90,4 +99,10 @@ def read_mediators(catalog: Catalog, plan: Plan, rows: Ints) -> Mediators:
     is_infinite = np.isinf(extremes).any(axis=0)
     if is_infinite.any():
         raise infinite(names[is_infinite].tolist())
-    return Mediators(values, names, plan.blocks, n_gaps, plan.chains, plan.chain_of, extremes)
+    log_ratios = {
+        name: (pseudocount, mean_logs(catalog, parts, pseudocount, rows))
+        for name, (parts, pseudocount) in plan.log_ratios.items()
+    }
+    return Mediators(
+        values, names, plan.blocks, n_gaps, plan.chains, plan.chain_of, extremes, log_ratios
+    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from medformula.common.arrays import Ints, Mask
+from medformula.common.arrays import Floats, Ints, Mask
 from medformula.common.wording import listing, quote
 from medformula.compiler.data.cells import is_missing, is_text, parse_numbers, standard, to_numbers
 from medformula.compiler.data.column_index import Catalog, Sheet
@@ -13,8 +13,9 @@ from medformula.compiler.data.variable import Variable
 from medformula.compiler.expressions.placeholders import value_of
 from medformula.compiler.inputs import Source
 from medformula.compiler.resolve.sides import Terms
+from medformula.compiler.sample.weights import check_weights
 from medformula.errors import DataError
-from medformula.notes import Note
+from medformula.notes import Note, further
 from medformula.notes import data as say
 from medformula.notes.data import worst
 
@@ -33,10 +34,16 @@ class Usable:
     gaps: tuple[tuple[str, int], ...]
     """(column, number of gaps) for the variables that have any."""
     notes: tuple[Note, ...]
+    weights: Floats | None
 
 
 def usable_rows(
-    source: Source, catalog: Catalog, terms: Terms, sheets: tuple[Sheet, ...], subset: Mask | None
+    source: Source,
+    catalog: Catalog,
+    terms: Terms,
+    sheets: tuple[Sheet, ...],
+    subset: Mask | None,
+    weights: Floats | None,
 ) -> Usable:
     keep = np.ones(catalog.data.n_rows, dtype=bool) if subset is None else subset.copy()
     lost, notes = [("outside the subset", int((~keep).sum()))], []
@@ -47,6 +54,11 @@ def usable_rows(
         lost.append((f"not in {sheet.name}", int((keep & (sheet.rows < 0)).sum())))
         keep &= sheet.rows >= 0
         notes += sheet.notes
+    if weights is not None and (idle := int((keep & (weights == 0)).sum())):
+        lost.append(("with a weight of zero", idle))
+        notes.append(further.zero_weights(idle))
+        keep &= weights != 0
+
     columns = {id: catalog.column(id) for id in terms.ids}
     gaps = {id: is_missing(column) & keep for id, column in columns.items()}
     for id in (id for id in terms.outcome.ids if is_text(columns[id])):
@@ -57,6 +69,8 @@ def usable_rows(
     if counts and source.missing == "raise":
         raise refusal(counts)
     rows = np.flatnonzero(keep & ~incomplete)
+    if weights is not None:
+        check_weights(weights, keep & ~incomplete)
     plain = {factor.code for term in terms.all[1:] if not term.special for factor in term.factors}
     variables = {}
     for id, column in columns.items():
@@ -71,7 +85,15 @@ def usable_rows(
             raise infinite([catalog.names[id]])
         variables[id] = Variable(catalog.names[id], column)
     some_lost = tuple((reason, number) for reason, number in lost if number)
-    return Usable(rows, variables, some_lost, int(incomplete.sum()), counts, tuple(notes))
+    return Usable(
+        rows,
+        variables,
+        some_lost,
+        int(incomplete.sum()),
+        counts,
+        tuple(notes),
+        None if weights is None else weights[rows],
+    )
 
 
 def refusal(gaps: tuple[tuple[str, int], ...]) -> DataError:

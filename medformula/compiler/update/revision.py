@@ -36,6 +36,7 @@ _OPTIONS = (
     "impute",
     "family",
     "case_control",
+    "weights",
 )
 
 
@@ -57,8 +58,9 @@ def revise(model: Compiled | Source, lines: str | Iterable[str] = (), **changes:
         raise MedformulaError(
             "A model made from arrays has no data= to replace. Call Model.from_arrays again."
         )
-    if "data" in changes and "subset" not in changes and isinstance(old.subset, np.ndarray):
-        raise DataError("subset= is a mask over the old rows. Pass it again, or subset=None.")
+    for name, kind in (("subset", "a mask"), ("weights", "an array")):
+        if "data" in changes and name not in changes and isinstance(getattr(old, name), np.ndarray):
+            raise DataError(f"{name}= is {kind} over the old rows. Pass it again, or {name}=None.")
     before = Resolver(old)
     draft = Draft(old, before, make_plan(before, old.exposure))
     kept_subset = old.subset if isinstance(old.subset, str) and "subset" not in changes else ""
@@ -99,7 +101,11 @@ def revise(model: Compiled | Source, lines: str | Iterable[str] = (), **changes:
         guessed = doubts.first_terms_differ.__name__
         draft.notes += [note for note in (*old.notes, *draft.plan.notes) if note.kind == guessed]
     draft.forget_unused(
-        keep={*given, *(s.left.name for s in statements if isinstance(s, Definition))}
+        keep={
+            *([new.weights] if isinstance(new.weights, str) else []),
+            *given,
+            *(s.left.name for s in statements if isinstance(s, Definition)),
+        }
     )
     return draft.source(new)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from medformula.common.wording import quote
 from medformula.compiler.expressions.specials import SPECIALS, is_users_own
-from medformula.compiler.expressions.terms import Item, Term, all_ids
+from medformula.compiler.expressions.terms import Item, Term, all_ids, column_ids
 from medformula.compiler.inputs import Source
 from medformula.compiler.resolve.conflicts import beside_mediators
 from medformula.compiler.resolve.exposure import first_written, named_exposures
@@ -17,7 +17,7 @@ from medformula.compiler.resolve.operators import subtract
 from medformula.compiler.resolve.plan import Plan
 from medformula.compiler.resolve.resolver import BORROWED, Resolver
 from medformula.language.parser import parse_terms
-from medformula.language.syntax import Definition, Dot, Equation, Name, Node, summands
+from medformula.language.syntax import Definition, Dot, Equation, Name, Node, Operation, summands
 from medformula.language.tokens import BACKTICKED, STRING
 from medformula.notes import Note
 from medformula.notes import data as say
@@ -155,8 +155,11 @@ class Draft:
         """The change without the removals that concern only other equations."""
 
         def is_special(part: Node) -> bool:
-            """Offsets and strata belong to the outcome equation alone."""
+            """Offsets, strata and interactions with mediators are the outcome's alone."""
             name = getattr(part, "function", None)
+            if isinstance(part, Operation):
+                items = _items(part.span.text, resolver)
+                return any(isinstance(item, Term) and item.special for item in items)
             return name in SPECIALS and not is_users_own(str(name), resolver.names)
 
         def has(some: _Line, part: Node) -> bool:
@@ -226,7 +229,10 @@ class Draft:
         self.written = {name: text for name, text in self.written.items() if name in needed}
 
     def _resolver(self, options: Source) -> Resolver:
-        return Resolver(self.source(options))
+        resolver = Resolver(self.source(options))
+        lefts = (_items(line.left, resolver) for line in self.lines[:-1])
+        resolver.responses = np.concatenate([column_ids(items) for items in lefts])
+        return resolver
 
 
 def _items(text: str, resolver: Resolver) -> list[Item]:

@@ -27,7 +27,7 @@ class Binomial(Family):
             margin = signs * observed.shifted(predictor)
             losses = np.logaddexp(0, -margin)
             missed = np.exp(-margin - losses)  # the chance of the other value
-            return RowWise(losses, signs * missed, missed * np.exp(-losses))
+            return RowWise(losses, signs * missed, missed * np.exp(-losses), sampling.weights)
 
         return at
 

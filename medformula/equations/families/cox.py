@@ -51,15 +51,17 @@ class Partial(Local):
 
     def __init__(self, sets: RiskSets, logs: Floats) -> None:
         self._sets, logs = sets, sets.levelled(logs)
-        self._risks = risks = np.exp(logs)
+        self._risks = risks = sets.weights * np.exp(logs)
         before = sets.before(risks)
         self._totals = totals = before + risks
         self._inverse = np.divide(1, before, out=np.zeros(len(logs)), where=before > 0)
         self._at_risk = sets.at_risk(risks)
-        self._jumps = 1 / self._at_risk
+        self._own = sets.weights[sets.events]
+        self._shared = sets.tied_mean(self._own)
+        self._jumps = self._shared / self._at_risk
         self._expected = risks * sets.accumulated(self._jumps)
-        self.loss = float(np.log(self._at_risk).sum() - logs[sets.events].sum())
-        self.score = sets.observed.values - self._expected
+        self.loss = float(self._shared @ np.log(self._at_risk) - self._own @ logs[sets.events])
+        self.score = sets.weights * sets.observed.values - self._expected
         variance = np.maximum(self._expected, 0.0) * before / totals
         self._roots = np.sqrt(variance)
         self._over = np.divide(1, self._roots, out=np.zeros(len(logs)), where=variance > 1e-30)
@@ -81,8 +83,8 @@ class Partial(Local):
         return self._sets.at_risk(rows * self._risks) / self._at_risk
 
     def schoenfeld(self, rows: Floats) -> Floats:
-        """For each event, its own value less that mean."""
-        return rows[..., self._sets.events] - self._sets.tied_mean(self._means(rows))
+        """For each event, its own value less that mean, times its weight."""
+        return self._own * (rows[..., self._sets.events] - self._sets.tied_mean(self._means(rows)))
 
     def event_times(self) -> Floats:
         assert self._sets.observed.time is not None
@@ -104,7 +106,7 @@ class Partial(Local):
 
     def information(self, rows: Floats) -> Floats:
         means = self._means(rows)
-        return (rows * self._expected) @ rows.T - means @ means.T
+        return (rows * self._expected) @ rows.T - (means * self._shared) @ means.T
 
     def leverage(self, basis: Floats) -> Floats:
         """R mixes the subjects, so each gets a share of the whole, by its expected events."""

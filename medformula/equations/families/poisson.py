@@ -26,7 +26,7 @@ class Poisson(Family):
         def at(predictor: Floats) -> Local:
             logs = np.minimum(base + predictor, _LARGEST)
             means = np.exp(logs)
-            return RowWise(means - counts * logs, counts - means, means)
+            return RowWise(means - counts * logs, counts - means, means, sampling.weights)
 
         return at
 

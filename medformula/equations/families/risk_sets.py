@@ -24,6 +24,7 @@ class RiskSets:
         ]
         order = np.concatenate([rows.ravel() for rows in self.blocks])
         self.events = events = order[values[order] > 0]
+        self.weights = np.ones(len(time)) if sampling.weights is None else sampling.weights
         strata = np.zeros(len(events)) if sampling.strata is None else sampling.strata[events]
         is_first = np.r_[True, (np.diff(time[events]) != 0) | (np.diff(strata) != 0)]
         self._starts, self._tie = np.flatnonzero(is_first), np.cumsum(is_first) - 1

@@ -9,7 +9,11 @@ from medformula.equations.families.base import Local
 class RowWise(Local):
     """R scales each row by the root of its variance."""
 
-    def __init__(self, losses: Floats, score: Floats, variance: Floats) -> None:
+    def __init__(
+        self, losses: Floats, score: Floats, variance: Floats, weights: Floats | None
+    ) -> None:
+        if weights is not None:
+            losses, score, variance = losses * weights, score * weights, variance * weights
         self.loss, self.score = float(losses.sum()), score
         self._roots = np.sqrt(np.maximum(variance, 1e-30))
         self.residual = score / self._roots

@@ -6,6 +6,7 @@ import numpy as np
 
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
+from medformula.inference.checks.further import further_notes
 from medformula.inference.checks.likelihood import likelihood_notes
 from medformula.inference.covariance import allows_for_leverage
 from medformula.inference.methods.choice import are_few
@@ -27,6 +28,7 @@ def fit_notes(
     yield from known_failures(found)
     yield from _method(found, equations, options)
     yield from _errors(equations, options)
+    yield from further_notes(found, equations)
     if not equations.outcome.family.is_linear:
         yield from likelihood_notes(found, equations, options)
 
@@ -48,15 +50,26 @@ def _changes(
     is_chosen = not options.asked and equations.outcome.family.is_linear
     if is_chosen and not method.penalised and (options.tau == 0 or not options.balance):
         yield say.nothing_to_tune()
-    if is_chosen and method.penalised and are_few(p, equations):
+    if (
+        is_chosen
+        and method.penalised
+        and are_few(p, equations)
+        and not (equations.interacts or equations.n_factors)
+    ):
         yield say.few_but_penalised(tuple(options.debiasing_choices))
-    if allows_for_leverage(options, method, p, equations, found.design_effect):
+    if not equations.interacts and allows_for_leverage(
+        options, method, p, equations, found.design_effect
+    ):
         yield say.leverage("HC3" if method.leverage_power == 1 else "HC2")
-    if method.penalised and method.standardised and found.design_effect > 1:
-        yield say.design_effect(found.design_effect)
+    if (
+        method.penalised
+        and method.standardised
+        and (alike := found.design_effect * equations.sampling.efficiency) > 1.5
+    ):
+        yield say.design_effect(alike)
     if not method.standardised and len(found.beta) > 1:
         yield say.follows_coding(method.name)
-    if not equations.same_covariates and equations.outcome.family.is_linear:
+    if not equations.without_factors().same_covariates and equations.outcome.family.is_linear:
         yield say.unequal_covariates()
 
 

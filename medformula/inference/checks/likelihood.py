@@ -60,7 +60,9 @@ def _extreme(found: Estimate, equations: Equations) -> Iterator[Note]:
 
 def _hazards(local: Partial, equations: Equations) -> Iterator[Note]:
     """Grambsch and Therneau's test of the exposure, against the rank of time."""
-    residuals: Floats = local.schoenfeld(equations.for_outcome.contrasts)
+    residuals: Floats = local.schoenfeld(
+        equations.sampling.unweighted(equations.for_outcome.contrasts)
+    )
     _, tie, sizes = np.unique(local.event_times(), return_inverse=True, return_counts=True)
     ranks = (sizes.cumsum() - sizes / 2)[tie]
     parts = (residuals - residuals.mean(axis=1, keepdims=True)) * (ranks - ranks.mean())

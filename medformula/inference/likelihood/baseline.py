@@ -85,22 +85,21 @@ def _fit(equations: Equations) -> Baseline:
         )
     regression, n = equations.for_outcome, len(equations.exposure)
     rows, units = regression.basis.T * np.sqrt(n), equations.exposure.std(axis=0)
+    contrasts = equations.sampling.weighted(regression.contrasts)
+    rows = equations.sampling.unweighted(rows)
     if not equations.outcome.family.has_intercept:
         # The intercept has no information, and nor has whatever is constant within strata.
         axes, singular, _ = np.linalg.svd(
             equations.likelihood(np.zeros(n)).apply(rows), full_matrices=False
         )
         seen = singular > 1e-7 * np.sqrt(n)
-        if (
-            np.abs(units[:, None] * regression.contrasts @ rows.T @ axes[:, ~seen]).max(initial=0)
-            > 1e-5
-        ):
+        if np.abs(units[:, None] * contrasts @ rows.T @ axes[:, ~seen]).max(initial=0) > 1e-5:
             raise DataError(
                 "The exposure does not vary within the strata that have events, or among those at "
                 "risk, so it has no effect to estimate. Leave it out of strata()."
             )
         rows = axes[:, seen].T @ rows
-    to_exposure = regression.contrasts @ rows.T
+    to_exposure = contrasts @ rows.T
     fit = maximise(equations.likelihood, rows, np.zeros(len(rows)))
     if (
         fit is None

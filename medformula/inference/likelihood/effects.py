@@ -60,8 +60,10 @@ def likelihood_estimate(problem: Problem) -> Estimate:
     forms = np.vstack((correction.forms, to_direct))
     mediated = problem.mediated(fit.coefficients)[0]
     workings = Workings(fit.coefficients, fit.residual, mediated, forms, working.predictor, pulls)
+    weights = equations.sampling.weights
+    residual = working.local.score if weights is None else working.local.score / weights
     effects = {name: (each, np.inf) for name, each in values.items()}
-    return problem.estimate(fit, correction, effects, matrix, working.local.score, workings)
+    return problem.estimate(fit, correction, effects, matrix, residual, workings)
 
 
 def _by_product(
@@ -84,6 +86,7 @@ def _by_product(
     )
     assert own is not None
     matrix += of_mediator_noise(own, other, mediated, beside, first.metric)
+    matrix += problem.of_factors(fit.coefficients, working.predictor)
     pulls += stack(first.contrasts * mediated, np.zeros((len(direct), n)))
     if fit.method.penalised:
         remainders = stack(remainders_of(indirect, fit), -remainders_of(adjusted, fit))
@@ -196,7 +199,7 @@ def _lift(problem: Problem, working: Working) -> float:
     """σ_E² over the variance of Xθ̂, which shrinkage makes too small."""
     if not working.fit.method.penalised:
         return 1.0
-    mapped = working.local.apply(problem.columns.combine(working.fit.coefficients))
+    mapped = working.local.apply(problem.columns.unweighted.combine(working.fit.coefficients))
     size = float(mapped @ mapped)
     return (1 + max(float(mapped @ working.local.residual), 0.0) / size) ** 2 if size else 1.0
 

@@ -87,7 +87,7 @@ def unpenalised(columns: Standardised, equations: Equations) -> Working | None:
     base, (n, p) = baseline(equations), columns.shape
     if p >= equations.for_outcome.dof:
         return None
-    k, rows = len(base.rows), np.vstack((base.rows, columns.take(np.arange(p))))
+    k, rows = len(base.rows), np.vstack((base.rows, columns.unweighted.take(np.arange(p))))
     found = maximise(equations.likelihood, rows, np.r_[base.fit.coefficients, np.zeros(p)])
     if (
         found is None
@@ -123,9 +123,10 @@ def debiased(
     dispersed &= not equations.outcome.two_valued
 
     def dispersion(local: Local) -> float:
-        return dispersion_at(local, base.fit.local.mean_square) if dispersed else 1.0
+        usual = base.fit.local.mean_square / equations.sampling.efficiency
+        return dispersion_at(local, usual) if dispersed else 1.0
 
-    lasso = partial(penalised, equations.likelihood, base.rows, columns)
+    lasso = partial(penalised, equations.likelihood, base.rows, columns.unweighted)
     start = Penalised(
         base.fit.coefficients, np.zeros(p), base.fit.local, dispersion(base.fit.local)
     )
@@ -150,14 +151,18 @@ def debiased(
         bias_scale(int(rank), columns, variance),
         chosen,
     )
-    return Working(fit, local, found.free @ base.rows + columns.combine(found.theta), *parts)
+    return Working(
+        fit, local, found.free @ base.rows + columns.unweighted.combine(found.theta), *parts
+    )
 
 
 def _linearised(
     base: Baseline, columns: Standardised, local: Local, free: Floats
 ) -> tuple[Columns, Floats, Floats, Floats, Floats]:
     scale = np.sqrt(local.mean_square)
-    mapped = Mapped(columns, lambda x: local.apply(x) / scale, lambda v: local.adjoint(v) / scale)
+    mapped = Mapped(
+        columns.unweighted, lambda x: local.apply(x) / scale, lambda v: local.adjoint(v) / scale
+    )
     axes, singular, basis = np.linalg.svd(local.apply(base.rows), full_matrices=False)
     contrasts = scale * base.to_exposure @ (axes * singular / (singular**2 + RIDGE)) @ basis
     leak = np.array([mapped.correlate(row) for row in contrasts])

@@ -6,7 +6,7 @@ import numpy as np
 
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
-from medformula.errors import DataError
+from medformula.errors import DataError, MedformulaError
 from medformula.inference.methods.outcome_fit import Guards, OutcomeFit, find_direction, tolerances
 from medformula.inference.methods.traits import PUBLISHED
 from medformula.inference.options import Options
@@ -23,6 +23,8 @@ _WHOLE_STEPS = 1.5 ** -np.arange(-10, 5.1)
 
 def published(columns: Standardised, equations: Equations, options: Options) -> OutcomeFit:
     """Everything centred, nothing scaled, and the exposure and covariates penalised too."""
+    if equations.sampling.weights is not None:
+        raise MedformulaError("method='published' has no weights. Use the default method.")
     n, p = columns.shape
     mediators = columns.take_unadjusted(np.arange(p)).T * columns.scale
     matrix = np.column_stack((equations.exposure, equations.outcome_covariates, mediators))

@@ -10,6 +10,7 @@ from matplotlib import style
 
 from medformula.analysis.findings import Findings
 from medformula.analysis.fitted import Analysis
+from medformula.analysis.sensitivity import Robustness
 from medformula.common.numbers import level
 from medformula.report import plots
 from medformula.report.content.labels import contrasts
@@ -47,6 +48,13 @@ def mediators(analysis: Analysis, top: int, term: str) -> str:
     if not analysis.estimate.theta.all():
         caption += " Grey ticks mark the mediators whose θ is estimated as zero."
     return _figure(lambda ax: plots.mediators(analysis, top, term, ax), caption)
+
+
+def sensitivity(found: Robustness, term: str) -> str:
+    return _figure(
+        lambda ax: plots.sensitivity(found, term, ax),
+        "The indirect effect, corrected for a confounder of each strength.",
+    )
 
 
 def residuals(analysis: Analysis) -> str:

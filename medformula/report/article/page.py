@@ -10,6 +10,7 @@ import pandas as pd
 from medformula._version import __version__
 from medformula.analysis.findings import Findings
 from medformula.analysis.fitted import Analysis
+from medformula.analysis.sensitivity import Robustness
 from medformula.common.numbers import format_pvalue, level
 from medformula.common.wording import listing
 from medformula.errors import MedformulaError
@@ -17,6 +18,7 @@ from medformula.notes import cautions, remarks
 from medformula.report.article import figures, prose, sample
 from medformula.report.content import fit
 from medformula.report.content.labels import contrasts, outcome_name, variable
+from medformula.report.content.sensitivity import sensitivity_parts
 from medformula.report.formats.document import (
     Document,
     Facts,
@@ -59,7 +61,12 @@ figcaption { margin-top: .5em; font-size: .9em; opacity: .75; }
 """
 
 
-def page(findings: Findings, blocks: pd.DataFrame | None, title: str | None = None) -> str:
+def page(
+    findings: Findings,
+    blocks: pd.DataFrame | None,
+    robustness: Robustness | None,
+    title: str | None = None,
+) -> str:
     """Return a whole HTML document, in ASCII, that needs no other file."""
     if title is None:
         roles = findings.analysis.design.roles
@@ -68,7 +75,7 @@ def page(findings: Findings, blocks: pd.DataFrame | None, title: str | None = No
     elif not isinstance(title, str):
         raise MedformulaError(f"title must be text, not {title!r}.")
     heading, body = escape(printable(Document(title, ())).title), []
-    for name, parts in _sections(findings, blocks).items():
+    for name, parts in _sections(findings, blocks, robustness).items():
         shown = [part if isinstance(part, str) else fragment(part) for part in parts]
         body += ["<section>", f"<h2>{name}</h2>", *filter(None, shown), "</section>"]
     lines = [
@@ -88,15 +95,22 @@ def page(findings: Findings, blocks: pd.DataFrame | None, title: str | None = No
     return "\n".join(lines).encode("ascii", "xmlcharrefreplace").decode()
 
 
-def _sections(findings: Findings, blocks: pd.DataFrame | None) -> dict[str, list[Part | str]]:
+def _sections(
+    findings: Findings, blocks: pd.DataFrame | None, robustness: Robustness | None
+) -> dict[str, list[Part | str]]:
     """The parts under each heading. A string is HTML already."""
     analysis, alpha = findings.analysis, findings.alpha
     roles = analysis.design.roles
-    return {
+    examined: list[Part | str] = []
+    if robustness:
+        examined = [*sensitivity_parts(robustness)]
+        examined[1:1] = [figures.sensitivity(robustness, term) for term in analysis.terms[:4]]
+    sections: dict[str, list[Part | str]] = {
         "Model": [fit.header(analysis), Monospaced(roles.equations), figures.diagram(findings)],
         "Results": [
             fit.effects(findings),
             fit.verdict(findings),
+            *fit.decomposition(findings),
             figures.effects(findings),
             *([_blocks(blocks, analysis, alpha)] if blocks is not None else []),
         ],
@@ -105,6 +119,7 @@ def _sections(findings: Findings, blocks: pd.DataFrame | None) -> dict[str, list
             *fit.balanced_mediators(findings, _TOP),
             *(figures.mediators(analysis, _TOP, term) for term in analysis.terms[:4]),
         ],
+        "Sensitivity": examined,
         "Sample": [
             sample.flow(analysis),
             sample.by_exposure(analysis),
@@ -112,7 +127,10 @@ def _sections(findings: Findings, blocks: pd.DataFrame | None) -> dict[str, list
         ],
         "Methods": [Paragraph(prose.methods(analysis, alpha))],
         "Assumptions": [
-            Notes(prose.CAUSAL, "For a causal reading, which the data alone cannot justify"),
+            Notes(
+                prose.causal_assumptions(analysis),
+                "For a causal reading, which the data alone cannot justify",
+            ),
             Notes(prose.statistical_assumptions(analysis), "For the estimates and intervals"),
         ],
         "Diagnostics": [replace(fit.diagnostics(analysis), title=""), figures.residuals(analysis)],
@@ -121,10 +139,13 @@ def _sections(findings: Findings, blocks: pd.DataFrame | None) -> dict[str, list
                 "This report covers what software can know of the AGReMA guideline for reporting "
                 "mediation analyses. Go through the guideline's checklist, and add these:"
             ),
-            Notes(prose.LEFT_TO_AUTHORS, ""),
+            Notes(prose.left_to_authors(bool(robustness)), ""),
         ],
         "Software and references": [_versions(analysis), Notes(prose.references(analysis), "")],
     }
+    # A pooled result's single mediators and residuals would be those of one imputation.
+    absent = ("Mediators", "Diagnostics") if analysis.pooling else ()
+    return {name: parts for name, parts in sections.items() if parts and name not in absent}
 
 
 def _blocks(table: pd.DataFrame, analysis: Analysis, alpha: float) -> Table:

@@ -13,7 +13,7 @@ from medformula.report.content.fit import on_ratios
 from medformula.report.content.labels import outcome_name, variable
 
 _PAPER = "Lin, Guo, Sun and Lin (arXiv:2310.05539)"
-_TRANSFORMED = re.compile(rf"\b({'|'.join(FUNCTIONS)})\(")
+_TRANSFORMED = re.compile(rf"\b({'|'.join(FUNCTIONS)}|clr)\(")
 
 
 def methods(analysis: Analysis, alpha: float) -> str:
@@ -22,6 +22,7 @@ def methods(analysis: Analysis, alpha: float) -> str:
         *_model(analysis),
         *_rows(analysis),
         *_estimator(analysis),
+        *_further(analysis),
         *_inference(analysis, alpha),
         f"The analysis used medformula {__version__}.",
     )
@@ -209,6 +210,30 @@ def _departures(analysis: Analysis) -> list[str]:
     ]
 
 
+def _further(analysis: Analysis) -> list[str]:
+    equations, sentences = analysis.design.equations, []
+    if equations.interacts:
+        sentences.append(
+            "The mediators' effects could differ between the levels of the exposure"
+            + ", each of which had its own outcome model" * analysis.estimate.method.penalised
+            + ". We report the total indirect and the pure direct effect, at the covariates' means."
+        )
+    if equations.n_factors:
+        factors = count(equations.n_factors, "leading principal component")
+        sentences.append(
+            f"The outcome model also adjusted for the {factors} of the mediators' residuals."
+        )
+    if equations.sampling.weights is not None:
+        size = analysis.nobs * equations.sampling.efficiency
+        sentences.append(f"Both models were weighted (effective sample size {size:,.0f}).")
+    if analysis.pooling:
+        sentences.append(
+            f"We combined {analysis.pooling.n_fits} imputed data sets by Rubin's rules, with "
+            "Barnard and Rubin's degrees of freedom."
+        )
+    return sentences
+
+
 def _inference(analysis: Analysis, alpha: float) -> list[str]:
     test, clusters = analysis.estimate.test, analysis.n_clusters
     if clusters:
@@ -233,6 +258,8 @@ def _inference(analysis: Analysis, alpha: float) -> list[str]:
         law = "Hotelling's T²" if clusters else "the χ²"
     else:
         law = "the t" if clusters else "the normal"
+    if analysis.pooling:
+        law = "the F" if test.kind == "chi2" else "the t"
     return [
         f"Standard errors {errors}.",
         f"We tested for an indirect effect with {how}, using {law} distribution.",
@@ -242,7 +269,7 @@ def _inference(analysis: Analysis, alpha: float) -> list[str]:
     ]
 
 
-CAUSAL = (
+_CAUSAL = (
     "Given the covariates, nothing unmeasured confounds the exposure and the outcome, or the "
     "exposure and the mediators. Randomising the exposure secures this.",
     "Given the exposure and covariates, nothing unmeasured confounds the mediators and the "
@@ -255,12 +282,29 @@ CAUSAL = (
 )
 
 
+def causal_assumptions(analysis: Analysis) -> tuple[str, ...]:
+    equations, assumptions = analysis.design.equations, list(_CAUSAL)
+    if k := equations.n_factors:
+        given = (
+            f"Given the exposure, the covariates and the mediators' {count(k, 'leading factor')},"
+        )
+        assumptions[1] = assumptions[1].replace("Given the exposure and covariates,", given)
+    if equations.sampling.weights is not None:
+        assumptions.append(
+            "The weights make the sample like the population that it is to stand for."
+        )
+    if analysis.pooling:
+        assumptions.append("Values are missing at random, and the imputation model suits them.")
+    return tuple(assumptions)
+
+
 def statistical_assumptions(analysis: Analysis) -> tuple[str, ...]:
     method, equations, ratio = (
         analysis.estimate.method,
         analysis.design.equations,
         analysis.design.roles.ratio,
     )
+    changes = "only the exposure changes" if equations.interacts else "the exposure does not change"
     scale = f" (the outcome's on the scale of the log {ratio})" if ratio else ""
     if analysis.n_clusters:
         errors = "Clusters are independent of one another, and there are many of them."
@@ -278,8 +322,8 @@ def statistical_assumptions(analysis: Analysis) -> tuple[str, ...]:
     else:
         own = "Few of the mediators affect the outcome, compared with the number of subjects."
     return (
-        f"Both models are linear in their terms{scale}, and the exposure does not change the "
-        "mediators' effects on the outcome.",
+        f"Both models are linear in their terms{scale}, and {changes} the mediators' effects on "
+        "the outcome.",
         *["Hazards are proportional, and censoring is unrelated to the event, given the terms."]
         * equations.outcome.family.needs_times,
         *[
@@ -298,18 +342,22 @@ def statistical_assumptions(analysis: Analysis) -> tuple[str, ...]:
     )
 
 
-LEFT_TO_AUTHORS = (
-    "The aim, the reason to expect this mechanism, and any protocol or registration.",
-    "The study's design, setting and dates, who was eligible, and why the sample has its size.",
-    "How and when each variable was measured, in what units, and whether assessors were blind.",
-    "The participants' characteristics, covariates included, and anyone excluded before the "
-    "data reached this analysis.",
-    "Why these covariates suffice, and why the causal assumptions are plausible here.",
-    "Sensitivity analyses, above all for unmeasured confounding. This report contains none.",
-    "Any other models or sets of mediators that were tried.",
-    "The limitations, the interpretation and its implications.",
-    "Ethical approval, funding, conflicts of interest, and where to find the data and code.",
-)
+def left_to_authors(examined: bool) -> tuple[str, ...]:
+    return (
+        "The aim, the reason to expect this mechanism, and any protocol or registration.",
+        "The study's design, setting and dates, who was eligible, and why the sample has its size.",
+        "How and when each variable was measured, in what units, and whether assessors were blind.",
+        "The participants' characteristics, covariates included, and anyone excluded before the "
+        "data reached this analysis.",
+        "Why these covariates suffice, and why the causal assumptions are plausible here.",
+        "Whether confounding as strong as the sensitivity analysis asks for is plausible here."
+        if examined
+        else "Sensitivity analyses, above all for unmeasured confounding. This report contains "
+        "none.",
+        "Any other models or sets of mediators that were tried.",
+        "The limitations, the interpretation and its implications.",
+        "Ethical approval, funding, conflicts of interest, and where to find the data and code.",
+    )
 
 
 def references(analysis: Analysis) -> tuple[str, ...]:

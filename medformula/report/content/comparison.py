@@ -39,7 +39,7 @@ def comparison_document(
 
 def _describe(analysis: Analysis) -> dict[str, str]:
     design = analysis.design
-    model = model_facts(design.equations, design.roles)[:1]
+    model = (fact for fact in model_facts(design.equations, design.roles) if fact[0] != "Events")
     return dict((*role_facts(design.roles, analysis.block_sizes), *model)) | {
         "Method": method_in_words(analysis),
         "Errors": errors_in_words(design.equations, analysis.options),

@@ -17,7 +17,7 @@ from medformula.report.content.cells import estimate_cells
 from medformula.report.content.labels import contrasts, outcome_name
 from medformula.report.content.mediators import balanced_mediators, leading_mediators
 from medformula.report.content.model import model_facts, role_facts, rows_used
-from medformula.report.formats.document import Document, Facts, Notes, Table
+from medformula.report.formats.document import Document, Facts, Notes, Part, Table
 
 _A_RATIO = (
     "This is a ratio, not a share. It goes above 100% where the direct effect may have the other "
@@ -34,12 +34,13 @@ def fit_document(findings: Findings, top: int = 5) -> Document:
             Notes(cautions(findings.notes), "Warnings", warning=True),
             effects(findings),
             verdict(findings),
+            *decomposition(findings),
             *(
                 [leading_mediators(findings, top), *balanced_mediators(findings, top)]
-                if top
+                if top and not analysis.pooling
                 else []
             ),
-            diagnostics(analysis),
+            _imputations(findings) if analysis.pooling else diagnostics(analysis),
             Notes(remarks(findings.notes)),
         ),
     )
@@ -62,9 +63,12 @@ def method_in_words(analysis: Analysis) -> str:
     options, method = analysis.options, analysis.estimate.method
     choices = {
         f"τ = {options.tau:g}": method.penalised and options.tau != 1,
+        count(options.latent, "latent factor"): options.latent > 0,
         f"μ = {options.mu}": options.mu is not None,
         f"pilot {type(options.pilot).__name__}": options.pilot is not None,
     }
+    if analysis.pooling:
+        choices[f"pooled over {analysis.pooling.n_fits} imputations"] = True
     return ", ".join([method.title, *(text for text, made in choices.items() if made)])
 
 
@@ -184,6 +188,49 @@ def _share(proportion: Proportion, alpha: float, ratio: str | None) -> str:
     low, high = map(format_share, proportion.interval)
     scale = f" of the log {ratio}" if ratio else ""
     return f"{format_share(proportion.estimate)}{scale} ({level(alpha)} interval {low} to {high})"
+
+
+def decomposition(findings: Findings) -> list[Part]:
+    table, test, analysis = findings.decomposition, findings.interaction, findings.analysis
+    if table is None or test is None:
+        return []
+    labels, several = contrasts(analysis.terms, analysis.design.roles), len(analysis.terms) > 1
+    rows = tuple(
+        (
+            row.effect.replace("_", " ").capitalize(),
+            *[labels[row.term]] * several,
+            *cells,
+            format_pvalue(row.p_value),
+        )
+        for row, cells in zip(table.itertuples(), estimate_cells(table), strict=True)
+        if row.effect != "total"
+    )
+    names = ("Effect", "Term") if several else ("Effect",)
+    footnote = (
+        "The pure indirect effect takes the mediators' effects at the reference level, and the "
+        "total one those at the exposed level. The mediated interaction is their difference. "
+        "Above, indirect is the total indirect effect, and direct the pure direct one."
+    )
+    columns = (*names, "Estimate", "Std. error", f"{level(findings.alpha)} interval", "p-value")
+    return [
+        Table(columns, rows, "With the interaction", len(names), footnote),
+        Facts(
+            (
+                (
+                    "Test of no mediated interaction",
+                    f"{p_equals(test.pvalue)} (χ² = {test.statistic:.2f}, {test.df} df)",
+                ),
+            )
+        ),
+    ]
+
+
+def _imputations(findings: Findings) -> Facts:
+    assert findings.analysis.pooling
+    worst = findings.effects.groupby("effect", sort=False)["fmi"].max()
+    missing = ", ".join(f"{effect} {format_share(share)}" for effect, share in worst.items())
+    number = f"{findings.analysis.pooling.n_fits}, pooled by Rubin's rules"
+    return Facts((("Imputations", number), ("Missing information", missing)), "Pooling")
 
 
 def diagnostics(analysis: Analysis) -> Facts:

@@ -16,6 +16,8 @@ def leading_mediators(findings: Findings, top: int) -> Part:
     if table.empty:
         return Paragraph("The lasso selected no mediator as a predictor of the outcome.", title)
     footnote = "β is the exposure's effect on the mediator, θ the mediator's on the outcome. "
+    if findings.decomposition is not None:
+        footnote = f"{footnote[:-2]} at the exposed level. "
     if ratio := findings.analysis.design.roles.ratio:
         footnote = f"{footnote[:-2]}, as a log {ratio}. "
     if (

@@ -58,10 +58,15 @@ def rows_used(given: int, lost: Sequence[tuple[str, int]]) -> str:
 
 
 def model_facts(equations: Equations, roles: Roles) -> tuple[tuple[str, str], ...]:
-    """The kind of model and its events; nothing for a linear one."""
+    """The kind of model, its events and its weights; nothing for a plain linear one."""
     outcome, sampling, n = equations.outcome, equations.sampling, len(equations.rows)
+    weights: tuple[tuple[str, str], ...] = (
+        ("Weights", f"effective sample size {n * sampling.efficiency:,.0f}"),
+    )
+    weights = weights * (sampling.weights is not None)
     if (events := outcome.n_events) is None:
-        return ()
+        crossed = ("Model", "linear, with an exposure × mediator interaction")
+        return (*[crossed] * equations.interacts, *weights)
     kind = outcome.family.model + ", for a case-control sample" * sampling.case_control
     if sampling.n_strata:
         kind += f", in {sampling.n_strata:,} {'matched sets' if sampling.is_matched else 'strata'}"
@@ -71,4 +76,4 @@ def model_facts(equations: Equations, roles: Roles) -> tuple[tuple[str, str], ..
         rest = f" with {outcome_name(roles)}; {n - events:,} without"
     else:
         rest = f" in all, on {int((outcome.values > 0).sum()):,} of the rows"
-    return ("Model", kind), ("Events", f"{events:,}{rest}")
+    return ("Model", kind), ("Events", f"{events:,}{rest}"), *weights

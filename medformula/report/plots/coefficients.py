@@ -22,12 +22,9 @@ def mediators(
     """Draw θ̂ over β̂ for one exposure term (the first by default); name the `top` by |β̂θ̂|."""
     check_count("top", top, least=0)
     found, terms = analysis.estimate, analysis.terms
-    if term is not None and (not isinstance(term, str) or term not in terms):
-        raise MedformulaError(
-            f"The exposure has no term {term!r}. It has {listing(map(repr, terms), 12)}."
-        )
-    position = 0 if term is None else terms.index(term)
-    beta, theta = found.beta[position] / found.scale, found.theta * found.scale
+    position = chosen_term(term, terms)
+    own = found.theta if found.level_thetas is None else found.level_thetas[position]
+    beta, theta = found.beta[position] / found.scale, own * found.scale
     selected = np.flatnonzero(theta)
     order = selected[np.argsort(-np.abs(beta[selected] * theta[selected]), kind="stable")]
     leading, others = order[:top], order[top:]
@@ -63,6 +60,14 @@ def mediators(
         points = np.column_stack((beta[order], theta[order]))
         axes.add_artist(Callouts(axes, [str(name) for name in names], points))
     return axes
+
+
+def chosen_term(term: str | None, terms: tuple[str, ...]) -> int:
+    if term is not None and (not isinstance(term, str) or term not in terms):
+        raise MedformulaError(
+            f"The exposure has no term {term!r}. It has {listing(map(repr, terms), 12)}."
+        )
+    return 0 if term is None else terms.index(term)
 
 
 def _thinned(values: Floats) -> Floats:

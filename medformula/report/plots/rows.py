@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator
 
 from medformula.report.plots.canvas import (
     accent,
@@ -17,6 +17,7 @@ from medformula.report.plots.canvas import (
     prepare,
 )
 from medformula.report.plots.text import LITERAL, font_size, height_of, width_of, wrap
+from medformula.report.plots.ticks import ratio_axis
 
 # In font sizes.
 _NAMES, _PLOT, _GAP = 27, 30, 1.2
@@ -77,7 +78,8 @@ def forest(
     ax.set_ylim(heights.sum() + 0.2 * size, -0.2 * size)
     ax.tick_params(axis="y", which="both", length=0, pad=0.7 * size)
     if logs:
-        _log_axis(ax)
+        ax.set_xscale("log")
+        ratio_axis(ax.xaxis)
     else:
         ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
     ax.grid(False, axis="y")
@@ -86,19 +88,6 @@ def forest(
         _write_columns(ax, rows, places, headings, size)
     make_room(ax)
     return finish(ax, label[:-1] if has_columns else label)
-
-
-def _log_axis(ax: Axes) -> None:
-    ax.set_xscale("log")
-    low, high = ax.get_xlim()
-    if high < 6 * low:
-        ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    else:
-        ax.xaxis.set_major_locator(
-            LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,), numticks=7)
-        )
-    ax.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
-    ax.xaxis.set_minor_locator(NullLocator())
 
 
 def _names(rows: list[ForestRow], width: float, size: float) -> list[str]:

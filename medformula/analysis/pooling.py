@@ -1,0 +1,73 @@
+"""One analysis from those of several imputed data sets."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from medformula.analysis.fitted import Analysis, Pooling
+from medformula.errors import MedformulaError
+from medformula.inference.pooling import pooled, pooled_test
+from medformula.notes import Note
+from medformula.notes import further as say
+
+
+def pool_analyses(analyses: Sequence[Analysis]) -> Analysis:
+    first, equations = analyses[0], analyses[0].design.equations
+    wanted = _model(first)
+    for number, other in enumerate(analyses[1:], 2):
+        if differing := [name for name, value in _model(other).items() if value != wanted[name]]:
+            raise MedformulaError(
+                f"pool() takes fits of one model to imputed copies of one data set, but fit "
+                f"{number} differs from the first in its {differing[0]}. To set different models "
+                "side by side, use compare()."
+            )
+    found, dof = [each.estimate for each in analyses], equations.for_outcome.dof
+    effects, missing = pooled([each.effects for each in found], dof)
+    q, kind = len(first.terms), first.options.test
+    groups = {"chi2": [0] * q, "auto": equations.variables}.get(kind) or range(q)
+    parts = [each.decomposition for each in found if each.decomposition]
+    estimate = replace(
+        first.estimate,
+        effects=effects,
+        test=pooled_test([each.effects.of("indirect") for each in found], groups, dof),
+        decomposition=pooled(parts, dof)[0] if parts else None,
+    )
+    notes = tuple(_notes(analyses, float(missing.max())))
+    return replace(first, estimate=estimate, pooling=Pooling(len(analyses), missing, notes))
+
+
+def _model(analysis: Analysis) -> dict[str, object]:
+    design, options, sampling = (
+        analysis.design,
+        analysis.options,
+        analysis.design.equations.sampling,
+    )
+    roles = design.roles
+    return {
+        "outcome": (roles.outcome, roles.event, roles.specials),
+        "family": (design.equations.outcome.family, roles.ratio, sampling.case_control),
+        "exposure": (analysis.terms, roles.references, design.equations.interacts),
+        "covariates": (set(roles.mediator_covariates), set(roles.outcome_covariates)),
+        "mediators": (roles.blocks, design.mediator_names.tolist(), analysis.through),
+        "rows": analysis.nobs,
+        "weights or clusters": (sampling.weights is None, sampling.n_clusters),
+        "options": (replace(options, pilot=None), repr(options.pilot), analysis.estimate.method),
+    }
+
+
+def _notes(analyses: Sequence[Analysis], missing: float) -> Iterator[Note]:
+    m, values = len(analyses), [each.estimate.effects.values for each in analyses]
+    if all(np.array_equal(each, values[0]) for each in values):
+        yield say.identical_imputations()
+    elif m < min(20, 50 * missing):
+        yield say.few_imputations(m, missing)
+    by_kind: dict[str, list[Note]] = {}
+    for analysis in analyses:
+        for kind, note in {note.kind: note for note in analysis.notes if note.is_caution}.items():
+            by_kind.setdefault(kind, []).append(note)
+    for notes in by_kind.values():
+        yield (
+            notes[0] if len(notes) == m else say.in_some_imputations(len(notes), m, tuple(notes[0]))
+        )
+    yield from (note for note in analyses[0].notes if not note.is_caution)

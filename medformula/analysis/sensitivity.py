@@ -1,0 +1,93 @@
+"""How a fit's indirect effect stands up to confounding that was not measured."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from medformula.analysis.fitted import Analysis, fit_design
+from medformula.analysis.tables import effects_table
+from medformula.compiler import Roles
+from medformula.equations import Equations
+from medformula.errors import MedformulaError
+from medformula.inference.confounding import bias_at, bias_units, e_value, rho_for
+from medformula.notes import Note
+from medformula.notes import further as say
+from medformula.parallel.progress import progress_bar
+
+RHO, WITHOUT, LATENT = "rho", "without", "latent"
+_FACTORS = (0, 1, 2, 5, 10)
+_RHOS = np.arange(-19, 20) / 20
+_FIGURES = ["estimate", "conf_low", "conf_high"]
+
+
+@dataclass(frozen=True, eq=False)
+class Robustness:
+    roles: Roles
+    alpha: float
+    fitted: pd.DataFrame
+    """By term: the effect, `rho_zero`, `rho_interval`, and for ratios the E-values."""
+    table: pd.DataFrame
+    """A row for each term and value of ρ, covariate left out, or number of factors."""
+    notes: tuple[Note, ...]
+
+
+def examine(analysis: Analysis, alpha: float = 0.05, progress: bool | None = None) -> Robustness:
+    design, options, found = analysis.design, analysis.options, analysis.estimate
+    if found.workings is None:
+        analysis = replace(analysis, estimate=fit_design(design, options, analysis.through))
+    equations, units = (
+        design.equations.without_factors(),
+        bias_units(analysis.estimate, design.equations),
+    )
+
+    def indirect(own: Analysis) -> pd.DataFrame:
+        return effects_table(own, alpha).query("effect == 'indirect'")[["term", *_FIGURES]]
+
+    fitted = indirect(analysis).set_index("term")
+    nearer = np.clip(0.0, fitted["conf_low"].to_numpy(), fitted["conf_high"].to_numpy())
+    estimates = fitted["estimate"].to_numpy()
+    fitted = fitted.assign(rho_zero=rho_for(estimates, units), rho_interval=rho_for(nearer, units))
+    if design.roles.ratio:
+        fitted = fitted.assign(
+            e_value=e_value(estimates, equations), e_value_interval=e_value(nearer, equations)
+        )
+    tables = [
+        pd.DataFrame(
+            row[_FIGURES].to_numpy(float) - bias_at(_RHOS, unit)[:, None], columns=_FIGURES
+        ).assign(analysis=RHO, value=_RHOS.astype(object), term=term, rho=_RHOS)
+        for (term, row), unit in zip(fitted.iterrows(), units, strict=True)
+    ]
+    covariates = dict.fromkeys(term for terms in equations.covariate_terms or () for term in terms)
+    trials: list[tuple[str, object, Equations, int]] = [
+        *(
+            (WITHOUT, term, equations.without_covariate(term), options.latent)
+            for term in covariates
+        ),
+        *((LATENT, number, equations, number) for number in _FACTORS),
+    ]
+    failed: dict[str, list[str]] = {}
+    with progress_bar("Refitting", len(trials), progress) as advance:
+        for done, (kind, value, own, number) in enumerate(trials, 1):
+            try:
+                other = fit_design(
+                    replace(design, equations=own),
+                    replace(options, latent=number),
+                    analysis.through,
+                )
+            except MedformulaError as error:
+                what = f"leaving out {value}" if kind == WITHOUT else f"latent={value}"
+                failed.setdefault(kind, [str(error)]).append(what)
+            else:
+                table = indirect(replace(analysis, estimate=other))
+                rho = (
+                    rho_for(table["estimate"].to_numpy() - estimates, units)
+                    if kind == WITHOUT
+                    else np.nan
+                )
+                tables.append(table.assign(analysis=kind, value=value, rho=rho))
+            advance(done)
+    table = pd.concat(tables, ignore_index=True)[["analysis", "value", "term", *_FIGURES, "rho"]]
+    notes = [note for note in analysis.notes if note.is_caution]
+    notes += [say.not_tried(tuple(what), reason) for reason, *what in failed.values()]
+    return Robustness(design.roles, alpha, fitted, table, tuple(notes))

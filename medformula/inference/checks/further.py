@@ -1,0 +1,40 @@
+"""Notes on weights, latent factors and interactions."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from medformula.equations import Equations
+from medformula.inference.record import Estimate
+from medformula.inference.sandwich import Errors
+from medformula.inference.wald import chi_bound, joint_test
+from medformula.notes import Note
+from medformula.notes import further as say
+
+_INFORMATIVE = 2.2  # standard errors
+_CROWDED = 0.05  # mediators for each effective row, below which a row has no pull to speak of
+_FEW_ROWS = 40
+_FEW_DOF = 25
+
+
+def further_notes(found: Estimate, equations: Equations) -> Iterator[Note]:
+    n, sampling = len(found.residual), equations.sampling
+    if equations.n_factors:
+        yield say.latent_factors(equations.n_factors)
+    if equations.interacts and found.method.penalised:
+        yield say.levels_apart()
+        sizes = [*equations.exposure.sum(axis=0), n - equations.exposure.sum()]
+        if (dof := int(min(sizes)) - 1 - equations.outcome_covariates.shape[1]) < _FEW_DOF:
+            yield say.small_level(dof, _FEW_DOF)
+    if sampling.weights is None:
+        return
+    if (effective := n * sampling.efficiency) < min(_FEW_ROWS, n / 2):
+        yield say.few_effective_rows(effective, n)
+    if len(found.kept) > _CROWDED * effective and sampling.efficiency < 0.99:
+        # Σ weight_i h_i r_i is zero on average unless the weights follow the residual by exposure.
+        forms = equations.for_outcome.residual(equations.for_outcome.contrasts * sampling.weights)
+        scores = Errors(True, sampling).pooled(forms * sampling.weighted(found.residual))
+        z = joint_test("chi2", scores.sum(axis=1), scores @ scores.T, np.inf).statistic ** 0.5
+        if z > chi_bound(_INFORMATIVE, len(scores)):
+            corrected = found.method.guards_bias and equations.outcome.family.is_linear
+            yield say.informative_weights(z, corrected)

@@ -1,0 +1,87 @@
+"""Notes on weights, latent factors, interactions, log ratios and pooling."""
+
+from medformula.common.wording import count, listing
+from medformula.notes.data import Names
+from medformula.notes.note import Note, caution, remark
+
+
+@remark
+def zero_weights(rows: int) -> str:
+    return f"Dropped {count(rows, 'row')} with a weight of zero."
+
+
+@caution
+def informative_weights(z: float, corrected: bool) -> str:
+    return (
+        f"The weights follow the outcome differently by exposure (z = {z:.1f}). With this many "
+        "mediators, that biases the split into direct and indirect effects"
+        + (", and only part of the bias could be removed." if corrected else ".")
+        + " Trim the largest weights, or test a smaller block."
+    )
+
+
+@caution
+def few_effective_rows(effective: float, rows: int) -> str:
+    return (
+        f"The weights are so unequal that the {rows:,} rows count as {effective:.0f}. Robust "
+        "errors are then often too small. Trim the largest weights."
+    )
+
+
+@remark
+def latent_factors(number: int) -> str:
+    return (
+        f"The outcome equation also adjusts for the mediators' {count(number, 'leading factor')}. "
+        "The exposure moves those too, so the intervals are wider."
+    )
+
+
+@remark
+def log_ratios(parts: int, pseudocount: float) -> str:
+    added = f", after adding {pseudocount:g}" if pseudocount else ""
+    return (
+        f"clr() takes each of {parts:,} parts over their geometric mean{added}. The logs sum to "
+        "zero, so one mediator's θ holds only relative to the others'."
+    )
+
+
+@remark
+def levels_apart() -> str:
+    return (
+        "There are many mediators, so each level of the exposure has its own outcome model, "
+        "covariates included."
+    )
+
+
+@caution
+def small_level(dof: int, needed: int) -> str:
+    return (
+        f"One level of the exposure has only {dof} degrees of freedom for its own θ. With fewer "
+        f"than {needed}, the intervals are often too narrow."
+    )
+
+
+@caution
+def few_imputations(number: int, missing: float) -> str:
+    return (
+        f"Up to {missing:.0%} of the information is missing, and with {number} imputations the "
+        f"figures would change on a rerun. Use {round(100 * missing)} or more."
+    )
+
+
+@caution
+def identical_imputations() -> str:
+    return (
+        "All the fits are the same, so the intervals ignore the imputation. Draw each data set at "
+        "random, as IterativeImputer(sample_posterior=True) does with different seeds."
+    )
+
+
+@caution
+def in_some_imputations(times: int, number: int, note: tuple[object, ...]) -> str:
+    return f"In {times} of the {number} imputations: {Note.restore(note)}"
+
+
+@remark
+def not_tried(what: Names, reason: str) -> str:
+    return f"Not tried: {listing(what)}. {reason}"
