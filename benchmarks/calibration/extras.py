@@ -1,5 +1,6 @@
 """Studies of robust errors, blocks, single mediators, scans and other pilots."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 from unittest import mock
@@ -17,11 +18,9 @@ from medformula.common.arrays import Floats
 from medformula.equations import Equations, Outcome, Sampling
 from medformula.files import read_gmt
 from medformula.inference import Options, estimate
-from medformula.inference.mediators import exposure_p_values, outcome_p_values, two_stage
+from medformula.inference.mediators import exposure_p_values, mediation_tests
 from medformula.inference.methods import debiased
-from medformula.inference.multiplicity import adjusted
 from medformula.inference.pilot import Pilot, fit_pilot
-from medformula.inference.standardise import Standardised
 from medformula.simulation.plasmode import Plasmode
 
 
@@ -81,50 +80,32 @@ def block_rates(replications: int, cell: Cell) -> Cell:
     return {**cell, "replications": replications, "small_block": small, "large_block": large}
 
 
-def mediator_rates(replications: int, cell: Cell) -> Cell:
-    """The plain rule is slow, so it gets the first quarter of the replications."""
-    rng, tallies = generator(cell), {"two_stage": [], "plain": []}
-    for replication in range(replications):
-        sample = designs.plasmode(rng, **cell)
-        equations, true = sample.equations, sample.beta[0] * sample.theta != 0
-        found, columns = (
-            estimate(*(pair := (sample.mediators, equations)), Options()),
-            Standardised(*pair),
-        )
-        first = exposure_p_values(*pair, found, False)[0]
-        passed, second = np.flatnonzero(adjusted(first, "bh") <= 0.05), np.ones(len(first))
-        second[passed] = outcome_p_values(
-            columns, equations, found.method, False, passed, lambda done: None
-        )
-        q_values = {"two_stage": two_stage(first, second)}
-        if replication < replications // 4:
-            q_values["plain"] = _plain_max_p(columns, equations, first)
-        for rule, values in q_values.items():
-            hits = values < 0.05
-            false_share = (hits & ~true).sum() / max(hits.sum(), 1)
-            tallies[rule].append((false_share, (hits & true).sum(), true.sum()))
-    row = {**cell, "replications": replications}
-    for rule, tally in tallies.items():
-        false_share, found_true, true_count = np.mean(tally, axis=0)
-        row |= {f"{rule}_fdr": false_share, f"{rule}_power": found_true / (true_count or np.nan)}
-    return row
+def moved(rng: np.random.Generator, count: int, theta: str) -> Sample:
+    """800 liver proteins, of which a coin moves `count`. θ is on moved and unmoved ones alike."""
+    residuals = designs.real("do_liver", 1)[1].residuals
+    residuals = residuals[rng.choice(len(residuals), 800, replace=False)].T
+    n, beta, weights = len(residuals), 0.7 * (np.arange(800) < count), np.zeros(800)
+    if theta == "strong":
+        weights[[0, 1, 2, 3, -4, -3, -2, -1]] = 0.4
+    else:
+        weights[:10], weights[-40:] = 0.15, 0.15 * rng.choice([-1, 1], 40)
+    exposure, none = rng.integers(0, 2, (n, 1)) * 1.0, np.empty((n, 0))
+    mediators = residuals / residuals.std(axis=0) + exposure * beta
+    outcome = Outcome(0.5 * exposure[:, 0] + mediators @ weights + rng.normal(size=n))
+    truth = np.array([beta @ weights]), np.array([0.5])
+    return Sample(mediators, Equations(outcome, exposure, none, none), *truth, weights, beta[None])
 
 
-def _plain_max_p(columns: Standardised, equations: Equations, first: Floats) -> Floats:
-    """Benjamini–Hochberg on the larger of the two p-values, with the joint test's λ and κ.
-
-    Only mediators that could be among 25 discoveries are tested; the rule never makes that many.
-    """
-    (n, p), fit = columns.shape, debiased.debiased(columns, equations, Options())
-    explained = equations.response @ equations.response / equations.for_outcome.dof
-    kappa, larger = min(fit.bias_scale, explained - fit.noise_variance), np.ones(p)
-    for k in np.flatnonzero(first <= 0.05 * 25 / p):
-        found = fit.direction(np.eye(1, p, k)[0], ())
-        theta = fit.coefficients[k] + found.weights @ fit.residual / n
-        variance = fit.noise_variance * np.sum(found.weights**2) / n**2
-        variance += kappa * np.mean(found.remainder**2)
-        larger[k] = max(first[k], 2 * norm.sf(abs(theta) / np.sqrt(variance)) if variance else 1)
-    return adjusted(larger, "bh")
+def mediator_rates(draw: Callable[..., Sample], replications: int, cell: Cell) -> Cell:
+    rng, tally = generator(cell), []
+    for _ in range(replications):
+        sample = draw(rng, **cell)
+        pair, true = (sample.mediators, sample.equations), sample.beta[0] * sample.theta != 0
+        fitted = *pair, estimate(*pair, Options()), False
+        hits = mediation_tests(*fitted, exposure_p_values(*fitted), lambda _: None)[1][0] < 0.05
+        tally.append(((hits & ~true).sum() / max(hits.sum(), 1), (hits & true).sum(), true.sum()))
+    fdr, found, count = np.mean(tally, axis=0)
+    return {**cell, "replications": replications, "fdr": fdr, "power": found / (count or np.nan)}
 
 
 def scan_rates(replications: int, cell: Cell) -> Cell:

@@ -114,16 +114,10 @@ def blocks(results: pd.DataFrame) -> str:
 
 
 def mediators(results: pd.DataFrame) -> str:
-    names = {
-        "two_stage_fdr": "FDR",
-        "two_stage_power": "power",
-        "plain_fdr": "plain FDR",
-        "plain_power": "plain power",
-    }
-    table = results.rename(columns=names)[["data", "p", "theta", "twist", *names.values()]]
-    ours, theirs = table["power"].mean(), table["plain power"].mean()
-    gain = f"The mean power is {ours:.3f} against {theirs:.3f}: {ours / theirs:.1f} times as much."
-    return f"{markdown(table)}\n\n{gain}"
+    return markdown(results.drop(columns="replications").rename(columns={"fdr": "FDR"}))
+
+
+moved = mediators
 
 
 def scans(results: pd.DataFrame) -> str:

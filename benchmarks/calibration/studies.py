@@ -51,7 +51,13 @@ def mediators(share: float) -> pd.DataFrame:
     sizes = {"do_liver": (400,), "gastrectomy": (400,), "tcga_luad_rppa": (195,)}
     cells = designs.over(sizes, theta=("zero", "random", "aligned"), twist=["none"])
     cells += designs.over(sizes, theta=["random"], twist=["sparse beta"])
-    return run("Single mediators", partial(extras.mediator_rates, round(400 * share)), cells)
+    task = partial(extras.mediator_rates, designs.plasmode, round(400 * share))
+    return run("Single mediators", task, cells)
+
+
+def moved(share: float) -> pd.DataFrame:
+    task = partial(extras.mediator_rates, extras.moved, round(300 * share))
+    return run("Moved mediators", task, designs.grid(count=(30, 300), theta=("strong", "weak")))
 
 
 def scans(share: float) -> pd.DataFrame:
@@ -118,7 +124,7 @@ STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
     study.__name__: study
     for study in (
         *(size, power, plasmodes, twists, harder),
-        *(robust, blocks, mediators, scans, pilots),
+        *(robust, blocks, mediators, moved, scans, pilots),
         *(visits, conditional, quiet, families, family_mediators),
         _referee(referee.confounded, 300),
         _referee(referee.corrected, 100),

@@ -14,7 +14,7 @@ from medformula.inference.correction import Correction
 from medformula.inference.methods.outcome_fit import OutcomeFit
 from medformula.inference.methods.traits import Method
 from medformula.inference.options import Options
-from medformula.inference.sandwich import Errors
+from medformula.inference.sandwich import Basis, Errors
 from medformula.inference.standardise import Standardised
 from medformula.solvers import Columns
 from medformula.solvers.columns import COLLINEAR
@@ -44,7 +44,7 @@ def covariance(
     )
     if allows_for_leverage(options, fit.method, columns.shape[1], equations, columns.design_effect):
         power = fit.method.leverage_power
-        matrix = errors.leveraged(*noise, _fitted_basis(fit, columns, second), power)
+        matrix = errors.leveraged(*noise, fitted_basis(fit, columns, second), power)
     else:
         matrix = errors.of(*noise)
 
@@ -96,10 +96,13 @@ def allows_for_leverage(
     return options.robust and options.pilot is None and (method.penalised or many)
 
 
-def _fitted_basis(fit: OutcomeFit, columns: Columns, regression: Regression) -> Floats:
+def fitted_basis(fit: OutcomeFit, columns: Columns, regression: Regression) -> Basis:
+    if factor := fit.factor:
+        return lambda rows: np.hstack((regression.basis[rows], factor.basis(rows)))
     used = columns.take(np.flatnonzero(fit.coefficients))
     _, singular, basis = np.linalg.svd(used, full_matrices=False)
-    return np.hstack((regression.basis, basis[singular > COLLINEAR * singular.max(initial=0)].T))
+    whole = np.hstack((regression.basis, basis[singular > COLLINEAR * singular.max(initial=0)].T))
+    return lambda rows: whole[rows]
 
 
 def remainders_of(correction: Correction, fit: OutcomeFit) -> Floats:

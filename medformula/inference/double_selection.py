@@ -36,6 +36,8 @@ def double_selection(
     freed = dict(zip(support[alone].tolist(), duals[alone], strict=True))
     residual = response - response @ basis.T @ basis
     leverage = noise.leverage + np.einsum("ij,ij->j", basis, basis)
+    if noise.errors.sampling.n_clusters:
+        leverage = np.maximum(leverage, noise.errors.between(n, lambda rows: basis.T[rows]))
     estimates, errors = np.zeros((2, len(wanted)))
     nodewise = Nodewise(columns, np.sqrt(2 * np.log(max(p, 2)) / n))
     for chunk in chunks(len(wanted), max(n, min(p, 8192)), 1 << 21):

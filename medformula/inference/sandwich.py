@@ -1,12 +1,17 @@
 """The variance of a linear form in the noise: pooled, row by row, or cluster by cluster."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from medformula.common.arrays import Floats
+from medformula.common.arrays import Floats, Ints, chunks
 from medformula.equations import Sampling
 
+Basis = Callable[[Ints], Floats]
+"""Gives the chosen rows of an orthonormal basis of all that was fitted."""
+
+_ROWS_AT_ONCE = 2048
 _INTERPOLATED = 1e-6  # with a leverage this near 1, a residual says nothing of its noise
 
 
@@ -30,24 +35,41 @@ class Errors:
         return scores @ scores.T
 
     def leveraged(
-        self, forms: Floats, residual: Floats, variance: float, basis: Floats, power: float
+        self, forms: Floats, residual: Floats, variance: float, basis: Basis, power: float
     ) -> Floats:
         """The same, with residuals divided by a `power` of 1 − leverage: ½ is HC2, and 1 is HC3.
 
-        `basis` (n × k) is an orthonormal basis of all that was fitted. When k is not small beside
-        n, ordinary residuals mix the variances of different rows, and HC1 is too small.
+        When many columns were fitted, ordinary residuals mix the variances of different rows, and
+        HC1 is too small.
         """
         covariance = np.zeros((len(forms), len(forms)))
-        for rows in self.sampling.units(len(residual)):
-            axes, lengths, _ = np.linalg.svd(basis[rows], full_matrices=False)
-            free = 1 - lengths**2
-            seen = free > _INTERPOLATED
+        for rows, block in self._blocks(len(residual), basis):
+            if block.shape[1] <= block.shape[2]:
+                squares, axes = np.linalg.eigh(block @ block.transpose(0, 2, 1))
+            else:
+                axes, lengths, _ = np.linalg.svd(block, full_matrices=False)
+                squares = lengths**2
+            seen = (free := 1 - squares) > _INTERPOLATED
             along = np.einsum("fgm,gmk->fgk", forms[:, rows], axes)
             parts = np.einsum("gm,gmk->gk", residual[rows], axes)
             boost = np.where(seen, np.maximum(free, _INTERPOLATED) ** -power, 0.0) - 1
             scores = (forms[:, rows] * residual[rows]).sum(axis=2) + (along * parts * boost).sum(2)
             covariance += scores @ scores.T + variance * along[:, ~seen] @ along[:, ~seen].T
         return covariance
+
+    def between(self, n: int, basis: Basis) -> Floats:
+        """For each row, the leverage of its cluster's mean."""
+        shares = np.empty(n)
+        for rows, block in self._blocks(n, basis):
+            shares[rows] = (block.sum(axis=1) ** 2).sum(axis=1, keepdims=True) / rows.shape[1]
+        return shares
+
+    def _blocks(self, n: int, basis: Basis) -> Iterator[tuple[Ints, Floats]]:
+        for units in self.sampling.units(n):
+            for chunk in chunks(len(units), units.shape[1], _ROWS_AT_ONCE):
+                rows = units[chunk]
+                block = np.ascontiguousarray(basis(rows.ravel()))
+                yield rows, block.reshape(*rows.shape, block.shape[1])
 
     def pooled(self, scores: Floats) -> Floats:
         """Sum the rows' scores within clusters."""

@@ -74,9 +74,9 @@ def test_with_few_mediators_p_is_the_larger_of_two_t_tests():
     assert (table["q_value"] >= table["p_value"]).all()
 
 
-def test_with_five_or_fewer_past_the_screen_the_rule_is_benjamini_hochberg():
+def test_past_the_screen_the_rule_is_benjamini_hochberg():
     beta, theta = np.r_[[1e-9] * 4, [0.9] * 96], np.r_[0.001, 0.02, 0.03, 0.6, [1e-9] * 96]
-    q_values = mediators.two_stage(beta, theta)
+    q_values = mediators.screened(beta, theta)
     np.testing.assert_allclose(q_values[:4], multipletests(theta[:4], method="fdr_bh")[1])
     assert (q_values[4:] == 1).all()
 

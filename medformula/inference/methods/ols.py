@@ -12,6 +12,7 @@ from medformula.inference.standardise import Standardised
 from medformula.solvers import (
     Direction,
 )
+from medformula.solvers.factor import Factor
 
 _LARGEST_INFLATION = 1e8  # beyond this variance inflation factor, mediators count as collinear
 
@@ -21,15 +22,15 @@ def least_squares(columns: Standardised, equations: Equations) -> OutcomeFit | N
     n, p = columns.shape
     rows, response = columns.take(np.arange(p)), equations.response
     try:
-        inverse = np.linalg.inv(rows @ rows.T)
+        factor = Factor(rows)
     except np.linalg.LinAlgError:
         return None
-    inflation = n * inverse.diagonal()
+    inflation = n * factor.variances
     if not 0.5 < inflation.min() <= inflation.max() < _LARGEST_INFLATION:
         return None
-    coefficients = inverse @ (rows @ response)
+    coefficients = factor.solve(rows @ response)
     # One step of refinement wins back the digits that forming X'X loses.
-    coefficients += inverse @ (rows @ (response - coefficients @ rows))
+    coefficients += factor.solve(rows @ (response - coefficients @ rows))
     residual = response - coefficients @ rows
     check_noise(float(residual @ residual), response)
     noise_variance = float(residual @ residual) / (equations.for_outcome.dof - p)
@@ -38,9 +39,10 @@ def least_squares(columns: Standardised, equations: Equations) -> OutcomeFit | N
         coefficients,
         residual,
         noise_variance,
-        lambda loading, guards: Direction(n * (inverse @ loading) @ rows, np.zeros(p), 0.0),
+        lambda loading, guards: Direction(n * factor.solve(loading) @ rows, np.zeros(p), 0.0),
         coefficients,
-        int((coefficients**2 >= 4 * noise_variance * inverse.diagonal()).sum()),
+        int((coefficients**2 >= 4 * noise_variance * factor.variances).sum()),
+        factor=factor,
     )
 
 

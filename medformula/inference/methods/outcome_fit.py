@@ -14,6 +14,7 @@ from medformula.solvers import (
     Direction,
     projection_direction,
 )
+from medformula.solvers.factor import Factor
 from medformula.solvers.programme import programme_direction
 
 Guards = Sequence[Floats]
@@ -40,6 +41,8 @@ class OutcomeFit:
     """κ, before it is capped at σ̂_E²."""
     balanced: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     """The mediators that were left unpenalised, and corrected exactly."""
+    factor: Factor | None = None
+    """Of all the columns, for least squares."""
 
 
 def tolerances(n: int, p: int, steps: Floats = _FINE_STEPS) -> Floats:

@@ -56,7 +56,7 @@ figcaption { margin-top: .5em; font-size: .9em; opacity: .75; }
   h2, h4 { break-after: avoid; }
   figure, .mf-table, .mf-facts, .mf-warning, li { break-inside: avoid; }
   img { max-height: 22cm; object-fit: contain; zoom: .8; }
-  .medformula.medformula .mf-scroll { overflow: visible; }
+  .medformula .mf-scroll { overflow: visible; }
 }
 """
 

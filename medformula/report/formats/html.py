@@ -54,7 +54,7 @@ STYLESHEET = """\
 & .mf-facts td { padding: .1em 0; overflow-wrap: anywhere; }
 & .mf-footnote { margin-top: .4em; font-size: .9em; opacity: .75; }
 & .mf-warning { padding: .6em .9em; border-left: 4px solid #e09b1a; background: #e09b1a24; }
-""".replace("&", ".medformula.medformula")
+""".replace("&", ".medformula")
 
 _LONG = 24  # only a text longer than this wraps in a table
 

@@ -1,0 +1,46 @@
+import pickle
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import medformula as mf
+
+LINES = "m ~ a + c; y ~ a + m + c"
+
+
+@pytest.fixture
+def fits(study):
+    rng, gaps = np.random.default_rng(0), study.index < 60
+    copies = (study.assign(c=study.c.mask(gaps, rng.normal(size=len(study)))) for _ in range(5))
+    return [mf.Model(LINES, data=each).fit() for each in copies]
+
+
+def test_rubins_rules(fits):
+    pooled = mf.pool(fits)
+    values, errors = (np.array([getattr(f, name) for f in fits]) for name in ("params", "bse"))
+    between = 1.2 * values.var(axis=0, ddof=1)
+    total = (errors**2).mean(axis=0) + between
+    np.testing.assert_allclose(pooled.params, values.mean(axis=0))
+    np.testing.assert_allclose(pooled.bse, np.sqrt(total))
+    table = pooled.tidy()
+    assert (table["df"] < np.minimum(4 / (between / total) ** 2, 297)).all()
+    assert (pooled.fmi >= between / total).all()
+    np.testing.assert_allclose(table["p_value"], 2 * stats.t.sf(abs(pooled.tvalues), table["df"]))
+    assert pooled.test.pvalue == pytest.approx(table["p_value"][0], rel=0.05)
+
+
+def test_every_form(fits):
+    pooled = mf.pool(fits)
+    summary = pooled.summary()
+    for text in (summary.as_text(), summary.as_html(), summary.as_latex(), pooled.report()):
+        assert "mput" in text
+    assert str(pickle.loads(pickle.dumps(pooled))) == str(pooled)
+    assert len(mf.compare({"pooled": pooled, "first": fits[0]}).tidy()) == 6
+
+
+def test_different_models_are_refused(fits, study):
+    with pytest.raises(mf.MedformulaError, match=r"fit 6 differs .* covariates"):
+        mf.pool([*fits, mf.Model("m ~ a; y ~ a + m", data=study).fit()])
+    with pytest.raises(mf.MedformulaError, match="two or more"):
+        mf.pool(fits[:1])
