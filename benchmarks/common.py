@@ -39,7 +39,7 @@ def markdown(table: pd.DataFrame, digits: int = 3) -> str:
 def publish(page: str, name: str, text: str) -> None:
     """Print `text`, and put it between the page's markers for `name`."""
     print(f"\n## {name}\n{text}", flush=True)
-    path = DOCS / page
+    path = RESULTS / page
     before, opening, rest = path.read_text(encoding="utf-8").partition(f"<!-- {name} -->\n")
     _, closing, after = rest.partition(f"<!-- /{name} -->")
     if not closing:

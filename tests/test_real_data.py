@@ -98,3 +98,27 @@ def test_two_mediators_of_tal_or(real):
     assert (result.params.iloc[1], result.bse.iloc[1]) == pytest.approx(
         (0.103391, 0.239099), abs=5e-7
     )
+
+
+JOBS = "job_seek ~ treat + econ_hard + sex + age; depress2 ~ treat {} job_seek + covariates"
+
+
+def test_weighted_jobs(real):
+    data = real("jobs.csv")
+    weights = 1 + data["econ_hard"] * (1 + data["sex"])
+    result = mf.Model(JOBS.format("+"), data=data, weights=weights).fit()
+    np.testing.assert_allclose(result.params[:2], [-0.012153, -0.032916], atol=5e-7)
+    np.testing.assert_allclose(result.bse[:2], [0.014354, 0.051403], rtol=0.02)
+
+
+def test_interaction_in_jobs(real):
+    table = mf.Model(JOBS.format("*"), data=real("jobs.csv")).fit().decomposition()
+    effects = ["pure_indirect", "total_indirect", "pure_direct", "total_direct"]
+    expected = [-0.019778, -0.014034, -0.041979, -0.036236]
+    np.testing.assert_allclose(table.set_index("effect")["estimate"][effects], expected, atol=1e-6)
+
+
+def test_rho_in_framing(real):
+    lines = "emo ~ treat + age + educ + gender + income; immigr ~ treat + emo + covariates"
+    found = mf.Model(lines, data=real("framing.csv")).fit().sensitivity()
+    assert found.rho_zero.item() == pytest.approx(0.490990, abs=5e-7)

@@ -81,7 +81,7 @@ def plasmode(
     confounded: bool = False,
     twist: str = "none",
 ) -> Sample:
-    """M = Aβ̂' + Ê and Y = 0.5A + Mθ + Z, on p columns taken at random. See docs/calibration.md."""
+    """M = Aβ̂' + Ê and Y = 0.5A + Mθ + Z, on p columns taken at random."""
     exposure, whole = real(data, q)
     n, chosen = len(exposure), rng.choice(len(whole.residuals), p, replace=False)
     part = Plasmode(whole.residuals[chosen], whole.beta[:, chosen])

@@ -1,4 +1,4 @@
-"""python -m benchmarks.speed [PART ...]: measure, and write the figures into docs/speed.md."""
+"""python -m benchmarks.speed [PART ...]: measure, and write the figures into results/speed.md."""
 
 import argparse
 

@@ -11,7 +11,7 @@ _HARMLESS = 2.0  # up to here, clustered errors alone keep the level
 _GLANCE = 200
 
 
-def design_effect(columns: Columns, equations: Equations) -> float:
+def design_effect(columns: Columns, equations: Equations, harmless: float = _HARMLESS) -> float:
     """The clustered variance of X'y over the unclustered, or 1 where that is harmless.
 
     With repeated visits it nears their number. A lasso tuned to independent rows then takes each
@@ -29,6 +29,6 @@ def design_effect(columns: Columns, equations: Equations) -> float:
             single += float(np.sum(scores**2))
         return pooled / single if single else 1.0
 
-    if p > 2 * _GLANCE and over(np.arange(0, p, p // _GLANCE)) < 0.7 * _HARMLESS:
+    if p > 2 * _GLANCE and over(np.arange(0, p, p // _GLANCE)) < 0.7 * harmless:
         return 1.0
-    return effect if (effect := over(np.arange(p))) > _HARMLESS else 1.0
+    return effect if (effect := over(np.arange(p))) > harmless else 1.0

@@ -39,7 +39,7 @@ def double_selection(
     if noise.errors.sampling.n_clusters:
         leverage = np.maximum(leverage, noise.errors.between(n, lambda rows: basis.T[rows]))
     estimates, errors = np.zeros((2, len(wanted)))
-    nodewise = Nodewise(columns, np.sqrt(2 * np.log(max(p, 2)) / n))
+    nodewise = Nodewise(columns, np.sqrt(2 * np.log(max(p, 2)) * noise.design_effect / n))
     for chunk in chunks(len(wanted), max(n, min(p, 8192)), 1 << 21):
         own, instruments = (
             columns.take(wanted[chunk]),
@@ -59,7 +59,7 @@ def double_selection(
         estimates[chunk] = scores / np.where(seen, overlap, np.inf)
         errors[chunk] = np.where(seen, spread / np.where(seen, overlap, 1.0), np.inf)
         progress(min(chunk.stop / len(wanted), 1.0))
-    return estimates, errors, noise.errors.dof(max(noise.dof - len(basis) - 1, 1))
+    return estimates, errors, noise.errors.dof(max(noise.dof / noise.design_effect - len(basis) - 1, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +70,10 @@ class Noise:
     leverage: Floats
     """Theirs."""
     least: float = 0.0
-    """The variance that a likelihood implies, below which no estimate of it may fall."""
+    """A variance below which no estimate of it may fall."""
     row_scores: Callable[[Floats], Floats] | None = None
     """A likelihood's own, for robust errors."""
+    design_effect: float = 1.0
 
     def variances(self, forms: Floats, residuals: Floats, leverage: Floats, fitted: int) -> Floats:
         """Of each form times the noise, which the matching row of `residuals` stands for."""
@@ -81,6 +82,8 @@ class Noise:
         if not self.errors.robust:
             return variances
         scores = forms * residuals if self.row_scores is None else self.row_scores(forms)
+        if self.design_effect > 1:  # few independent units: a refit takes up much of their noise
+            scores = scores * np.sqrt(np.maximum(self.least / pooled, 1))[:, None]
         scores = self.errors.pooled(scores / np.sqrt(1 - np.minimum(leverage, _MOST_LEVERAGE)))
         # A sandwich collapses for a mediator that few rows carry, so it may only widen.
         return np.maximum(variances, np.einsum("ij,ij->i", scores, scores))

@@ -1,5 +1,6 @@
 """Tests of single mediators' θ for a continuous outcome."""
 
+from medformula.inference.design_effect import design_effect
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints, Progress, chunks
@@ -27,8 +28,11 @@ def linear_thetas(
     errors = Errors(robust, equations.sampling)
     fit = None if method.penalised else least_squares(columns, equations)
     if fit is None or fit.factor is None:
-        support = np.flatnonzero(debiased(columns, equations, Options()).coefficients)
-        noise = Noise(errors, regression.dof, regression.leverage)
+        # Tests in the far tail suffer from a design effect that does the block's test no harm.
+        columns.design_effect = design_effect(columns, equations, 1.2) / errors.sampling.efficiency
+        pilot, effect = debiased(columns, equations, Options()), columns.design_effect
+        support, least = np.flatnonzero(pilot.coefficients), pilot.noise_variance * (effect > 1)
+        noise = Noise(errors, regression.dof, regression.leverage, least, design_effect=effect)
         return double_selection(columns, equations.response, support, wanted, noise, progress)
     variances = fit.noise_variance * fit.factor.variances[wanted]
     dof = errors.dof(regression.dof - p)
@@ -37,7 +41,8 @@ def linear_thetas(
         if count := errors.sampling.n_clusters:
             # Mediators that differ mainly between clusters use up the clusters, not the rows.
             used = errors.between(n, fitted_basis(fit, columns, regression))
-            dof = max(min(dof, count - used.sum() * count / n), 1)
+            # A sandwich for a normal regressor has a third of the degrees of freedom that remain.
+            dof = max(min(dof, count * (1 - used.mean()) / 3), 1)
             residual = fit.residual / np.sqrt(np.clip(1 - used, 0.1, (regression.dof - p) / n))
         for chunk in chunks(len(wanted), n, 1 << 22):
             scores = errors.pooled(fit.factor.inverse[wanted[chunk]] @ fit.factor.rows * residual)
