@@ -6,10 +6,11 @@ The names in `__all__` are the public interface. Every submodule is private.
 from medformula import storage as _storage
 from medformula._version import __version__
 from medformula.errors import DataError, FormulaError, MedformulaError
-from medformula.files import read_table
+from medformula.files import read_gmt, read_matrix, read_table
 from medformula.language import Selector, all_of, between, contains, ends_with, matches, starts_with
 from medformula.model import Model
 from medformula.report.summary import Summary
+from medformula.report.table import Table
 from medformula.results.calibration import Calibration
 from medformula.results.comparison import Comparison, compare
 from medformula.results.fit import Result
@@ -32,6 +33,7 @@ __all__ = [
     "Selector",
     "Sensitivity",
     "Summary",
+    "Table",
     "__version__",
     "all_of",
     "between",
@@ -41,6 +43,8 @@ __all__ = [
     "example_data",
     "matches",
     "pool",
+    "read_gmt",
+    "read_matrix",
     "read_table",
     "simulate",
     "starts_with",

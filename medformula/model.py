@@ -39,7 +39,8 @@ class Model(Shown):
     *lines : str
         The equations and the groups that they use, in any order. Formulas run as Python.
     data : DataFrame
-        One row for each subject. A polars or pyarrow table does as well.
+        One row for each subject. A polars or pyarrow table does as well. An AnnData also gives
+        its matrix as the group ``M``, or as ``mediators`` if the model defines ``M``.
     groups : dict, optional
         From a name to a selector, a list of columns or terms, or a table or array of its own.
     exposure : str or list of str, optional
@@ -62,6 +63,8 @@ class Model(Shown):
         Rows were sampled on a rare two-valued outcome. With ``strata(set)``, they are matched.
     weights : str or array-like, optional
         A column, or a number for each row: sampling or inverse-probability weights.
+    labels : dict, optional
+        What tables and plots call a variable, a term or a block. A file's own are the default.
 
     Examples
     --------
@@ -91,6 +94,7 @@ class Model(Shown):
         family: str | None = None,
         case_control: bool = False,
         weights: Any = None,
+        labels: Mapping[str, str] | None = None,
     ) -> None:
         scope = _callers_scope() if context is None else context
         self._compiled = compile_model(
@@ -108,6 +112,7 @@ class Model(Shown):
                 family=family,
                 case_control=case_control,
                 weights=weights,
+                labels=labels,
             )
         )
 
@@ -249,6 +254,7 @@ class Model(Shown):
         sets: Any,
         *,
         mapping: Any = None,
+        gene_column: str | None = None,
         min_size: int | None = None,
         max_size: int | None = None,
         adjust: str = "bonferroni",
@@ -268,6 +274,8 @@ class Model(Shown):
             and member.
         mapping : table, dict or path, optional
             From features (the mediators) to the genes that the sets list, many to many.
+        gene_column : str, optional
+            The column of `mapping` that holds the genes.
         min_size, max_size : int, optional
             Test only the sets that match this many mediators.
         adjust : {"bonferroni", "holm", "bh", "by"}
@@ -293,7 +301,9 @@ class Model(Shown):
         compiled = self._with_gaps(options.pop("max_missing", None), options.pop("impute", None))
         check_choice("conditional", conditional, (True, False))
         fitter, adjust = Fitter.of(compiled, Request.of(**options), conditional), adjustment(adjust)
-        chosen = resolve_sets(sets, compiled.mediator_names.tolist(), mapping, min_size, max_size)
+        chosen = resolve_sets(
+            sets, compiled.mediator_names.tolist(), mapping, min_size, max_size, gene_column
+        )
         records, notes = run_scan(fitter, chosen, adjust, n_jobs, client, checkpoint, progress)
         return ScanResult(fitter, replace(chosen, notes=(*chosen.notes, *notes)), records, adjust)
 

@@ -14,7 +14,11 @@ import medformula as mf
 from medformula.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), *sorted(ROOT.glob("benchmarks/results/*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    *sorted((ROOT / "docs").rglob("*.md")),
+    *sorted(ROOT.glob("benchmarks/results/*.md")),
+]
 
 
 def read(page):
@@ -63,7 +67,11 @@ def test_every_public_name_is_documented():
     page = read(ROOT / "docs" / "reference" / "api.md")
     for name in set(mf.__all__) - {"__version__"}:
         thing = getattr(mf, name)
-        members = dir(thing) if isinstance(thing, type) and not name.endswith(("Selector", "Error")) else ()
+        members = (
+            dir(thing)
+            if isinstance(thing, type) and not name.endswith(("Selector", "Error"))
+            else ()
+        )
         for each in (name, *(member for member in members if not member.startswith("_"))):
             assert re.search(rf"\b{each}\b", page), each
 

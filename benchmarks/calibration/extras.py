@@ -18,7 +18,7 @@ from medformula.common.arrays import Floats
 from medformula.equations import Equations, Outcome, Sampling
 from medformula.files import read_gmt
 from medformula.inference import Options, estimate
-from medformula.inference.mediators import exposure_p_values, mediation_tests
+from medformula.inference.mediators import exposure_tests, mediation_tests
 from medformula.inference.methods import debiased
 from medformula.inference.pilot import Pilot, fit_pilot
 from medformula.simulation.plasmode import Plasmode
@@ -102,7 +102,9 @@ def mediator_rates(draw: Callable[..., Sample], replications: int, cell: Cell) -
         sample = draw(rng, **cell)
         pair, true = (sample.mediators, sample.equations), sample.beta[0] * sample.theta != 0
         fitted = *pair, estimate(*pair, Options()), False
-        hits = mediation_tests(*fitted, exposure_p_values(*fitted), lambda _: None)[1][0] < 0.05
+        hits = (
+            mediation_tests(*fitted, exposure_tests(*fitted).p_values, lambda _: None)[1][0] < 0.05
+        )
         tally.append(((hits & ~true).sum() / max(hits.sum(), 1), (hits & true).sum(), true.sum()))
     fdr, found, count = np.mean(tally, axis=0)
     return {**cell, "replications": replications, "fdr": fdr, "power": found / (count or np.nan)}

@@ -15,7 +15,7 @@ from medformula.equations import Equations, Outcome, Sampling
 from medformula.equations.families import BINOMIAL, CONDITIONAL, COX, POISSON
 from medformula.equations.families.matched import choose_cases
 from medformula.inference import Options, estimate
-from medformula.inference.mediators import exposure_p_values, mediation_tests
+from medformula.inference.mediators import exposure_tests, mediation_tests
 
 KINDS = ("common", "rare", "counts", "overdispersed", "survival", "censored", "tied")
 SAMPLED = ("unmatched", "matched")
@@ -106,7 +106,9 @@ def single_rates(replications: int, cell: Cell) -> Cell:
             fitted = *pair, estimate(*pair, options), options.robust
         except MedformulaError:
             continue
-        hits = mediation_tests(*fitted, exposure_p_values(*fitted), lambda _: None)[1][0] < 0.05
+        hits = (
+            mediation_tests(*fitted, exposure_tests(*fitted).p_values, lambda _: None)[1][0] < 0.05
+        )
         tally.append(((hits & ~true).sum() / max(hits.sum(), 1), (hits & true).sum(), true.sum()))
     false, found, there = np.mean(tally, axis=0)
     return {**cell, "replications": len(tally), "fdr": false, "power": found / (there or np.nan)}

@@ -12,7 +12,7 @@ from benchmarks.common import SHARED
 from medformula.equations import Equations, Outcome, Sampling
 from medformula.files import read_gmt
 from medformula.inference import Options, estimate
-from medformula.inference.mediators import exposure_p_values, mediation_tests
+from medformula.inference.mediators import exposure_tests, mediation_tests
 from medformula.notes import doubts, fit
 
 DOUBTS = set(vars(doubts)) | {fit.decisive_rows.__name__, fit.constant_sum.__name__}
@@ -37,7 +37,9 @@ def visit_rates(replications: int, cell: Cell) -> Cell:
         sample = visits(rng, **cell)
         pair = sample.mediators, sample.equations
         fitted = *pair, estimate(*pair, options), True
-        hits = mediation_tests(*fitted, exposure_p_values(*fitted), lambda _: None)[1][0] < 0.05
+        hits = (
+            mediation_tests(*fitted, exposure_tests(*fitted).p_values, lambda _: None)[1][0] < 0.05
+        )
         false.append((hits & (sample.theta == 0)).sum() / max(hits.sum(), 1))
     return rates(visits, cell, replications, {"default": options}) | {"fdr": np.mean(false)}
 

@@ -12,9 +12,9 @@ from medformula.compiler import Roles
 from medformula.errors import MedformulaError
 from medformula.inference import Effects
 from medformula.inference.influence import fitted_leverage, pulls
-from medformula.inference.mediators import exposure_p_values, mediation_tests
+from medformula.inference.mediators import exposure_tests, mediation_tests
 from medformula.inference.proportion import proportion_mediated
-from medformula.inference.wald import ratio, two_sided
+from medformula.inference.wald import critical_value, ratio, two_sided
 from medformula.parallel.batch import one_thread
 from medformula.parallel.progress import progress_bar
 
@@ -73,12 +73,14 @@ def blocks_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
 
 
 def mediators_table(
-    analysis: Analysis, test: bool = False, progress: bool | None = None
+    analysis: Analysis, test: bool = False, progress: bool | None = None, alpha: float = 0.05
 ) -> pd.DataFrame:
     """One row for each mediator; with several exposure terms, one run of rows for each term."""
     design, found, terms = analysis.design, analysis.estimate, analysis.terms
     fit = design.mediators, design.equations, found, analysis.options.robust
-    p_values = exposure_p_values(*fit)
+    check_alpha(alpha)
+    beta = exposure_tests(*fit)
+    p_values, tested = beta.p_values, {"beta": beta}
     if test and design.equations.interacts:
         raise MedformulaError(_NOT_WITH_INTERACTION.format("A test of single mediators"))
     theta = (
@@ -99,8 +101,14 @@ def mediators_table(
     )
     if test:
         with progress_bar("Testing mediators", show=progress) as advance, one_thread():
-            joint, q_values = mediation_tests(*fit, p_values, advance)
+            joint, q_values, tested["theta"] = mediation_tests(*fit, p_values, advance)
         table["p_value"], table["q_value"] = joint.ravel(), q_values.ravel()
+        table["theta_debiased"] = np.tile(tested["theta"].values, len(terms))
+    for name, own in tested.items():
+        values, errors = (np.broadcast_to(each, found.beta.shape).ravel() for each in own[:2])
+        margins = critical_value(alpha, own.dof) * errors
+        table[f"{name}_std_error"] = errors
+        table[f"{name}_conf_low"], table[f"{name}_conf_high"] = values - margins, values + margins
     if len(terms) > 1:
         table.insert(0, "term", np.repeat(terms, len(found.theta)))
     return table

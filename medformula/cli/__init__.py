@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from medformula.cli import commands
 from medformula.cli.arguments import make_parser
+from medformula.cli.messages import tell
 from medformula.errors import MedformulaError
 
 _BAD_INPUT = 2
@@ -25,15 +26,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         given.statements += rest
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: commands.tell(f"warning: {message}")
+            warnings.showwarning = lambda message, *_: tell(f"warning: {message}")
             getattr(commands, given.command)(given)
         sys.stdout.flush()
     except MedformulaError as error:
-        commands.tell(f"error: {error}")
+        tell(f"error: {error}", given)
         return _BAD_INPUT
     except KeyboardInterrupt:
         resumes = getattr(given, "checkpoint", None)
-        commands.tell("stopped" + ("; the same command resumes the scan" if resumes else ""))
+        tell("stopped" + ("; the same command resumes the scan" if resumes else ""))
         return _INTERRUPTED
     except BrokenPipeError:  # as under `| head`; Python would complain again when it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,15 +1,18 @@
 """The command line's grammar."""
 
-from argparse import ArgumentParser
-from typing import NoReturn
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
+from typing import Any, NoReturn
 
 from medformula._version import __version__
 from medformula.equations.families import OFFERED
 from medformula.inference.multiplicity import ADJUSTMENTS
 from medformula.inference.options import METHOD_CHOICES, TESTS
 
-FORMATS = ("text", "csv", "json", "html", "latex", "markdown")
-READING = ("encoding", "sep", "decimal", "sheet", "header_row")
+TABLES = ("docx", "xlsx", "tabular")
+FORMATS = ("text", "csv", "json", "html", "latex", "markdown", "report", *TABLES)
+FILES = ("data", "mediators", "sets", "mapping")
+LAYOUT = ("names", "values", "prefix")
+READING = ("encoding", "sep", "decimal", "sheet", "header_row", "na_values")
 MODELLING = (
     "exposure",
     "missing",
@@ -22,7 +25,28 @@ MODELLING = (
     "weights",
 )
 FITTING = ("method", "test", "tau", "cov_type", "cluster", "latent")
-SCANNING = ("mapping", "min_size", "max_size", "adjust", "conditional", "n_jobs", "checkpoint")
+SCANNING = ("gene_column", "min_size", "max_size", "adjust", "conditional", "n_jobs", "checkpoint")
+
+
+_READING: dict[str, dict[str, Any]] = {
+    "encoding": {"metavar": "NAME", "help": "such as cp1252"},
+    "sep": {"metavar": "CHARACTER", "help": "between cells, or 'tab'"},
+    "decimal": {"metavar": "CHARACTER", "help": "the decimal mark"},
+    "sheet": {"metavar": "NAME", "help": "a workbook's sheet, by name or from 1; or an R object"},
+    "header-row": {"type": int, "metavar": "N", "help": "the row of column names, from 1"},
+    "na-values": {"action": "append", "metavar": "CODE", "help": "means missing; repeatable"},
+}
+
+
+def chosen(given: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(given, name) for name in names if getattr(given, name) is not None}
+
+
+def _label(text: str) -> tuple[str, str]:
+    name, sign, label = text.partition("=")
+    if not sign:
+        raise ArgumentTypeError("write a name and its label, as in 'bmi=Body-mass index'")
+    return name.strip(), label.strip()
 
 
 class _Parser(ArgumentParser):
@@ -44,18 +68,22 @@ def make_parser() -> ArgumentParser:
     add = scan.add_argument_group("sets").add_argument
     add("--sets", required=True, metavar="FILE", help="a GMT file, or a table of sets and members")
     add("--mapping", metavar="FILE", help="a table from features to genes")
+    add("--gene-column", metavar="COLUMN", help="the column of the mapping that has the genes")
     add("--min-size", type=int, metavar="N", help="leave out smaller sets")
     add("--max-size", type=int, metavar="N", help="leave out larger sets")
     add("--adjust", choices=list(ADJUSTMENTS), help="for the number of sets (bonferroni)")
     add("--conditional", action="store_true", help="each set's effect, given the other mediators")
     add("--n-jobs", type=int, metavar="N", help="cores to use; -1 is all (1)")
     add("--checkpoint", metavar="FILE", help="keep finished sets here, and resume from it")
-    for command in (fit, scan):
-        _add_shared(command)
+    _add_shared(fit, FILES[:2])
+    _add_shared(scan, FILES)
+    fit.add_argument(
+        "--single-mediators", metavar="FILE", help="test each mediator, and write a .csv or .xlsx"
+    )
     return parser
 
 
-def _add_shared(command: ArgumentParser) -> None:
+def _add_shared(command: ArgumentParser, files: tuple[str, ...]) -> None:
     command.add_argument("data", metavar="DATA", help="a table with one row for each subject")
     command.add_argument(
         "statements", metavar="STATEMENT", nargs="*", default=[], help="such as 'M ~ A + age'"
@@ -65,6 +93,9 @@ def _add_shared(command: ArgumentParser) -> None:
     add("--model", metavar="FILE", help="a file of statements")
     add("--mediators", metavar="FILE", help="a table of mediators, which the model calls M")
     add("--id", metavar="COLUMN", help="the column that pairs its subjects with those of DATA")
+    add("--names", metavar="COLUMN", help="the column of --mediators that names the features")
+    add("--values", metavar="COLUMN", help="its column of measurements, if it is in long form")
+    add("--prefix", metavar="TEXT", help="what stands before the ids in its headers")
     add("--exposure", action="append", metavar="TERM", help="may be repeated (the first term)")
     add("--family", choices=OFFERED, help="of the outcome (gaussian, or cox for Surv)")
     add("--case-control", action="store_true", help="rows were sampled on the outcome")
@@ -83,15 +114,20 @@ def _add_shared(command: ArgumentParser) -> None:
     add("--latent", type=int, metavar="K", help="adjust for K factors of the mediators (0)")
     add("--cluster", metavar="COLUMN", help="cluster the standard errors")
 
-    add = command.add_argument_group("reading DATA and --mediators (all detected)").add_argument
-    add("--encoding", metavar="NAME", help="such as cp1252")
-    add("--sep", metavar="CHARACTER", help="between cells, or 'tab'")
-    add("--decimal", metavar="CHARACTER", help="the decimal mark")
-    add("--sheet", metavar="NAME", help="a workbook's sheet, by name or from 1")
-    add("--header-row", type=int, metavar="N", help="the row of column names, from 1")
+    add = command.add_argument_group(
+        "reading DATA and --mediators (all detected)",
+        f"For one file alone, start with {', '.join(f'--{name}-' for name in files)}: "
+        "--mediators-sep tab.",
+    ).add_argument
+    for name, settings in _READING.items():
+        add(f"--{name}", **settings)
+        for role in files:
+            add(f"--{role}-{name}", **settings | {"help": SUPPRESS})
 
     add = command.add_argument_group("output").add_argument
     add("--output", "-o", metavar="FILE", help="written whole or not at all (standard output)")
     add("--format", choices=FORMATS, help="(as the output's extension says, or text)")
+    add("--digits", type=int, metavar="N", help="decimals in docx, xlsx and tabular")
+    add("--label", action="append", default=[], type=_label, metavar="NAME=TEXT", help="repeatable")
     add("--exponentiate", action="store_true", help="ratios in csv and json, and not their logs")
     add("--alpha", type=float, default=0.05, help="one less the level of the intervals (0.05)")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from medformula._version import __version__
 from medformula.analysis.tables import proportions_table
+from medformula.cli.arguments import TABLES
 from medformula.errors import MedformulaError
 from medformula.files import csv_text
 from medformula.results.fit import Result
@@ -18,12 +19,14 @@ _JSON_VERSION = 1
 _BY_EXTENSION = {
     ".csv": "csv",
     ".json": "json",
-    ".html": "html",
-    ".htm": "html",
+    ".html": "report",
+    ".htm": "report",
+    ".docx": "docx",
+    ".xlsx": "xlsx",
     ".tex": "latex",
     ".md": "markdown",
 }
-_NOT_WRITTEN = (".xlsx", ".xls", ".tsv", ".gz", ".parquet", ".pdf", ".docx")
+_NOT_WRITTEN = (".xls", ".tsv", ".gz", ".parquet", ".pdf", ".doc")
 
 
 def choose_format(asked: str | None, output: str | None) -> str:
@@ -35,8 +38,15 @@ def choose_format(asked: str | None, output: str | None) -> str:
     return asked or _BY_EXTENSION.get(extension, "text")
 
 
-def render(result: Result | ScanResult, form: str, alpha: float, exponentiate: bool) -> str:
+def render(
+    result: Result | ScanResult, form: str, alpha: float, exponentiate: bool, digits: int | None
+) -> str | bytes:
     table = result.tidy(alpha, exponentiate=exponentiate)
+    if form == "report":
+        return result.report(alpha=alpha) or ""
+    if form in TABLES:
+        kind = ".tex" if form == "tabular" else f".{form}"
+        return result.table(alpha, digits=digits)._content(kind)
     if form == "csv":
         return csv_text(table)
     if form == "json":

@@ -9,6 +9,7 @@ import numpy as np
 from medformula.common.arrays import Ints
 from medformula.compiler.compiled import Compiled
 from medformula.compiler.data.column_index import Sheet
+from medformula.compiler.data.extras import unpacked
 from medformula.compiler.data.store import ColumnStore
 from medformula.compiler.expressions.subset import subset_mask
 from medformula.compiler.inputs import Source, check_options
@@ -31,6 +32,7 @@ def compile_model(source: Source) -> Compiled:
     too few rows: only `Compiled.design` raises that, so the model can be printed and scanned.
     """
     check_options(source)
+    source = unpacked(source)
     if source.exposure is not None and not isinstance(source.exposure, str):
         source = replace(source, exposure=exposure_entries(source.exposure))
     resolver = Resolver(source)
@@ -70,7 +72,8 @@ def compile_model(source: Source) -> Compiled:
         *log_ratio_notes(plan),
         *review(catalog, plan, usable, mediators),
     )
-    return Compiled(kept, terms, plan.roles, usable, mediators, notes)
+    roles = replace(plan.roles, labels=tuple((source.labels or {}).items()))
+    return Compiled(kept, terms, roles, usable, mediators, notes)
 
 
 def _snapshot(sheet: Sheet, ids: Ints, rows: Ints, mediators: Mediators) -> ColumnStore:

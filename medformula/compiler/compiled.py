@@ -153,6 +153,7 @@ class Compiled:
             notes,
             data.index,
             built.codebook,
+            built.covariates,
         )
 
     def _values(self, gaps: Gaps, whole: bool) -> Floats:

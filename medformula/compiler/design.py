@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from medformula.common.arrays import Floats, Ints
+from medformula.compiler.data.variable import Variable
 from medformula.compiler.encode.codebook import Codebook
 from medformula.compiler.roles import Roles
 from medformula.equations import Equations
@@ -30,6 +31,8 @@ class Design:
     """The labels of all the rows of the data, if it has any."""
     codebook: Codebook | None = None
     """None in what an old release stored."""
+    covariates: tuple[Variable, ...] = ()
+    """The columns that the covariates are made of, on the rows used."""
 
     def row_labels(self) -> pd.Index:
         """The data's index, on the rows used."""

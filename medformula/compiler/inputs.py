@@ -34,6 +34,7 @@ class Source:
     family: str | None = None
     case_control: bool = False
     weights: Any = field(default=None, repr=False)
+    labels: Mapping[str, str] | None = field(default=None, repr=False)
 
 
 def check_options(source: Source) -> None:
@@ -42,12 +43,14 @@ def check_options(source: Source) -> None:
     check_choice("engine=", source.engine, ("formulaic", "patsy"))
     check_choice("family=", source.family, (*OFFERED, None))
     check_choice("case_control=", source.case_control, (True, False))
-    for option in ("groups", "context"):
+    for option in ("groups", "context", "labels"):
         value = getattr(source, option)
         if value is not None and not isinstance(value, Mapping):
             raise MedformulaError(
                 f"{option}= takes a dict from names to values, not {type(value).__name__}."
             )
+    if not all(isinstance(each, str) for pair in (source.labels or {}).items() for each in pair):
+        raise MedformulaError("labels= takes text for each name, as in {'bmi': 'BMI (kg/m²)'}.")
     share: Any = source.max_missing
     if share is not None and (
         isinstance(share, bool) or not isinstance(share, Real) or not 0 <= float(share) <= 1

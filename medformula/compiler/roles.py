@@ -27,3 +27,5 @@ class Roles:
     """What an exponentiated effect is called; None if effects are differences."""
     event: str | None = None
     """The value that counts as 1, if the outcome has two and they are not truth values."""
+    labels: tuple[tuple[str, str], ...] = ()
+    """(name, what to print for it), for variables, terms, blocks and mediators."""

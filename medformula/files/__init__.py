@@ -2,8 +2,17 @@
 
 from medformula.files.export import csv_text
 from medformula.files.gmt import read_gmt
+from medformula.files.matrix import read_matrix
 from medformula.files.model_text import read_model
 from medformula.files.table import read_table
 from medformula.files.writing import check_writable, write_atomically
 
-__all__ = ["check_writable", "csv_text", "read_gmt", "read_model", "read_table", "write_atomically"]
+__all__ = [
+    "check_writable",
+    "csv_text",
+    "read_gmt",
+    "read_matrix",
+    "read_model",
+    "read_table",
+    "write_atomically",
+]

@@ -18,8 +18,13 @@ from medformula.files.source import option, shown
 _AS_NAN = dict.fromkeys(MISSING, "nan")
 
 
-def typed_columns(grid: Grid, notation: Notation, text_columns: Collection[str]) -> NamedArrays:
-    """Most columns are done in one pass over the rows; the rest get a closer look."""
+def typed_columns(
+    grid: Grid, notation: Notation, text_columns: Collection[str], verbatim: bool = False
+) -> NamedArrays:
+    """Most columns are done in one pass over the rows; the rest get a closer look.
+
+    With `verbatim`, a column of text has no gaps but blanks: NA can be sodium.
+    """
     values, awkward = _plain_numbers(grid, notation.mark)
     names = list(grid.names)
     names[0] = names[0] or name_for_row_names(names)
@@ -39,6 +44,9 @@ def typed_columns(grid: Grid, notation: Notation, text_columns: Collection[str])
             columns[at] = convert(cells, grid, at, notation)
         elif MISSING.isdisjoint(cells):
             columns[at] = columns[at].astype(np.int64)
+        if verbatim and at in columns and columns[at].dtype == object:
+            for row in (row for row, cell in enumerate(cells) if cell and cell in MISSING):
+                columns[at][row] = cells[row]
     _refuse_sums(grid, values)
     return [(names[at], column) for at, column in columns.items()]
 

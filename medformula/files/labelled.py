@@ -28,7 +28,7 @@ _CARD = 80
 
 def labelled_columns(
     content: bytes, path: Path, kind: str, encoding: str | None, text_columns: Collection[str]
-) -> NamedArrays:
+) -> tuple[NamedArrays, dict[str, str]]:
     data, meta = _read(_READERS[kind], content, kind, encoding)
     # A transport file has no count of rows, so only its length can show that it is incomplete.
     if kind == "a SAS transport file" and len(content) % _CARD:
@@ -54,9 +54,10 @@ def labelled_columns(
         warnings.warn(
             f"In {path.name}, only some values have labels in {listing(partly)}, so all are kept "
             "as numbers. If such a code stands for a missing value, recode it before fitting.",
-            stacklevel=4,
+            stacklevel=5,
         )
-    return columns
+    titles = meta.column_names_to_labels.items()
+    return columns, {name: text.strip() for name, text in titles if text and text.strip()}
 
 
 def _read(reader: str, content: bytes, kind: str, encoding: str | None) -> Any:

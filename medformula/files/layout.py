@@ -10,14 +10,23 @@ from medformula.files.numerals import MISSING, is_numeral
 from medformula.files.source import option, shown
 
 _SAMPLE = 50
-_SUMMARY = re.compile(
-    r"(?i)(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average|median)\b[^\d]*"
-)
+_TOTAL = r"(?i)(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average|median)"
+_SUMMARY, _BARE_SUMMARY = re.compile(_TOTAL + r"\b[^\d]*"), re.compile(_TOTAL + ":?")
 _ID = re.compile(r"(?i)(?:.*[_ .]|sample|subject|patient)?id|sample|subject|patient")
 
 
-def find_table(rows: list[Row], header_row: int | None, unit: str, sep: str | None = None) -> Grid:
-    """The table in these rows, none of which is blank."""
+def find_table(
+    rows: list[Row],
+    header_row: int | None,
+    unit: str,
+    sep: str | None = None,
+    is_matrix: bool = False,
+) -> Grid:
+    """The table in these rows.
+
+    A matrix may have numbers for headers, and a row called Total cholesterol.
+    """
+    rows = [row for row in rows if not row.blank and not row.text.startswith("#q2:")]
     if not rows:
         raise DataError("it has only empty cells. Save or copy it again.")
     at = _find_header(rows) if header_row is None else _given_header(rows, header_row, unit)
@@ -28,11 +37,15 @@ def find_table(rows: list[Row], header_row: int | None, unit: str, sep: str | No
             f"correct {option('header_row')}."
         )
     grid = Grid(_names(header, body, unit, sep), body, unit)
-    if header_row is None:
+    if header_row is None and not (is_matrix and all(map(_is_id, grid.names))):
         _refuse_data_as_header(grid, header)
     _refuse_second_header(grid, header)
-    _refuse_footer(grid)
+    _refuse_footer(grid, _BARE_SUMMARY if is_matrix else _SUMMARY)
     return grid
+
+
+def _is_id(header: str) -> bool:
+    return header.isdigit() or not is_numeral(header)
 
 
 def _given_header(rows: list[Row], header_row: int, unit: str) -> int:
@@ -57,7 +70,9 @@ def _find_header(rows: list[Row]) -> int:
         # A title with a separator in it can look like R's header, which is one name short.
         above = len(filled) < usual and row.width < rows[at + 1].width and _is_header(rows, at + 1)
         if corner or not (remark or narrow or above):
-            return at
+            # Several lines marked # describe the columns. A single one is their names.
+            end = next((k for k in range(at, len(rows)) if not rows[k].text.startswith("#")), at)
+            return end if end > at + 1 and _is_header(rows, end) else at
     return 0
 
 
@@ -143,14 +158,14 @@ def _refuse_second_header(grid: Grid, header: Row) -> None:
         )
 
 
-def _refuse_footer(grid: Grid) -> None:
+def _refuse_footer(grid: Grid, summary: re.Pattern[str]) -> None:
     rows = grid.rows
     for at in range(max(len(rows) - 5, 2), len(rows)):
         filled = rows[at].filled
         if not filled or is_numeral(label := filled[0]):
             continue
         lone = len(filled) == 1 and sum(map(bool, grid.names)) > 1
-        if not (lone or _SUMMARY.fullmatch(label)):
+        if not (lone or summary.fullmatch(label)):
             continue
         column = [cell.strip() for cell in rows[at].cells].index(label)
         labels = [row.text.split(JOINT, column + 1)[column].strip() for row in rows]
@@ -159,7 +174,7 @@ def _refuse_footer(grid: Grid) -> None:
         above = labels[:at]
         # A subject with an id and nothing else is no note.
         wordy = len(label.split()) > max(len(cell.split()) for cell in above)
-        if _SUMMARY.fullmatch(label) or wordy or _numeric(above):
+        if summary.fullmatch(label) or wordy or _numeric(above):
             raise DataError(
                 f"{grid.place(at, column)} has {shown(label)}, which looks like a total or a note "
                 f"below the table. Delete that {grid.unit}, or reword the cell if it is a subject."

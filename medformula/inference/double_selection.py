@@ -59,7 +59,11 @@ def double_selection(
         estimates[chunk] = scores / np.where(seen, overlap, np.inf)
         errors[chunk] = np.where(seen, spread / np.where(seen, overlap, 1.0), np.inf)
         progress(min(chunk.stop / len(wanted), 1.0))
-    return estimates, errors, noise.errors.dof(max(noise.dof / noise.design_effect - len(basis) - 1, 2))
+    return (
+        estimates,
+        errors,
+        noise.errors.dof(max(noise.dof / noise.design_effect - len(basis) - 1, 2)),
+    )
 
 
 @dataclass(frozen=True, eq=False)

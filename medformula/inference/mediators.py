@@ -1,5 +1,7 @@
 """Evidence on single mediators."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from medformula.common.arrays import CACHE_CELLS, Floats, Progress, chunks
@@ -16,10 +18,24 @@ _SCREEN = 0.05
 _ALL_TESTED = 10_000  # beyond this many mediators, θ is tested only where a q-value needs it
 
 
-def exposure_p_values(
+class Tested(NamedTuple):
+    """Coefficients in the mediators' own units."""
+
+    values: Floats
+    errors: Floats
+    dof: float
+
+    @property
+    def p_values(self) -> Floats:
+        return np.where(
+            np.isnan(self.values), np.nan, two_sided(ratio(self.values, self.errors), self.dof)
+        )
+
+
+def exposure_tests(
     mediators: Floats, equations: Equations, found: Estimate, robust: bool
-) -> Floats:
-    """q × p: the t test of each β, with the kind of standard error that the fit used."""
+) -> Tested:
+    """q × p: each β, with the kind of standard error that the fit used."""
     regression, errors = equations.for_mediators, Errors(robust, equations.sampling.independent)
     std_errors = found.beta_errors
     if robust:
@@ -31,7 +47,7 @@ def exposure_p_values(
             for contrast, row in zip(regression.contrasts, std_errors, strict=True):
                 scores = errors.pooled(residuals * contrast)
                 row[span] = np.sqrt((scores**2).sum(axis=1) * n / regression.dof)
-    return two_sided(ratio(found.beta, std_errors), errors.dof(regression.dof))
+    return Tested(found.beta, std_errors, errors.dof(regression.dof))
 
 
 def mediation_tests(
@@ -41,21 +57,23 @@ def mediation_tests(
     robust: bool,
     beta_p_values: Floats,
     progress: Progress,
-) -> tuple[Floats, Floats]:
-    """For each term and mediator, the p-value of βθ = 0 and its q-value."""
+) -> tuple[Floats, Floats, Tested]:
+    """For each term and mediator, the p-value of βθ = 0 and its q-value; and each θ."""
     p = len(found.kept)
     wanted = np.arange(p)
     if p > _ALL_TESTED:
         wanted = np.flatnonzero(
             np.any([adjusted(row, "bh") <= _SCREEN for row in beta_p_values], 0)
         )
-    theta_p_values = np.full(p, np.nan)
     thetas = linear_thetas if equations.outcome.family.is_linear else likelihood_thetas
     columns = Standardised(mediators, equations)
     theta, errors, dof = thetas(columns, equations, found.method, robust, wanted, progress)
-    theta_p_values[wanted] = two_sided(ratio(theta, errors), dof)
+    own = np.full((2, p), np.nan)
+    own[:, wanted] = np.array([theta, errors]) / columns.scale[wanted]
+    tested = Tested(own[0], own[1], dof)
+    theta_p_values = tested.p_values
     q_values = np.array([screened(row, theta_p_values) for row in beta_p_values])
-    return np.maximum(beta_p_values, theta_p_values), q_values
+    return np.maximum(beta_p_values, theta_p_values), q_values, tested
 
 
 def screened(beta_p_values: Floats, theta_p_values: Floats) -> Floats:

@@ -1,11 +1,11 @@
 """Tests of single mediators' θ for a continuous outcome."""
 
-from medformula.inference.design_effect import design_effect
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints, Progress, chunks
 from medformula.equations import Equations
 from medformula.inference.covariance import fitted_basis
+from medformula.inference.design_effect import design_effect
 from medformula.inference.double_selection import Noise, double_selection
 from medformula.inference.methods.debiased import debiased
 from medformula.inference.methods.ols import least_squares
@@ -13,6 +13,8 @@ from medformula.inference.methods.traits import Method
 from medformula.inference.options import Options
 from medformula.inference.sandwich import Errors
 from medformula.inference.standardise import Standardised
+
+_KEPT = 0.85  # a refit takes up noise, so at least this share of the pilot's variance stands
 
 
 def linear_thetas(
@@ -31,7 +33,10 @@ def linear_thetas(
         # Tests in the far tail suffer from a design effect that does the block's test no harm.
         columns.design_effect = design_effect(columns, equations, 1.2) / errors.sampling.efficiency
         pilot, effect = debiased(columns, equations, Options()), columns.design_effect
-        support, least = np.flatnonzero(pilot.coefficients), pilot.noise_variance * (effect > 1)
+        support, least = (
+            np.flatnonzero(pilot.coefficients),
+            pilot.noise_variance * (1 if effect > 1 else _KEPT),
+        )
         noise = Noise(errors, regression.dof, regression.leverage, least, design_effect=effect)
         return double_selection(columns, equations.response, support, wanted, noise, progress)
     variances = fit.noise_variance * fit.factor.variances[wanted]

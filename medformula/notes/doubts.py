@@ -78,7 +78,7 @@ def levels_spelt_alike(name: str, levels: Names) -> str:
 def level_for_missing(name: str, levels: Names) -> str:
     return (
         f"{listing(levels)} counts as a level of {name}. If it stands for a missing value, "
-        "replace it with NaN."
+        "replace it with NaN, or read the file with na_values=."
     )
 
 

@@ -8,10 +8,14 @@ import pandas as pd
 from medformula import storage
 from medformula.analysis.comparison import comparison_notes, comparison_table
 from medformula.analysis.fitted import Analysis
+from medformula.analysis.shared_rows import on_shared_rows
+from medformula.common.arguments import check_choice
 from medformula.errors import MedformulaError
 from medformula.notes import said
 from medformula.report.content.comparison import comparison_document
+from medformula.report.content.paper import models_document
 from medformula.report.summary import Summary
+from medformula.report.table import Table
 from medformula.results.estimates import Estimates
 from medformula.results.packing import pack_analysis, unpack_analysis
 
@@ -20,7 +24,10 @@ if TYPE_CHECKING:
 
 
 def compare(
-    results: Mapping[str, Estimates] | Sequence[Estimates], alpha: float = 0.05
+    results: Mapping[str, Estimates] | Sequence[Estimates],
+    alpha: float = 0.05,
+    *,
+    same_rows: bool = False,
 ) -> "Comparison":
     """Set results side by side, and point out when they used different rows.
 
@@ -30,6 +37,8 @@ def compare(
         A dict's keys head the columns; a list's results are numbered.
     alpha : float, default 0.05
         One less the level of the intervals.
+    same_rows : bool, default False
+        Refit every model on the rows that all of them used, as the data's index names them.
 
     Returns
     -------
@@ -47,7 +56,8 @@ def compare(
     analyses = {str(name): result._analysis for name, result in results.items()}
     if len(analyses) < len(results):
         raise MedformulaError("Two results have names that read the same. Rename one.")
-    return Comparison(analyses, alpha)
+    check_choice("same_rows", same_rows, (True, False))
+    return Comparison(on_shared_rows(analyses) if same_rows else analyses, alpha)
 
 
 class Comparison(Summary):
@@ -68,6 +78,10 @@ class Comparison(Summary):
         """The comparison as a plain `Summary`; by default, at the `alpha` given to `compare`."""
         alpha = self._alpha if alpha is None else alpha
         return Summary(comparison_document(self._analyses, self.tidy(alpha), self._notes, alpha))
+
+    def table(self, *, digits: int | None = None) -> Table:
+        """The models as one table for a paper, with `digits` decimals."""
+        return Table(models_document(self._analyses, self.tidy(), self._notes, self._alpha, digits))
 
     def plot_effects(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each model's effects and their intervals as a forest plot.

@@ -22,8 +22,10 @@ from medformula.files import write_atomically
 from medformula.inference.wald import JointTest
 from medformula.notes import said
 from medformula.report.content.fit import fit_document
+from medformula.report.content.paper import effects_document
 from medformula.report.display import Shown
 from medformula.report.summary import Summary
+from medformula.report.table import Table
 from medformula.results.packing import pack_analysis, unpack_analysis
 
 if TYPE_CHECKING:
@@ -74,6 +76,22 @@ class Estimates(Shown):
             conf_high.
         """
         return as_ratios(effects_table(self._analysis, alpha), self._roles, exponentiate)
+
+    def table(self, alpha: float = 0.05, *, digits: int | None = None) -> Table:
+        """The effects alone, for a paper: ``result.table(digits=2).save("effects.docx")``.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the level of the intervals.
+        digits : int, optional
+            The number of decimals. By default, those of the summary.
+
+        Returns
+        -------
+        Table
+        """
+        return Table(effects_document(self._analysis, alpha, digits))
 
     def report(
         self,

@@ -91,7 +91,9 @@ class Result(Estimates):
         """
         return influence_table(self._analysis)
 
-    def mediators(self, test: bool = False, *, progress: bool | None = None) -> pd.DataFrame:
+    def mediators(
+        self, test: bool = False, *, alpha: float = 0.05, progress: bool | None = None
+    ) -> pd.DataFrame:
         """Each mediator's part, in its own units (after any function of its block).
 
         Parameters
@@ -99,6 +101,9 @@ class Result(Estimates):
         test : bool, default False
             Also test each mediator. This adds `p_value`, the larger of β's and θ's, and `q_value`:
             calling those below 0.05 mediators keeps the false discovery rate near or under 5%.
+            It also adds `theta_debiased`, which is not shrunk, with its error and interval.
+        alpha : float, default 0.05
+            One less the level of the intervals.
         progress : bool, optional
             By default, a bar shows in a terminal or a notebook while the tests run.
 
@@ -106,12 +111,13 @@ class Result(Estimates):
         -------
         DataFrame
             Indexed by name: `beta` (the exposure's effect on it), `beta_p_value`, `theta` (its
-            effect on the outcome, shrunk unless the method is "ols"), `selected` (θ is not zero)
-            and `contribution` (βθ). With several exposure terms there is a row for each mediator
+            effect on the outcome, shrunk unless the method is "ols"), `selected` (θ is not zero),
+            `contribution` (βθ), and β's standard error and interval.
+            With several exposure terms there is a row for each mediator
             and term, and a `term` column.
         """
         check_choice("test", test, (True, False))
-        return mediators_table(self._analysis, test, progress)
+        return mediators_table(self._analysis, test, progress, alpha)
 
     def by_block(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """The indirect effect through each block of mediators, given the other blocks.

@@ -49,6 +49,7 @@ def pack_analysis(analysis: Analysis) -> State:
             mediator_names=design.mediator_names.tolist(),
             notes=pack_notes(design.notes),
             index=_pack_index(design.index),
+            covariates=list(map(_pack_variable, design.covariates)),
             codebook=design.codebook and _pack_codebook(design.codebook),
         ),
         options=plain(analysis.options),
@@ -79,6 +80,7 @@ def unpack_analysis(state: State) -> Analysis:
     found["method"], found["effects"] = METHODS[found["method"]], Effects(**found["effects"])
     if index := design.get("index"):
         design["index"] = pd.Index(index["labels"]).set_names(index["names"])
+    design["covariates"] = tuple(_unpack_variable(*each) for each in design.get("covariates", ()))
     if design.get("codebook"):
         design["codebook"] = _unpack_codebook(design["codebook"])
     if found.get("decomposition"):
@@ -102,17 +104,24 @@ def _pack_index(index: pd.Index | None) -> State | None:
     return {"labels": index.tolist(), "names": list(index.names)}
 
 
-def _pack_codebook(book: Codebook) -> State:
-    def cells(variable: Variable) -> tuple[Any, ...]:
-        column = variable.column.take(book.rows)
-        kind = column.dtype
-        levels = (kind.categories.tolist(), kind.ordered) if hasattr(kind, "categories") else None
-        return variable.name, column.tolist(), levels
+def _pack_variable(variable: Variable, rows: Any = slice(None)) -> tuple[Any, ...]:
+    column = variable.column.iloc[rows]
+    kind = column.dtype
+    levels = (kind.categories.tolist(), kind.ordered) if hasattr(kind, "categories") else None
+    return variable.name, column.tolist(), levels
 
+
+def _unpack_variable(name: str, cells: list[Any], levels: Any) -> Variable:
+    return Variable(name, standard(pd.Series(cells, dtype=levels and pd.CategoricalDtype(*levels))))
+
+
+def _pack_codebook(book: Codebook) -> State:
     return plain(
         book,
         terms=[[(f.code, f.label, f.text, f.ids) for f in term.factors] for term in book.terms],
-        variables={id: cells(variable) for id, variable in book.variables.items()},
+        variables={
+            id: _pack_variable(variable, book.rows) for id, variable in book.variables.items()
+        },
         rows=np.arange(len(book.rows)),
         scope=book.scope if book.is_packed else pack_scope(book.scope),
         is_packed=True,
@@ -126,12 +135,7 @@ def _unpack_codebook(state: State) -> Codebook:
         )
         return Term(made, made[0].span)
 
-    variables = {
-        id: Variable(
-            name, standard(pd.Series(cells, dtype=levels and pd.CategoricalDtype(*levels)))
-        )
-        for id, (name, cells, levels) in state["variables"].items()
-    }
+    variables = {id: _unpack_variable(*each) for id, each in state["variables"].items()}
     return Codebook(**state | {"terms": tuple(map(term, state["terms"])), "variables": variables})
 
 

@@ -1,5 +1,6 @@
 """The result of a scan."""
 
+import os
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,14 +12,17 @@ from medformula.analysis.tables import as_ratios
 from medformula.common.arguments import check_choice, check_count
 from medformula.common.wording import listing, nearest
 from medformula.errors import MedformulaError
+from medformula.files import write_atomically
 from medformula.inference import Options
 from medformula.inference.multiplicity import ADJUSTMENTS, ALIASES
 from medformula.notes import Note, said
 from medformula.report.content.fit import errors_in_words
 from medformula.report.content.model import model_facts
-from medformula.report.content.scan import scan_document
+from medformula.report.content.paper import sets_document
+from medformula.report.content.scan import leading_sets, scan_document
 from medformula.report.display import Shown
 from medformula.report.summary import Summary
+from medformula.report.table import Table
 from medformula.results.fit import Result
 from medformula.results.packing import (
     pack_model,
@@ -91,6 +95,47 @@ class ScanResult(Shown):
             notes=self._notes(),
         )
         return Summary(document)
+
+    def table(self, alpha: float = 0.05, *, digits: int | None = None, top: int = 10) -> Table:
+        """The `top` sets as a table for a paper, with `digits` decimals."""
+        check_count("top", top)
+        shown, roles = leading_sets(self.tidy(alpha), top), self._fitter.contents()[2]
+        return Table(sets_document(shown, roles, self._about(), self._notes(), alpha, digits))
+
+    def report(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        title: str | None = None,
+        alpha: float = 0.05,
+        top: int = 20,
+    ) -> str | None:
+        """Write the scan and its `top` sets as one HTML page, or return it if there is no path."""
+        from medformula.report.article.scan_page import scan_page
+
+        text = scan_page(
+            self.summary(alpha, top=top)._document,
+            self.tidy(alpha),
+            self._fitter.contents()[2],
+            self._fitter.request.options,
+            self._about(),
+            self._notes(),
+            title=title,
+            top=top,
+            alpha=alpha,
+        )
+        if path is None:
+            return text
+        write_atomically(path, text)
+        return None
+
+    def _about(self) -> str:
+        tested = self.tidy().dropna(subset="p_value")["set"].nunique()
+        how = "given all the other mediators" if self._fitter.conditional else "alone"
+        return (
+            f"Each set was fitted {how}. P-values have the {ADJUSTMENTS[self._adjust]} adjustment "
+            f"for {tested:,} sets; intervals have none."
+        )
 
     def result(self, name: str) -> Result:
         """The full result of one set, fitted again; ``scan[name]`` is the same."""

@@ -11,7 +11,7 @@ from medformula.common.wording import as_label, listing
 from medformula.compiler.data.adapters import as_store, is_frame
 from medformula.errors import DataError, MedformulaError
 from medformula.files import read_table
-from medformula.files.source import extension
+from medformula.files.source import extension, option
 from medformula.files.table import TABLE_EXTENSIONS
 
 # "; " is left alone, since it is punctuation in the name of a pathway.
@@ -24,7 +24,11 @@ def is_table(path: str | os.PathLike[str]) -> bool:
 
 
 def pairs_of(
-    table: Any, argument: str, known: Collection[str], titles: tuple[str, ...]
+    table: Any,
+    argument: str,
+    known: Collection[str],
+    titles: tuple[str, ...],
+    chosen: str | None = None,
 ) -> list[tuple[str, str]]:
     """The rows of a table, as (a `known` name, its partner).
 
@@ -34,6 +38,14 @@ def pairs_of(
     frame = _as_frame(table, argument, known)
     names = [str(name) for name in frame.columns]
     titled = [at for at, name in enumerate(names) if name.strip().lower() in titles]
+    if chosen is not None:
+        titled = [at for at, name in enumerate(names) if name == chosen]
+    if argument == "mapping" and len(titled) != 1 and (len(names) > 2 or chosen is not None):
+        likely = [name for name in names if re.search("(?i)gene|symbol", name)] or names[-1:]
+        raise DataError(
+            "The mapping needs two columns, or the name of the one with the genes, as in "
+            f"{option('gene_column', likely[0])}. It has {listing(map(repr, names), 12)}."
+        )
     if len(names) < 2 or (len(names) > 2 and len(titled) != 1):
         raise DataError(
             f"{argument} needs two columns, with one pair in each row, or a column called "
@@ -52,7 +64,7 @@ def pairs_of(
     if argument == "sets" and len(names) == 2 and not titled and hits[second][1] > 0.5:
         raise DataError(
             "Both columns of sets hold members. It needs a row for each set and member: turn a "
-            "table with a column for each set into that with .melt()."
+            "table with a column for each set into that long form."
         )
     return [
         (name, partner)

@@ -35,14 +35,21 @@ class Sets:
 
 
 def resolve_sets(
-    sets: Any, mediators: list[str], mapping: Any, min_size: int | None, max_size: int | None
+    sets: Any,
+    mediators: list[str],
+    mapping: Any,
+    min_size: int | None,
+    max_size: int | None,
+    gene_column: str | None = None,
 ) -> Sets:
     for name, size in (("min_size", min_size), ("max_size", max_size)):
         check_count(name, 0 if size is None else size, least=0)
     least, most = min_size or 0, np.inf if max_size is None else max_size
     if least > most:
         raise MedformulaError(f"min_size ({min_size}) is above max_size ({max_size}).")
-    known, notes = _known_members(mediators, mapping)
+    if gene_column is not None and mapping is None:
+        raise MedformulaError("gene_column= names a column of mapping=, so give that too.")
+    known, notes = _known_members(mediators, mapping, gene_column)
     given = _as_mapping(sets, known)
     if mapping is not None and all(isinstance(each, Selector) for each in given.values()):
         raise MedformulaError("Selectors pick columns, so mapping= has no use here. Leave it out.")
@@ -77,14 +84,18 @@ def resolve_sets(
     return Sets(names, members, n_unmatched, tuple(notes))
 
 
-def _known_members(mediators: list[str], mapping: Any) -> tuple[dict[str, list[int]], list[Note]]:
+def _known_members(
+    mediators: list[str], mapping: Any, gene_column: str | None
+) -> tuple[dict[str, list[int]], list[Note]]:
     """From what a set may list to the mediators that it stands for."""
     columns = {name: [position] for position, name in enumerate(mediators)}
     if mapping is None:
         return columns, []
     if isinstance(mapping, Mapping):
         mapping = pd.DataFrame(list(mapping.items()), columns=["key", "value"], dtype=object)
-    pairs = pairs_of(mapping, "mapping", columns, ("gene", "symbol", "gene_symbol", "genes"))
+    pairs = pairs_of(
+        mapping, "mapping", columns, ("gene", "symbol", "gene_symbol", "genes"), gene_column
+    )
     _check_overlap(dict.fromkeys(feature for feature, _ in pairs), columns, "mapping= lists", "")
     known: dict[str, list[int]] = {}
     for feature, genes in pairs:

@@ -37,7 +37,7 @@ def read_data(data: Any) -> ColumnStore:
     if not is_frame(data):
         raise DataError(
             f"data= takes a pandas, polars or pyarrow table, not {type(data).__name__}. Read a "
-            "file with pandas.read_csv first; for bare arrays, use Model.from_arrays."
+            "file with mf.read_table first; for bare arrays, use Model.from_arrays."
         )
     return as_store(data, "data")
 

@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from medformula.common.arrays import Ints
+from medformula.common.identifiers import renamed_by_r
 from medformula.common.wording import count, listing
 from medformula.compiler.data.adapters import as_store
 from medformula.compiler.data.store import ColumnStore
 from medformula.errors import DataError
+from medformula.files.frames import NOTES
 from medformula.notes import Note
 from medformula.notes import data as say
+from medformula.notes.files import ids_renamed_by_r
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +28,10 @@ class Aligned:
 
 def align(value: Any, name: str, data: ColumnStore) -> Aligned:
     """Pair by index where there is one, by position where there is none, and never by guess."""
-    notes = []
+    notes: list[Note] = []
+    if isinstance(value, pd.DataFrame):
+        notes += map(Note.restore, value.attrs.get(NOTES, ()))
+        value = _with_own_ids(value, name, _index(data), notes)
     if isinstance(value, pd.DataFrame) and _is_transposed(value, name, data):
         value = value.T
         notes.append(say.transposed(name))
@@ -61,6 +67,20 @@ def align(value: Any, name: str, data: ColumnStore) -> Aligned:
     if found < max(len(ours), len(theirs)):
         notes.append(say.unpaired_subjects(name, found, len(ours) - found, len(theirs) - found))
     return Aligned(table, rows, tuple(notes))
+
+
+def _with_own_ids(
+    frame: pd.DataFrame, name: str, ours: pd.Index, notes: list[Note]
+) -> pd.DataFrame:
+    if frame.index.equals(ours) or _is_numbering(ours):
+        return frame
+    renamed = renamed_by_r(ours)
+    for axis, theirs in enumerate(frame.axes if renamed else ()):
+        found = {new: old for new, old in renamed.items() if new in theirs}
+        if found and not any(old in theirs for old in renamed.values()):
+            notes.append(ids_renamed_by_r(name, len(found), *map(str, next(iter(found.items())))))
+            return frame.rename(found, axis=axis)
+    return frame
 
 
 def align_vector(value: Any, name: str, data: ColumnStore) -> pd.Series:

@@ -69,7 +69,7 @@ def to_numbers(column: pd.Series, role: str) -> Floats:
         raise DataError(
             f"The {role} {column.name!r} holds {column.iloc[int(wrong.argmax())]!r}, which is not "
             f"a number ({wrong.sum():,} of {len(wrong):,} values are not). Replace such values "
-            f"with numbers or NaN. {remedy}"
+            f"with numbers or NaN, or read the file with na_values=. {remedy}"
         )
     return values
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from medformula.common.arrays import Floats, Ints
 from medformula.common.wording import count, listing
+from medformula.compiler.data.variable import Variable
 from medformula.compiler.encode.codebook import Codebook
 from medformula.compiler.encode.encoding import Encoded, Encoder
 from medformula.compiler.encode.moderation import where_terms_hold
@@ -34,6 +35,7 @@ class Built:
     roles: Roles
     codebook: Codebook
     notes: tuple[Note, ...]
+    covariates: tuple[Variable, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +110,20 @@ def build_equations(
     roles = replace(
         roles, references=references, holds=holds, event=event, ratio=outcome.family.ratio(outcome)
     )
-    return Built(equations, roles, _codebook(terms, encoder), tuple(dict.fromkeys(encoder.notes)))
+    notes = tuple(dict.fromkeys(encoder.notes))
+    return Built(equations, roles, _codebook(terms, encoder), notes, _covariates(terms, encoder))
+
+
+def _covariates(terms: Terms, encoder: Encoder) -> tuple[Variable, ...]:
+    both = (*terms.mediator_covariates, *terms.outcome_covariates)
+    ids = dict.fromkeys(id for term in both for factor in term.factors for id in factor.ids)
+    own = (encoder.variables[id] for id in ids if id not in terms.exposure_ids)
+    return tuple(
+        each
+        if len(each.column) == len(encoder.rows)
+        else Variable(each.name, each.column.take(encoder.rows))
+        for each in own
+    )
 
 
 def _check_levels(side: _Side, terms: Terms) -> None:

@@ -140,8 +140,9 @@ def _check_plain(column: pd.Series) -> list[Note]:
         example = f", beside {levels[wrong].iloc[0]!r}" if wrong.any() else ""
         raise DataError(
             f"{column.name!r} holds numbers as text{example}, and would become a factor with "
-            f"{len(levels):,} levels. Convert it with pandas.to_numeric(..., errors='coerce'), "
-            f"or write C({name}) if a factor is meant."
+            f"{len(levels):,} levels. Read the file with na_values= for any code of a missing "
+            f"value, convert it with pandas.to_numeric(..., errors='coerce'), or write C({name}) "
+            "if a factor is meant."
         )
     if len(levels) > 2 and wrong.mean() < 0.5:
         return [say.numbers_as_factor(str(column.name), len(levels))]

@@ -11,6 +11,7 @@ from medformula.common.wording import listing
 from medformula.compiler.compiled import Compiled
 from medformula.compiler.data.adapters import read_data
 from medformula.compiler.data.alignment import is_default, reordered_column
+from medformula.compiler.data.extras import split
 from medformula.compiler.data.store import ColumnStore
 from medformula.compiler.expressions.captured import is_unchanged
 from medformula.compiler.expressions.subset import subset_mask
@@ -19,6 +20,7 @@ from medformula.compiler.resolve.plan import make_plan
 from medformula.compiler.resolve.resolver import Resolver
 from medformula.compiler.update.statements import Draft, words
 from medformula.errors import DataError, MedformulaError
+from medformula.files.annotated import is_annotated
 from medformula.language.parser import parse
 from medformula.language.syntax import Definition, Equation
 from medformula.language.tokens import refuse_unquoted
@@ -37,13 +39,14 @@ _OPTIONS = (
     "family",
     "case_control",
     "weights",
+    "labels",
 )
 
 
 def revise(model: Compiled | Source, lines: str | Iterable[str] = (), **changes: Any) -> Source:
     """The source of a changed model, in which a dot stands for what was there.
 
-    `changes` replace the options of the same names, except that `groups` adds to the old groups,
+    `changes` replace the options of the same names, except that `groups` and `labels` add,
     and `context` supplies only names that the surviving old text does not use.
     """
     old = model.source if isinstance(model, Compiled) else model
@@ -54,6 +57,11 @@ def revise(model: Compiled | Source, lines: str | Iterable[str] = (), **changes:
         )
     lines = (lines,) if isinstance(lines, str) else tuple(lines)
     check_options(replace(old, **changes))
+    if changes.get("labels"):
+        changes["labels"] = {**(old.labels or {}), **changes["labels"]}
+    if is_annotated(changes.get("data")):
+        name = "mediators" if "mediators" in (old.groups or {}) else "M"
+        changes |= split(changes["data"], changes.get("groups"), name)
     if "data" in changes and old.from_arrays:
         raise MedformulaError(
             "A model made from arrays has no data= to replace. Call Model.from_arrays again."

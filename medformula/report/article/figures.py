@@ -22,17 +22,15 @@ _PIXELS = 105  # to the inch on the page, which makes the plots' type about as l
 
 def diagram(findings: Findings) -> str:
     analysis = findings.analysis
-    return _figure(
-        lambda ax: plots.paths(
-            analysis.design.roles, analysis.block_sizes, findings.effects, ax, findings.alpha
-        ),
-        "The assumed paths. Covariates point to the equations that adjust for them.",
+    return figure_of(
+        lambda ax: plots.paths(analysis.design.roles, analysis.block_sizes, None, ax),
+        "The assumed paths. Confounders are adjusted for in both equations.",
     )
 
 
 def effects(findings: Findings) -> str:
     table, alpha, roles = findings.effects, findings.alpha, findings.analysis.design.roles
-    return _figure(
+    return figure_of(
         lambda ax: plots.effects(table, [roles], alpha, ax),
         f"The indirect, direct and total effects, with {level(alpha)} confidence intervals.",
     )
@@ -47,11 +45,11 @@ def mediators(analysis: Analysis, top: int, term: str) -> str:
         caption += " Named points have the largest products βθ; other selected ones are hollow."
     if not analysis.estimate.theta.all():
         caption += " Grey ticks mark the mediators whose θ is estimated as zero."
-    return _figure(lambda ax: plots.mediators(analysis, top, term, ax), caption)
+    return figure_of(lambda ax: plots.mediators(analysis, top, term, ax), caption)
 
 
 def sensitivity(found: Robustness, term: str) -> str:
-    return _figure(
+    return figure_of(
         lambda ax: plots.sensitivity(found, term, ax),
         "The indirect effect, corrected for a confounder of each strength.",
     )
@@ -59,7 +57,7 @@ def sensitivity(found: Robustness, term: str) -> str:
 
 def residuals(analysis: Analysis) -> str:
     if analysis.design.roles.ratio:
-        return _figure(
+        return figure_of(
             lambda pair: plots.residuals(analysis, pair),
             "Observed less expected events, against the linear predictor and by its tenths. A "
             "curve suggests a missing term."
@@ -74,14 +72,14 @@ def residuals(analysis: Analysis) -> str:
     )
     if analysis.estimate.method.penalised:
         advice += " Shrinking θ leaves a slight upward slope."
-    return _figure(
+    return figure_of(
         lambda pair: plots.residuals(analysis, pair),
         f"The outcome model's residuals against fitted values and normal quantiles. {advice}",
         columns=2,
     )
 
 
-def _figure(draw: Callable[[Any], object], caption: str, columns: int = 1) -> str:
+def figure_of(draw: Callable[[Any], object], caption: str, columns: int = 1) -> str:
     image = io.BytesIO()
     # Black on white whatever the user's style, since the page's sheet counts on that.
     with style.context("default"):

@@ -1,6 +1,7 @@
 """The stand-alone HTML report of one fit."""
 
 import platform
+from collections.abc import Sequence
 from dataclasses import replace
 from html import escape
 from importlib.metadata import PackageNotFoundError, version
@@ -14,10 +15,11 @@ from medformula.analysis.sensitivity import Robustness
 from medformula.common.numbers import format_pvalue, level
 from medformula.common.wording import listing
 from medformula.errors import MedformulaError
-from medformula.notes import cautions, remarks
+from medformula.inference import Options
+from medformula.notes import Note, cautions, remarks
 from medformula.report.article import figures, prose, sample
 from medformula.report.content import fit
-from medformula.report.content.labels import contrasts, outcome_name, variable
+from medformula.report.content.labels import contrasts, named, outcome_name, variable
 from medformula.report.content.sensitivity import sensitivity_parts
 from medformula.report.formats.document import (
     Document,
@@ -70,12 +72,16 @@ def page(
     """Return a whole HTML document, in ASCII, that needs no other file."""
     if title is None:
         roles = findings.analysis.design.roles
-        exposures = listing(map(variable, roles.exposures))
+        exposures = listing(variable(term, roles) for term in roles.exposures)
         title = f"Mediation of the effect of {exposures} on {outcome_name(roles)}"
-    elif not isinstance(title, str):
+    return whole_page(title, findings.notes, _sections(findings, blocks, robustness))
+
+
+def whole_page(title: str, notes: Sequence[Note], sections: dict[str, list[Part | str]]) -> str:
+    if not isinstance(title, str):
         raise MedformulaError(f"title must be text, not {title!r}.")
     heading, body = escape(printable(Document(title, ())).title), []
-    for name, parts in _sections(findings, blocks, robustness).items():
+    for name, parts in sections.items():
         shown = [part if isinstance(part, str) else fragment(part) for part in parts]
         body += ["<section>", f"<h2>{name}</h2>", *filter(None, shown), "</section>"]
     lines = [
@@ -88,7 +94,7 @@ def page(
         f"<style>\n{STYLESHEET}{_SHEET}</style></head>",
         f'<body><main class="{ROOT_CLASSES}">',
         f"<h1>{heading}</h1>",
-        fragment(Notes(cautions(findings.notes), "Warnings", warning=True)),
+        fragment(Notes(cautions(notes), "Warnings", warning=True)),
         *body,
         "</main></body></html>\n",
     ]
@@ -123,9 +129,13 @@ def _sections(
         "Sample": [
             sample.flow(analysis),
             sample.by_exposure(analysis),
+            *sample.covariates(analysis),
             Notes(remarks(findings.notes)),
         ],
-        "Methods": [Paragraph(prose.methods(analysis, alpha))],
+        "Methods": [
+            Paragraph(prose.methods(analysis, alpha)),
+            Paragraph(prose.details(analysis, alpha), "Technical details, for a supplement"),
+        ],
         "Assumptions": [
             Notes(
                 prose.causal_assumptions(analysis),
@@ -141,7 +151,10 @@ def _sections(
             ),
             Notes(prose.left_to_authors(bool(robustness)), ""),
         ],
-        "Software and references": [_versions(analysis), Notes(prose.references(analysis), "")],
+        "Software and references": [
+            versions(analysis.options),
+            Notes(prose.references(analysis), ""),
+        ],
     }
     # A pooled result's single mediators and residuals would be those of one imputation.
     absent = ("Mediators", "Diagnostics") if analysis.pooling else ()
@@ -152,7 +165,7 @@ def _blocks(table: pd.DataFrame, analysis: Analysis, alpha: float) -> Table:
     several, ratio = len(analysis.terms) > 1, analysis.design.roles.ratio
     rows = tuple(
         (
-            row.block,
+            named(row.block, analysis.design.roles),
             *[contrasts(analysis.terms, analysis.design.roles)[row.term]] * several,
             f"{row.n_mediators:,}",
             *cells,
@@ -181,8 +194,7 @@ def _blocks(table: pd.DataFrame, analysis: Analysis, alpha: float) -> Table:
     )
 
 
-def _versions(analysis: Analysis) -> Facts:
-    options = analysis.options
+def versions(options: Options) -> Facts:
     names = [*_LIBRARIES, *["cvxpy"] * options.uses_cvxpy, "scikit-learn"]
     libraries = ", ".join(f"{name} {_version(name)}" for name in names)
     made_with = f"medformula {__version__}, Python {platform.python_version()}"

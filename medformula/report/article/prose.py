@@ -7,6 +7,7 @@ from medformula._version import __version__
 from medformula.analysis.fitted import Analysis
 from medformula.common.numbers import level
 from medformula.common.wording import count, listing
+from medformula.compiler import Roles
 from medformula.compiler.expressions.block_functions import FUNCTIONS
 from medformula.notes import data
 from medformula.report.content.fit import on_ratios
@@ -17,16 +18,33 @@ _TRANSFORMED = re.compile(rf"\b({'|'.join(FUNCTIONS)}|clr)\(")
 
 
 def methods(analysis: Analysis, alpha: float) -> str:
-    """A paragraph for the methods section of a paper."""
+    """A paragraph for the methods section of a clinical paper."""
+    if analysis.estimate.method.penalised:
+        estimator = (
+            "Because the mediators were many for the size of the sample, we used a debiased lasso "
+            f"based on {_PAPER}, which tests them jointly with no prior screening."
+        )
+    else:
+        estimator = "The indirect effect came from the coefficients of the two regressions."
+    if clusters := analysis.n_clusters:
+        errors = f", which allow for correlation within {clusters:,} clusters"
+    else:
+        errors = ", with robust standard errors" * analysis.options.robust
     sentences = (
         *_model(analysis),
         *_rows(analysis),
-        *_estimator(analysis),
+        estimator,
         *_further(analysis),
-        *_inference(analysis, alpha),
+        f"We report {level(alpha)} confidence intervals and two-sided p-values{errors}.",
         f"The analysis used medformula {__version__}.",
     )
     return " ".join(sentences)
+
+
+def details(analysis: Analysis, alpha: float) -> str:
+    """What a statistician needs to repeat the fit."""
+    ratios = [on_ratios(analysis.design.equations)] if analysis.design.roles.ratio else []
+    return " ".join((*_estimator(analysis), *ratios, *_inference(analysis, alpha)))
 
 
 def _model(analysis: Analysis) -> list[str]:
@@ -36,15 +54,18 @@ def _model(analysis: Analysis) -> list[str]:
     first, second = roles.mediator_covariates, roles.outcome_covariates
     if set(first) != set(second):
         adjusted = (
-            f"The mediator model adjusted for {_all(first)}, and the outcome model for "
-            f"{_all(second)}"
+            f"The mediator model adjusted for {_all(first, roles)}, and the outcome model for "
+            f"{_all(second, roles)}"
             + "; the total effect was the sum of the direct and indirect effects" * family.is_linear
             + "."
         )
     else:
-        adjusted = f"Both adjusted for {_all(first)}." if first else "Neither had covariates."
+        adjusted = (
+            f"Both adjusted for {_all(first, roles)}." if first else "Neither had covariates."
+        )
     sentences = [
-        f"We split the effect of {_all(roles.exposures)} on {outcome_name(roles)} into a direct "
+        f"We split the effect of {_all(roles.exposures, roles)} on {outcome_name(roles)} into a "
+        "direct "
         "effect "
         f"and an indirect effect through {count(p, 'mediator')}{' taken together' * (p > 1)}, "
         f"with a linear model for {'each' if p > 1 else 'the'} mediator and {kind} for the "
@@ -56,7 +77,7 @@ def _model(analysis: Analysis) -> list[str]:
             if _TRANSFORMED.search(definition)
         ),
         *(
-            f"The reference level of {variable(term)} was {name}."
+            f"The reference level of {variable(term, roles)} was {name}."
             for term, name in roles.references
         ),
     ]
@@ -68,7 +89,6 @@ def _model(analysis: Analysis) -> list[str]:
         )
         sentences += ["Tied times were handled by Efron's method."] * family.needs_times
         sentences += ["Subjects were sampled on the outcome."] * equations.sampling.case_control
-        sentences.append(on_ratios(equations))
     elif equations.outcome.two_valued:
         sentences.append(
             "The outcome has two values, so its model is a linear probability model and the "
@@ -77,8 +97,10 @@ def _model(analysis: Analysis) -> list[str]:
     return sentences
 
 
-def _all(terms: tuple[str, ...]) -> str:
-    return listing(map(variable, terms), len(terms)) if terms else "no covariates"
+def _all(terms: tuple[str, ...], roles: Roles) -> str:
+    return (
+        listing([variable(term, roles) for term in terms], len(terms)) if terms else "no covariates"
+    )
 
 
 def _rows(analysis: Analysis) -> list[str]:
@@ -269,7 +291,7 @@ def _inference(analysis: Analysis, alpha: float) -> list[str]:
     ]
 
 
-_CAUSAL = (
+CAUSAL = (
     "Given the covariates, nothing unmeasured confounds the exposure and the outcome, or the "
     "exposure and the mediators. Randomising the exposure secures this.",
     "Given the exposure and covariates, nothing unmeasured confounds the mediators and the "
@@ -283,7 +305,7 @@ _CAUSAL = (
 
 
 def causal_assumptions(analysis: Analysis) -> tuple[str, ...]:
-    equations, assumptions = analysis.design.equations, list(_CAUSAL)
+    equations, assumptions = analysis.design.equations, list(CAUSAL)
     if k := equations.n_factors:
         given = (
             f"Given the exposure, the covariates and the mediators' {count(k, 'leading factor')},"
@@ -347,8 +369,7 @@ def left_to_authors(examined: bool) -> tuple[str, ...]:
         "The aim, the reason to expect this mechanism, and any protocol or registration.",
         "The study's design, setting and dates, who was eligible, and why the sample has its size.",
         "How and when each variable was measured, in what units, and whether assessors were blind.",
-        "The participants' characteristics, covariates included, and anyone excluded before the "
-        "data reached this analysis.",
+        "Anyone excluded before the data reached this analysis.",
         "Why these covariates suffice, and why the causal assumptions are plausible here.",
         "Whether confounding as strong as the sensitivity analysis asks for is plausible here."
         if examined

@@ -5,7 +5,8 @@ import numpy as np
 from medformula.analysis.fitted import Analysis
 from medformula.common.arrays import Floats, Mask
 from medformula.common.numbers import format_number, format_numbers, format_share
-from medformula.report.content.labels import level_of, outcome_name
+from medformula.common.wording import as_label
+from medformula.report.content.labels import contrasts, level_of, named, outcome_name
 from medformula.report.formats.document import Table
 
 _MOST_LEVELS = 6
@@ -57,6 +58,35 @@ def by_exposure(analysis: Analysis) -> Table:
     )
 
 
+def covariates(analysis: Analysis) -> list[Table]:
+    groups = [*_groups(analysis)[:_MOST_LEVELS], ("All", np.ones(analysis.nobs, dtype=bool))]
+    rows: list[tuple[str, ...]] = []
+    for each in analysis.design.covariates:
+        name, levels = (
+            named(each.name, analysis.design.roles),
+            each.labels.remove_unused_categories(),
+        )
+        if each.is_number and len(levels.categories) > 2:
+            samples = [each.numbers[own] for _, own in groups]
+            spreads = [v.std(ddof=1) if len(v) > 1 else np.nan for v in samples]
+            texts = format_numbers([*(v.mean() for v in samples), *spreads])
+            rows.append((name, *map("{} ({})".format, texts, texts[len(groups) :])))
+        elif len(levels.categories) > 2 * _MOST_LEVELS:
+            rows.append(
+                (f"{name}: levels", *(f"{len(set(levels.codes[own])):,}" for _, own in groups))
+            )
+        else:
+            for code, level in enumerate(levels.categories):
+                hits = [levels.codes[own] == code for _, own in groups]
+                cells = (f"{hit.sum():,} ({format_share(hit.mean())})" for hit in hits)
+                rows.append((f"{name} = {as_label(level)}", *cells))
+    columns = ("Covariate", *(name for name, _ in groups))
+    footnote = "Mean (SD), or number (share), without weights."
+    return (
+        [Table(columns, tuple(rows), "Covariates by exposure", footnote=footnote)] if rows else []
+    )
+
+
 def _groups(analysis: Analysis) -> list[tuple[str, Mask]]:
     """A lone factor's levels; otherwise each term's values, or its thirds if it has many."""
     roles, exposure = analysis.design.roles, analysis.design.equations.exposure
@@ -65,7 +95,13 @@ def _groups(analysis: Analysis) -> list[tuple[str, Mask]]:
     if len(roles.exposures) == len(roles.references) == 1 and indicators:
         reference = (f"{roles.references[0][1]} (reference)", ~exposure.any(axis=1))
         return [reference, *((level_of(term), column == 1) for term, column in terms)]
-    return [group for term, column in terms for group in _split(term, column)]
+    return [
+        group
+        for term, column in terms
+        for group in _split(
+            contrasts(analysis.terms, roles)[term] if roles.labels else term, column
+        )
+    ]
 
 
 def _split(term: str, column: Floats) -> list[tuple[str, Mask]]:

@@ -14,7 +14,7 @@ from medformula.inference import Options
 from medformula.inference.proportion import Proportion
 from medformula.notes import cautions, remarks
 from medformula.report.content.cells import estimate_cells
-from medformula.report.content.labels import contrasts, outcome_name
+from medformula.report.content.labels import contrasts, mediator_names, named, outcome_name
 from medformula.report.content.mediators import balanced_mediators, leading_mediators
 from medformula.report.content.model import model_facts, role_facts, rows_used
 from medformula.report.formats.document import Document, Facts, Notes, Part, Table
@@ -114,7 +114,9 @@ def _meaning(analysis: Analysis) -> str:
     if roles.holds:
         step += "; a further term, such as one with ×, is a change in that effect"
     kind = (
-        "a risk difference" if equations.outcome.two_valued else f"a difference in {roles.outcome}"
+        "a risk difference"
+        if equations.outcome.two_valued
+        else f"a difference in {named(roles.outcome, roles)}"
     )
     if roles.ratio:
         kind = f"{'an' if roles.ratio[0] in 'aeiou' else 'a'} {roles.ratio}"
@@ -246,7 +248,11 @@ def diagnostics(analysis: Analysis) -> Facts:
         names = analysis.design.mediator_names.take(found.kept[found.balanced])
         most = count(len(found.balanced), "mediator")
         items.append(
-            ("Corrected exactly", f"the {most} that the exposure moves most: {listing(names, 30)}")
+            (
+                "Corrected exactly",
+                f"the {most} that the exposure moves most: "
+                f"{listing(mediator_names(names, analysis.design.roles), 30)}",
+            )
         )
     if found.method.penalised:
         share = format_share(found.largest_share)

@@ -6,7 +6,7 @@ import pandas as pd
 from medformula.analysis.findings import Findings
 from medformula.analysis.fitted import Analysis
 from medformula.common.numbers import format_number, format_numbers
-from medformula.report.content.labels import contrasts
+from medformula.report.content.labels import contrasts, mediator_names
 from medformula.report.formats.document import Paragraph, Part, Table
 
 
@@ -58,7 +58,7 @@ def _largest(table: pd.DataFrame, analysis: Analysis, top: int, title: str, foot
         order = np.argsort(-part["contribution"].abs().to_numpy(), kind="stable")
         shown = part.iloc[order[: -(-top // len(parts))]]
         rows += zip(
-            map(str, shown.index),
+            mediator_names(shown.index, analysis.design.roles),
             *(
                 [shown["term"].map(contrasts(analysis.terms, analysis.design.roles))]
                 if several

@@ -6,7 +6,7 @@ from medformula.common.wording import listing
 from medformula.compiler import Overview, Roles
 from medformula.equations import Equations
 from medformula.notes import cautions, remarks
-from medformula.report.content.labels import outcome_name
+from medformula.report.content.labels import named, outcome_name
 from medformula.report.formats.document import Document, Facts, Monospaced, Notes
 
 
@@ -30,15 +30,20 @@ def model_document(overview: Overview) -> Document:
 def role_facts(roles: Roles, block_sizes: Sequence[int]) -> tuple[tuple[str, str], ...]:
     references = dict(roles.references)
     exposures = [
-        f"{term} (reference: {references[term]})" if term in references else term
+        f"{named(term, roles)} (reference: {references[term]})"
+        if term in references
+        else named(term, roles)
         for term in roles.exposures
     ]
     blocks = [
-        f"{size:,}: {name}" if definition in ("", name) else f"{size:,} in {name} = {definition}"
+        f"{size:,}: {named(name, roles)}"
+        if definition in ("", name)
+        else f"{size:,} in {named(name, roles)} = {definition}"
         for (name, definition), size in zip(roles.blocks, block_sizes, strict=True)
     ]
     first, second = (
-        listing(terms, 12) for terms in (roles.mediator_covariates, roles.outcome_covariates)
+        listing([named(term, roles) for term in terms], 12)
+        for terms in (roles.mediator_covariates, roles.outcome_covariates)
     )
     same = set(roles.mediator_covariates) == set(roles.outcome_covariates)
     return (

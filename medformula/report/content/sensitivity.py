@@ -32,7 +32,8 @@ def sensitivity_parts(found: Robustness) -> list[Part]:
     parts: list[Part] = [_thresholds(found)]
     if len(without):
         table = without.assign(
-            value=without["value"].map(variable), shown=without["rho"].map("{:.2f}".format)
+            value=[variable(term, found.roles) for term in without["value"]],
+            shown=without["rho"].map("{:.2f}".format),
         )
         footnote = "The last column is the ρ that would move the effect as far."
         parts.append(
@@ -131,7 +132,8 @@ def _sentence(found: Robustness, row: Any, without: pd.DataFrame, latent: pd.Dat
     if len(own := without[without["term"] == row.term]):
         strongest = own.loc[own["rho"].abs().idxmax()]
         text += (
-            f"; omitting {variable(strongest['value'])}, the most influential measured covariate, "
+            f"; omitting {variable(strongest['value'], found.roles)}, the most influential "
+            "measured covariate, "
             f"corresponds to {abs(strongest['rho']):.2f}"
         )
     own = _with_cells(found, latent[(latent["term"] == row.term) & latent["value"].isin((1, 2, 5))])

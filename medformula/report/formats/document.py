@@ -78,7 +78,9 @@ class Document:
 
 
 # Control characters, line separators, overrides of the writing direction, and lone surrogates.
-_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_UNPRINTABLE = re.compile(
+    r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
 
 
 def printable(document: Document) -> Document:
@@ -95,10 +97,11 @@ def printable(document: Document) -> Document:
             lines = (line for text in part.lines for line in re.split(r"\r?\n", text))
             part = replace(part, lines=tuple(line.expandtabs(4) for line in lines))
         parts.append(part)
-    return map_text(
-        Document(document.title, tuple(parts)),
-        lambda text: _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text),
-    )
+    return map_text(Document(document.title, tuple(parts)), spelled_out)
+
+
+def spelled_out(text: str) -> str:
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def map_text(document: Document, change: Callable[[str], str]) -> Document:

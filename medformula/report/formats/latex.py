@@ -112,6 +112,30 @@ def render(document: Document) -> str:
     return "\n".join([*lines, r"\endgroup", ""])
 
 
+def lone_tabular(document: Document) -> str:
+    """The document's table as one tabular, whose names wrap. Its notes are its last rows."""
+    parts = printable(document).parts
+    table = next(part for part in parts if isinstance(part, Table))
+    rows, size = [table.columns, *table.rows], len(table.columns)
+    widths = [max(map(_measure, column)) for column in zip(*rows, strict=True)]
+    for at in range(table.text_columns, size):
+        widths[at] = max(min(widths[at], _WIDTH // 5), *(_measure(row[at]) for row in table.rows))
+    room = _WIDTH - 8 - sum(widths[table.text_columns :]) - GAP * size
+    widths[: table.text_columns] = [
+        min(width, max(room // table.text_columns, 14)) for width in widths[: table.text_columns]
+    ]
+    (tabular,) = _tabulars(table, dict(enumerate(widths)), math.inf)
+    share = min((sum(widths) + GAP * size) / _WIDTH, 1.0)
+    warnings = (f"Warning: {item}" for p in parts if isinstance(p, Notes) for item in p.items)
+    notes = "".join(
+        rf"\multicolumn{{{size}}}{{@{{}}p{{{share:.2f}\linewidth}}@{{}}}}"
+        rf"{{\footnotesize {_escape(text)}}} \\" + "\n"
+        for text in (table.footnote, *warnings)
+    )
+    body = tabular.removesuffix(r"\end{tabular}\par")
+    return f"% {_escape(table.title, breaks=False)}\n{body}{notes}\\end{{tabular}}\n"
+
+
 def _part(part: Part) -> Iterator[str]:
     warning = isinstance(part, Notes) and part.warning
     if part.title:
@@ -144,7 +168,7 @@ def _part(part: Part) -> Iterator[str]:
                 yield rf"\hangindent=1.5em\makebox[1.5em][l]{{{marker}}}{text}\par\smallskip"
 
 
-def _tabulars(table: Table, panel: dict[int, int]) -> Iterator[str]:
+def _tabulars(table: Table, panel: dict[int, int], most: float = _LINES) -> Iterator[str]:
     def line(row: Sequence[str], bold: bool = False, anchor: str = "t") -> str:
         cells = []
         for position, width in panel.items():
@@ -166,7 +190,7 @@ def _tabulars(table: Table, panel: dict[int, int]) -> Iterator[str]:
     used = 0
     for position, row in enumerate(table.rows):
         height = max(1, *(math.ceil(_measure(row[p]) / width) for p, width in panel.items()))
-        if pages[-1] and used + height > _LINES:
+        if pages[-1] and used + height > most:
             pages.append([])
             used = 0
         pages[-1].append(line(row, bold=position in table.emphasis))

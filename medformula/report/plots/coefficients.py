@@ -8,7 +8,7 @@ from medformula.common.arguments import check_count
 from medformula.common.arrays import Floats
 from medformula.common.wording import listing
 from medformula.errors import MedformulaError
-from medformula.report.content.labels import contrasts, outcome_name
+from medformula.report.content.labels import contrasts, mediator_names, outcome_name
 from medformula.report.plots.callouts import Callouts
 from medformula.report.plots.canvas import accent, finish, ink, prepare, say
 from medformula.report.plots.text import font_size
@@ -34,10 +34,30 @@ def mediators(
     axes.axhline(0, color=ink(axes, 0.35), linewidth=0.7, zorder=1)
     axes.axvline(0, 0, 1 if len(selected) else 0.6, color=ink(axes, 0.35), linewidth=0.7, zorder=1)
     rest = _thinned(beta[theta == 0])
-    axes.scatter(rest, np.zeros(len(rest)), s=30, marker="|", color=ink(axes, 0.3), linewidths=0.7)
-    axes.scatter(beta[others], theta[others], s=20, facecolors="none", edgecolors=[accent()])
-    axes.scatter(beta[leading], theta[leading], s=36, color=accent(), linewidths=0, zorder=3)
+    ticks = axes.scatter(
+        rest, np.zeros(len(rest)), s=30, marker="|", color=ink(axes, 0.3), linewidths=0.7
+    )
+    hollow = axes.scatter(
+        beta[others], theta[others], s=20, facecolors="none", edgecolors=[accent()]
+    )
+    filled = axes.scatter(
+        beta[leading], theta[leading], s=36, color=accent(), linewidths=0, zorder=3
+    )
     axes.margins(0.12)
+    kinds = {"Largest βθ": filled, "Other θ ≠ 0": hollow, "θ = 0": ticks}
+    drawn = {name: marks for name, marks in kinds.items() if np.size(marks.get_offsets())}
+    axes.legend(
+        drawn.values(),
+        drawn,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=3,
+        frameon=False,
+        fontsize=size,
+        borderaxespad=0,
+        handletextpad=0.1,
+        columnspacing=1,
+    )
     if not len(selected):
         axes.set_ylim(-1, 1)
         axes.set_yticks([0])
@@ -58,7 +78,7 @@ def mediators(
     elif top:
         names = analysis.design.mediator_names.take(found.kept[leading])
         points = np.column_stack((beta[order], theta[order]))
-        axes.add_artist(Callouts(axes, [str(name) for name in names], points))
+        axes.add_artist(Callouts(axes, mediator_names(names, analysis.design.roles), points))
     return axes
 
 

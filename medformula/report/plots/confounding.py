@@ -45,7 +45,7 @@ def sensitivity(found: Robustness, term: str | None = None, ax: Axes | None = No
             rho,
             color=ink(axes, 0.7),
             linestyle=":",
-            label=f"As strong as {variable(strongest['value'])}",
+            label=f"As strong as {variable(strongest['value'], found.roles)}",
         )
     if ratio:
         axes.set_yscale("log")

@@ -1,16 +1,19 @@
 """The path diagram.
 
-Covariates stand by what they point to, so that no arrows cross::
+Confounders arch over the rest, so that no arrows cross::
 
-    mediators' own → mediators ← shared
-                   ↗  indirect ↘   ↓
-           exposure  ─────────→ outcome
-                       direct      ↑
-                             outcome's own
+    ┌──────────────── confounders ──────────┐
+    │                      ↓                │
+    │ mediators' own → mediators            │
+    │                ↗  indirect ↘          ↓
+    └→      exposure  ───────────→    outcome
+                        direct          ↑
+                                  outcome's own
 """
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
@@ -19,7 +22,7 @@ from medformula.common.numbers import level
 from medformula.common.wording import count, listing
 from medformula.compiler import Roles
 from medformula.report.content.cells import estimate_cells
-from medformula.report.content.labels import contrasts, level_of, outcome_name, variable
+from medformula.report.content.labels import contrasts, level_of, named, outcome_name, variable
 from medformula.report.plots.canvas import accent, extent, ink, prepare
 from medformula.report.plots.shapes import Card, arrow, box, write
 from medformula.report.plots.text import font_size, minus, width_of
@@ -39,7 +42,7 @@ def paths(
     exposure = Card.of("Exposure", _exposures(roles, effects), size, _SIDE)
     outcome = Card.of("Outcome", [outcome_name(roles)], size, _SIDE)
     blocks = [
-        Card.of(name, [count(int(n), "mediator")], size, 20)
+        Card.of(named(name, roles), [count(int(n), "mediator")], size, 20)
         for (name, _), n in zip(roles.blocks, block_sizes, strict=True)
     ]
     indirect, direct = (
@@ -53,7 +56,7 @@ def paths(
         side * (inner / 2 + gap + max(c.width for c in cards if c) / 2)
         for side, cards in (
             (-1, (exposure, covariates.get("mediators"))),
-            (1, (outcome, covariates.get("both"), covariates.get("outcome"))),
+            (1, (outcome, covariates.get("outcome"))),
         )
     )
     source, target = exposure.at(left, -exposure.height / 2), outcome.at(right, -outcome.height / 2)
@@ -73,7 +76,15 @@ def paths(
         )
         for name, card in covariates.items()
     }
-    axes = _sheet(ax, Bbox.union([source, target, frame, notes[1][1], *places.values()]).padded(4))
+    whole = Bbox.union(
+        [source, target, frame, notes[1][1], *(p for n, p in places.items() if n != "both")]
+    )
+    if shared := covariates.get("both"):
+        places["both"] = shared.at(0, whole.y1 + 0.8 * gap)
+        whole = Bbox.union(
+            [whole, places["both"], whole.translated(-0.6 * gap * ("mediators" in places), 0)]
+        )
+    axes = _sheet(ax, whole.padded(4))
 
     for card, place in ((exposure, source), (outcome, target)):
         box(axes, place, ink(axes), 0.04)
@@ -81,12 +92,20 @@ def paths(
     _blocks(axes, blocks, frame, inset)
     for card, place in notes:
         write(axes, card, place)
-    arrow(axes, (left, source.y1), (frame.x0, floor + 3), accent(), "exposure-mediators")
+    arrow(
+        axes,
+        (left + source.width / 4 * ("both" in places), source.y1),
+        (frame.x0, floor + 3),
+        accent(),
+        "exposure-mediators",
+    )
     landing = (right - target.width / 4 * ("both" in places), target.y1)
     arrow(axes, (frame.x1, floor + 3), landing, accent(), "mediators-outcome")
     arrow(axes, (source.x1, 0), (target.x0, 0), ink(axes), "exposure-outcome")
     for name, place in places.items():
-        _adjustment(axes, name, place, frame, target)
+        _adjustment(
+            axes, name, place, frame, (source, target), whole.x0 if "mediators" in places else None
+        )
         write(axes, covariates[name], place)
     return axes
 
@@ -95,7 +114,7 @@ def _exposures(roles: Roles, effects: pd.DataFrame | None) -> list[str]:
     references, lines = dict(roles.references), []
     lone = effects["term"].iloc[0] if effects is not None and effects["term"].nunique() == 1 else ""
     for term in roles.exposures:
-        lines.append(variable(term))
+        lines.append(variable(term, roles))
         if term in references and level_of(lone) != lone:
             lines.append(f"({level_of(lone)} vs {references[term]})")
         elif term in references:
@@ -112,7 +131,12 @@ def _covariates(roles: Roles, size: float) -> dict[str, Card]:
         "outcome": [term for term in second if term not in first],
     }
     return {
-        name: Card.of("Covariates", [listing(map(variable, terms), 8)], size, _SIDE)
+        name: Card.of(
+            "Confounders" if name == "both" else "Covariates",
+            [listing([variable(term, roles) for term in terms], 8)],
+            size,
+            _SIDE,
+        )
         for name, terms in groups.items()
         if terms
     }
@@ -161,17 +185,34 @@ def _blocks(ax: Axes, blocks: list[Card], frame: Bbox, inset: float) -> None:
         write(ax, card, place)
 
 
-def _adjustment(ax: Axes, name: str, place: Bbox, frame: Bbox, target: Bbox) -> None:
-    grey, middle = ink(ax, 0.55), (place.x0 + place.x1) / 2
-    level = (frame.y0 + frame.y1) / 2
+def _adjustment(
+    ax: Axes, name: str, place: Bbox, frame: Bbox, ends: tuple[Bbox, Bbox], detour: float | None
+) -> None:
+    """`detour` is where the way to the exposure passes the mediators' own covariates."""
+    (source, target), grey, middle = ends, ink(ax, 0.55), (place.x0 + place.x1) / 2
+    level, top = (frame.y0 + frame.y1) / 2, (place.y0 + place.y1) / 2
+    left, right = source.x0 + source.width / 4, target.x1 - target.width / 4
+    down = [(left, top), (left, source.y1)]
+    if detour is not None:
+        down = [(detour, top), (detour, 0), (source.x0, 0)]
     box(ax, place, grey)
-    ends = {
-        "mediators": {"mediators": ((place.x1, level), (frame.x0, level))},
+    routes = {
+        "mediators": {"mediators": [(place.x1, level), (frame.x0, level)]},
         "both": {
-            "mediators": ((place.x0, level), (frame.x1, level)),
-            "outcome": ((middle, place.y0), (middle, target.y1)),
+            "exposure": [(place.x0, top), *down],
+            "mediators": [(middle, place.y0), (middle, frame.y1)],
+            "outcome": [(place.x1, top), (right, top), (right, target.y1)],
         },
-        "outcome": {"outcome": ((middle, place.y1), (middle, target.y0))},
+        "outcome": {"outcome": [(middle, place.y1), (middle, target.y0)]},
     }
-    for goal, (start, end) in ends[name].items():
-        arrow(ax, start, end, grey, f"covariates-of-{name}-{goal}", thin=True)
+    for goal, (*bends, end) in routes[name].items():
+        if len(bends) > 1:
+            lead = np.add(bends[-1], 2 * np.sign(np.subtract(end, bends[-1])))
+            ax.plot(
+                *zip(*bends, lead, strict=True),
+                color=ink(ax, 0.45),
+                linewidth=0.9,
+                scalex=False,
+                scaley=False,
+            )
+        arrow(ax, bends[-1], end, grey, f"covariates-of-{name}-{goal}", thin=True)

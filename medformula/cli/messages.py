@@ -1,0 +1,34 @@
+"""Messages in the command line's own words: flags, and no Python."""
+
+import re
+import sys
+from argparse import Namespace
+
+from medformula.cli.arguments import FILES, FITTING, MODELLING, READING, SCANNING
+
+_BOTH = re.compile(r"\b\w+=(?:'[^']*'|\S*) \((--[\w-]+(?: '[^']*'| [^\s)]+)?)\)")
+_FLAGS = "|".join((*FITTING, *MODELLING, *READING, *SCANNING, "mapping", "exponentiate", "digits"))
+_KEYWORD = re.compile(rf"(?<![\w'-])({_FLAGS})=(?!=)('[^']*'|[\w.]*\w)?")
+_PYTHON = (
+    (r" If the rows are in the same order already, pass [^.]*\.to_numpy\(\)\.", ""),
+    (r"Index both by subject[:,] [^.]*\.set_index\([^)]*\)\.", "Give both files the same ids."),
+    (r" \(pandas\.\w+\)| or a scikit-learn imputer| or name it in text_columns= in Python", ""),
+    (r" convert it with pandas\.to_numeric\([^)]*\),", ""),
+)
+
+
+def tell(message: str, given: Namespace | None = None) -> None:
+    for pattern, words in _PYTHON:
+        message = re.sub(pattern, words, message)
+    message = _KEYWORD.sub(_flag, _BOTH.sub(r"\1", message))
+    roles = [role for role in FILES if getattr(given, role, None)]
+    for role in roles if len(roles) > 1 else ():
+        if f"Cannot read {getattr(given, role)}:" in message:
+            own = "|".join(READING).replace("_", "-")
+            message = re.sub(rf"--({own})\b", rf"--{role}-\1", message)
+    print(f"medformula: {message}", file=sys.stderr)
+
+
+def _flag(found: re.Match[str]) -> str:
+    value = "" if found[2] in (None, "True") else f" {found[2]}"
+    return f"--{found[1].replace('_', '-')}{value}"

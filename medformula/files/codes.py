@@ -1,0 +1,37 @@
+"""The user's own codes for a missing value."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from medformula.common.wording import as_label
+from medformula.files.grid import JOINT, Row
+from medformula.files.numerals import fits, to_float
+
+
+def missing_codes(given: Any) -> set[str]:
+    listed = given if pd.api.types.is_list_like(given) else [given]
+    return set(map(as_label, listed)) - {""}
+
+
+def blanked(rows: list[Row], codes: set[str]) -> list[Row]:
+    """Words go before a column's type is decided. Numbers can wait, and may be headers."""
+    words = {code for code in codes if not fits(code, ".")}
+
+    def blank(row: Row) -> Row:
+        return Row(row.line, JOINT.join("" if c.strip() in words else c for c in row.cells))
+
+    return [blank(row) if any(word in row.text for word in words) else row for row in rows]
+
+
+def without_codes(cells: Any, codes: set[str]) -> Any:
+    if not codes:
+        return cells
+    if isinstance(cells, pd.Categorical):
+        return cells.remove_categories([c for c in cells.categories if as_label(c) in codes])
+    if cells.dtype.kind in "fiu":
+        coded = np.isin(cells, [to_float(code, ".") for code in codes if fits(code, ".")])
+    else:
+        coded = np.array([isinstance(cell, str) and cell.strip() in codes for cell in cells])
+    return np.where(coded, np.nan, cells) if coded.any() else cells

@@ -1,0 +1,44 @@
+"""One table, as a manuscript wants it."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from medformula.common.wording import listing
+from medformula.errors import DataError
+from medformula.files import write_atomically
+from medformula.files.source import FilePath, naming
+from medformula.report.formats import latex, office
+from medformula.report.summary import Summary
+
+
+class Table(Summary):
+    """The effects alone, from a result's `table`. It has every form that a `Summary` has."""
+
+    def as_latex(self) -> str:
+        """Return one ``tabular``, for a ``table`` of your own. It needs ``booktabs``."""
+        return latex.lone_tabular(self._document)
+
+    def save(self, path: FilePath) -> None:
+        """Write the table, whole or not at all.
+
+        Parameters
+        ----------
+        path : path
+            Its extension chooses the form: .docx, .xlsx, .tex, .html, .md or .txt.
+        """
+        with naming(path, "write"):
+            content = self._content(Path(path).suffix.lower())
+        write_atomically(path, content)
+
+    def _content(self, extension: str) -> str | bytes:
+        forms: dict[str, Callable[[], str | bytes]] = {
+            ".docx": lambda: office.word(self._document),
+            ".xlsx": lambda: office.workbook(self._document),
+            ".tex": self.as_latex,
+            ".html": self.as_html,
+            ".md": self.as_markdown,
+            ".txt": self.as_text,
+        }
+        if extension not in forms:
+            raise DataError(f"the extensions for a table are {listing(forms, 6)}. Choose one.")
+        return forms[extension]()
