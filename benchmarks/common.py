@@ -36,7 +36,7 @@ def markdown(table: pd.DataFrame, digits: int = 3) -> str:
     return "\n".join(f"| {' | '.join(map(cell, row))} |" for row in rows)
 
 
-def publish(page: str, name: str, text: str) -> None:
+def publish(page: str | Path, name: str, text: str) -> None:
     """Print `text`, and put it between the page's markers for `name`."""
     print(f"\n## {name}\n{text}", flush=True)
     path = RESULTS / page

@@ -38,11 +38,15 @@ def scratch(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_code_runs(page):
+def test_code_runs(page, capsys):
     names = {}
     for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), names)
     assert names["mf"] is mf
+    if page.parent.name == "tutorials":
+        printed = capsys.readouterr().out
+        assert blocks(page, "text")
+        assert all(shown.strip() and shown in printed for shown in blocks(page, "text"))
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("medformula "):
             assert main(shlex.split(line)[1:]) == 0

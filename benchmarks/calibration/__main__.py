@@ -6,7 +6,7 @@ import pandas as pd
 
 from benchmarks.calibration import figures
 from benchmarks.calibration.studies import SIMULATED, STUDIES
-from benchmarks.common import RESULTS, SHARED, hardware, publish
+from benchmarks.common import DOCS, RESULTS, SHARED, hardware, publish
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -29,3 +29,4 @@ if __name__ == "__main__":
             publish("calibration.md", name, getattr(figures, name)(pd.read_csv(path)))
     if given.share == 1:
         figures.plot()
+        publish(DOCS / "explanation" / "calibration.md", "headline", figures.headline())

@@ -220,3 +220,41 @@ def plot() -> None:
     )
     left.legend(frameon=False)
     figure.savefig(DOCS / "images" / "calibration.png", dpi=110)
+
+
+def headline() -> str:
+    """The worst cell of each study, for the manual."""
+
+    def worst(study: str, columns: str, highest: bool = False, rows: str = "index >= 0") -> float:
+        cells = pd.read_csv(RESULTS / f"{study}.csv").query(rows).filter(regex=f"^({columns})$")
+        return float(np.nanmax(cells) if highest else np.nanmin(cells))
+
+    both = "default_indirect|default_direct"
+    coverages = {
+        "Continuous outcome, on real mediators": min(worst(s, both) for s in ("plasmodes", "twists")),
+        "The same, in designs built to be hard": worst("harder", both),
+        "Unequal variances or clusters": worst("robust", "robust_indirect|robust_direct"),
+        "Logistic and Poisson": worst("families", both, rows="kind in ('common', 'rare', 'counts', 'overdispersed')"),
+        "Case-control samples": worst("families", both, rows="kind in ('matched', 'unmatched')"),
+        "Cox": worst("families", both, rows="kind in ('survival', 'censored')"),
+        "Cox, with events seen only at eight visits": worst("families", both, rows="kind == 'tied'"),
+        "One block given another": worst("blocks", ".*_block"),
+        "A hidden factor, with `latent=5`": worst("confounded", "indirect|direct"),
+        "Interaction": worst("interaction", ".*direct|mediated_interaction"),
+        "Weights": worst("weighted", "indirect|direct"),
+        "Pooled imputations": worst("pooled", "indirect|direct"),
+    }
+    errors = {
+        "The test, on the paper's 160 nulls": worst("size", "default_rejects", True),
+        "Single mediators (false discovery rate)": max(
+            worst(s, "fdr", True) for s in ("mediators", "moved", "visits", "family_mediators")
+        ),
+        "A scan with nothing to find": worst("scans", "finds_anything", True, "method == 'auto'"),
+    }
+    return "\n\n".join(
+        markdown(pd.DataFrame(figures.items(), columns=titles))
+        for figures, titles in (
+            (coverages, ["setting", "lowest coverage of a 95% interval"]),
+            (errors, ["at 5%", "highest rate of false findings"]),
+        )
+    )

@@ -13,7 +13,7 @@ from medformula.files.source import parsing
 
 
 def is_annotated(value: Any) -> bool:
-    return type(value).__module__.partition(".")[0] == "anndata"
+    return any(kind.__name__ == "AnnData" for kind in type(value).__mro__)
 
 
 def open_annotated(path: Path) -> Any:

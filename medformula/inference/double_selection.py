@@ -59,11 +59,9 @@ def double_selection(
         estimates[chunk] = scores / np.where(seen, overlap, np.inf)
         errors[chunk] = np.where(seen, spread / np.where(seen, overlap, 1.0), np.inf)
         progress(min(chunk.stop / len(wanted), 1.0))
-    return (
-        estimates,
-        errors,
-        noise.errors.dof(max(noise.dof / noise.design_effect - len(basis) - 1, 2)),
-    )
+    dof = noise.dof / noise.design_effect - len(basis) - 1
+    # With few independent units the sandwich decides, and it has about a third of those.
+    return estimates, errors, noise.errors.dof(max(dof / (3 if noise.design_effect > 1 else 1), 2))
 
 
 @dataclass(frozen=True, eq=False)

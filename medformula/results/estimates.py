@@ -91,7 +91,7 @@ class Estimates(Shown):
         -------
         Table
         """
-        return Table(effects_document(self._analysis, alpha, digits))
+        return Table(effects_document(self._analysis, self.tidy(alpha), alpha, digits))
 
     def report(
         self,

@@ -106,7 +106,7 @@ def test_scan(run, cohort):
         (["fit", "data.csv", *EQUATIONS, "--mediators", "data.csv", "--id", "ID"], "'ID'"),
         (["fit", "data.csv", *LINES, "--output", "data.csv"], "would replace"),
         (["fit", "data.csv", *LINES, "--output", "absent/a.csv"], "absent"),
-        (["fit", "data.csv", *LINES, "--output", "a.xlsx"], "not written"),
+        (["fit", "data.csv", *LINES, "--output", "a.pdf"], "not written"),
         (["fit", "data.csv", *LINES, "--alpha", "5"], "between 0 and 1"),
         (["fit", "data.csv", *LINES, "--sets", "sets.gmt"], "unrecognized"),
         (["scan", "data.csv", *LINES], "--sets"),

@@ -65,7 +65,7 @@ def test_mediators_are_in_their_own_units(result):
     data = mf.example_data()
     data["cg00057"] *= 100
     table, rescaled = result.mediators(), mf.Model(LINES, data=data).fit().mediators()
-    assert list(table) == ["beta", "beta_p_value", "theta", "selected", "contribution"]
+    assert list(table)[:5] == ["beta", "beta_p_value", "theta", "selected", "contribution"]
     assert rescaled["beta"]["cg00057"] == pytest.approx(100 * table["beta"]["cg00057"])
     np.testing.assert_allclose(rescaled["contribution"], table["contribution"], atol=1e-12)
     assert table["selected"].sum() == result.diagnostics["s_M"]

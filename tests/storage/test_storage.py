@@ -33,7 +33,7 @@ def make_model():
 
 def make_everything():
     model = make_model()
-    result = model.fit(cluster="family")
+    result, k = model.fit(cluster="family"), np.arange(40)
     return {
         "model": model,
         "result": result,
@@ -41,6 +41,11 @@ def make_everything():
         "scan": model.scan(SETS),
         "comparison": mf.compare([result, model.fit()]),
         "calibration": result.calibrate(3, n_jobs=1),
+        "table": result.table(digits=2),
+        "sensitivity": result.sensitivity(),
+        "pooled": mf.pool([result, result]),
+        "weighted": model.update(weights=1.0 + np.arange(40) % 3, labels={"y": "Score"}).fit(),
+        "cox": mf.Model.from_arrays(k % 2, k * 7 % 11, np.c_[k * k % 13 + 1, k % 3 > 0], family="cox").fit(),
     }
 
 
@@ -133,3 +138,23 @@ def test_an_old_checkpoint_takes_new_sets_and_keeps_its_own(tmp_path, monkeypatc
     expected = model.scan(sets, checkpoint=path).tidy()
     monkeypatch.setattr(run, "fit_set", None)
     pd.testing.assert_frame_equal(model.scan(sets, checkpoint=path).tidy(), expected)
+
+
+def test_pickles_of_format_2_open():
+    stored = pickle.loads((STORED / "format-2.pickle").read_bytes())
+    things = stored["things"]
+    for name, values in stored["numbers"].items():
+        np.testing.assert_allclose(things[name].tidy().select_dtypes("float"), values)
+    assert all(len(str(thing).splitlines()) > 8 for thing in things.values())
+    assert things["result"].notes == stored["notes"]
+    assert things["result"].influence().shape == (things["result"].nobs, 3)
+    assert "Score" in things["weighted"].report(sensitivity=False)
+    assert things["model"].fit().params.iloc[2] == pytest.approx(things["result"].params.iloc[2])
+
+
+def test_a_checkpoint_of_version_2_resumes(tmp_path, monkeypatch):
+    model = make_model()
+    expected = model.scan(SETS)
+    monkeypatch.setattr(run, "fit_set", None)
+    scan = model.scan(SETS, checkpoint=shutil.copy(STORED / "version-2.checkpoint", tmp_path))
+    pd.testing.assert_frame_equal(scan.tidy(), expected.tidy())

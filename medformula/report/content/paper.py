@@ -22,8 +22,8 @@ def check_digits(digits: int | None) -> None:
     check_count("digits", 0 if digits is None else digits, least=0)
 
 
-def effects_document(analysis: Analysis, alpha: float, digits: int | None) -> Document:
-    table, roles = effects_table(analysis, alpha), analysis.design.roles
+def effects_document(analysis: Analysis, table: pd.DataFrame, alpha: float, digits: int | None) -> Document:
+    roles = analysis.design.roles
     terms, several = contrasts(analysis.terms, roles), len(analysis.terms) > 1
     rows = tuple(
         (row.effect.capitalize(), *[terms[row.term]] * several, *cells, _p(row.p_value))

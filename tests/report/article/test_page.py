@@ -123,7 +123,8 @@ def test_bad_arguments_are_refused(result):
     ],
 )
 def test_the_methods_paragraph_is_true_to_the_fit(data, options, said, unsaid):
-    text = prose.methods(analyse(data, **options), 0.05)
+    analysis = analyse(data, **options)
+    text = prose.methods(analysis, 0.05) + prose.details(analysis, 0.05)
     assert [words for words in said if words not in text] == []
     assert [words for words in unsaid if words in text] == []
 
