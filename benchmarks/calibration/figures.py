@@ -231,13 +231,19 @@ def headline() -> str:
 
     both = "default_indirect|default_direct"
     coverages = {
-        "Continuous outcome, on real mediators": min(worst(s, both) for s in ("plasmodes", "twists")),
+        "Continuous outcome, on real mediators": min(
+            worst(s, both) for s in ("plasmodes", "twists")
+        ),
         "The same, in designs built to be hard": worst("harder", both),
         "Unequal variances or clusters": worst("robust", "robust_indirect|robust_direct"),
-        "Logistic and Poisson": worst("families", both, rows="kind in ('common', 'rare', 'counts', 'overdispersed')"),
+        "Logistic and Poisson": worst(
+            "families", both, rows="kind in ('common', 'rare', 'counts', 'overdispersed')"
+        ),
         "Case-control samples": worst("families", both, rows="kind in ('matched', 'unmatched')"),
         "Cox": worst("families", both, rows="kind in ('survival', 'censored')"),
-        "Cox, with events seen only at eight visits": worst("families", both, rows="kind == 'tied'"),
+        "Cox, with events seen only at eight visits": worst(
+            "families", both, rows="kind == 'tied'"
+        ),
         "One block given another": worst("blocks", ".*_block"),
         "A hidden factor, with `latent=5`": worst("confounded", "indirect|direct"),
         "Interaction": worst("interaction", ".*direct|mediated_interaction"),

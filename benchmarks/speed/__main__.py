@@ -5,7 +5,7 @@ import argparse
 import pandas as pd
 
 from benchmarks.common import SHARED, hardware, markdown, publish
-from benchmarks.speed import fits, scans
+from benchmarks.speed import biobank, fits, scans
 
 PARTS = {
     part.__name__: part
@@ -15,6 +15,7 @@ PARTS = {
         fits.checks,
         fits.families,
         fits.scale,
+        biobank.biobank,
         fits.start,
         scans.scans,
         scans.files,

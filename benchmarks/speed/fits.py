@@ -79,7 +79,12 @@ def formulas() -> Iterator[Figure]:
     )
     yield Figure("`fit()` alone", clock(seconds(ready.fit, 30)))
     test = partial(ready.fit().mediators, test=True, progress=False)
-    yield Figure("`mediators(test=True)`, all 4,486", clock(seconds(test)))
+    time, product = seconds(test, 3), seconds(lambda: arrays[1].T @ arrays[1], 5)
+    yield Figure(
+        "`mediators(test=True)`, all 4,486, over one X'X",
+        clock(time),
+        *against(time / product, most=6),
+    )
 
 
 def _nothing(*given: object) -> tuple[()]:
@@ -138,7 +143,7 @@ def scale() -> Iterator[Figure]:
             yield Figure(
                 "300 × 100,000: from arrays to a result",
                 clock(times[-1]),
-                *against(times[-1] / product, most=150),
+                *against(times[-1] / product, most=30),
             )
             extra = extra_bytes(fit)
             yield Figure(
@@ -159,7 +164,9 @@ def scale() -> Iterator[Figure]:
             mf.Model("M ~ a; y ~ a + M", data=data, groups={"M": matrix}).fit(progress=False)
 
         name, extra = f"500 × 450,000 {matrix.dtype}", extra_bytes(fit)
-        yield Figure(f"{name}: from a formula to a result", clock(seconds(fit)))
+        times.append(seconds(fit, 2))
+        ratio = against(times[-1] / times[-2], most=1) if matrix is not M else ()
+        yield Figure(f"{name}: from a formula to a result", clock(times[-1]), *ratio)
         yield Figure(
             f"{name}: extra memory", f"{extra / 1e6:,.0f} MB", f"{extra / matrix.nbytes:.3g}"
         )

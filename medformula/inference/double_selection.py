@@ -76,11 +76,13 @@ class Noise:
     row_scores: Callable[[Floats], Floats] | None = None
     """A likelihood's own, for robust errors."""
     design_effect: float = 1.0
+    most: float = np.inf
+    """A variance above which no pooled estimate may rise."""
 
     def variances(self, forms: Floats, residuals: Floats, leverage: Floats, fitted: int) -> Floats:
         """Of each form times the noise, which the matching row of `residuals` stands for."""
         pooled = np.einsum("ij,ij->i", residuals, residuals) / max(self.dof - fitted, 1)
-        variances = np.maximum(pooled, self.least) * np.einsum("ij,ij->i", forms, forms)
+        variances = np.clip(pooled, self.least, self.most) * np.einsum("ij,ij->i", forms, forms)
         if not self.errors.robust:
             return variances
         scores = forms * residuals if self.row_scores is None else self.row_scores(forms)

@@ -10,6 +10,7 @@ from medformula.inference.linear import linear_estimate
 from medformula.inference.options import Options
 from medformula.inference.problem import Problem
 from medformula.inference.record import Estimate
+from medformula.inference.standardise import Known
 
 _FEWEST_DOF = 2
 
@@ -22,6 +23,7 @@ def estimate(
     blocks: Ints | None = None,
     through: int = 0,
     progress: Progress | None = None,
+    known: Known | None = None,
 ) -> Estimate:
     """Fit the model.
 
@@ -34,7 +36,13 @@ def estimate(
             "and covariates. Use fewer covariates, or more rows."
         )
     problem = Problem(
-        mediators, with_factors(mediators, equations, options), options, blocks, through, progress
+        mediators,
+        with_factors(mediators, equations, options),
+        options,
+        blocks,
+        through,
+        progress,
+        known,
     )
     if equations.interacts:
         return interaction_estimate(problem, mediators)

@@ -14,7 +14,7 @@ from medformula.inference.methods.outcome_fit import OutcomeFit
 from medformula.inference.options import Options
 from medformula.inference.record import Estimate, Workings
 from medformula.inference.sandwich import Errors
-from medformula.inference.standardise import Standardised
+from medformula.inference.standardise import Known, Standardised
 from medformula.inference.wald import chi_bound, joint_test
 from medformula.solvers import quantile_penalty
 
@@ -30,12 +30,13 @@ class Problem:
         blocks: Ints | None = None,
         through: int = 0,
         progress: Progress | None = None,
+        known: Known | None = None,
     ) -> None:
         self.equations, self.options = equations, options
         self.errors = Errors(options.robust, equations.sampling)
         self._report = report = progress or (lambda share: None)
         self.columns = columns = Standardised(
-            mediators, equations, progress and (lambda share: report(0.6 * share))
+            mediators, equations, progress and (lambda share: report(0.6 * share)), known
         )
         first, second = equations.for_mediators, equations.for_outcome
         self.is_confined = blocks is not None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Ints, chunks
+from medformula.common.arrays import Floats, Ints
 from medformula.equations import Sampling
 
 Basis = Callable[[Ints], Floats]
@@ -43,12 +43,8 @@ class Errors:
         HC1 is too small.
         """
         covariance = np.zeros((len(forms), len(forms)))
-        for rows, block in self._blocks(len(residual), basis):
-            if block.shape[1] <= block.shape[2]:
-                squares, axes = np.linalg.eigh(block @ block.transpose(0, 2, 1))
-            else:
-                axes, lengths, _ = np.linalg.svd(block, full_matrices=False)
-                squares = lengths**2
+        for rows, block in self.blocks(len(residual), basis):
+            squares, axes = _spectrum(block)
             seen = (free := 1 - squares) > _INTERPOLATED
             along = np.einsum("fgm,gmk->fgk", forms[:, rows], axes)
             parts = np.einsum("gm,gmk->gk", residual[rows], axes)
@@ -60,15 +56,17 @@ class Errors:
     def between(self, n: int, basis: Basis) -> Floats:
         """For each row, the leverage of its cluster's mean."""
         shares = np.empty(n)
-        for rows, block in self._blocks(n, basis):
+        for rows, block in self.blocks(n, basis):
             shares[rows] = (block.sum(axis=1) ** 2).sum(axis=1, keepdims=True) / rows.shape[1]
         return shares
 
-    def _blocks(self, n: int, basis: Basis) -> Iterator[tuple[Ints, Floats]]:
+    def blocks(self, n: int, basis: Basis) -> Iterator[tuple[Ints, Floats]]:
+        """Runs of units of one size: their rows, and the basis as units × rows × columns."""
         for units in self.sampling.units(n):
-            for chunk in chunks(len(units), units.shape[1], _ROWS_AT_ONCE):
-                rows = units[chunk]
-                block = np.ascontiguousarray(basis(rows.ravel()))
+            step = max(_ROWS_AT_ONCE // units.shape[1], 1)
+            for rows in (units[start : start + step] for start in range(0, len(units), step)):
+                block = basis(rows.ravel())
+                block = block if rows.shape[1] == 1 else np.ascontiguousarray(block)
                 yield rows, block.reshape(*rows.shape, block.shape[1])
 
     def pooled(self, scores: Floats) -> Floats:
@@ -83,3 +81,13 @@ class Errors:
         """The degrees of freedom of a statistic that has `usual` ones without clusters."""
         count = self.sampling.n_clusters
         return usual if count is None else min(usual, count - 1)
+
+
+def _spectrum(block: Floats) -> tuple[Floats, Floats]:
+    """Each unit's leverages, and the axes along which it has them."""
+    if block.shape[1] == 1:
+        return np.einsum("gmk,gmk->gm", block, block), np.ones((len(block), 1, 1))
+    if block.shape[1] <= block.shape[2]:
+        return tuple(np.linalg.eigh(block @ block.transpose(0, 2, 1)))  # type: ignore[return-value]
+    squares, turns = np.linalg.eigh(block.transpose(0, 2, 1) @ block)
+    return squares, block @ turns / np.sqrt(np.where(squares > 1e-14, squares, np.inf))[:, None]

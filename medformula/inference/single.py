@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Ints, Progress, chunks
+from medformula.common.arrays import Floats, Ints, Progress
 from medformula.equations import Equations
-from medformula.inference.covariance import fitted_basis
+from medformula.equations.regression import Regression
 from medformula.inference.design_effect import design_effect
 from medformula.inference.double_selection import Noise, double_selection
 from medformula.inference.methods.debiased import debiased
@@ -13,6 +13,7 @@ from medformula.inference.methods.traits import Method
 from medformula.inference.options import Options
 from medformula.inference.sandwich import Errors
 from medformula.inference.standardise import Standardised
+from medformula.solvers.factor import Factor
 
 _KEPT = 0.85  # a refit takes up noise, so at least this share of the pilot's variance stands
 
@@ -26,7 +27,7 @@ def linear_thetas(
     progress: Progress,
 ) -> tuple[Floats, Floats, float]:
     """θ̂ and its standard error, both standardised, and the degrees of freedom."""
-    (n, p), regression = columns.shape, equations.for_outcome
+    p, regression = columns.shape[1], equations.for_outcome
     errors = Errors(robust, equations.sampling)
     fit = None if method.penalised else least_squares(columns, equations)
     if fit is None or fit.factor is None:
@@ -42,16 +43,32 @@ def linear_thetas(
     variances = fit.noise_variance * fit.factor.variances[wanted]
     dof = errors.dof(regression.dof - p)
     if robust:
-        residual = fit.residual * np.sqrt(n / (regression.dof - p))
+        sandwich, used = _sandwich(fit.factor, fit.residual, regression, errors, progress)
+        # A sandwich collapses for a mediator that few rows carry, so it may only widen.
+        variances = np.maximum(variances, sandwich[wanted])
         if count := errors.sampling.n_clusters:
-            # Mediators that differ mainly between clusters use up the clusters, not the rows.
-            used = errors.between(n, fitted_basis(fit, columns, regression))
-            # A sandwich for a normal regressor has a third of the degrees of freedom that remain.
-            dof = max(min(dof, count * (1 - used.mean()) / 3), 1)
-            residual = fit.residual / np.sqrt(np.clip(1 - used, 0.1, (regression.dof - p) / n))
-        for chunk in chunks(len(wanted), n, 1 << 22):
-            scores = errors.pooled(fit.factor.inverse[wanted[chunk]] @ fit.factor.rows * residual)
-            # A sandwich collapses for a mediator that few rows carry, so it may only widen.
-            variances[chunk] = np.maximum(variances[chunk], np.einsum("ij,ij->i", scores, scores))
-            progress(min(chunk.stop / len(wanted), 1.0))
+            # For a normal regressor it has a third of the degrees of freedom that remain.
+            dof = max(min(dof, count * (1 - used) / 3), 1)
     return fit.coefficients[wanted], np.sqrt(variances), dof
+
+
+def _sandwich(
+    factor: Factor, residual: Floats, regression: Regression, errors: Errors, progress: Progress
+) -> tuple[Floats, float]:
+    """Each coefficient's robust variance, and the mean leverage of a cluster's mean.
+
+    Mediators that differ mainly between clusters use up the clusters, and not the rows.
+    """
+    n, p, count = len(residual), len(factor.variances), errors.sampling.n_clusters
+    variances, free, used, done = np.zeros(p), (regression.dof - p) / n, 0.0, 0
+    for rows, block in errors.blocks(n, factor.basis):
+        own = residual[rows] / np.sqrt(free)
+        if count:
+            sums = np.hstack((block.sum(axis=1), regression.basis[rows].sum(axis=1)))
+            between = np.einsum("gk,gk->g", sums, sums) / rows.shape[1]
+            used += float(between.sum()) * rows.shape[1] / n
+            own = residual[rows] / np.sqrt(np.clip(1 - between, 0.1, free))[:, None]
+        scores = factor.forms(np.einsum("gm,gmk->gk", own, block))
+        variances += np.einsum("gk,gk->k", scores, scores)
+        progress((done := done + rows.size) / n)
+    return variances * (count / (count - 1) * (n - 1) / n if count else 1), used

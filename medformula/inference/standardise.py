@@ -1,16 +1,27 @@
 """The mediators with the exposure and covariates taken out, each scaled to mean square 1."""
 
 from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from medformula.common.arrays import CACHE_CELLS, Floats, Ints, Progress, chunks
 from medformula.equations import Equations
+from medformula.equations.regression import Regression
 from medformula.errors import DataError
 from medformula.inference.design_effect import design_effect
 from medformula.solvers.columns import Columns, Mapped
 
 _HELD = 2**21  # up to this many entries, X is formed; beyond it, M stands in for it
+
+
+class Known(NamedTuple):
+    """The mediators are Aβ + E, and E'E is known, as when a simulation permutes E."""
+
+    exposure: Floats
+    beta: Floats
+    products: Floats
 
 
 class Standardised:
@@ -32,8 +43,14 @@ class Standardised:
     """
 
     def __init__(
-        self, mediators: Floats, equations: Equations, progress: Progress | None = None
+        self,
+        mediators: Floats,
+        equations: Equations,
+        progress: Progress | None = None,
+        known: "Known | None" = None,
     ) -> None:
+        self._known = known
+        self._along: Floats | None = None
         rounding = 4e-7 if mediators.dtype == np.float32 else 1e-11
         self._sampling, mediators = equations.sampling, equations.sampling.weighted(mediators.T).T
         self._mediators, self._regression = mediators, equations.for_outcome
@@ -43,8 +60,14 @@ class Standardised:
         regressions = (second,) if first is second else (first, second)
         fitted, squares = np.empty((2, len(regressions), p))
         slopes = np.empty((len(regressions), p, len(first.contrasts)))
+        self._is_large = held is None and mediators.T.flags.c_contiguous
+        is_plain = self._is_large and all(type(each) is Regression for each in regressions)
+        for side, regression in enumerate(regressions if is_plain else ()):
+            self._along, squares[side] = _projected(mediators.T, regression, progress)
+            fitted[side] = np.einsum("ij,ij->i", self._along, self._along)
+            slopes[side] = self._along @ (regression.contrasts @ regression.basis).T
         scratch = np.empty((chunks(p, n, CACHE_CELLS)[0].stop if held is None else 0, n))
-        for span, rows in self._chunks():
+        for span, rows in () if is_plain else self._chunks():
             rest = scratch[: len(rows)] if held is None else held[span]
             for side, regression in enumerate(regressions):
                 fitted[side, span], squares[side, span] = regression.split(rows, rest)
@@ -82,6 +105,39 @@ class Standardised:
             return self._held[positions]
         return self._regression.residual(self.take_unadjusted(positions))
 
+    @cached_property
+    def _coordinates(self) -> Floats:
+        """Of M on the outcome equation's basis, p × k."""
+        if self._along is not None:
+            return self._along[self.kept]
+        return np.vstack([rows @ self._regression.basis for _, rows in self._chunks()])[self.kept]
+
+    def subjects(self, rows: Ints | slice) -> Floats:
+        """All of X on some rows, p × m. It is for a linear outcome."""
+        if self._held is not None:
+            return self._held[:, rows].copy()
+        chosen, basis = np.arange(self.shape[0])[rows], self._regression.basis[rows]
+        values = self._coordinates @ basis.T
+        if not self._is_large:
+            return (self._mediators[rows].T[self.kept] - values) / self.scale[:, None]
+        from medformula.solvers.passes import gather
+
+        gather(self._mediators.T, self.kept, chosen, 1 / self.scale, values)
+        return values
+
+    def products(self) -> Floats | None:
+        """X'X, if it can be had without a product of the whole matrix."""
+        if (
+            self._known is None
+            or self._held is not None
+            or len(self.kept) < len(self._known.products)
+        ):
+            return None
+        within = self._coordinates - self._known.beta.T @ (
+            self._known.exposure.T @ self._regression.basis
+        )
+        return (self._known.products - within @ within.T) / np.outer(self.scale, self.scale)
+
     def take_unadjusted(self, positions: Ints) -> Floats:
         """Chosen columns of M over their scale, as rows."""
         rows = self._mediators[:, self.kept[positions]].T
@@ -93,6 +149,10 @@ class Standardised:
         vector = self._regression.residual(vector)
         if self._mediators.dtype == np.float64:
             products = vector @ self._mediators
+        elif self._is_large:
+            from medformula.solvers.passes import correlate
+
+            correlate(self._mediators.T, vector, products := np.empty(self._mediators.shape[1]))
         else:
             products = np.concatenate([rows @ vector for _, rows in self._chunks()])
         return (products if len(products) == self.shape[1] else products[self.kept]) / self.scale
@@ -104,13 +164,34 @@ class Standardised:
 
     def combine_unadjusted(self, weights: Floats) -> Floats:
         """Mθ, for θ on the standardised scale."""
+        if self._held is None and 50 * np.count_nonzero(weights) < len(weights):
+            return weights[used := np.flatnonzero(weights)] @ self.take_unadjusted(used)
         spread_out = np.zeros(self._mediators.shape[1])
         spread_out[self.kept] = weights / self.scale
         if self._mediators.dtype == np.float64:
             return self._mediators @ spread_out
+        if self._is_large:
+            from medformula.solvers.passes import combine
+
+            combine(self._mediators.T, spread_out, total := np.zeros(self.shape[0]))
+            return total
         return np.sum([spread_out[span] @ rows for span, rows in self._chunks()], axis=0)
 
     def _chunks(self) -> Iterator[tuple[slice, Floats]]:
         n, p = self._mediators.shape
         for span in chunks(p, n, CACHE_CELLS):
             yield span, self._mediators[:, span].T.astype(np.float64, copy=False)
+
+
+def _projected(
+    rows: Floats, regression: Regression, progress: Progress | None
+) -> tuple[Floats, Floats]:
+    from medformula.solvers.passes import project
+
+    basis = regression.basis.T.copy()
+    coordinates, squares = np.empty((len(rows), len(basis))), np.empty(len(rows))
+    for span in chunks(len(rows), rows.shape[1], 1 << 22):
+        project(rows[span], basis, coordinates[span], squares[span])
+        if progress:
+            progress(span.start / len(rows))
+    return coordinates, squares

@@ -117,7 +117,8 @@ def not_proportional(term: str, p_value: float, fades: bool) -> str:
 def coarse_times(share: float) -> str:
     return (
         f"The times are coarse: a typical event is tied with {share:.0%} of those at risk. The "
-        "mediators' hazard ratios are then pulled towards 1, so much of a strong indirect effect can "
+        "mediators' hazard ratios are then pulled towards 1, so much of a strong indirect effect "
+        "can "
         "count as direct, far beyond the intervals. Use finer "
         "times if there are any."
     )

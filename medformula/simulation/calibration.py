@@ -11,6 +11,7 @@ from medformula.analysis.fitted import Analysis
 from medformula.common.arrays import Floats, Ints
 from medformula.errors import MedformulaError
 from medformula.inference import Options, estimate
+from medformula.inference.standardise import Known
 from medformula.parallel.cores import run_tasks
 from medformula.parallel.progress import progress_bar
 from medformula.simulation.outcomes import Redrawn
@@ -45,6 +46,8 @@ class _Bench:
     """The mediators that it moves most, from which the carriers are drawn."""
     alpha: float
     seed: int
+    products: Floats | None
+    """Ê'Ê, which no permutation changes, if least squares will need it."""
 
 
 def run_trials(
@@ -116,6 +119,8 @@ def _bench(analysis: Analysis, alpha: float, seed: int) -> _Bench:
     pool = np.argsort(-strength)[: min(_POOL, max(_CARRIERS, len(strength) // 10))]
     # With no mediation, all of the total effect is direct.
     direct = found.effects.of("total").values
+    is_exact = not found.method.penalised and equations.outcome.family.is_linear
+    is_exact &= equations.sampling.weights is None and not analysis.options.robust
     return _Bench(
         plasmode,
         analysis.options,
@@ -125,6 +130,7 @@ def _bench(analysis: Analysis, alpha: float, seed: int) -> _Bench:
         pool,
         alpha,
         seed,
+        plasmode.residuals @ plasmode.residuals.T if is_exact else None,
     )
 
 
@@ -135,7 +141,8 @@ def _replicate(bench: _Bench, task: tuple[int, int, str, float]) -> tuple[float,
     beta, theta = _coefficients(bench, scenario, effect, rng)
     try:
         drawn = bench.outcomes.draw(bench.plasmode, beta, theta, bench.direct, rng)
-        found = estimate(*drawn, bench.options)
+        known = None if bench.products is None else Known(drawn[1].exposure, beta, bench.products)
+        found = estimate(*drawn, bench.options, known=known)
     except MedformulaError:
         return (np.nan,) * 4
     both = found.effects.of("indirect", "direct")

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from medformula.common.arrays import Floats
+from medformula.common.arrays import CACHE_CELLS, Floats, chunks
 from medformula.equations import Equations
 from medformula.inference.standardise import Standardised
 
@@ -29,6 +29,7 @@ class Plasmode:
 
     def mediators(self, exposure: Floats, beta: Floats, rng: np.random.Generator) -> Floats:
         """n × p new mediators, in which each subject has the residuals of another."""
-        values = self.residuals[:, rng.permutation(len(exposure))]
-        values += beta.T @ exposure.T
+        values = np.take(self.residuals, rng.permutation(len(exposure)), axis=1)
+        for chunk in chunks(len(values), len(exposure), CACHE_CELLS):
+            values[chunk] += np.dot(beta[:, chunk].T, exposure.T)
         return values.T

@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from numba import njit
@@ -23,3 +24,17 @@ def compiled(function: Callable[..., Any], signature: str, **options: Any) -> An
     except (RuntimeError, OSError, *_DAMAGED):
         # A cache that cannot be written or read costs time, and must not cost the fit.
         return njit(signature, **options)(function)
+
+
+def for_each_precision(others: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """For a kernel whose first argument is a C-ordered matrix. It compiles when first used."""
+
+    def decorate(function: Callable[..., None]) -> Callable[..., None]:
+        @cache
+        def version(size: int) -> Any:
+            matrix = f"Array(f{size}, 2, 'C', readonly=True)"
+            return compiled(function, f"({matrix}, {others})", fastmath={"reassoc", "contract"})
+
+        return lambda matrix, *rest: version(matrix.itemsize)(matrix, *rest)
+
+    return decorate

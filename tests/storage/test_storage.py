@@ -45,7 +45,9 @@ def make_everything():
         "sensitivity": result.sensitivity(),
         "pooled": mf.pool([result, result]),
         "weighted": model.update(weights=1.0 + np.arange(40) % 3, labels={"y": "Score"}).fit(),
-        "cox": mf.Model.from_arrays(k % 2, k * 7 % 11, np.c_[k * k % 13 + 1, k % 3 > 0], family="cox").fit(),
+        "cox": mf.Model.from_arrays(
+            k % 2, k * 7 % 11, np.c_[k * k % 13 + 1, k % 3 > 0], family="cox"
+        ).fit(),
     }
 
 

@@ -12,6 +12,8 @@ from medformula.inference.options import Options
 from medformula.inference.sandwich import Errors
 from medformula.inference.standardise import Standardised
 
+_MOST = 1.25  # of the model's variance: a Cox model's working residuals have very heavy tails
+
 
 def likelihood_thetas(
     columns: Standardised,
@@ -41,6 +43,7 @@ def likelihood_thetas(
         local.leverage(working.basis),
         1 / local.mean_square,
         lambda forms: local.row_scores(forms) / working.scale,
+        most=np.inf if equations.outcome.family.has_dispersion else _MOST / local.mean_square,
     )
     response = working.columns.combine(theta) + working.fit.residual
     return double_selection(

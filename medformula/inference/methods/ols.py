@@ -14,24 +14,27 @@ from medformula.solvers import (
 )
 from medformula.solvers.factor import Factor
 
+_HARMLESS_INFLATION = 100
 _LARGEST_INFLATION = 1e8  # beyond this variance inflation factor, mediators count as collinear
 
 
 def least_squares(columns: Standardised, equations: Equations) -> OutcomeFit | None:
     """None if the mediators are collinear."""
     n, p = columns.shape
-    rows, response = columns.take(np.arange(p)), equations.response
+    response = equations.response
     try:
-        factor = Factor(rows)
+        factor = Factor(columns.subjects, n, columns.products())
     except np.linalg.LinAlgError:
         return None
     inflation = n * factor.variances
     if not 0.5 < inflation.min() <= inflation.max() < _LARGEST_INFLATION:
         return None
-    coefficients = factor.solve(rows @ response)
-    # One step of refinement wins back the digits that forming X'X loses.
-    coefficients += factor.solve(rows @ (response - coefficients @ rows))
-    residual = response - coefficients @ rows
+    coefficients = factor.solve(columns.correlate(response))
+    residual = response - columns.combine(coefficients)
+    if inflation.max() > _HARMLESS_INFLATION:
+        # One step of refinement wins back the digits that forming X'X loses.
+        coefficients += factor.solve(columns.correlate(residual))
+        residual = response - columns.combine(coefficients)
     check_noise(float(residual @ residual), response)
     noise_variance = float(residual @ residual) / (equations.for_outcome.dof - p)
     return OutcomeFit(
@@ -39,7 +42,9 @@ def least_squares(columns: Standardised, equations: Equations) -> OutcomeFit | N
         coefficients,
         residual,
         noise_variance,
-        lambda loading, guards: Direction(n * factor.solve(loading) @ rows, np.zeros(p), 0.0),
+        lambda loading, guards: Direction(
+            n * columns.combine(factor.solve(loading)), np.zeros(p), 0.0
+        ),
         coefficients,
         int((coefficients**2 >= 4 * noise_variance * factor.variances).sum()),
         factor=factor,

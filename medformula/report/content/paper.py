@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from medformula.analysis.fitted import Analysis
-from medformula.analysis.tables import effects_table
 from medformula.common.arguments import check_count
 from medformula.common.numbers import BLANK, format_pvalue, level
 from medformula.common.wording import count, listing
@@ -22,7 +21,9 @@ def check_digits(digits: int | None) -> None:
     check_count("digits", 0 if digits is None else digits, least=0)
 
 
-def effects_document(analysis: Analysis, table: pd.DataFrame, alpha: float, digits: int | None) -> Document:
+def effects_document(
+    analysis: Analysis, table: pd.DataFrame, alpha: float, digits: int | None
+) -> Document:
     roles = analysis.design.roles
     terms, several = contrasts(analysis.terms, roles), len(analysis.terms) > 1
     rows = tuple(

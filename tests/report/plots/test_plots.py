@@ -172,7 +172,13 @@ def test_a_dark_style_is_followed_and_left_alone(draw, kind):
 def test_the_diagram_has_the_models_arrows_and_numbers(result):
     roles = result._analysis.design.roles
     ax = plots.paths(roles, [3, 4500], result.tidy())
-    adjusting = {"mediators-mediators", "both-mediators", "both-outcome", "outcome-outcome", "both-exposure"}
+    adjusting = {
+        "mediators-mediators",
+        "both-mediators",
+        "both-outcome",
+        "outcome-outcome",
+        "both-exposure",
+    }
     main = {"exposure-mediators", "mediators-outcome", "exposure-outcome"}
     arrows = {patch.get_gid() for patch in ax.patches} - {None}
     assert arrows == main | {f"covariates-of-{name}" for name in adjusting}

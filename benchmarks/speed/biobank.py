@@ -1,0 +1,46 @@
+"""Many more rows than mediators, against one product X'X."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import medformula as mf
+from benchmarks.speed.measure import Figure, against, clock, extra_bytes, seconds
+
+
+def biobank() -> Iterator[Figure]:
+    for n, p in ((20_000, 1000), (50_000, 3000)):
+        yield from _shape(n, p)
+
+
+def _shape(n: int, p: int) -> Iterator[Figure]:
+    rng, name, repeats = np.random.default_rng(0), f"{n:,} × {p:,}", 3 if p < 2000 else 1
+    exposure, others = rng.integers(0, 2, n) * 1.0, rng.normal(size=(n, 4))
+    matrix = rng.normal(size=(n, p))
+    matrix[:, :20] += 0.2 * exposure[:, None]
+    outcome = 0.5 * exposure + 0.1 * matrix[:, :5].sum(axis=1) + rng.normal(size=n)
+    product = seconds(lambda: matrix.T @ matrix, repeats + 1)
+    yield Figure(f"{name}: one product X'X", clock(product))
+    build = partial(mf.Model.from_arrays, exposure, matrix, outcome, others)
+    model = build()
+    plain, robust = model.fit(), model.fit(cov_type="HC1")
+    for what, task, share, most in (
+        ("a robust fit", partial(model.fit, cov_type="HC1"), 1, 5),
+        ("a fit with clusters of four", partial(model.fit, cluster=np.arange(n) // 4), 1, 5),
+        ("`mediators(test=True)`", partial(plain.mediators, test=True), 1, 5),
+        ("the same, robust", partial(robust.mediators, test=True), 1, 5),
+        (
+            "a replication of `calibrate()`, on one core",
+            partial(plain.calibrate, 1, n_jobs=1),
+            9,
+            0.5,
+        ),
+    ):
+        time = seconds(task, repeats) / share
+        yield Figure(f"{name}: {what}", clock(time), *against(time / product, most=most))
+    extra = extra_bytes(lambda: build().fit(cov_type="HC1"))
+    size = f"{extra / 1e6:,.0f} MB"
+    yield Figure(
+        f"{name}: extra memory, over the matrix", size, *against(extra / matrix.nbytes, most=1.5)
+    )

@@ -1,0 +1,57 @@
+"""Compiled passes over a large matrix, in double precision whichever it is stored in.
+
+The matrix is p × n, with a row for each mediator.
+"""
+
+import numpy as np
+
+from medformula.common.arrays import Floats, Ints
+from medformula.solvers.kernels import for_each_precision
+
+
+@for_each_precision("intp[::1], intp[::1], f8[::1], f8[:, ::1]")
+def gather(matrix: Floats, kept: Ints, subjects: Ints, scales: Floats, out: Floats) -> None:
+    """Replace `out` by the chosen cells less `out`, times each row's scale."""
+    for j in range(len(kept)):
+        row, scale, target = matrix[kept[j]], scales[j], out[j]
+        for i in range(len(subjects)):
+            target[i] = (row[subjects[i]] - target[i]) * scale
+
+
+@for_each_precision("f8[::1], f8[::1]")
+def correlate(matrix: Floats, vector: Floats, out: Floats) -> None:
+    for j in range(len(matrix)):
+        row, total = matrix[j], 0.0
+        for i in range(len(row)):
+            total += row[i] * vector[i]
+        out[j] = total
+
+
+@for_each_precision("f8[::1], f8[::1]")
+def combine(matrix: Floats, weights: Floats, out: Floats) -> None:
+    for j in range(len(matrix)):
+        row, weight = matrix[j], weights[j]
+        if weight != 0.0:
+            for i in range(len(row)):
+                out[i] += weight * row[i]
+
+
+@for_each_precision("f8[:, ::1], f8[:, ::1], f8[::1]")
+def project(matrix: Floats, basis: Floats, coordinates: Floats, squares: Floats) -> None:
+    """Each row's coordinates on some orthonormal rows, and the sum of squares that is left."""
+    rest = np.empty(matrix.shape[1])
+    for j in range(len(matrix)):
+        row = matrix[j]
+        for i in range(len(rest)):
+            rest[i] = row[i]
+        for k in range(len(basis)):
+            axis, along = basis[k], 0.0
+            for i in range(len(rest)):
+                along += rest[i] * axis[i]
+            for i in range(len(rest)):
+                rest[i] -= along * axis[i]
+            coordinates[j, k] = along
+        total = 0.0
+        for i in range(len(rest)):
+            total += rest[i] * rest[i]
+        squares[j] = total
