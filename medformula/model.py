@@ -12,6 +12,7 @@ from medformula import storage
 from medformula.analysis.fitted import Analysis
 from medformula.analysis.request import Request
 from medformula.common.arguments import check_choice
+from medformula.common.memory import explaining_memory
 from medformula.compiler import Compiled, Source, compile_arrays, compile_model, revise
 from medformula.inference.checks.fit import known_failures
 from medformula.parallel.progress import progress_bar
@@ -241,7 +242,7 @@ class Model(Shown):
             mu=mu,
             latent=latent,
         )
-        with progress_bar("Fitting", show=progress) as advance:
+        with progress_bar("Fitting", show=progress) as advance, explaining_memory():
             design = self._with_gaps(max_missing, impute).design(cluster=cluster)
             analysis = Analysis.run(design, request, advance)
             advance(1.0)

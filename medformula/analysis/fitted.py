@@ -8,6 +8,7 @@ import pandas as pd
 
 from medformula.analysis.request import Request
 from medformula.common.arrays import Floats, Ints, Progress
+from medformula.common.memory import explaining_memory
 from medformula.compiler import Design
 from medformula.inference import Estimate, Options, estimate
 from medformula.inference.checks.fit import fit_notes
@@ -140,6 +141,7 @@ class Analysis:
         return "cluster" if self.n_clusters else "HC1" if self.options.robust else "nonrobust"
 
 
+@explaining_memory()
 def fit_design(
     design: Design, options: Options, through: int | None = None, progress: Progress | None = None
 ) -> Estimate:

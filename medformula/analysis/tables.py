@@ -8,6 +8,7 @@ import pandas as pd
 
 from medformula.analysis.fitted import Analysis, fit_design
 from medformula.common.arguments import check_alpha, check_choice
+from medformula.common.memory import explaining_memory
 from medformula.compiler import Roles
 from medformula.errors import MedformulaError
 from medformula.inference import Effects
@@ -72,6 +73,7 @@ def blocks_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
+@explaining_memory()
 def mediators_table(
     analysis: Analysis, test: bool = False, progress: bool | None = None, alpha: float = 0.05
 ) -> pd.DataFrame:

@@ -29,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_: tell(f"warning: {message}")
             getattr(commands, given.command)(given)
         sys.stdout.flush()
-    except MedformulaError as error:
+    except (MedformulaError, MemoryError) as error:
         tell(f"error: {error}", given)
         return _BAD_INPUT
     except KeyboardInterrupt:

@@ -45,7 +45,7 @@ def compile_arrays(
     block = tables.pop("mediators")
     names = [name for table in tables.values() for name in table.names]
     repeats = [name for name, times in Counter(names).items() if times > 1]
-    if repeats := repeats or [name for name in names if name in block.positions]:
+    if repeats := repeats or [name for name in names if name in block.names]:
         raise DataError(
             f"Column names are repeated among the inputs: {listing(map(repr, repeats))}. A column "
             "has one role: drop it from the others, or rename it."

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from medformula.common.arrays import Ints
+from medformula.common.memory import explaining_memory
 from medformula.compiler.compiled import Compiled
 from medformula.compiler.data.column_index import Sheet
 from medformula.compiler.data.extras import unpacked
@@ -25,6 +26,7 @@ from medformula.compiler.sample.rows import usable_rows
 from medformula.compiler.sample.weights import read_weights
 
 
+@explaining_memory()
 def compile_model(source: Source) -> Compiled:
     """Check a model against its data, and take a snapshot of both.
 

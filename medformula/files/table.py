@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from medformula.common.memory import explaining_memory
 from medformula.common.wording import listing
 from medformula.errors import DataError
 from medformula.files.annotated import open_annotated
@@ -120,6 +121,7 @@ def read_table(
     return frame
 
 
+@explaining_memory()
 def read_columns(
     file: Path, reading: Reading, texts: set[str], is_matrix: bool = False
 ) -> tuple[NamedArrays, dict[str, str]]:

@@ -6,6 +6,7 @@ from medformula.common.arrays import Floats
 from medformula.equations import Equations
 from medformula.inference.record import Estimate
 from medformula.solvers.columns import COLLINEAR
+from medformula.solvers.factor import Factor
 
 _LEAST_FREE = 1e-6
 
@@ -33,9 +34,16 @@ def fitted_leverage(found: Estimate, mediators: Floats, equations: Equations) ->
     """The leverage of the exposure, the covariates and the mediators that the fit uses."""
     assert found.workings
     regression, used = equations.for_outcome, np.flatnonzero(found.workings.coefficients)
+    if found.workings.leverage is not None:
+        return regression.leverage + found.workings.leverage
     rows = regression.residual(
         equations.sampling.weighted(mediators[:, found.kept[used]].T / found.scale[used, None])
     )
+    if not found.method.penalised and equations.outcome.family.is_linear and len(rows):
+        return (
+            regression.leverage
+            + Factor(lambda some: rows[:, some].copy(), len(mediators)).leverage()
+        )
     values, vectors = np.linalg.eigh(rows @ rows.T)
     real = values > COLLINEAR**2 * values.max(initial=0)
     basis = (vectors[:, real] / np.sqrt(values[real])).T @ rows

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from medformula.common.arrays import Floats
+from medformula.common.arrays import CACHE_CELLS, Floats
 from medformula.equations.regression import Regression
 from medformula.inference.correction import Correction
 from medformula.inference.covariance import covariance, set_effect
@@ -59,5 +59,7 @@ def linear_estimate(problem: Problem) -> Estimate:
         equations.response - columns.combine(fit.shown) if len(fit.balanced) else fit.residual
     )
     forms = np.vstack((indirect.forms, second.contrasts - adjusted.forms))
-    workings = Workings(fit.coefficients, fit.residual, mediated, forms)
+    is_cheap = columns.shape[0] * columns.shape[1] <= CACHE_CELLS
+    leverage = fit.factor.leverage() if fit.factor and is_cheap else None
+    workings = Workings(fit.coefficients, fit.residual, mediated, forms, leverage=leverage)
     return problem.estimate(fit, indirect, rows, matrix, sampling.unweighted(residual), workings)

@@ -31,6 +31,8 @@ class Workings:
     """η without the offset, if the outcome has a likelihood."""
     pulls: Floats | None = None
     """Then also each row's pull on each effect, to first order."""
+    leverage: Floats | None = None
+    """The mediators' own, if least squares had it at little cost."""
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from medformula.common.arrays import Ints
+from medformula.errors import MedformulaError
 from medformula.inference.multiplicity import adjusted
 from medformula.notes import Note
 from medformula.notes import runs as say
 from medformula.parallel.cores import run_tasks
-from medformula.scan.fitter import Fitter, Record, fit_set
+from medformula.scan.fitter import Fitter, Record
 
 _LEVEL = 0.05
 _DRAWN = 200
 _FEWEST_FOUND = 3
 _ALARMING = 0.25  # the share of the findings that random sets would match
+
+
+def _p_value(fitter: Fitter, members: Ints) -> float | None:
+    try:
+        return fitter.analyse(members).estimate.test.pvalue
+    except (MedformulaError, np.linalg.LinAlgError):
+        return None
 
 
 def against_random_sets(fitter: Fitter, records: list[Record], adjust: str) -> Iterator[Note]:
@@ -27,7 +36,7 @@ def against_random_sets(fitter: Fitter, records: list[Record], adjust: str) -> I
     sizes = np.sort([record.n_mediators or 1 for record in fitted])
     sizes = sizes[((np.arange(_DRAWN) + 0.5) * len(sizes) / _DRAWN).astype(int)]
     drawn = [np.sort(rng.choice(p, size, replace=False)) for size in sizes]
-    chance = np.array([r.p_value for _, r in run_tasks(fit_set, fitter, drawn) if not r.failure])
+    chance = np.array([p for _, p in run_tasks(_p_value, fitter, drawn) if p is not None])
     if len(chance):
         expected = len(fitted) * float(np.mean(chance <= max(found.max(), _LEVEL / len(fitted))))
         note = (

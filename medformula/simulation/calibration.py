@@ -9,6 +9,7 @@ import pandas as pd
 
 from medformula.analysis.fitted import Analysis
 from medformula.common.arrays import Floats, Ints
+from medformula.common.memory import explaining_memory
 from medformula.errors import MedformulaError
 from medformula.inference import Options, estimate
 from medformula.inference.standardise import Known
@@ -50,6 +51,7 @@ class _Bench:
     """Ê'Ê, which no permutation changes, if least squares will need it."""
 
 
+@explaining_memory()
 def run_trials(
     analysis: Analysis,
     replications: int | None,

@@ -1,6 +1,6 @@
 """The Cholesky factor of X'X, for fewer columns than rows."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -20,9 +20,10 @@ class Factor:
         """`products` is X'X, if that is known."""
         from scipy.linalg import lapack
 
-        self._subjects, self._n = subjects, n
+        self._subjects = subjects
+        self._spans = [slice(at, at + _ROWS_AT_ONCE) for at in range(0, n, _ROWS_AT_ONCE)]
         if products is None:
-            parts = (run @ run.T for _, run in self.runs())
+            parts = (run @ run.T for run in map(subjects, self._spans))
             products = next(parts)
             for part in parts:
                 products += part
@@ -31,9 +32,9 @@ class Factor:
             raise np.linalg.LinAlgError("X'X is not positive definite.")
         self._whitening = lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
 
-    def runs(self) -> Iterator[tuple[slice, Floats]]:
-        for start in range(0, self._n, _ROWS_AT_ONCE):
-            yield (span := slice(start, start + _ROWS_AT_ONCE)), self._subjects(span)
+    def leverage(self) -> Floats:
+        runs = map(self.basis, self._spans)
+        return np.concatenate([np.einsum("ij,ij->i", run, run) for run in runs])
 
     @cached_property
     def variances(self) -> Floats:

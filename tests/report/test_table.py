@@ -40,7 +40,8 @@ def test_excel_has_numbers_and_no_formula(fitted, tmp_path):
 
 
 def test_latex_is_one_tabular_however_long_the_terms(fitted, data):
-    several = mf.Model(LINES, exposure=["smoking", "age"], data=data, labels=LABELS).fit()
+    lines = LINES.replace("covariates", "age + sex")
+    several = mf.Model(lines, exposure=["smoking", "age"], data=data, labels=LABELS).fit()
     for table in (several.table(), mf.compare([fitted, several] * 8).table()):
         assert table.as_latex().count(r"\begin{tabular}") == 1
         assert pickle.loads(pickle.dumps(table)).as_latex() == table.as_latex()

@@ -201,13 +201,14 @@ def check_columns(terms: Terms, mediators: Ints, resolver: Resolver) -> None:
     if len(resolver.catalog.sheets) == 1:
         return
     # Two tables can hold one variable under two ids.
-    taken = Counter(names[id] for id in mediators.tolist())
+    picked = list(map(names.__getitem__, mediators.tolist()))
+    taken = set(picked)
     for term in terms.all:
         for name in (names[id] for id in term.ids if names[id] in taken):
             role = "the outcome" if term is terms.outcome else "an exposure or a covariate"
             raise _caught(name, role, term.span)
     if len(taken) < len(mediators):
-        repeats = listing(repr(name) for name, times in taken.items() if times > 1)
+        repeats = listing(repr(name) for name, times in Counter(picked).items() if times > 1)
         raise DataError(
             f"Mediators from different tables have repeated names: {repeats}. Rename one "
             "table's columns, as with .add_prefix('prot_')."
@@ -218,6 +219,8 @@ def doubts(mediators: Ints, chains: tuple[tuple[str, ...], ...], resolver: Resol
     """Notes on what is allowed but may be a slip."""
     catalog, notes = resolver.catalog, []
     for sheet in catalog.sheets[1:]:
+        if sheet.table.positions.keys().isdisjoint(catalog.data.positions.keys()):
+            continue
         picked = [catalog.names[id] for id in mediators[sheet.holds(mediators)].tolist()]
         shared = [name for name in picked if name in catalog.data.positions]
         if 0 < len(shared) < len(picked):

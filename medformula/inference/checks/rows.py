@@ -41,6 +41,8 @@ def decisive_rows(
     if np.abs(pulls(found, equations, rough) / errors).max() < 0.5 * _STRONG:
         return
     sizes = pulls(found, equations, fitted_leverage(found, mediators, equations)) / errors
+    if np.abs(sizes).max() < _STRONG:
+        return
     suspects = (_suspects(row) for row in sizes[np.argsort(-np.abs(sizes).max(axis=1))])
     for rows in list(dict.fromkeys(filter(None, suspects)))[:2]:
         try:

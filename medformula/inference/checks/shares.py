@@ -18,9 +18,11 @@ def constant_sums(mediators: Floats, blocks: Ints, names: Sequence[str]) -> Iter
     n, p = mediators.shape
     if p < 2:
         return
-    groups = [np.flatnonzero(blocks == block) for block in np.unique(blocks)]
+    groups = [np.flatnonzero(blocks == block) for block in range(blocks.max() + 1)]
     if 2 < p <= min(_MOST_SEARCHED, n / 2):
         some = mediators[:: max(1, n // 200)]
+        if _are_independent(some):
+            return
         flat = np.ptp(some, axis=0) == 0
         vector = np.linalg.eigh(np.cov(some.T) + np.diag(flat * some.var(axis=0).sum()))[1][:, 0]
         groups.append(np.flatnonzero(np.abs(vector) > 0.5 * np.abs(vector).max()))
@@ -29,6 +31,17 @@ def constant_sums(mediators: Floats, blocks: Ints, names: Sequence[str]) -> Iter
         if len(group) > 1 and all(_cancels(rows, group) for rows in (glance, mediators)):
             yield say.constant_sum(len(group), tuple(names[at] for at in group[:3].tolist()))
             return
+
+
+def _are_independent(rows: Floats) -> bool:
+    """Whether no sum of these columns can come near to cancelling, which is quick to show."""
+    from scipy.linalg.lapack import dpotrf
+
+    centred = rows - rows[0]
+    centred = centred - centred.sum(axis=0, dtype=np.float64) / len(rows)
+    products = centred.T @ centred
+    products.flat[:: len(products) + 1] *= 1 - 4 * _ROUNDING**2
+    return not dpotrf(products, overwrite_a=True)[1]
 
 
 def _cancels(rows: Floats, group: Ints) -> bool:

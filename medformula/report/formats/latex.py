@@ -120,7 +120,7 @@ def lone_tabular(document: Document) -> str:
     widths = [max(map(_measure, column)) for column in zip(*rows, strict=True)]
     for at in range(table.text_columns, size):
         widths[at] = max(min(widths[at], _WIDTH // 5), *(_measure(row[at]) for row in table.rows))
-    room = _WIDTH - 8 - sum(widths[table.text_columns :]) - GAP * size
+    room = _WIDTH - 4 - sum(widths[table.text_columns :]) - GAP * size
     widths[: table.text_columns] = [
         min(width, max(room // table.text_columns, 14)) for width in widths[: table.text_columns]
     ]

@@ -61,7 +61,7 @@ def test_the_page_stands_alone(html):
     assert not {"script", "link", "iframe", "a"} & {tag for tag, _ in tags}
     assert not re.search(r"url\(|@import|https?:", html)
     images = [attributes for tag, attributes in tags if tag == "img"]
-    assert len(images) == 4
+    assert len(images) == 5
     for image in images:
         assert image["alt"]
         assert base64.b64decode(image["src"].removeprefix("data:image/png;base64,"))[1:4] == b"PNG"
@@ -74,8 +74,8 @@ def test_names_stay_text(html):
     assert read.texts.count(f"Mediation of the effect of smoking on {ODD}") == 2
 
 
-def test_the_numbers_are_the_results(html, result):
-    texts = Read(html).texts
+def test_the_numbers_are_the_results(result):
+    texts = Read(result.report(alpha=0.1, sensitivity=False)).texts
     intervals = [text[1:-1].split(", ") for text in texts if re.fullmatch(r"\[.*, .*\]", text)]
     ends = ["conf_low", "conf_high"]
     expected = np.vstack((result.tidy(0.1)[ends], result.by_block(0.1)[ends]))

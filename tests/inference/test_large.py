@@ -1,0 +1,64 @@
+"""Matrices too large to be held in standardised form take other routes to the same numbers."""
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+
+import medformula as mf
+from medformula.inference import sandwich, standardise
+from medformula.solvers import factor
+from tests import plain
+
+
+@pytest.fixture
+def unheld(monkeypatch):
+    def switch():
+        monkeypatch.setattr(standardise, "_HELD", 0)
+        for module in (factor, sandwich):
+            monkeypatch.setattr(module, "_ROWS_AT_ONCE", 17)
+
+    return switch
+
+
+@pytest.mark.parametrize("p", [12, 90])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("size", [None, 1, 3, 20])
+def test_the_numbers_are_the_same(unheld, p, dtype, size):
+    A, C, M, Y = plain.draw(1, p=p)
+    M[:, 3] = 7.0
+    model = mf.Model.from_arrays(A, (M + 50).astype(dtype), Y, C)
+    options = {} if size is None else {"cluster": np.arange(len(Y)) // size}
+
+    def numbers():
+        result = model.fit(**options)
+        return np.r_[result.params, result.bse, result.mediators(test=True)["theta_std_error"]]
+
+    expected = numbers()
+    unheld()
+    np.testing.assert_allclose(numbers(), expected, rtol=1e-6)
+
+
+def test_robust_errors_of_single_mediators_are_the_larger_of_two(unheld):
+    unheld()
+    A, C, M, Y = plain.draw(2, p=12)
+    table = mf.Model.from_arrays(A, M, Y, C).fit(cov_type="HC1").mediators(test=True)
+    fit = sm.OLS(Y, sm.add_constant(np.c_[M, A, C], prepend=False)).fit()
+    np.testing.assert_allclose(table["theta_std_error"], np.maximum(fit.bse, fit.HC1_se)[:12])
+
+
+def test_calibration_shares_one_product(unheld):
+    A, C, M, Y = plain.draw(3, p=12)
+    result = mf.Model.from_arrays(A, M, Y, C).fit()
+    expected = result.calibrate(10, n_jobs=1)
+    unheld()
+    found = result.calibrate(10, n_jobs=1)
+    assert found.tidy().equals(expected.tidy())
+    np.testing.assert_allclose(found._trials.null_p_values, expected._trials.null_p_values)
+
+
+def test_running_out_of_memory_says_what_to_do(monkeypatch):
+    A, C, M, Y = plain.draw(4)
+    model = mf.Model.from_arrays(A, M, Y, C)
+    monkeypatch.setattr(standardise.Standardised, "__init__", lambda *given: np.empty(2**58))
+    with pytest.raises(MemoryError, match="float32"):
+        model.fit()
