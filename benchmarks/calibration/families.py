@@ -92,8 +92,8 @@ def options_for(cell: Cell) -> Options:
     return Options(robust=cell["kind"] in ("counts", "overdispersed"))
 
 
-def family_rates(replications: int, cell: Cell) -> Cell:
-    return rates(draw, cell, replications, {"default": options_for(cell)})
+def family_rates(replications: int, cell: Cell, latent: int = 0) -> Cell:
+    return rates(draw, cell, replications, {"default": replace(options_for(cell), latent=latent)})
 
 
 def single_rates(replications: int, cell: Cell) -> Cell:

@@ -170,6 +170,9 @@ def families(results: pd.DataFrame) -> str:
     return markdown(table.reset_index())
 
 
+family_factors = families
+
+
 def family_mediators(results: pd.DataFrame) -> str:
     aligned = results["power"].where(results["theta"] == "aligned")
     table = results.assign(power=aligned).groupby("kind", sort=False)
@@ -246,6 +249,7 @@ def headline() -> str:
         ),
         "One block given another": worst("blocks", ".*_block"),
         "A hidden factor, with `latent=5`": worst("confounded", "indirect|direct"),
+        "`latent=5` in other families": worst("family_factors", both),
         "Interaction": worst("interaction", ".*direct|mediated_interaction"),
         "Weights": worst("weighted", "indirect|direct"),
         "Pooled imputations": worst("pooled", "indirect|direct"),

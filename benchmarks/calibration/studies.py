@@ -97,6 +97,14 @@ def families(share: float) -> pd.DataFrame:
     return run("Families", partial(kinds.family_rates, round(300 * share)), kinds.cells())
 
 
+def family_factors(share: float) -> pd.DataFrame:
+    sizes, chosen = {"do_liver": (400,), "tcga_luad_rppa": (195,)}, ("common", "counts", "survival")
+    cells = designs.over(sizes, theta=("zero", "aligned"), kind=chosen)
+    return run(
+        "Factors, by family", partial(kinds.family_rates, round(200 * share), latent=5), cells
+    )
+
+
 def family_mediators(share: float) -> pd.DataFrame:
     task = partial(kinds.single_rates, round(150 * share))
     return run("Single mediators, by family", task, kinds.single_cells())
@@ -125,7 +133,7 @@ STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
     for study in (
         *(size, power, plasmodes, twists, harder),
         *(robust, blocks, mediators, moved, scans, pilots),
-        *(visits, conditional, quiet, families, family_mediators),
+        *(visits, conditional, quiet, families, family_factors, family_mediators),
         _referee(referee.confounded, 300),
         _referee(referee.corrected, 100),
         _referee(referee.interaction, 300),

@@ -161,7 +161,14 @@ def _of_outcome_noise(problem: Problem, working: Working, forms: Floats) -> tupl
     )
     if problem.options.robust:
         return parts @ parts.T, scores
-    return (working.fit.noise_variance + _unexplained(problem, working)) * forms @ forms.T, scores
+    matrix = (working.fit.noise_variance + _unexplained(problem, working)) * forms @ forms.T
+    if working.fit.method.penalised and problem.equations.outcome.family.needs_times:
+        # A Cox model's information depends on the outcome. It gives an early event almost no
+        # weight, so a direction leans on such rows for free, and only their scores show it.
+        metric = np.kron(np.eye(3), problem.equations.for_outcome.metric)
+        excess = root_of(scores @ scores.T - matrix, metric)
+        matrix += excess @ excess.T
+    return matrix, scores
 
 
 def noise_scores(
