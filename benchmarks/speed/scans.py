@@ -1,5 +1,8 @@
 """A scan at the scale of the paper's application, and reading wide files."""
 
+import os
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -9,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 import medformula as mf
+from benchmarks.common import ROOT
 from benchmarks.speed.measure import Figure, against, clock, extra_bytes, seconds
 from medformula.equations import Equations, Outcome
 from medformula.inference import Options, estimate
@@ -17,11 +21,28 @@ from medformula.parallel.batch import one_thread
 ROWS, FEATURES, SETS = 200, 20_000, 7743
 
 
+LINES = "M = starts_with('M'); M ~ A + u + v; Y ~ A + M + covariates"
+_TIMED = """
+import sys, time, pandas, medformula
+lines, data, sets = pandas.read_pickle(sys.argv[1])
+model = medformula.Model(lines, data=data)
+model.fit()
+start = time.perf_counter()
+model.scan(sets).tidy()
+print(time.perf_counter() - start)
+"""
+
+
+def _elsewhere(root: str | Path, saved: Path) -> float:
+    """The time that the package in another folder takes."""
+    return float(subprocess.check_output([sys.executable, "-c", _TIMED, saved], cwd=root))
+
+
 def scans() -> Iterator[Figure]:
     rng = np.random.default_rng(0)
     data, _ = mf.simulate(ROWS, FEATURES, c1=1)
     data = pd.concat([data, pd.DataFrame(rng.normal(size=(ROWS, 2)), columns=["u", "v"])], axis=1)
-    model = mf.Model("M = starts_with('M'); M ~ A + u + v; Y ~ A + M + covariates", data=data)
+    model = mf.Model(LINES, data=data)
     sizes = np.minimum(5 + rng.lognormal(np.log(14), 1.7, SETS).astype(int), 1781)
     members = [np.sort(rng.choice(FEATURES, size, replace=False)) for size in sizes]
     sets = {f"set {k}": [f"M{at + 1}" for at in chosen] for k, chosen in enumerate(members)}
@@ -42,6 +63,14 @@ def scans() -> Iterator[Figure]:
     numeric, one = np.min([[seconds(bare), seconds(partial(scan, sets))] for _ in range(2)], axis=0)
     yield Figure(f"{about}: the bare fits", clock(numeric))
     yield Figure("the scan, on one core", clock(one), *against(one / numeric, most=1.2))
+    if baseline := os.environ.get("MEDFORMULA_BASELINE"):
+        with tempfile.TemporaryDirectory() as folder:
+            pd.to_pickle((LINES, data, sets), path := Path(folder) / "scan.pickle")
+            runs = [[_elsewhere(root, path) for root in (ROOT, baseline)] for _ in range(2)]
+        ours, theirs = np.min(runs, axis=0)
+        yield Figure(
+            "the same, over the baseline's scan", clock(theirs), *against(ours / theirs, most=0.5)
+        )
     for name in ("on two cores, with starting the workers", "on two cores, again"):
         two = seconds(partial(scan, sets, 2))
         yield Figure(name, clock(two), *against(one / two, least=1.6))

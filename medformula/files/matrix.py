@@ -78,7 +78,9 @@ def read_matrix(
         across, titles = sum(name in known for name in headers), [name for name, _ in columns]
         own = titles.index(id) if id in titles else 0
         down = len(known.intersection(_ids(columns[own][1])))
-        if prefix is None and down >= max(across, 1):
+        if down and across:  # numbers, most likely, which name features as well as subjects
+            down, across = _settled(down, across, len(set(ids)), id in titles and names is None)
+        if prefix is None and down:
             frame = _from_rows(columns, own, names)
         elif across:
             frame = _from_columns(columns, headers, known, names)
@@ -86,6 +88,18 @@ def read_matrix(
             raise DataError(_no_subjects(columns, own, ids))
         frame.attrs["labels"] = labels
         return frame
+
+
+def _settled(down: int, across: int, subjects: int, has_id: bool) -> tuple[int, int]:
+    """Keep the matches of one side only."""
+    if not has_id or across == subjects > down:
+        return 0, across
+    if down == subjects > across:
+        return down, 0
+    raise DataError(
+        "both its headers and its column of ids hold subjects. If the rows are features, give "
+        f"{option('names')}; otherwise give the features names of their own."
+    )
 
 
 def _refuse(kind: str, **options: object) -> None:
@@ -145,8 +159,9 @@ def _from_columns(
     others = [column for column, name in zip(columns, headers, strict=True) if name not in known]
     telling = [name for name, cells in others if not _counts_rows(cells)]
     names = names or next(iter(telling or [name for name, _ in others]), None)
-    cells = _column(others, names, "names")
-    if cells.dtype.kind == "f" and (cells % 1 > 0).any():
+    if names is None or (
+        (cells := _column(others, names, "names")).dtype.kind == "f" and (cells % 1 > 0).any()
+    ):
         raise DataError(f"no column names its features. Add one, or give {option('names')}.")
     frame = pd.DataFrame(
         np.array([_measured(columns[at][1]) for at in chosen]),

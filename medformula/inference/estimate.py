@@ -10,6 +10,7 @@ from medformula.inference.linear import linear_estimate
 from medformula.inference.options import Options
 from medformula.inference.problem import Problem
 from medformula.inference.record import Estimate
+from medformula.inference.shortcut import applies, plain_estimate
 from medformula.inference.standardise import Known
 
 _FEWEST_DOF = 2
@@ -35,6 +36,9 @@ def estimate(
             f"Too few rows: {len(mediators):,} leave {dof} degrees of freedom after the exposure "
             "and covariates. Use fewer covariates, or more rows."
         )
+    is_plain = blocks is None and applies(mediators, equations, options)
+    if is_plain and (found := plain_estimate(mediators, equations, options)):
+        return found
     problem = Problem(
         mediators,
         with_factors(mediators, equations, options),

@@ -165,3 +165,10 @@ def test_errors_name_the_flag_that_mends_them(run, words, remedy):
     assert remedy[0] in error
     assert "pandas" not in error
     assert run(*given, *remedy, command=command)["format_version"] == 1
+
+
+def test_numbers_that_name_both_features_and_subjects(saved):
+    text = "{},1,2,3\n3,0.5,0.25,0.75\n1,1.5,1.25,1.75\n2,2.5,2.25,2.75\n"
+    assert mf.read_matrix(saved(text.format("gene")), [1, 2, 3]).loc["2", "3"] == 0.25
+    with pytest.raises(mf.DataError, match="both its headers"):
+        mf.read_matrix(saved(text.format("id")), [1, 2, 3])

@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 
 import medformula as mf
 from benchmarks.calibration import hazards
-from medformula.inference import standardise
+from medformula.inference import single, standardise
 
 
 def test_influence_is_the_change_on_leaving_a_row_out(cohort, study):
@@ -55,5 +55,6 @@ def test_repeated_visits_keep_the_level(monkeypatch):
     cell = {"p": 100, "visits": 10, "theta": "zero"}
     row = hazards.visit_rates(60, cell)
     assert max(row["fdr"], row["default_rejects"]) <= 0.07 + 2 * np.sqrt(0.07 * 0.93 / 60)
-    monkeypatch.setattr(standardise, "design_effect", lambda *given: 1.0)
+    for module in (standardise, single):
+        monkeypatch.setattr(module, "design_effect", lambda *given: 1.0)
     assert hazards.visit_rates(20, cell)["fdr"] > 0.3

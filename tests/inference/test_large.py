@@ -5,7 +5,7 @@ import pytest
 import statsmodels.api as sm
 
 import medformula as mf
-from medformula.inference import sandwich, standardise
+from medformula.inference import sandwich, shortcut, standardise
 from medformula.solvers import factor
 from tests import plain
 
@@ -14,6 +14,7 @@ from tests import plain
 def unheld(monkeypatch):
     def switch():
         monkeypatch.setattr(standardise, "_HELD", 0)
+        monkeypatch.setattr(shortcut, "CACHE_CELLS", 0)
         for module in (factor, sandwich):
             monkeypatch.setattr(module, "_ROWS_AT_ONCE", 17)
 

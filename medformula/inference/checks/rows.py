@@ -38,7 +38,8 @@ def decisive_rows(
     if found.workings is None or n < _FEWEST_ROWS or not effects.std_errors.all():
         return
     errors, rough = effects.std_errors[:, None], equations.for_outcome.leverage
-    if np.abs(pulls(found, equations, rough) / errors).max() < 0.5 * _STRONG:
+    is_dear = found.workings.leverage is None
+    if is_dear and np.abs(pulls(found, equations, rough) / errors).max() < 0.5 * _STRONG:
         return
     sizes = pulls(found, equations, fitted_leverage(found, mediators, equations)) / errors
     if np.abs(sizes).max() < _STRONG:
