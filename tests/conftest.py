@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -61,3 +62,10 @@ def study():
 def warnings_of():
     """The warnings of a result, as one text."""
     return lambda result: " ".join(cautions(result._analysis.notes))
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
