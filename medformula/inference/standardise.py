@@ -82,7 +82,7 @@ class Standardised:
                 "so there is nothing to test. Choose mediators that vary."
             )
         kept = self.kept if len(self.kept) < p else slice(None)
-        self.shape = (n, len(self.kept))
+        self.shape, self.rank = (n, len(self.kept)), second.dof
         self.norms = np.full(len(self.kept), np.sqrt(n))
         self.scale = np.sqrt(squares[-1, kept] / n)
         self.outcome_loadings = slopes[-1, kept].T / self.scale

@@ -25,6 +25,7 @@ def run_batch(work: Work, shared: Any, batch: Batch) -> Batch:
 @contextmanager
 def one_thread() -> Iterator[None]:
     """The limit is the whole process's, so it is lifted only when the last thread is done."""
+    import scipy.linalg  # noqa: F401  (its own BLAS must be loaded to be limited)
     from threadpoolctl import threadpool_limits
 
     with _lock:

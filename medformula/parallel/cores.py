@@ -67,7 +67,7 @@ def _on_processes(
         pool = Parallel(
             workers,
             return_as="generator_unordered",
-            batch_size=1,
+            batch_size="auto",  # `shared` is sent once for each of joblib's own batches
             initializer=_end_with_parent,
             initargs=(os.getpid(),),
         )

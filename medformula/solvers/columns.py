@@ -17,6 +17,8 @@ class Columns(Protocol):
     shape: tuple[int, int]
     norms: Floats
     """The Euclidean length of each column, or a bound on it: the scale of its rounding errors."""
+    rank: int
+    """A bound on its rank, and no more than n."""
 
     def take(self, positions: Ints) -> Floats:
         """The chosen columns, as the rows of a new C-ordered float64 array."""
@@ -33,7 +35,7 @@ class DenseColumns:
 
     def __init__(self, matrix: Floats) -> None:
         self._rows = np.ascontiguousarray(matrix.T, dtype=np.float64)
-        self.shape = (matrix.shape[0], matrix.shape[1])
+        self.shape, self.rank = (matrix.shape[0], matrix.shape[1]), len(matrix)
         self.norms = np.sqrt(np.einsum("ij,ij->i", self._rows, self._rows))
 
     def take(self, positions: Ints) -> Floats:
@@ -47,10 +49,10 @@ class DenseColumns:
 
 
 class Prefixed:
-    """Another matrix with a few more columns, given as rows, in front."""
+    """Another matrix with a few more columns from its own span, given as rows, in front."""
 
     def __init__(self, front: Floats, rest: Columns) -> None:
-        self._front, self._rest = front, rest
+        self._front, self._rest, self.rank = front, rest, rest.rank
         self.shape = (rest.shape[0], rest.shape[1] + len(front))
         self.norms = np.concatenate((np.linalg.norm(front, axis=1), rest.norms))
 
@@ -71,8 +73,10 @@ class Prefixed:
 class Projected:
     """Another matrix with the span of some orthonormal rows taken out of every column."""
 
-    def __init__(self, columns: Columns, basis: Floats) -> None:
+    def __init__(self, columns: Columns, basis: Floats, *, is_inside: bool = False) -> None:
+        """`is_inside` says that the rows lie in the span of the columns."""
         self._columns, self._basis = columns, basis
+        self.rank = columns.rank - len(basis) * is_inside
         # The old lengths are kept, so that a column inside the span counts as zero, not as small.
         self.shape, self.norms = columns.shape, columns.norms
 
@@ -107,7 +111,7 @@ class Mapped:
         adjoint: Callable[[Floats], Floats],
     ) -> None:
         self._columns, self._apply, self._adjoint = columns, apply, adjoint
-        self.shape, self.norms = columns.shape, columns.norms
+        self.shape, self.norms, self.rank = columns.shape, columns.norms, columns.rank
 
     def take(self, positions: Ints) -> Floats:
         return np.ascontiguousarray(self._apply(self._columns.take(positions)))

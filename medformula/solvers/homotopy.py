@@ -159,12 +159,14 @@ def _follow(
     budget: int,
     noise_multiple: float,
     mean_square: float,
+    rank: int,
 ) -> tuple[int, int, float, Ints, Floats, Floats]:
     """Follow the path down from a solution at `penalty`, through the falling values `stops`.
 
     `columns` is D', `linear` is b, and `start` the active set. With a positive `noise_multiple`
     (λ₀) this is a lasso on a response of the given mean square, and it also ends where λ = λ₀σ.
-    It pauses at the first stop after `budget` steps.
+    It pauses at the first stop after `budget` steps. Beyond `rank` active columns, any further
+    dimension would be made of rounding errors.
 
     Returns the status, the number of stops passed, and at the last of them (or at the fixed point)
     the penalty, the active columns, their signs and their weights.
@@ -273,7 +275,7 @@ def _follow(
         if entering >= 0:
             leaving = -1
             distance = _orthogonalise(basis, factor, size, columns[entering], slots, scratch)
-            if distance <= _DEPENDENT * norms[entering] or size == n:
+            if distance <= _DEPENDENT * norms[entering] or size >= rank:
                 # The column is D_A α, so weight can pass to it with no change in Dv.
                 _backward(factor, factor[size], size, scratch)
                 bulk = 1.0
@@ -320,5 +322,5 @@ def _follow(
 
 
 follow = compiled(
-    _follow, "(f8[:, ::1], f8[::1], f8[::1], f8, intp[::1], f8[::1], f8[::1], intp, f8, f8)"
+    _follow, "(f8[:, ::1], f8[::1], f8[::1], f8, intp[::1], f8[::1], f8[::1], intp, f8, f8, intp)"
 )

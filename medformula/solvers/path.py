@@ -78,6 +78,7 @@ def descend(
                 _STEPS_PER_CHECK if len(working) < p else _NO_LIMIT,
                 noise_multiple,
                 mean_square,
+                columns.rank,
             )
             if noise_multiple and status in (homotopy.STALLED, homotopy.UNBOUNDED):
                 raise SolverError(FAILURE)

@@ -78,7 +78,7 @@ class Balance:
         self.rank = rank = int((singular > COLLINEAR * singular[0]).sum())
         self.inverse = (left[:, :rank] / singular[:rank]) @ basis[:rank]
         """The pseudo-inverse of X_T."""
-        self.rest = Projected(columns, basis[:rank])
+        self.rest = Projected(columns, basis[:rank], is_inside=True)
 
     def direction(self, loading: Floats, guards: Guards) -> Direction:
         columns, chosen, grid = self._columns, self._chosen, tolerances(*self._columns.shape)
