@@ -1,3 +1,4 @@
+import os
 import sys
 from pathlib import Path
 
@@ -69,3 +70,8 @@ def _close_figures():
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
+
+
+def pytest_configure(config):
+    """The workers inherit this, and so do not fight over the cores."""
+    os.environ.setdefault("OMP_NUM_THREADS", "1")

@@ -88,7 +88,7 @@ def test_the_command_line_writes_reports_and_tables(data, tmp_path, monkeypatch)
     data.iloc[:, :70].to_csv("d.csv", index=False)
     assert main(["fit", "d.csv", LINES, "-o", "r.html", "--single-mediators", "m.xlsx"]) == 0
     assert (tmp_path / "r.html").read_text().startswith("<!DOCTYPE html>")
-    assert pd.read_excel("m.xlsx")["mediator"].tolist() == ["cg00057"]
+    assert pd.read_excel("m.xlsx", engine="openpyxl")["mediator"].tolist() == ["cg00057"]
     (tmp_path / "s.gmt").write_text("<i>one\t\tcg00057\n")
     for output in ("s.html", "s.docx"):
         assert main(["scan", "d.csv", LINES, "--sets", "s.gmt", "-o", output]) == 0
