@@ -121,8 +121,9 @@ def _add_shared(command: ArgumentParser, files: tuple[str, ...]) -> None:
     ).add_argument
     for name, settings in _READING.items():
         add(f"--{name}", **settings)
+        hidden: dict[str, Any] = {**settings, "help": SUPPRESS}
         for role in files:
-            add(f"--{role}-{name}", **settings | {"help": SUPPRESS})
+            add(f"--{role}-{name}", **hidden)
 
     add = command.add_argument_group("output").add_argument
     add("--output", "-o", metavar="FILE", help="written whole or not at all (standard output)")

@@ -136,7 +136,8 @@ def _unpack_codebook(state: State) -> Codebook:
         return Term(made, made[0].span)
 
     variables = {id: _unpack_variable(*each) for id, each in state["variables"].items()}
-    return Codebook(**state | {"terms": tuple(map(term, state["terms"])), "variables": variables})
+    made: State = {"terms": tuple(map(term, state["terms"])), "variables": variables}
+    return Codebook(**state | made)
 
 
 def pack_model(compiled: Compiled) -> State:

@@ -93,7 +93,7 @@ def _groups(analysis: Analysis) -> list[tuple[str, Mask]]:
     terms = list(zip(analysis.terms, exposure.T, strict=True))
     indicators = np.isin(exposure, (0, 1)).all() and exposure.sum(axis=1).max() == 1
     if len(roles.exposures) == len(roles.references) == 1 and indicators:
-        reference = (f"{roles.references[0][1]} (reference)", ~exposure.any(axis=1))
+        reference = (f"{roles.references[0][1]} (reference)", exposure.sum(axis=1) == 0)
         return [reference, *((level_of(term), column == 1) for term, column in terms)]
     return [
         group
