@@ -1,6 +1,7 @@
 """A fit's numbers as labelled frames."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -102,7 +103,9 @@ def mediators_table(
         index=names,
     )
     if test:
-        with progress_bar("Testing mediators", show=progress) as advance, one_thread():
+        # Between the small products of many lassos, idle threads would only be in the way.
+        threads = one_thread() if found.method.penalised else nullcontext()
+        with progress_bar("Testing mediators", show=progress) as advance, threads:
             joint, q_values, tested["theta"] = mediation_tests(*fit, p_values, advance)
         table["p_value"], table["q_value"] = joint.ravel(), q_values.ravel()
         table["theta_debiased"] = np.tile(tested["theta"].values, len(terms))

@@ -21,3 +21,9 @@ def chunks(n_columns: int, n_rows: int, cells: int | None = None) -> list[slice]
     """Runs of columns with about `cells` numbers; by default, few enough not to burden memory."""
     width = max(16, (cells or _CHUNK_CELLS) // max(1, n_rows))
     return [slice(start, start + width) for start in range(0, n_columns, width)]
+
+
+def row_medians(rows: Floats) -> Floats:
+    """As a column. On a few hundred numbers, `np.median` takes ten times as long."""
+    ordered, p = np.sort(rows), rows.shape[1]
+    return (ordered[:, (p - 1) // 2, None] + ordered[:, p // 2, None]) / 2

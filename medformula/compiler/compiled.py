@@ -140,7 +140,7 @@ class Compiled:
         names, blocks = self._mediators.names, self._mediators.blocks
         whole = whole and len(gaps.columns) == len(names)
         if not whole:
-            names, blocks = names.take(gaps.columns), blocks[gaps.columns]
+            names, blocks = names[gaps.columns], blocks[gaps.columns]
         values, data = self._values(gaps, whole).T, self.source.data
         return Design(
             built.equations,
@@ -272,12 +272,12 @@ def _none_left(gaps: Gaps) -> DataError:
 
 def _positions(columns: Any, n_mediators: int) -> Ints:
     positions = np.asarray(columns)
-    listed = positions.tolist() if positions.ndim == 1 and positions.dtype.kind in "iu" else []
+    rising: Any = np.sort(positions) if positions.ndim == 1 and positions.dtype.kind in "iu" else []
     if (
-        not listed
-        or min(listed) < 0
-        or max(listed) >= n_mediators
-        or len(set(listed)) < len(listed)
+        not len(rising)
+        or rising[0] < 0
+        or rising[-1] >= n_mediators
+        or np.count_nonzero(rising[1:] == rising[:-1])
     ):
         raise MedformulaError(
             f"columns must be one or more distinct positions from 0 to {n_mediators - 1:,}."

@@ -131,4 +131,7 @@ class Equations:
 
     def with_outcome(self, values: Floats, **more: Any) -> "Equations":
         """The same equations for other values of the outcome."""
-        return replace(self, outcome=replace(self.outcome, values=values, **more))
+        changed = replace(self, outcome=replace(self.outcome, values=values, **more))
+        if not self.sampling.case_control:
+            vars(changed).update(for_mediators=self.for_mediators, for_outcome=self.for_outcome)
+        return changed

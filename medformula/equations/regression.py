@@ -46,20 +46,19 @@ class Regression:
 
     def residual(self, rows: Floats) -> Floats:
         """The residual of a vector, or of each row of a matrix."""
-        rest = np.empty(rows.shape)
-        self.split(np.atleast_2d(rows), np.atleast_2d(rest))
+        rest, n = np.empty(rows.shape), rows.shape[-1]
+        self.split(rows.reshape(-1, n), rest.reshape(-1, n))
         return rest
 
     def split(self, rows: Floats, rest: Floats) -> tuple[Floats, Floats]:
         """Write each row's residual into `rest`; give its sums of squares, fitted and residual."""
         coordinates = rows @ self.basis
         np.subtract(rows, np.dot(coordinates, self.basis.T, out=rest), out=rest)
-        fitted = np.einsum("ij,ij->i", coordinates, coordinates)
-        left = np.einsum("ij,ij->i", rest, rest)
+        fitted, left = np.vecdot(coordinates, coordinates), np.vecdot(rest, rest)
         if (left < 1e-4 * fitted).any():
             # What rounding leaves of a large mean would count as rank.
             rest -= (rest @ self.basis) @ self.basis.T
-            left = np.einsum("ij,ij->i", rest, rest)
+            left = np.vecdot(rest, rest)
         return fitted, left
 
 

@@ -16,7 +16,6 @@ from medformula.inference.methods.traits import Method
 from medformula.inference.options import Options
 from medformula.inference.sandwich import Basis, Errors
 from medformula.inference.standardise import Standardised
-from medformula.solvers import Columns
 from medformula.solvers.columns import COLLINEAR
 
 
@@ -96,9 +95,9 @@ def allows_for_leverage(
     return options.robust and options.pilot is None and (method.penalised or many)
 
 
-def fitted_basis(fit: OutcomeFit, columns: Columns, regression: Regression) -> Basis:
-    if factor := fit.factor:
-        return lambda rows: np.hstack((regression.basis[rows], factor.basis(rows)))
+def fitted_basis(fit: OutcomeFit, columns: Standardised, regression: Regression) -> Basis:
+    if fit.factor:
+        return columns.span(fit.factor)
     used = columns.take(np.flatnonzero(fit.coefficients))
     _, singular, basis = np.linalg.svd(used, full_matrices=False)
     whole = np.hstack((regression.basis, basis[singular > COLLINEAR * singular.max(initial=0)].T))

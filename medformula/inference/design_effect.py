@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from medformula.common.arrays import Ints, chunks
+from medformula.common.arrays import CACHE_CELLS, Ints, chunks
 from medformula.equations import Equations
 from medformula.inference.sandwich import Errors
 from medformula.solvers import Columns
@@ -23,10 +23,11 @@ def design_effect(columns: Columns, equations: Equations, harmless: float = _HAR
 
     def over(positions: Ints) -> float:
         pooled = single = 0.0
-        for chunk in chunks(len(positions), n):
+        for chunk in chunks(len(positions), n, CACHE_CELLS):
             scores = columns.take(positions[chunk]) * equations.response
-            pooled += float(np.sum(errors.pooled(scores) ** 2))
-            single += float(np.sum(scores**2))
+            sums = errors.pooled(scores)
+            pooled += float(np.vecdot(sums, sums).sum())
+            single += float(np.vecdot(scores, scores).sum())
         return pooled / single if single else 1.0
 
     if p > 2 * _GLANCE and over(np.arange(0, p, p // _GLANCE)) < 0.7 * harmless:

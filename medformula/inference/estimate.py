@@ -10,8 +10,8 @@ from medformula.inference.linear import linear_estimate
 from medformula.inference.options import Options
 from medformula.inference.problem import Problem
 from medformula.inference.record import Estimate
-from medformula.inference.shortcut import applies, plain_estimate
-from medformula.inference.standardise import Known
+from medformula.inference.shortcut import applies, plain_estimates
+from medformula.inference.standardise import Standardised
 
 _FEWEST_DOF = 2
 
@@ -24,7 +24,6 @@ def estimate(
     blocks: Ints | None = None,
     through: int = 0,
     progress: Progress | None = None,
-    known: Known | None = None,
 ) -> Estimate:
     """Fit the model.
 
@@ -36,18 +35,12 @@ def estimate(
             f"Too few rows: {len(mediators):,} leave {dof} degrees of freedom after the exposure "
             "and covariates. Use fewer covariates, or more rows."
         )
-    is_plain = blocks is None and applies(mediators, equations, options)
-    if is_plain and (found := plain_estimate(mediators, equations, options)):
+    is_plain = blocks is None and applies(mediators.shape[1], equations, options)
+    if is_plain and (found := plain_estimates([mediators], equations, options)[0]):
         return found
-    problem = Problem(
-        mediators,
-        with_factors(mediators, equations, options),
-        options,
-        blocks,
-        through,
-        progress,
-        known,
-    )
+    equations = with_factors(mediators, equations, options)
+    columns = Standardised(mediators, equations, progress)
+    problem = Problem(columns, equations, options, blocks, through, progress)
     if equations.interacts:
         return interaction_estimate(problem, mediators)
     return (linear_estimate if equations.outcome.family.is_linear else likelihood_estimate)(problem)

@@ -5,8 +5,8 @@ import numpy as np
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
 from medformula.inference.record import Estimate
+from medformula.inference.standardise import Standardised
 from medformula.solvers.columns import COLLINEAR
-from medformula.solvers.factor import Factor
 
 _LEAST_FREE = 1e-6
 
@@ -22,12 +22,18 @@ def pulls(found: Estimate, equations: Equations, leverage: Floats) -> Floats:
     if found.workings.pulls is not None:
         return found.workings.pulls
     work, first, q = found.workings, equations.for_mediators, len(found.beta)
-    indirect, direct = (work.forms * (work.residual / _free(leverage))).reshape(2, q, -1)
     if equations.share_covariates:
-        total = first.contrasts * (equations.response / _free(first.leverage))
-        return np.vstack((total - direct, direct, total))
+        return shared_pulls(work.forms[q:], work.residual, leverage, equations)
+    indirect, direct = (work.forms * (work.residual / _free(leverage))).reshape(2, q, -1)
     indirect += first.contrasts * (work.mediated / _free(first.leverage))
     return np.vstack((indirect, direct, indirect + direct))
+
+
+def shared_pulls(forms: Floats, residual: Floats, leverage: Floats, equations: Equations) -> Floats:
+    """From the direct effects' `forms`, with shared covariates. Leading axes are other fits."""
+    first, direct = equations.for_mediators, forms * (residual / _free(leverage))
+    indirect = first.contrasts * (equations.response / _free(first.leverage)) - direct
+    return np.concatenate((indirect, direct, indirect + direct), axis=-2)
 
 
 def fitted_leverage(found: Estimate, mediators: Floats, equations: Equations) -> Floats:
@@ -36,14 +42,11 @@ def fitted_leverage(found: Estimate, mediators: Floats, equations: Equations) ->
     regression, used = equations.for_outcome, np.flatnonzero(found.workings.coefficients)
     if found.workings.leverage is not None:
         return regression.leverage + found.workings.leverage
+    if not found.method.penalised and equations.outcome.family.is_linear:
+        return regression.leverage + Standardised(mediators, equations).factor().leverage()
     rows = regression.residual(
         equations.sampling.weighted(mediators[:, found.kept[used]].T / found.scale[used, None])
     )
-    if not found.method.penalised and equations.outcome.family.is_linear and len(rows):
-        return (
-            regression.leverage
-            + Factor(lambda some: rows[:, some].copy(), len(mediators)).leverage()
-        )
     values, vectors = np.linalg.eigh(rows @ rows.T)
     real = values > COLLINEAR**2 * values.max(initial=0)
     basis = (vectors[:, real] / np.sqrt(values[real])).T @ rows

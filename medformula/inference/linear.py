@@ -32,7 +32,12 @@ def linear_estimate(problem: Problem) -> Estimate:
         adjusted = corrected(problem.outcome_loadings, second)
     values = equations.outcome.values
     unmediated = second.contrasts @ sampling.weighted(values - values.mean())
-    mediated, beside = problem.mediated(fit.coefficients)
+    is_known = fit.factor and shared and not problem.is_confined
+    mediated, beside = (
+        (equations.response - fit.residual, None)
+        if is_known
+        else problem.mediated(fit.coefficients)
+    )
     matrix = covariance(fit, columns, equations, options, indirect, adjusted, mediated, beside)
     if equations.n_factors:
         matrix += problem.of_factors(fit.coefficients, values)

@@ -41,12 +41,11 @@ def exposure_tests(
     if robust:
         n, std_errors = len(mediators), np.empty_like(std_errors)
         for span in chunks(len(found.kept), n, CACHE_CELLS):
-            residuals = regression.residual(
-                equations.sampling.weighted(mediators[:, found.kept[span]].T.astype(np.float64))
-            )
+            rows = mediators[:, found.kept[span]].T.astype(np.float64, copy=False)
+            residuals = regression.residual(equations.sampling.weighted(rows))
             for contrast, row in zip(regression.contrasts, std_errors, strict=True):
                 scores = errors.pooled(residuals * contrast)
-                row[span] = np.sqrt((scores**2).sum(axis=1) * n / regression.dof)
+                row[span] = np.sqrt(np.vecdot(scores, scores) * n / regression.dof)
     return Tested(found.beta, std_errors, errors.dof(regression.dof))
 
 
@@ -66,7 +65,7 @@ def mediation_tests(
             np.any([adjusted(row, "bh") <= _SCREEN for row in beta_p_values], 0)
         )
     thetas = linear_thetas if equations.outcome.family.is_linear else likelihood_thetas
-    columns = Standardised(mediators, equations)
+    columns = Standardised(mediators, equations, None if found.method.penalised else progress)
     theta, errors, dof = thetas(columns, equations, found.method, robust, wanted, progress)
     own = np.full((2, p), np.nan)
     own[:, wanted] = np.array([theta, errors]) / columns.scale[wanted]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Ints, Progress
+from medformula.common.arrays import Floats, Ints, Progress, row_medians
 from medformula.equations import Equations
 from medformula.inference.coding import joint_sizes, principal_axes
 from medformula.inference.correction import Correction
@@ -14,7 +14,7 @@ from medformula.inference.methods.outcome_fit import OutcomeFit
 from medformula.inference.options import Options
 from medformula.inference.record import Estimate, Workings
 from medformula.inference.sandwich import Errors
-from medformula.inference.standardise import Known, Standardised
+from medformula.inference.standardise import Standardised
 from medformula.inference.wald import chi_bound, joint_test
 from medformula.solvers import quantile_penalty
 
@@ -24,20 +24,16 @@ class Problem:
 
     def __init__(
         self,
-        mediators: Floats,
+        columns: Standardised,
         equations: Equations,
         options: Options,
         blocks: Ints | None = None,
         through: int = 0,
         progress: Progress | None = None,
-        known: Known | None = None,
     ) -> None:
         self.equations, self.options = equations, options
         self.errors = Errors(options.robust, equations.sampling)
-        self._report = report = progress or (lambda share: None)
-        self.columns = columns = Standardised(
-            mediators, equations, progress and (lambda share: report(0.6 * share)), known
-        )
+        self.columns, self._report = columns, progress or (lambda share: None)
         first, second = equations.for_mediators, equations.for_outcome
         self.is_confined = blocks is not None
         self._marked = marked = 1.0 if blocks is None else blocks[columns.kept] == through
@@ -45,7 +41,7 @@ class Problem:
         self.outcome_loadings = columns.outcome_loadings * marked
         self._sizes = joint_sizes(columns.loadings, first.metric)[None] / columns.spread
         if not equations.share_covariates:
-            spread = np.sqrt(len(mediators) / second.dof)
+            spread = np.sqrt(columns.shape[0] / second.dof)
             adjusted = joint_sizes(columns.outcome_loadings, second.metric) / spread
             self._sizes = np.vstack((self._sizes, adjusted))
         self._guards = (
@@ -66,7 +62,7 @@ class Problem:
 
     def corrected(self, fit: OutcomeFit, loadings: Floats, metric: Floats) -> Correction:
         return Correction.of(
-            fit, loadings, metric, self._guards, lambda x: self._report(0.75 + x / 4)
+            fit, loadings, metric, self._guards, lambda x: self._report(0.65 + x / 3)
         )
 
     def mediated(self, coefficients: Floats) -> tuple[Floats, Floats | None]:
@@ -155,10 +151,12 @@ def _hidden_bias(fit: OutcomeFit, sizes: Floats, correction: Correction, varianc
     """
     n, p, q = len(fit.residual), sizes.shape[1], len(variance)
     typical = chi_bound(0.6745, q)
-    spread = np.maximum(np.median(sizes, axis=1, keepdims=True) / typical, 1.0)
+    spread = np.maximum(row_medians(sizes) / typical, 1.0)
     outlying = (sizes > spread * chi_bound(np.sqrt(2 * np.log(p)), q)).any(axis=0)
+    if not outlying.any():
+        return 0.0
     remainders = np.abs([each.remainder[outlying] for each in correction.directions])
     unseen = quantile_penalty(n, p) * np.sqrt(fit.noise_variance)
-    unmixing = np.linalg.pinv(correction.axes.mixing)
+    unmixing = np.linalg.pinv(correction.axes.mixing) if q > 1 else 1 / correction.axes.mixing
     errors = np.sqrt(np.einsum("ij,jk,ik->i", unmixing, variance, unmixing))
     return float((unseen * np.sort(remainders)[:, -5:].sum(axis=1) / errors).max())

@@ -30,7 +30,7 @@ class Workings:
     predictor: Floats | None = None
     """η without the offset, if the outcome has a likelihood."""
     pulls: Floats | None = None
-    """Then also each row's pull on each effect, to first order."""
+    """Each row's pull on each effect, if the fit had it: for a likelihood, to first order."""
     leverage: Floats | None = None
     """The mediators' own, if least squares had it at little cost."""
 

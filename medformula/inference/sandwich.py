@@ -12,6 +12,7 @@ Basis = Callable[[Ints], Floats]
 """Gives the chosen rows of an orthonormal basis of all that was fitted."""
 
 _ROWS_AT_ONCE = 2048
+_SMALL = 5  # units of so few rows are not worth laying out one by one
 _INTERPOLATED = 1e-6  # with a leverage this near 1, a residual says nothing of its noise
 
 
@@ -60,21 +61,29 @@ class Errors:
             shares[rows] = (block.sum(axis=1) ** 2).sum(axis=1, keepdims=True) / rows.shape[1]
         return shares
 
+    def condensed(self, n: int, basis: Basis) -> Floats:
+        """A few columns with the same leverages, and the same products within each unit."""
+        parts = [(rows, *_spectrum(block)) for rows, block in self.blocks(n, basis)]
+        narrow = np.zeros((n, max(squares.shape[1] for _, squares, _ in parts)))
+        for rows, squares, axes in parts:
+            narrow[rows, : squares.shape[1]] = axes * np.sqrt(np.maximum(squares, 0))[:, None]
+        return narrow
+
     def blocks(self, n: int, basis: Basis) -> Iterator[tuple[Ints, Floats]]:
         """Runs of units of one size: their rows, and the basis as units × rows × columns."""
         for units in self.sampling.units(n):
             step = max(_ROWS_AT_ONCE // units.shape[1], 1)
             for rows in (units[start : start + step] for start in range(0, len(units), step)):
-                block = basis(rows.ravel())
-                block = block if rows.shape[1] == 1 else np.ascontiguousarray(block)
-                yield rows, block.reshape(*rows.shape, block.shape[1])
+                block = basis(rows.T.ravel())
+                block = block.reshape(*rows.T.shape, block.shape[1]).swapaxes(0, 1)
+                yield rows, block if rows.shape[1] <= _SMALL else np.ascontiguousarray(block)
 
     def pooled(self, scores: Floats) -> Floats:
         """Sum the rows' scores within clusters."""
         if (count := self.sampling.n_clusters) is None:
             return scores
         n = scores.shape[1]
-        sums = np.hstack([scores[:, rows].sum(axis=2) for rows in self.sampling.units(n)])
+        sums = np.hstack([scores.take(rows.T, 1).sum(1) for rows in self.sampling.units(n)])
         return sums * np.sqrt(count / (count - 1) * (n - 1) / n)
 
     def dof(self, usual: float) -> float:
@@ -88,6 +97,8 @@ def _spectrum(block: Floats) -> tuple[Floats, Floats]:
     if block.shape[1] == 1:
         return np.einsum("gmk,gmk->gm", block, block), np.ones((len(block), 1, 1))
     if block.shape[1] <= block.shape[2]:
-        return tuple(np.linalg.eigh(block @ block.transpose(0, 2, 1)))  # type: ignore[return-value]
+        is_small = block.shape[1] <= _SMALL
+        products = np.einsum("gmk,gnk->gmn", block, block) if is_small else block @ block.mT
+        return tuple(np.linalg.eigh(products))  # type: ignore[return-value]
     squares, turns = np.linalg.eigh(block.transpose(0, 2, 1) @ block)
     return squares, block @ turns / np.sqrt(np.where(squares > 1e-14, squares, np.inf))[:, None]

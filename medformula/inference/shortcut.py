@@ -1,27 +1,31 @@
 """The commonest fit of a scan, in closed form: few mediators, one exposure, classical errors.
 
-It gives the numbers of the general route in a third of the time, and leaves to that route anything
-out of the ordinary.
+It fits many sets of one size at once, since NumPy's calls would otherwise cost more than the
+arithmetic. Each set gets the very numbers that it would get alone, and those of the general route
+up to rounding. Anything out of the ordinary is left to that route.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from medformula.common.arrays import CACHE_CELLS, Floats
+from medformula.common.arrays import CACHE_CELLS, Floats, Mask
 from medformula.equations import Equations
 from medformula.inference.effects import EFFECTS, Effects
+from medformula.inference.influence import shared_pulls
 from medformula.inference.methods.choice import are_few
 from medformula.inference.methods.traits import LEAST_SQUARES
 from medformula.inference.options import Options
 from medformula.inference.record import Estimate, Workings
-from medformula.inference.wald import joint_test
+from medformula.inference.wald import JointTest, two_sided
 
 _ORDINARY = 1e-4  # the least share of a column's sum of squares that is its own
 
 
-def applies(mediators: Floats, equations: Equations, options: Options) -> bool:
+def applies(p: int, equations: Equations, options: Options) -> bool:
     sampling = equations.sampling
     return (
-        mediators.size <= CACHE_CELLS
+        p * len(equations.exposure) <= CACHE_CELLS
         and options.method == "auto"
         and not (options.robust or options.latent or options.debiasing_choices)
         and equations.outcome.family.is_linear
@@ -30,67 +34,120 @@ def applies(mediators: Floats, equations: Equations, options: Options) -> bool:
         and not (equations.interacts or equations.n_factors)
         and sampling.weights is None
         and sampling.clusters is None
-        and are_few(mediators.shape[1], equations)
+        and are_few(p, equations)
     )
 
 
-def plain_estimate(mediators: Floats, equations: Equations, options: Options) -> Estimate | None:
+def plain_estimates(
+    matrices: Sequence[Floats], equations: Equations, options: Options
+) -> list[Estimate | None]:
     """None if a mediator is nearly explained by other columns, or the outcome by the mediators."""
+    regression, response = equations.for_outcome, equations.response
+    rows = np.array([matrix.T for matrix in matrices], np.float64)
+    (count, p, n), contrast, dof = rows.shape, regression.contrasts[0], regression.dof
+    coordinates, beta = rows @ regression.basis, np.vecdot(rows, contrast)
+    rows -= coordinates @ regression.basis.T
+    whitening = rows @ rows.mT
+    squares = whitening.diagonal(axis1=1, axis2=2).copy()
+    is_ordinary = _invert_factors(whitening)
+    is_ordinary &= (squares > _ORDINARY**2 * np.vecdot(coordinates, coordinates)).all(axis=1)
+    variances, basis = (whitening**2).sum(axis=1), whitening @ rows
+    along, loading = np.vecdot(basis, response), np.vecdot(whitening, beta[:, None])
+    theta = (along[:, None] @ whitening)[:, 0]
+    mediated, form = (np.stack((along, loading), axis=1) @ basis).transpose(1, 0, 2)
+    residual, whole = response - mediated, float(response @ response)
+    left, reach = np.vecdot(residual, residual), np.vecdot(loading, loading)
+    is_ordinary &= ((variances * squares).max(axis=1) <= 1 / _ORDINARY) & (left > _ORDINARY * whole)
+    if not (is_ordinary := is_ordinary & (reach > 0)).any():
+        return [None] * count
+    left[~is_ordinary] = reach[~is_ordinary] = whole
+
+    noise, metric = left / (dof - p), regression.metric.item()
+    covariance = _covariance(
+        noise * reach, (whole - left) / dof * metric, noise * metric, whole / dof * metric
+    )
+    indirect = np.vecdot(beta, theta)
+    unmediated = np.full(count, contrast @ (equations.outcome.values - equations.outcome.values[0]))
+    values = np.column_stack((indirect, unmediated - indirect, unmediated))
+    sizes = np.abs(indirect) / np.sqrt(covariance[:, 0, 0])
+    scale, beta_errors = np.sqrt(squares / n), np.sqrt(squares * (metric / dof))
+    forms, leverage = (
+        np.stack((form, contrast - form), axis=1),
+        np.einsum("spn,spn->sn", basis, basis),
+    )
+    pulls = shared_pulls(
+        forms[:, 1:], residual[:, None], (regression.leverage + leverage)[:, None], equations
+    )
+    kind, power = ("chi2", 2) if options.test == "chi2" else ("bonferroni", 1)
+    terms, dofs, kept, none = (
+        np.zeros(3, np.intp),
+        np.array([np.inf, dof - p, dof]),
+        np.arange(p),
+        np.empty(0, np.intp),
+    )
+    numbers = zip(
+        (sizes**power).tolist(),
+        two_sided(sizes, np.inf).tolist(),
+        (np.abs(beta) >= 2 * beta_errors).sum(axis=1).tolist(),
+        (theta**2 >= 4 * noise[:, None] * variances).sum(axis=1).tolist(),
+        ((form**2).max(axis=1) / reach).tolist(),
+        noise.tolist(),
+        strict=True,
+    )
+    coefficients = theta * scale
+    return [
+        Estimate(
+            method=LEAST_SQUARES,
+            effects=Effects(EFFECTS, terms, values[at], covariance[at], dofs),
+            test=JointTest(statistic, p_value, kind, 1),
+            kept=kept,
+            scale=scale[at],
+            beta=beta[at, None],
+            beta_errors=beta_errors[at, None],
+            theta=theta[at],
+            residual=residual[at],
+            n_moved=n_moved,
+            n_selected=n_selected,
+            balanced=none,
+            hidden_bias=0.0,
+            tolerance=0.0,
+            largest_share=share,
+            noise_variance=variance,
+            workings=Workings(
+                coefficients[at],
+                residual[at],
+                mediated[at],
+                forms[at],
+                None,
+                pulls[at],
+                leverage[at],
+            ),
+        )
+        if is_ordinary[at]
+        else None
+        for at, (statistic, p_value, n_moved, n_selected, share, variance) in enumerate(numbers)
+    ]
+
+
+def _invert_factors(products: Floats) -> Mask:
+    """Replace each matrix by the inverse of its Cholesky factor, and say which have one."""
     from scipy.linalg.lapack import dpotrf, dtrtri
 
-    (n, p), regression, response = mediators.shape, equations.for_outcome, equations.response
-    rows, contrast, dof = mediators.T, regression.contrasts[0], regression.dof
-    coordinates = rows @ regression.basis
-    rest = rows - coordinates @ regression.basis.T
-    products = rest @ rest.T
-    squares = products.diagonal().copy()
-    lower, failed = dpotrf(products.T, lower=True, overwrite_a=True)
-    if failed or (squares < _ORDINARY**2 * (coordinates**2).sum(axis=1)).any():
-        return None
-    whitening = dtrtri(lower, lower=True, overwrite_c=True)[0]
-    variances, basis = (whitening**2).sum(axis=0), whitening @ rest
-    along, beta = basis @ response, rows @ contrast
-    theta, mediated, loading = along @ whitening, along @ basis, whitening @ beta
-    residual, form = response - mediated, loading @ basis
-    left, whole = float(residual @ residual), float(response @ response)
-    if (variances * squares).max() > 1 / _ORDINARY or left <= _ORDINARY * whole:
-        return None
+    has_factor = np.empty(len(products), bool)
+    for at, matrix in enumerate(products):
+        lower, failed = dpotrf(matrix.T, lower=True)
+        matrix[:] = 0.0 if failed else dtrtri(lower, lower=True, overwrite_c=True)[0]
+        has_factor[at] = not failed
+    return has_factor
 
-    noise, metric, reach = left / (dof - p), regression.metric.item(), float(loading @ loading)
-    of_theta, of_beta, of_rest = noise * reach, (whole - left) / dof * metric, noise * metric
-    # The total has the variance of its own regression, and keeps its correlations.
-    total = whole / dof * metric
-    stretch = (total / (of_beta + of_rest)) ** 0.5
-    covariance = np.array(
+
+def _covariance(of_theta: Floats, of_beta: Floats, of_rest: Floats, total: float) -> Floats:
+    """The total has the variance of its own regression, and keeps its correlations."""
+    stretch = np.sqrt(total / (of_beta + of_rest))
+    return np.array(
         [
             [of_theta + of_beta, -of_theta, of_beta * stretch],
             [-of_theta, of_theta + of_rest, of_rest * stretch],
-            [of_beta * stretch, of_rest * stretch, total],
+            [of_beta * stretch, of_rest * stretch, np.full_like(stretch, total)],
         ]
-    )
-    indirect = float(beta @ theta)
-    unmediated = float(contrast @ (equations.outcome.values - equations.outcome.values[0]))
-    values = np.array([indirect, unmediated - indirect, unmediated])
-    scale, beta_errors = np.sqrt(squares / n), np.sqrt(squares * (metric / dof))
-    forms, leverage = np.array([form, contrast - form]), (basis**2).sum(axis=0)
-    return Estimate(
-        method=LEAST_SQUARES,
-        effects=Effects(
-            EFFECTS, np.zeros(3, np.intp), values, covariance, np.array([np.inf, dof - p, dof])
-        ),
-        test=joint_test(options.test, values[:1], covariance[:1, :1], np.inf),
-        kept=np.arange(p),
-        scale=scale,
-        beta=beta[None],
-        beta_errors=beta_errors[None],
-        theta=theta,
-        residual=residual,
-        n_moved=int(np.count_nonzero(np.abs(beta) >= 2 * beta_errors)),
-        n_selected=int(np.count_nonzero(theta**2 >= 4 * noise * variances)),
-        balanced=np.empty(0, np.intp),
-        hidden_bias=0.0,
-        tolerance=0.0,
-        largest_share=float((form**2).max() / reach) if reach else 0.0,
-        noise_variance=noise,
-        workings=Workings(theta * scale, residual, mediated, forms, leverage=leverage),
-    )
+    ).T.copy()

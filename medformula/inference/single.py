@@ -1,5 +1,7 @@
 """Tests of single mediators' θ for a continuous outcome."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints, Progress
@@ -43,7 +45,7 @@ def linear_thetas(
     variances = fit.noise_variance * fit.factor.variances[wanted]
     dof = errors.dof(regression.dof - p)
     if robust:
-        sandwich, used = _sandwich(fit.factor, fit.residual, regression, errors, progress)
+        sandwich, used = _sandwich(columns, fit.factor, fit.residual, regression, errors)
         # A sandwich collapses for a mediator that few rows carry, so it may only widen.
         variances = np.maximum(variances, sandwich[wanted])
         if count := errors.sampling.n_clusters:
@@ -53,22 +55,25 @@ def linear_thetas(
 
 
 def _sandwich(
-    factor: Factor, residual: Floats, regression: Regression, errors: Errors, progress: Progress
+    columns: Standardised, factor: Factor, residual: Floats, regression: Regression, errors: Errors
 ) -> tuple[Floats, float]:
     """Each coefficient's robust variance, and the mean leverage of a cluster's mean.
 
     Mediators that differ mainly between clusters use up the clusters, and not the rows.
     """
-    n, p, count = len(residual), len(factor.variances), errors.sampling.n_clusters
-    variances, free, used, done = np.zeros(p), (regression.dof - p) / n, 0.0, 0
-    for rows, block in errors.blocks(n, factor.basis):
-        own = residual[rows] / np.sqrt(free)
-        if count:
-            sums = np.hstack((block.sum(axis=1), regression.basis[rows].sum(axis=1)))
-            between = np.einsum("gk,gk->g", sums, sums) / rows.shape[1]
-            used += float(between.sum()) * rows.shape[1] / n
-            own = residual[rows] / np.sqrt(np.clip(1 - between, 0.1, free))[:, None]
-        scores = factor.forms(np.einsum("gm,gmk->gk", own, block))
-        variances += np.einsum("gk,gk->k", scores, scores)
-        progress((done := done + rows.size) / n)
+    (n, p), count = columns.shape, errors.sampling.n_clusters
+    free, used = (regression.dof - p) / n, 0.0
+
+    def scores() -> Iterator[Floats]:
+        nonlocal used
+        for rows, block in errors.blocks(n, lambda rows: columns.subjects(rows).T):
+            own = residual[rows] / np.sqrt(free)
+            if count:
+                sums = factor.whitened(block.sum(axis=1)), regression.basis[rows].sum(axis=1)
+                between = sum(np.einsum("gk,gk->g", each, each) for each in sums) / rows.shape[1]
+                used += float(np.sum(between)) * rows.shape[1] / n
+                own = residual[rows] / np.sqrt(np.clip(1 - between, 0.1, free))[:, None]
+            yield block[:, 0] * own if rows.shape[1] == 1 else np.einsum("gm,gmk->gk", own, block)
+
+    variances = factor.sandwiched(scores())
     return variances * (count / (count - 1) * (n - 1) / n if count else 1), used

@@ -2,26 +2,20 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from medformula.common.arrays import CACHE_CELLS, Floats, Ints, Progress, chunks
+from medformula.common.arrays import CACHE_CELLS, Floats, Ints, Mask, Progress, chunks
 from medformula.equations import Equations
 from medformula.equations.regression import Regression
 from medformula.errors import DataError
 from medformula.inference.design_effect import design_effect
+from medformula.inference.sandwich import Basis
 from medformula.solvers.columns import Columns, Mapped
+from medformula.solvers.factor import Factor
 
 _HELD = 2**21  # up to this many entries, X is formed; beyond it, M stands in for it
-
-
-class Known(NamedTuple):
-    """The mediators are Aβ + E, and E'E is known, as when a simulation permutes E."""
-
-    exposure: Floats
-    beta: Floats
-    products: Floats
+_FIRST_SHARE = 0.3  # of a fit's progress; least squares then makes two passes at most
 
 
 class Standardised:
@@ -47,13 +41,13 @@ class Standardised:
         mediators: Floats,
         equations: Equations,
         progress: Progress | None = None,
-        known: "Known | None" = None,
     ) -> None:
-        self._known = known
+        """`progress` is told of this work, and of each later pass over all the rows."""
+        self._progress, self._passes = progress, 0.0
+        progress = progress and (lambda share: self._report(_FIRST_SHARE * share))
         self._along: Floats | None = None
         rounding = 4e-7 if mediators.dtype == np.float32 else 1e-11
-        self._sampling, mediators = equations.sampling, equations.sampling.weighted(mediators.T).T
-        self._mediators, self._regression = mediators, equations.for_outcome
+        self._mediators = mediators = equations.sampling.weighted(mediators.T).T
         first, second = equations.for_mediators, equations.for_outcome
         n, p = mediators.shape
         held = np.empty((p, n)) if mediators.size <= _HELD else None
@@ -67,7 +61,9 @@ class Standardised:
             fitted[side] = np.einsum("ij,ij->i", self._along, self._along)
             slopes[side] = self._along @ (regression.contrasts @ regression.basis).T
         scratch = np.empty((chunks(p, n, CACHE_CELLS)[0].stop if held is None else 0, n))
-        for span, rows in () if is_plain else self._chunks():
+        at_once = mediators.size <= 4 * CACHE_CELLS and held is not None
+        pieces = [(slice(0, p), np.asarray(mediators.T, np.float64))] if at_once else self._chunks()
+        for span, rows in () if is_plain else pieces:
             rest = scratch[: len(rows)] if held is None else held[span]
             for side, regression in enumerate(regressions):
                 fitted[side, span], squares[side, span] = regression.split(rows, rest)
@@ -75,7 +71,21 @@ class Standardised:
             if progress:
                 progress(span.start / p)
 
-        self.kept = np.flatnonzero((squares > rounding**2 * fitted).all(axis=0))
+        varies = np.logical_and.reduce(squares > rounding**2 * fitted)
+        self._settle(equations, varies, squares, slopes, held)
+
+    def _settle(
+        self,
+        equations: Equations,
+        varies: Mask,
+        squares: Floats,
+        slopes: Floats,
+        held: Floats | None,
+    ) -> None:
+        """From each mediator's residual sum of squares and slopes, in each distinct equation."""
+        self._sampling, self._regression = equations.sampling, equations.for_outcome
+        first, second = equations.for_mediators, equations.for_outcome
+        n, p, self.kept = len(equations.exposure), len(varies), varies.nonzero()[0]
         if not len(self.kept):
             raise DataError(
                 "Every mediator is constant, or explained wholly by the exposure and covariates, "
@@ -91,7 +101,7 @@ class Standardised:
         if held is not None:
             held = held[kept]
             held *= 1 / self.scale[:, None]
-        self._held = held
+        self.held = held
         self.design_effect = design_effect(self, equations) / equations.sampling.efficiency
 
     @property
@@ -101,8 +111,8 @@ class Standardised:
         return self if self._sampling.weights is None else Mapped(self, undo, undo)
 
     def take(self, positions: Ints) -> Floats:
-        if self._held is not None:
-            return self._held[positions]
+        if self.held is not None:
+            return self.held[positions]
         return self._regression.residual(self.take_unadjusted(positions))
 
     @cached_property
@@ -114,10 +124,14 @@ class Standardised:
 
     def subjects(self, rows: Ints | slice) -> Floats:
         """All of X on some rows, p × m. It is for a linear outcome."""
-        if self._held is not None:
-            return self._held[:, rows].copy()
+        if self.held is not None:
+            return self.held[:, rows].copy()
+        from scipy.linalg.blas import dgemm
+
         chosen, basis = np.arange(self.shape[0])[rows], self._regression.basis[rows]
-        values = self._coordinates @ basis.T
+        self._passes += len(chosen) / self.shape[0]
+        self._report(1 - (1 - _FIRST_SHARE) * (1 - min(self._passes, 2) / 2))
+        values = dgemm(1.0, basis, self._coordinates.T).T
         if not self._is_large:
             return (self._mediators[rows].T[self.kept] - values) / self.scale[:, None]
         from medformula.solvers.passes import gather
@@ -125,18 +139,16 @@ class Standardised:
         gather(self._mediators.T, self.kept, chosen, 1 / self.scale, values)
         return values
 
-    def products(self) -> Floats | None:
-        """X'X, if it can be had without a product of the whole matrix."""
-        if (
-            self._known is None
-            or self._held is not None
-            or len(self.kept) < len(self._known.products)
-        ):
-            return None
-        within = self._coordinates - self._known.beta.T @ (
-            self._known.exposure.T @ self._regression.basis
-        )
-        return (self._known.products - within @ within.T) / np.outer(self.scale, self.scale)
+    def factor(self) -> Factor:
+        return Factor(self.subjects, self.shape[0])
+
+    def span(self, factor: Factor) -> Basis:
+        """For the leverage of X, the exposure and the covariates together."""
+        return lambda rows: np.vstack((self._regression.basis[rows].T, factor.basis(rows).T)).T
+
+    def _report(self, share: float) -> None:
+        if self._progress:
+            self._progress(share)
 
     def take_unadjusted(self, positions: Ints) -> Floats:
         """Chosen columns of M over their scale, as rows."""
@@ -144,8 +156,8 @@ class Standardised:
         return np.divide(rows, self.scale[positions, None], order="C", dtype=np.float64)
 
     def correlate(self, vector: Floats) -> Floats:
-        if self._held is not None:
-            return self._held @ vector
+        if self.held is not None:
+            return self.held @ vector
         vector = self._regression.residual(vector)
         if self._mediators.dtype == np.float64:
             products = vector @ self._mediators
@@ -158,13 +170,13 @@ class Standardised:
         return (products if len(products) == self.shape[1] else products[self.kept]) / self.scale
 
     def combine(self, weights: Floats) -> Floats:
-        if self._held is not None:
-            return weights @ self._held
+        if self.held is not None:
+            return weights @ self.held
         return self._regression.residual(self.combine_unadjusted(weights))
 
     def combine_unadjusted(self, weights: Floats) -> Floats:
         """Mθ, for θ on the standardised scale."""
-        if self._held is None and 50 * np.count_nonzero(weights) < len(weights):
+        if self.held is None and 50 * np.count_nonzero(weights) < len(weights):
             return weights[used := np.flatnonzero(weights)] @ self.take_unadjusted(used)
         spread_out = np.zeros(self._mediators.shape[1])
         spread_out[self.kept] = weights / self.scale

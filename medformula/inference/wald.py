@@ -67,9 +67,10 @@ def joint_test(
     column; by default all differ), and Bonferroni's bound across them.
     """
     q = len(estimates)
-    if q == 1 and kind != "chi2" and (variance := float(covariance[0, 0])) > 0:
+    if q == 1 and (variance := float(covariance[0, 0])) > 0:
         size = abs(float(estimates[0])) / variance**0.5
-        return JointTest(size, float(two_sided(size, dof)), "bonferroni", 1)
+        statistic, kind = (size**2, kind) if kind == "chi2" else (size, "bonferroni")
+        return JointTest(statistic, float(two_sided(size, dof)), kind, 1)
     groups = np.array(variables if kind == "auto" and variables else range(q))
     distinct = np.unique(groups) if q > 1 else groups
     if kind == "chi2" or len(distinct) == 1 < q:

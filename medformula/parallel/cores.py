@@ -9,8 +9,9 @@ from typing import Any
 
 from medformula.errors import MedformulaError
 from medformula.parallel.batch import Batch, Work, one_thread, run_batch
+from medformula.parallel.forks import can_fork, on_forks
 
-_LARGEST_BATCH = 64
+_LARGEST_BATCH = 16
 
 
 def run_tasks(
@@ -29,7 +30,7 @@ def run_tasks(
     numbered = list(enumerate(tasks))
     batches = [numbered[start : start + size] for start in range(0, len(tasks), size)]
     if client is None:
-        yield from _on_processes(work, shared, batches, workers)
+        yield from (on_forks if can_fork() else _on_processes)(work, shared, batches, workers)
     else:
         from medformula.parallel.dask import on_cluster
 

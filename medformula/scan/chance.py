@@ -25,7 +25,9 @@ def _p_value(fitter: Fitter, members: Ints) -> float | None:
         return None
 
 
-def against_random_sets(fitter: Fitter, records: list[Record], adjust: str) -> Iterator[Note]:
+def against_random_sets(
+    fitter: Fitter, records: list[Record], adjust: str, n_jobs: int | None
+) -> Iterator[Note]:
     """Nothing is fitted unless several sets are significant. The draws are always the same."""
     fitted = [record for record in records if not record.failure]
     p_values = np.array([record.p_value for record in fitted])
@@ -36,7 +38,7 @@ def against_random_sets(fitter: Fitter, records: list[Record], adjust: str) -> I
     sizes = np.sort([record.n_mediators or 1 for record in fitted])
     sizes = sizes[((np.arange(_DRAWN) + 0.5) * len(sizes) / _DRAWN).astype(int)]
     drawn = [np.sort(rng.choice(p, size, replace=False)) for size in sizes]
-    chance = np.array([p for _, p in run_tasks(_p_value, fitter, drawn) if p is not None])
+    chance = np.array([p for _, p in run_tasks(_p_value, fitter, drawn, n_jobs) if p is not None])
     if len(chance):
         expected = len(fitted) * float(np.mean(chance <= max(found.max(), _LEVEL / len(fitted))))
         note = (

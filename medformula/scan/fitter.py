@@ -1,5 +1,7 @@
 """The fit of one set, cut down to what a scan keeps."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -15,6 +17,7 @@ from medformula.compiler.sample.mediator_matrix import Mediators
 from medformula.equations import Equations
 from medformula.errors import DataError, MedformulaError
 from medformula.inference.latent import leading_factors
+from medformula.inference.shortcut import applies, plain_estimates
 from medformula.notes import Note
 from medformula.notes import runs as say
 
@@ -114,14 +117,40 @@ class Fitter(NamedTuple):
             raise DataError("All its mediators are constant, or were left out for their gaps.")
         return analysis
 
+    def is_plain(self, size: int) -> bool:
+        """Whether sets of this size can be fitted together."""
+        equations = self.contents()[1]
+        options = self.request.options_for(equations)
+        return size > 0 and not self.conditional and applies(size, equations, options)
+
+    def together(self, group: Sequence[Ints]) -> list[Analysis | None]:
+        """Fits of sets of one size. None stands for a set that must be analysed alone."""
+        analyses: list[Analysis | None] = [None] * len(group)
+        if len(group) == 1:
+            return analyses
+        mediators, equations, _ = self.contents()
+        options, designs = self.request.options_for(equations), {}
+        is_whole = ~mediators.n_gaps[np.array(group)].any(axis=1)
+        for at in np.flatnonzero(is_whole | (self.compiled.source.impute is not None)).tolist():
+            with suppress(MedformulaError):
+                design = self.compiled.design(group[at], self.request.cluster)
+                if design.equations is equations and len(design.mediator_blocks) == len(group[at]):
+                    designs[at] = design
+        matrices = [design.mediators for design in designs.values()]
+        estimates = plain_estimates(matrices, equations, options) if designs else []
+        for (at, design), found in zip(designs.items(), estimates, strict=True):
+            analyses[at] = None if found is None else Analysis(design, options, found)
+        return analyses
+
     def cautions(self) -> tuple[Note, ...]:
         """The doubts about the text and the data, which are said once for the whole scan."""
         return self.compiled.cautions(self.request.cluster)
 
 
-def fit_set(fitter: Fitter, members: Ints) -> Record:
+def fit_set(fitter: Fitter, members: Ints, analysis: Analysis | None = None) -> Record:
+    """`analysis` is the set's fit, if it has been made."""
     try:
-        analysis = fitter.analyse(members)
+        analysis = analysis or fitter.analyse(members)
     except (MedformulaError, np.linalg.LinAlgError) as error:
         return Record(str(error).partition("\n")[0])
     found, terms, notes = analysis.estimate, analysis.terms, list(analysis.notes)
@@ -142,16 +171,16 @@ def fit_set(fitter: Fitter, members: Ints) -> Record:
             and usual.outcome.family.is_linear
         ):
             notes.append(say.two_valued_here())
-    indirect = found.effects.of("indirect")
+    effects, q = found.effects, len(terms)  # the indirect effects come first
     return Record(
         "",
         analysis.nobs,
         analysis.n_mediators,
         found.method.name,
         terms,
-        tuple(indirect.values.tolist()),
-        tuple(indirect.std_errors.tolist()),
-        float(indirect.dof[0]),
+        tuple(effects.values[:q].tolist()),
+        tuple(effects.std_errors[:q].tolist()),
+        float(effects.dof[0]),
         found.test.pvalue,
         found.n_moved,
         found.n_selected,

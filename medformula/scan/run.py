@@ -2,9 +2,11 @@
 
 import os
 from contextlib import ExitStack, closing
+from functools import cache
 from typing import Any
 
 from medformula.analysis.fitted import Analysis
+from medformula.common.arrays import Ints
 from medformula.errors import MedformulaError
 from medformula.inference.interaction import check_interaction
 from medformula.inference.likelihood.effects import NO_BLOCKS
@@ -17,6 +19,8 @@ from medformula.scan.chance import against_random_sets
 from medformula.scan.checkpoint import open_checkpoint, set_key
 from medformula.scan.fitter import Fitter, Record, fit_set
 from medformula.scan.sets import Sets
+
+_GROUP_CELLS = 1 << 17
 
 
 def run_scan(
@@ -51,13 +55,33 @@ def run_scan(
             keys = [set_key(members) for members in sets.members]
             records = {at: saved[key] for at, key in enumerate(keys) if key in saved}
         pending = [at for at in range(len(sets.names)) if at not in records]
-        answers = run_tasks(fit_set, fitter, [sets.members[at] for at in pending], n_jobs, client)
-        for position, record in stack.enter_context(closing(answers)):
-            records[pending[position]] = record
-            if checkpoint is not None:
-                save(key := keys[pending[position]], record)
-                changed += key in outdated and not record.agrees_with(outdated[key])
+        groups = _groups(fitter, {at: len(sets.members[at]) for at in pending})
+        tasks = [[sets.members[at] for at in group] for group in groups]
+        answers = run_tasks(_fit_group, fitter, tasks, n_jobs, client)
+        for position, found in stack.enter_context(closing(answers)):
+            for at, record in zip(groups[position], found, strict=True):
+                records[at] = record
+                if checkpoint is not None:
+                    save(key := keys[at], record)
+                    changed += key in outdated and not record.agrees_with(outdated[key])
             advance(len(records))
     ordered = [records[at] for at in range(len(sets.names))]
     notes = [say.fitted_again(changed)] if changed else []
-    return ordered, (*notes, *against_random_sets(fitter, ordered, adjust))
+    return ordered, (*notes, *against_random_sets(fitter, ordered, adjust, n_jobs))
+
+
+def _groups(fitter: Fitter, sizes: dict[int, int]) -> list[list[int]]:
+    """The positions of sets to fit together, in the order of the first of each group."""
+    n, is_plain = len(fitter.contents()[1].exposure), cache(fitter.is_plain)
+    groups: list[list[int]] = []
+    latest: dict[int, list[int]] = {}
+    for at, size in sizes.items():
+        if size not in latest or not is_plain(size) or len(latest[size]) * size * n > _GROUP_CELLS:
+            groups.append([])
+            latest[size] = groups[-1]
+        latest[size].append(at)
+    return groups
+
+
+def _fit_group(fitter: Fitter, group: list[Ints]) -> list[Record]:
+    return [fit_set(fitter, *each) for each in zip(group, fitter.together(group), strict=True)]

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, compress, islice
 from typing import Any
 
 import numpy as np
@@ -56,19 +56,25 @@ def resolve_sets(
 
     names, members, n_unmatched = [], [], []
     listed: dict[str, None] = {}
+    columns = {} if mapping is not None else {name: at for at, name in enumerate(mediators)}
+    is_listed = np.zeros(len(mediators), bool)
     for name, entry in given.items():
         if isinstance(entry, Selector):
             positions, missed = _selected(name, entry, mediators), 0
+        elif (direct := _all_columns(entry, columns)) is not None:
+            positions, missed, is_listed[direct] = direct, 0, True
         else:
             labels = _labels(name, entry)
             listed |= labels
             found = list(filter(None, map(known.get, labels)))
-            positions, missed = set(chain.from_iterable(found)), len(labels) - len(found)
+            positions = np.unique(np.fromiter(chain.from_iterable(found), np.intp))
+            missed = len(labels) - len(found)
         if least <= len(positions) <= most:
             names.append(name)
-            members.append(np.sort(np.fromiter(positions, np.intp, len(positions))))
+            members.append(positions)
             n_unmatched.append(missed)
 
+    listed |= dict.fromkeys(compress(mediators, is_listed))
     absent = [label for label in listed if label not in known]
     _check_overlap(listed, known, "the sets list", "mapping=" if mapping is None else "")
     if absent:
@@ -124,6 +130,18 @@ def _as_mapping(sets: Any, known: Collection[str]) -> dict[str, Any]:
     return given
 
 
+def _all_columns(entry: Any, columns: dict[str, int]) -> Ints | None:
+    """The quick way, for a list of nothing but mediators' names."""
+    if not isinstance(entry, list | tuple):
+        return None
+    try:
+        positions = np.fromiter(map(columns.__getitem__, entry), np.intp, len(entry))
+    except (KeyError, TypeError):
+        return None
+    positions.sort()
+    return None if np.count_nonzero(positions[1:] == positions[:-1]) else positions
+
+
 def _labels(name: str, entry: Any) -> dict[str, None]:
     if isinstance(entry, str | bytes) or not isinstance(entry, Iterable):
         raise MedformulaError(
@@ -135,9 +153,9 @@ def _labels(name: str, entry: Any) -> dict[str, None]:
     return labels
 
 
-def _selected(name: str, selector: Selector, mediators: list[str]) -> set[int]:
+def _selected(name: str, selector: Selector, mediators: list[str]) -> Ints:
     try:
-        return set(selector.select(mediators).tolist())
+        return np.unique(selector.select(mediators))
     except FormulaError as error:
         raise FormulaError(
             f"In the set {name!r}: {error} A plain list may name members that are absent."

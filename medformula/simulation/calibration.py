@@ -12,11 +12,14 @@ from medformula.common.arrays import Floats, Ints
 from medformula.common.memory import explaining_memory
 from medformula.errors import MedformulaError
 from medformula.inference import Options, estimate
-from medformula.inference.standardise import Known
+from medformula.inference.linear import linear_estimate
+from medformula.inference.problem import Problem
+from medformula.inference.sandwich import Errors
 from medformula.parallel.cores import run_tasks
 from medformula.parallel.progress import progress_bar
 from medformula.simulation.outcomes import Redrawn
 from medformula.simulation.plasmode import Plasmode
+from medformula.simulation.shuffled import Common
 from medformula.simulation.verdict import PLANTED, Trials, undecided
 
 NULLS = {
@@ -31,6 +34,7 @@ _FOR_RATIOS = (1.0, 2.0, 3.0, 4.0, 6.0)  # beyond these, a ratio would separate 
 _STEP, _MOST_STEPS = 200, 5
 _CARRIERS = 5
 _POOL = 50
+_LARGE = 1 << 16  # cells
 
 
 @dataclass(frozen=True)
@@ -47,8 +51,8 @@ class _Bench:
     """The mediators that it moves most, from which the carriers are drawn."""
     alpha: float
     seed: int
-    products: Floats | None
-    """Ê'Ê, which no permutation changes, if least squares will need it."""
+    common: Common | None
+    """For least squares on a large matrix."""
 
 
 @explaining_memory()
@@ -122,7 +126,9 @@ def _bench(analysis: Analysis, alpha: float, seed: int) -> _Bench:
     # With no mediation, all of the total effect is direct.
     direct = found.effects.of("total").values
     is_exact = not found.method.penalised and equations.outcome.family.is_linear
-    is_exact &= equations.sampling.weights is None and not analysis.options.robust
+    is_exact &= not (equations.interacts or analysis.options.latent)
+    is_large = plasmode.residuals.size > _LARGE and len(found.kept) == len(strength)
+    errors = Errors(analysis.options.robust, equations.sampling)
     return _Bench(
         plasmode,
         analysis.options,
@@ -132,7 +138,7 @@ def _bench(analysis: Analysis, alpha: float, seed: int) -> _Bench:
         pool,
         alpha,
         seed,
-        plasmode.residuals @ plasmode.residuals.T if is_exact else None,
+        Common.of(plasmode, errors) if is_exact and is_large else None,
     )
 
 
@@ -142,9 +148,12 @@ def _replicate(bench: _Bench, task: tuple[int, int, str, float]) -> tuple[float,
     rng = np.random.default_rng([bench.seed, number, replication])
     beta, theta = _coefficients(bench, scenario, effect, rng)
     try:
-        drawn = bench.outcomes.draw(bench.plasmode, beta, theta, bench.direct, rng)
-        known = None if bench.products is None else Known(drawn[1].exposure, beta, bench.products)
-        found = estimate(*drawn, bench.options, known=known)
+        given = beta, theta, bench.direct, rng
+        if bench.common:
+            drawn = bench.outcomes.draw_unformed(bench.common, *given)
+            found = linear_estimate(Problem(*drawn, bench.options))
+        else:
+            found = estimate(*bench.outcomes.draw(bench.plasmode, *given), bench.options)
     except MedformulaError:
         return (np.nan,) * 4
     both = found.effects.of("indirect", "direct")

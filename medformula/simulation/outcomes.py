@@ -7,7 +7,8 @@ import numpy as np
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
 from medformula.inference import Estimate
-from medformula.simulation.plasmode import Plasmode
+from medformula.simulation.plasmode import Plasmode, Shuffle
+from medformula.simulation.shuffled import Common, Shuffled
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,22 +40,38 @@ class Redrawn:
         direct: Floats,
         rng: np.random.Generator,
     ) -> tuple[Floats, Equations]:
-        equations, exposure, noise = self.equations, self.equations.exposure, self.noise
+        equations, exposure = self.equations, self.equations.exposure
         outcome, sampling = equations.outcome, equations.sampling
         if sampling.case_control:
             return sampled(equations, plasmode, beta, theta, direct, rng)
-        if self.robust:
-            # Flipping signs keeps each row's variance, and each cluster's correlation, in place.
-            units = np.arange(len(exposure)) if sampling.clusters is None else sampling.clusters
-            signs = rng.choice([-1.0, 1.0], (2, units.max() + 1))[:, units]
-            mediators, noise = (plasmode.residuals * signs[0]).T + exposure @ beta, noise * signs[1]
-        else:
-            mediators, noise = plasmode.mediators(exposure, beta, rng), rng.permutation(noise)
+        shuffle, noise = self._shuffles(rng)
+        mediators = plasmode.shuffled(exposure, beta, shuffle)
         predictor = exposure @ direct + mediators @ theta
         if outcome.family.is_linear:
             return mediators, equations.with_outcome(predictor + noise)
         fields = outcome.family.draw(outcome, sampling, predictor, rng, self.excess)
         return mediators, equations.with_outcome(**fields)
+
+    def draw_unformed(
+        self, common: Common, beta: Floats, theta: Floats, direct: Floats, rng: np.random.Generator
+    ) -> tuple[Shuffled, Equations]:
+        """The same data set, for a linear outcome."""
+        equations, (shuffle, noise), used = self.equations, self._shuffles(rng), theta != 0
+        mediated = shuffle.apply(equations.sampling.unweighted(theta[used] @ common.noise[used]))
+        drawn = equations.with_outcome(
+            equations.exposure @ (direct + beta @ theta) + mediated + noise
+        )
+        return Shuffled(common, beta, shuffle, drawn), drawn
+
+    def _shuffles(self, rng: np.random.Generator) -> tuple[Shuffle, Floats]:
+        """What to do to the mediators' noise, and the outcome's new noise."""
+        n, clusters = len(self.noise), self.equations.sampling.clusters
+        if not self.robust:
+            return Shuffle(rng.permutation(n)), rng.permutation(self.noise)
+        # Flipping signs keeps each row's variance, and each cluster's correlation, in place.
+        units = np.arange(n) if clusters is None else clusters
+        signs = rng.choice([-1.0, 1.0], (2, units.max() + 1))[:, units]
+        return Shuffle(signs=signs[0]), self.noise * signs[1]
 
 
 def sampled(

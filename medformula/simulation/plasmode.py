@@ -1,12 +1,30 @@
 """Plasmodes: real mediators, exposure and covariates, with an outcome whose causes are known."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from medformula.common.arrays import CACHE_CELLS, Floats, chunks
+from medformula.common.arrays import CACHE_CELLS, Floats, Ints, chunks
 from medformula.equations import Equations
 from medformula.inference.standardise import Standardised
+
+
+class Shuffle(NamedTuple):
+    """Each subject gets the residuals of another, or its own with a sign."""
+
+    order: Ints | None = None
+    signs: Floats | float = 1.0
+
+    def apply(self, rows: Floats) -> Floats:
+        return rows * self.signs if self.order is None else rows.take(self.order, axis=-1)
+
+    def undo(self, rows: Floats) -> Floats:
+        if self.order is None:
+            return self.apply(rows)
+        undone = np.empty(rows.shape)
+        undone[..., self.order] = rows
+        return undone
 
 
 @dataclass(frozen=True)
@@ -22,14 +40,21 @@ class Plasmode:
     def of(cls, mediators: Floats, equations: Equations) -> "Plasmode":
         first = replace(equations, outcome_covariates=equations.mediator_covariates)
         columns = Standardised(mediators, first)
-        rows = columns.take(np.arange(columns.shape[1]))
-        if not first.share_covariates:  # cases and controls differ by more than the exposure
-            rows = first.for_mediators.residual(rows)
-        return cls(first.sampling.unweighted(rows), columns.loadings)
+        n, p = columns.shape
+        residuals = np.empty((p, n))
+        for chunk in chunks(p, n):
+            rows = columns.take(np.arange(p)[chunk])
+            if not first.share_covariates:  # cases and controls differ by more than the exposure
+                rows = first.for_mediators.residual(rows)
+            residuals[chunk] = first.sampling.unweighted(rows)
+        return cls(residuals, columns.loadings)
 
     def mediators(self, exposure: Floats, beta: Floats, rng: np.random.Generator) -> Floats:
         """n × p new mediators, in which each subject has the residuals of another."""
-        values = np.take(self.residuals, rng.permutation(len(exposure)), axis=1)
+        return self.shuffled(exposure, beta, Shuffle(rng.permutation(len(exposure))))
+
+    def shuffled(self, exposure: Floats, beta: Floats, shuffle: Shuffle) -> Floats:
+        values = shuffle.apply(self.residuals)
         for chunk in chunks(len(values), len(exposure), CACHE_CELLS):
             values[chunk] += np.dot(beta[:, chunk].T, exposure.T)
         return values.T

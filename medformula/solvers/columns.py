@@ -1,6 +1,7 @@
 """All that a solver asks of its n × p matrix, so that a large one need never be formed."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -30,6 +31,12 @@ class Columns(Protocol):
         """Xg."""
 
 
+def all_rows(columns: Columns) -> Floats:
+    """Every column, as rows that nobody writes to. What has them `held` spares a copy."""
+    held = getattr(columns, "held", None)
+    return columns.take(np.arange(columns.shape[1])) if held is None else held
+
+
 class DenseColumns:
     """A matrix held in memory, one column after another."""
 
@@ -54,7 +61,11 @@ class Prefixed:
     def __init__(self, front: Floats, rest: Columns) -> None:
         self._front, self._rest, self.rank = front, rest, rest.rank
         self.shape = (rest.shape[0], rest.shape[1] + len(front))
-        self.norms = np.concatenate((np.linalg.norm(front, axis=1), rest.norms))
+        self.norms = np.concatenate((np.sqrt(np.vecdot(front, front)), rest.norms))
+
+    @property
+    def held(self) -> Floats:
+        return np.concatenate((self._front, all_rows(self._rest)))
 
     def take(self, positions: Ints) -> Floats:
         in_front = positions < len(self._front)
@@ -81,7 +92,12 @@ class Projected:
         self.shape, self.norms = columns.shape, columns.norms
 
     def residual(self, rows: Floats) -> Floats:
-        return rows - self._within(rows)
+        within = self._within(rows)
+        return np.subtract(rows, within, out=within)
+
+    @cached_property
+    def held(self) -> Floats:
+        return self.residual(all_rows(self._columns))
 
     def _within(self, rows: Floats) -> Floats:
         return (rows @ self._basis.T) @ self._basis

@@ -34,23 +34,23 @@ def projection_direction(
 
     The `target` t is the loading g itself, unless part of g has been met already. Each of the
     `guards` is a unit vector a, and adds |a'(X'w/n − t)| ≤ λ‖g‖. λ is the smallest of the falling
-    `tolerances` that can be met; if none can, w = 0. The homotopy solves the dual, a lasso on
+    `tolerances` that can be met; if none can, w = 0. What is solved is the dual, a lasso on
     [Xg/‖g‖, Xa, X].
     """
     target = loading if target is None else target
-    length = float(np.linalg.norm(loading))
+    length = float(loading @ loading) ** 0.5
     if length == 0:
         return Direction(np.zeros(columns.shape[0]), target, float(tolerances[-1]))
     units = [loading / length, *guards]
     linear = np.concatenate(([unit @ target for unit in units], target)) / length
     images = np.array([_image(columns, unit) for unit in units])
-    point = descend(Prefixed(images, columns), linear, tolerances)
+    point = descend(Prefixed(images, columns), linear, tolerances, leaps=True)
     tolerance = max(point.penalty, float(tolerances[-1]))
     return Direction(length * point.fitted, length * point.correlations[len(units) :], tolerance)
 
 
 def _image(columns: Columns, unit: Floats) -> Floats:
     image = columns.combine(unit)
-    if np.linalg.norm(image) <= 1e-12 * (np.abs(unit) @ columns.norms):
+    if (image @ image) ** 0.5 <= 1e-12 * (np.abs(unit) @ columns.norms):
         image[:] = 0.0  # what is left of an exact cancellation has no direction
     return image

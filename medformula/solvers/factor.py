@@ -1,7 +1,12 @@
-"""The Cholesky factor of X'X, for fewer columns than rows."""
+"""The Cholesky factor of X'X, for fewer columns than rows.
 
-from collections.abc import Callable
+NumPy and SciPy each have a BLAS, whose idle threads spin and slow the other's. So all the large
+products here, and in `Subjects`, are SciPy's.
+"""
+
+from collections.abc import Callable, Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -17,17 +22,15 @@ class Factor:
     """X is read in runs of rows. Raises LinAlgError if its columns are dependent."""
 
     def __init__(self, subjects: Subjects, n: int, products: Floats | None = None) -> None:
-        """`products` is X'X, if that is known."""
+        """`products` is X'X, if that is known; it is overwritten."""
         from scipy.linalg import lapack
 
         self._subjects = subjects
         self._spans = [slice(at, at + _ROWS_AT_ONCE) for at in range(0, n, _ROWS_AT_ONCE)]
-        if products is None:
-            parts = (run @ run.T for run in map(subjects, self._spans))
-            products = next(parts)
-            for part in parts:
-                products += part
-        lower, failed = lapack.dpotrf(products.T, lower=True, overwrite_a=True)
+        lower = (
+            _products(subjects(span).T for span in self._spans) if products is None else products.T
+        )
+        lower, failed = lapack.dpotrf(lower, lower=True, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("X'X is not positive definite.")
         self._whitening = lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
@@ -41,19 +44,36 @@ class Factor:
         """The diagonal of (X'X)⁻¹."""
         return np.einsum("ij,ij->j", self._whitening, self._whitening)
 
-    def solve(self, vector: Floats) -> Floats:
-        """(X'X)⁻¹ times a vector."""
-        return self._whitening @ vector @ self._whitening
+    def solve(self, vectors: Floats) -> Floats:
+        """(X'X)⁻¹ times a vector, or times each row of a matrix."""
+        return vectors @ self._whitening.T @ self._whitening
 
     def basis(self, rows: Ints | slice) -> Floats:
         """Some rows of an orthonormal basis of the columns."""
-        return self._times(self._subjects(rows).T, transposed=True)
+        return self.whitened(self._subjects(rows).T)
 
-    def forms(self, basis: Floats) -> Floats:
-        """From some rows of the basis, which are overwritten, to those of X(X'X)⁻¹."""
-        return self._times(basis, transposed=False)
-
-    def _times(self, rows: Floats, transposed: bool) -> Floats:
+    def whitened(self, rows: Floats) -> Floats:
+        """From combinations of X's rows, which may be overwritten, to those of the basis's."""
         from scipy.linalg.blas import dtrmm
 
-        return dtrmm(1.0, self._whitening, rows, side=1, lower=1, trans_a=transposed, overwrite_b=1)
+        return dtrmm(1.0, self._whitening, rows, side=1, lower=1, trans_a=1, overwrite_b=1)
+
+    def sandwiched(self, scores: Iterable[Floats]) -> Floats:
+        """The diagonal of (X'X)⁻¹S'S(X'X)⁻¹, from runs of the rows of S."""
+        from scipy.linalg import blas, lapack
+
+        inverse = lapack.dlauum(self._whitening, lower=True)[0]
+        inverse += np.tril(inverse, -1).T
+        half = blas.dsymm(1.0, _products(scores), inverse, lower=True)
+        return np.einsum("ij,ij->j", inverse, half)
+
+
+def _products(runs: Iterable[Floats]) -> Floats:
+    """The lower triangle of S'S, from runs of the rows of S."""
+    from scipy.linalg.blas import dsyrk
+
+    total: Any = None
+    for run in runs:
+        is_plain = run.flags.f_contiguous
+        total = dsyrk(1.0, run if is_plain else run.T, 1.0, total, is_plain, lower=1, overwrite_c=1)
+    return total

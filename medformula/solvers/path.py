@@ -6,7 +6,7 @@ import numpy as np
 
 from medformula.common.arrays import Floats, Ints
 from medformula.errors import MedformulaError
-from medformula.solvers.columns import Columns
+from medformula.solvers.columns import Columns, all_rows
 
 _TOLERANCE = 1e-8
 _STEPS_PER_CHECK = 16
@@ -44,6 +44,7 @@ def descend(
     *,
     noise_multiple: float = 0.0,
     mean_square: float = 0.0,
+    leaps: bool = False,
 ) -> PathPoint:
     """The solution at the last of the falling penalties `stops` at which there is one.
 
@@ -53,34 +54,34 @@ def descend(
 
     A problem that is unbounded on some columns is unbounded on all, and a solution on some that
     meets the conditions of all is the solution. So the working set changes only the time taken.
+    So does `leaps`, which tries the active-set method first, for those who need only Dv.
     """
-    from medformula.solvers import homotopy
+    from medformula.solvers import active_set, homotopy, updates
 
     n, p = columns.shape
-    top = float(np.abs(linear).max())
+    urgency = np.abs(linear)
+    top = float(urgency.max())
     nothing = np.empty(0)
     point = PathPoint(top, np.empty(0, np.intp), nothing, nothing, np.zeros(n), linear)
     remaining = stops[stops < top]
-    urgency = np.abs(linear)
     while len(remaining):
-        spare = _spare_columns(len(point.active), p)
+        spare = _spare_columns(len(point.active), p, leaps)
         working = _most_urgent(urgency, point.active, spare)
-        start, rows = np.searchsorted(working, point.active), columns.take(working)
+        start = working.searchsorted(point.active)
+        rows = columns.take(working) if len(working) < p else all_rows(columns)
         while True:
-            status, passed, penalty, slots, signs, weights = homotopy.follow(
-                rows,
-                columns.norms[working],
-                linear[working],
-                point.penalty,
-                start,
-                point.signs,
-                remaining,
-                _STEPS_PER_CHECK if len(working) < p else _NO_LIMIT,
-                noise_multiple,
-                mean_square,
-                columns.rank,
+            budget = _STEPS_PER_CHECK * (1 + 3 * leaps) if len(working) < p else _NO_LIMIT
+            given = rows, columns.norms[working], linear[working], columns.rank, start, point.signs
+            status, passed, penalty, slots, signs, weights = (
+                active_set.leap(*given, point.weights, remaining, budget)
+                if leaps
+                else homotopy.follow(
+                    *given, point.penalty, remaining, budget, noise_multiple, mean_square
+                )
             )
-            if noise_multiple and status in (homotopy.STALLED, homotopy.UNBOUNDED):
+            if leaps and status == updates.STALLED:
+                return descend(columns, linear, stops)
+            if noise_multiple and status in (updates.STALLED, updates.UNBOUNDED):
                 raise SolverError(FAILURE)
             if not noise_multiple and not passed:
                 return point
@@ -94,11 +95,13 @@ def descend(
             if len(added):
                 working = np.concatenate((working, added))
                 rows = np.vstack((rows, columns.take(added)))
+            elif leaps:
+                return descend(columns, linear, stops)
             elif noise_multiple:
                 raise SolverError(FAILURE)
             elif not len(remaining := remaining[: passed - 1]):
                 return point
-        if status != homotopy.PAUSED:
+        if status != updates.PAUSED:
             return reached
         # Columns are ranked by where their correlation is heading, as well as by where it is.
         urgency = np.maximum(np.abs(correlations), np.abs(2 * correlations - point.correlations))
@@ -117,10 +120,11 @@ def _overlooked(correlations: Floats, broken: Ints, working: Ints, most: int) ->
     return np.argpartition(urgency, -count)[-count:]
 
 
-def _spare_columns(n_active: int, p: int) -> int:
+def _spare_columns(n_active: int, p: int, leaps: bool) -> int:
     """How many inactive columns to work on: more make each step dearer, fewer need more checks."""
     spare = 32 + int(2 * np.sqrt(p)) + n_active
-    return p if p <= 1.5 * (spare + n_active) else spare
+    spare += 700 * leaps
+    return p if p <= 2 * (spare + n_active) else spare
 
 
 def _most_urgent(urgency: Floats, active: Ints, count: int) -> Ints:
@@ -129,14 +133,20 @@ def _most_urgent(urgency: Floats, active: Ints, count: int) -> Ints:
     if count >= len(urgency):
         return np.arange(len(urgency))
     urgency[active] = np.inf
-    return np.sort(np.argpartition(urgency, -count)[-count:])
+    chosen = urgency.argpartition(-count)[-count:]
+    chosen.sort()
+    return chosen
 
 
 def _violations(point: PathPoint, columns: Columns, linear: Floats) -> Ints:
     """The columns whose optimality condition fails, from the answer and the data alone."""
-    excess = np.abs(point.correlations) - point.penalty
+    excess = np.abs(point.correlations)
+    excess -= point.penalty
     excess[point.active] = np.abs(point.correlations[point.active] - point.penalty * point.signs)
-    lengths = point.signs * point.weights * columns.norms[point.active]
+    lengths = point.signs * point.weights
+    if excess.max() <= _TOLERANCE * point.penalty and lengths.min(initial=0) >= 0:
+        return point.active[:0]
+    lengths *= columns.norms[point.active]
     size = np.linalg.norm(point.fitted)
     excess[point.active[lengths < -_TOLERANCE * size]] = np.inf
     suspects = np.flatnonzero(~(excess <= _TOLERANCE * point.penalty))  # NaN is suspect too

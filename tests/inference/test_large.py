@@ -1,11 +1,13 @@
 """Matrices too large to be held in standardised form take other routes to the same numbers."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 
 import medformula as mf
 from medformula.inference import sandwich, shortcut, standardise
+from medformula.simulation import calibration
 from medformula.solvers import factor
 from tests import plain
 
@@ -47,12 +49,26 @@ def test_robust_errors_of_single_mediators_are_the_larger_of_two(unheld):
     np.testing.assert_allclose(table["theta_std_error"], np.maximum(fit.bse, fit.HC1_se)[:12])
 
 
-def test_calibration_shares_one_product(unheld):
+@pytest.mark.parametrize(
+    "kind", ["plain", "robust", "pairs", "large clusters", "weights", "other covariates"]
+)
+def test_calibration_without_forming_the_mediators(monkeypatch, kind):
     A, C, M, Y = plain.draw(3, p=12)
-    result = mf.Model.from_arrays(A, M, Y, C).fit()
-    expected = result.calibrate(10, n_jobs=1)
-    unheld()
-    found = result.calibrate(10, n_jobs=1)
+    rows = np.arange(len(Y))
+    data = pd.DataFrame({"a": A[:, 0], "c": C[:, 0], "d": C[:, 1], "y": Y})
+    result = mf.Model(
+        f"M ~ a + c{' + d' * (kind != 'other covariates')}; y ~ a + M + c + d",
+        data=data,
+        groups={"M": M},
+        weights=1.0 + rows % 3 if kind == "weights" else None,
+    ).fit(
+        cov_type=None if kind == "plain" else "HC1",
+        cluster={"pairs": rows // 2, "large clusters": np.maximum(rows, 15) // 3}.get(kind),
+    )
+    expected = result.calibrate(4, n_jobs=1)
+    monkeypatch.setattr(calibration, "_LARGE", 0)
+    monkeypatch.setattr(calibration, "estimate", None)
+    found = result.calibrate(4, n_jobs=1)
     assert found.tidy().equals(expected.tidy())
     np.testing.assert_allclose(found._trials.null_p_values, expected._trials.null_p_values)
 

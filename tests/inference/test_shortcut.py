@@ -15,8 +15,8 @@ def test_it_gives_all_that_the_general_route_does(p, dtype, shift):
     model = mf.Model.from_arrays(A, (M[:, :p] + shift).astype(dtype), Y + shift, C)
     quick, general = model.fit(), model.fit("ols")
     design, options = quick._analysis.design, quick._analysis.options
-    assert shortcut.applies(design.mediators, design.equations, options)
-    assert shortcut.plain_estimate(design.mediators, design.equations, options)
+    assert shortcut.applies(p, design.equations, options)
+    assert shortcut.plain_estimates([design.mediators], design.equations, options)[0]
     for name in ("tidy", "cov_params", "mediators", "influence"):
         ours, theirs = getattr(quick, name)(), getattr(general, name)()
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-7, atol=1e-10)

@@ -68,7 +68,7 @@ def test_the_working_set_changes_nothing(draw, monkeypatch):
     loading[:3] *= 30
     tolerances = 0.9 ** np.arange(1, 36)
     working = projection_direction(columns, loading, tolerances)
-    monkeypatch.setattr(path, "_spare_columns", lambda n, p: p)
+    monkeypatch.setattr(path, "_spare_columns", lambda n, p, leaps: p)
     whole = projection_direction(columns, loading, tolerances)
     assert working.tolerance == whole.tolerance
     assert np.linalg.norm(working.weights - whole.weights) <= 1e-6 * np.linalg.norm(whole.weights)

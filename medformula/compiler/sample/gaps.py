@@ -38,7 +38,7 @@ def settle_gaps(
     mediators: Mediators, columns: Ints, keep: Mask | None, max_missing: float | None, fills: bool
 ) -> Gaps:
     n_gaps = mediators.n_gaps[columns]
-    if not n_gaps.any():
+    if not np.count_nonzero(n_gaps):
         return Gaps(columns, n_gaps, keep, 0, ())
     n_rows = width = mediators.values.shape[1]
     if keep is not None:

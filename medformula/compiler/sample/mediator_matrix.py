@@ -33,7 +33,7 @@ class Mediators:
     def take(self, columns: Ints, rows: Ints | None) -> Floats:
         """A copy of some columns, on some rows or all."""
         if rows is None:  # in a worker they are a memmap, which would slow every later step
-            return np.asarray(self.values)[columns]
+            return np.asarray(self.values).take(columns, axis=0)
         values = np.empty((len(columns), len(rows)), self.values.dtype)
         for chunk in chunks(len(columns), self.values.shape[1]):
             values[chunk] = self.values[columns[chunk]][:, rows]

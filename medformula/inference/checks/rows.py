@@ -35,13 +35,15 @@ def decisive_rows(
 ) -> Iterator[Note]:
     """Rows that stand out are left out of a second fit, so that the figures shown are exact."""
     n, effects = len(found.residual), found.effects
-    if found.workings is None or n < _FEWEST_ROWS or not effects.std_errors.all():
-        return
     errors, rough = effects.std_errors[:, None], equations.for_outcome.leverage
+    if found.workings is None or n < _FEWEST_ROWS or not errors.all():
+        return
     is_dear = found.workings.leverage is None
     if is_dear and np.abs(pulls(found, equations, rough) / errors).max() < 0.5 * _STRONG:
         return
-    sizes = pulls(found, equations, fitted_leverage(found, mediators, equations)) / errors
+    if (known := found.workings.pulls) is None:
+        known = pulls(found, equations, fitted_leverage(found, mediators, equations))
+    sizes = known / errors
     if np.abs(sizes).max() < _STRONG:
         return
     suspects = (_suspects(row) for row in sizes[np.argsort(-np.abs(sizes).max(axis=1))])

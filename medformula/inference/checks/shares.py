@@ -18,7 +18,7 @@ def constant_sums(mediators: Floats, blocks: Ints, names: Sequence[str]) -> Iter
     n, p = mediators.shape
     if p < 2:
         return
-    groups = [np.flatnonzero(blocks == block) for block in range(blocks.max() + 1)]
+    groups = []
     if 2 < p <= min(_MOST_SEARCHED, n / 2):
         some = mediators[:: max(1, n // 200)]
         if _are_independent(some):
@@ -27,7 +27,7 @@ def constant_sums(mediators: Floats, blocks: Ints, names: Sequence[str]) -> Iter
         vector = np.linalg.eigh(np.cov(some.T) + np.diag(flat * some.var(axis=0).sum()))[1][:, 0]
         groups.append(np.flatnonzero(np.abs(vector) > 0.5 * np.abs(vector).max()))
     glance = mediators[:: max(1, n // _GLANCE)]
-    for group in groups:
+    for group in [(blocks == block).nonzero()[0] for block in range(blocks.max() + 1)] + groups:
         if len(group) > 1 and all(_cancels(rows, group) for rows in (glance, mediators)):
             yield say.constant_sum(len(group), tuple(names[at] for at in group[:3].tolist()))
             return
@@ -37,15 +37,14 @@ def _are_independent(rows: Floats) -> bool:
     """Whether no sum of these columns can come near to cancelling, which is quick to show."""
     from scipy.linalg.lapack import dpotrf
 
-    centred = rows - rows[0]
-    centred = centred - centred.sum(axis=0, dtype=np.float64) / len(rows)
-    products = centred.T @ centred
-    products.flat[:: len(products) + 1] *= 1 - 4 * _ROUNDING**2
-    return not dpotrf(products, overwrite_a=True)[1]
+    steps = np.subtract(rows[1:], rows[:-1], dtype=np.float64)
+    products = steps.T @ steps
+    products.ravel()[:: len(products) + 1] *= 1 - 4 * _ROUNDING**2
+    return not dpotrf(products.T, overwrite_a=True)[1]
 
 
 def _cancels(rows: Floats, group: Ints) -> bool:
     values = rows if len(group) == rows.shape[1] else rows[:, group]
-    steps = np.diff(values, axis=0)
-    sums = steps.sum(axis=1, dtype=np.float64)
-    return bool(sums @ sums < _ROUNDING**2 * np.einsum("ij,ij->", steps, steps, dtype=np.float64))
+    steps = np.subtract(values[1:], values[:-1], dtype=np.float64)
+    sums, cells = steps @ np.ones(len(group)), steps.ravel("K")
+    return bool(sums @ sums < _ROUNDING**2 * (cells @ cells))

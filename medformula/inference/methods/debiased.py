@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Ints
+from medformula.common.arrays import Floats, Ints, row_medians
 from medformula.equations import Equations
 from medformula.inference.methods.outcome_fit import Guards, OutcomeFit, find_direction, tolerances
 from medformula.inference.methods.traits import DEBIASED
@@ -56,8 +56,8 @@ def strongest_mediators(sizes: Floats, dof: int, limit: int | None = None) -> In
     mediators share would pass them all, and balancing the luckiest overstates the effect.
     """
     p = sizes.shape[1]
-    strength = (sizes - np.median(sizes, axis=1, keepdims=True)).max(axis=0)
-    candidates = np.flatnonzero(strength > math.sqrt(2 * math.log(max(p, 2))))
+    strength = (sizes - row_medians(sizes)).max(axis=0)
+    candidates = (strength > math.sqrt(2 * math.log(max(p, 2)))).nonzero()[0]
     most = min(math.isqrt(dof), dof // 5, dof if limit is None else limit)
     if most == 0 or len(candidates) <= most:
         return candidates if most else candidates[:0]

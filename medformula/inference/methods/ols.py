@@ -12,7 +12,6 @@ from medformula.inference.standardise import Standardised
 from medformula.solvers import (
     Direction,
 )
-from medformula.solvers.factor import Factor
 
 _HARMLESS_INFLATION = 100
 _LARGEST_INFLATION = 1e8  # beyond this variance inflation factor, mediators count as collinear
@@ -23,7 +22,7 @@ def least_squares(columns: Standardised, equations: Equations) -> OutcomeFit | N
     n, p = columns.shape
     response = equations.response
     try:
-        factor = Factor(columns.subjects, n, columns.products())
+        factor = columns.factor()
     except np.linalg.LinAlgError:
         return None
     inflation = n * factor.variances
