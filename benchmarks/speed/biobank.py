@@ -23,22 +23,28 @@ def _shape(n: int, p: int) -> Iterator[Figure]:
     product = seconds(lambda: matrix.T @ matrix, repeats + 1)
     yield Figure(f"{name}: one product X'X", clock(product))
     build = partial(mf.Model.from_arrays, exposure, matrix, outcome, others)
-    model = build()
+    model, families = build(), np.arange(n) // 4
     plain, robust = model.fit(), model.fit(cov_type="HC1")
-    for what, task, share, most in (
-        ("a robust fit", partial(model.fit, cov_type="HC1"), 1, 5),
-        ("a fit with clusters of four", partial(model.fit, cluster=np.arange(n) // 4), 1, 5),
-        ("`mediators(test=True)`", partial(plain.mediators, test=True), 1, 5),
-        ("the same, robust", partial(robust.mediators, test=True), 1, 5),
-        (
-            "a replication of `calibrate()`, on one core",
-            partial(plain.calibrate, 1, n_jobs=1),
-            9,
-            0.5,
-        ),
+    clustered = model.fit(cluster=families)
+    for what, task in (
+        ("a robust fit", partial(model.fit, cov_type="HC1")),
+        ("a fit with clusters of four", partial(model.fit, cluster=families)),
+        ("`mediators(test=True)`", partial(plain.mediators, test=True)),
+        ("the same, robust", partial(robust.mediators, test=True)),
+        ("the same, clustered", partial(clustered.mediators, test=True)),
     ):
-        time = seconds(task, repeats) / share
-        yield Figure(f"{name}: {what}", clock(time), *against(time / product, most=most))
+        time = seconds(task, repeats)
+        yield Figure(f"{name}: {what}", clock(time), *against(time / product, most=5))
+    for kind, result in (("classical", plain), ("robust", robust), ("clustered", clustered)):
+        # There are nine scenarios. The difference between two runs leaves out what they share.
+        few, more = (seconds(partial(result.calibrate, k, n_jobs=1), repeats) for k in (1, 3))
+        each, what = (more - few) / 18, f"{name}: `calibrate()`, {kind}"
+        yield Figure(
+            f"{what}, to set up", clock(few - 9 * each), f"{(few - 9 * each) / product:.3g}"
+        )
+        yield Figure(
+            f"{what}, a replication on one core", clock(each), *against(each / product, most=0.5)
+        )
     extra = extra_bytes(lambda: build().fit(cov_type="HC1"))
     size = f"{extra / 1e6:,.0f} MB"
     yield Figure(

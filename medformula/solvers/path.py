@@ -9,7 +9,7 @@ from medformula.errors import MedformulaError
 from medformula.solvers.columns import Columns, all_rows
 
 _TOLERANCE = 1e-8
-_STEPS_PER_CHECK = 16
+_STEPS_PER_CHECK, _LEAPS_PER_CHECK = 16, 160
 _NO_LIMIT = 2**31 - 1
 FAILURE = (
     "The lasso failed its optimality conditions, so no result is given. The mediators are probably "
@@ -70,7 +70,9 @@ def descend(
         start = working.searchsorted(point.active)
         rows = columns.take(working) if len(working) < p else all_rows(columns)
         while True:
-            budget = _STEPS_PER_CHECK * (1 + 3 * leaps) if len(working) < p else _NO_LIMIT
+            budget = (
+                (_LEAPS_PER_CHECK if leaps else _STEPS_PER_CHECK) if len(working) < p else _NO_LIMIT
+            )
             given = rows, columns.norms[working], linear[working], columns.rank, start, point.signs
             status, passed, penalty, slots, signs, weights = (
                 active_set.leap(*given, point.weights, remaining, budget)
@@ -123,7 +125,7 @@ def _overlooked(correlations: Floats, broken: Ints, working: Ints, most: int) ->
 def _spare_columns(n_active: int, p: int, leaps: bool) -> int:
     """How many inactive columns to work on: more make each step dearer, fewer need more checks."""
     spare = 32 + int(2 * np.sqrt(p)) + n_active
-    spare += 700 * leaps
+    spare += 1000 * leaps  # most of its steps ignore them
     return p if p <= 2 * (spare + n_active) else spare
 
 

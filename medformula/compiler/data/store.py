@@ -101,10 +101,11 @@ class ColumnStore:
         """Write these columns and rows as numbers into `out`, which is columns × rows."""
         every_row = len(rows) == self.n_rows and bool((rows == np.arange(len(rows))).all())
         pick = slice(None) if every_row else rows
+        is_numeric = np.isin(self._slab_kinds, list("fde?bBhHiIlLqQ"))
         for chunk in chunks(len(positions), self.n_rows):
             columns, target = positions[chunk], out[chunk]
             slabs = self.slab_of[columns]
-            numeric = np.isin(self._slab_kinds[slabs], list("fde?bBhHiIlLqQ"))
+            numeric = is_numeric[slabs]
             alone = numeric & (self._slab_widths[slabs] == 1)
             if alone.any():  # polars and Arrow hold each column apart
                 pieces = [self.slabs[slab][:] for slab in slabs[alone].tolist()]
@@ -112,7 +113,7 @@ class ColumnStore:
                     np.concatenate(pieces, out=target)
                 else:
                     target[alone] = np.concatenate(pieces)[:, pick]
-            for slab in np.unique(slabs[numeric & ~alone]):
+            for slab in np.bincount(slabs[numeric & ~alone]).nonzero()[0]:
                 here = slabs == slab
                 places = as_slice(self.place_of[columns[here]])
                 target[as_slice(np.flatnonzero(here))] = self.slabs[slab][places][:, pick]

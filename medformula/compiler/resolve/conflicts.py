@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -201,13 +202,16 @@ def check_columns(terms: Terms, mediators: Ints, resolver: Resolver) -> None:
     if len(resolver.catalog.sheets) == 1:
         return
     # Two tables can hold one variable under two ids.
-    picked = list(map(names.__getitem__, mediators.tolist()))
-    taken = set(picked)
+    holders = resolver.catalog.holding(mediators)
     for term in terms.all:
-        for name in (names[id] for id in term.ids if names[id] in taken):
-            role = "the outcome" if term is terms.outcome else "an exposure or a covariate"
-            raise _caught(name, role, term.span)
-    if len(taken) < len(mediators):
+        for name, sheet in product((names[id] for id in term.ids), holders):
+            if (
+                at := sheet.table.positions.get(name)
+            ) is not None and sheet.first + at in mediators:
+                role = "the outcome" if term is terms.outcome else "an exposure or a covariate"
+                raise _caught(name, role, term.span)
+    picked = list(map(names.__getitem__, mediators.tolist())) if len(holders) > 1 else []
+    if len(set(picked)) < len(picked):
         repeats = listing(repr(name) for name, times in Counter(picked).items() if times > 1)
         raise DataError(
             f"Mediators from different tables have repeated names: {repeats}. Rename one "

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from medformula.common.arrays import Floats
+from medformula.common.arrays import Floats, Mask
 from medformula.notes import Note
 from medformula.notes import doubts as say
 
@@ -19,6 +19,10 @@ _KNOWN = frozenset(CODES.tolist())
 _MOST_EXAMINED = 200
 
 
+def _are_codes(values: Floats) -> Mask:
+    return CODES.take(CODES.searchsorted(values), mode="clip") == values
+
+
 def _code(values: Floats, value: float, one_of_many: bool) -> int:
     """The number of rows with `value`, the least or the greatest, if it looks like a code."""
     same = values == value
@@ -26,7 +30,7 @@ def _code(values: Floats, value: float, one_of_many: bool) -> int:
     if not len(rest) or 2 * rows > len(values) + (value < 0) * len(values) // 2:
         return 0
     if value in _KNOWN:  # codes come in families: −7, −8 and −9, or 998 and 999
-        family = np.isin(rest, CODES) & (rest * value > 0) & (np.abs(rest) >= 0.7 * abs(value))
+        family = _are_codes(rest) & (rest * value > 0) & (np.abs(rest) >= 0.7 * abs(value))
         rest = rest[~family]
     if not len(rest) or (width := rest.max() - rest.min()) == 0:
         return 0
@@ -67,7 +71,7 @@ def mediator_codes(names: np.ndarray, values: Floats, extremes: Floats) -> Itera
     """`values` is mediators × rows, and `extremes` holds their least and greatest."""
     many = len(values) > 20
     ends = np.round(extremes.astype(np.float64), 3).T
-    suspects = np.argwhere(np.isin(ends, CODES) if many else ends == np.round(ends, 2))
+    suspects = np.argwhere(_are_codes(ends) if many else ends == np.round(ends, 2))
     # The longest codes first, since those are the likeliest.
     order = np.argsort(-np.abs(ends[tuple(suspects.T)]), kind="stable")[:_MOST_EXAMINED]
     found = {}

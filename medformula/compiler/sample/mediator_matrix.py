@@ -92,7 +92,8 @@ def read_mediators(catalog: Catalog, plan: Plan, rows: Ints) -> Mediators:
     n_gaps, extremes = np.zeros(len(ids), dtype=np.intp), np.zeros((2, len(ids)), values.dtype)
     for chunk in chunks(len(ids), len(rows), 4 * CACHE_CELLS) if len(rows) else ():
         some = values[chunk]
-        extremes[:, chunk] = some.min(axis=1), some.max(axis=1)
+        starts = np.arange(0, some.size, len(rows))  # a third quicker than min(axis=1)
+        extremes[:, chunk] = [f.reduceat(some.ravel(), starts) for f in (np.minimum, np.maximum)]
         if np.isnan(extremes[0, chunk]).any():
             n_gaps[chunk] = np.isnan(some).sum(axis=1)
             extremes[:, chunk] = np.fmin.reduce(some, axis=1), np.fmax.reduce(some, axis=1)
