@@ -16,7 +16,7 @@ from medformula.inference.methods.traits import Method
 from medformula.inference.options import Options
 from medformula.inference.sandwich import Basis, Errors
 from medformula.inference.standardise import Standardised
-from medformula.solvers.columns import COLLINEAR
+from medformula.solvers.factor import orthonormal
 
 
 def covariance(
@@ -98,9 +98,8 @@ def allows_for_leverage(
 def fitted_basis(fit: OutcomeFit, columns: Standardised, regression: Regression) -> Basis:
     if fit.factor:
         return columns.span(fit.factor)
-    used = columns.take(np.flatnonzero(fit.coefficients))
-    _, singular, basis = np.linalg.svd(used, full_matrices=False)
-    whole = np.hstack((regression.basis, basis[singular > COLLINEAR * singular.max(initial=0)].T))
+    basis = orthonormal(columns.take(np.flatnonzero(fit.coefficients)))[1]
+    whole = np.hstack((regression.basis, basis.T))
     return lambda rows: whole[rows]
 
 

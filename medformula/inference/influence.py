@@ -6,7 +6,7 @@ from medformula.common.arrays import Floats
 from medformula.equations import Equations
 from medformula.inference.record import Estimate
 from medformula.inference.standardise import Standardised
-from medformula.solvers.columns import COLLINEAR
+from medformula.solvers.factor import orthonormal
 
 _LEAST_FREE = 1e-6
 
@@ -47,9 +47,7 @@ def fitted_leverage(found: Estimate, mediators: Floats, equations: Equations) ->
     rows = regression.residual(
         equations.sampling.weighted(mediators[:, found.kept[used]].T / found.scale[used, None])
     )
-    values, vectors = np.linalg.eigh(rows @ rows.T)
-    real = values > COLLINEAR**2 * values.max(initial=0)
-    basis = (vectors[:, real] / np.sqrt(values[real])).T @ rows
+    basis = orthonormal(rows)[1]
     return regression.leverage + np.einsum("ij,ij->j", basis, basis)
 
 

@@ -55,19 +55,20 @@ class Standardised:
         fitted, squares = np.empty((2, len(regressions), p))
         slopes = np.empty((len(regressions), p, len(first.contrasts)))
         self._is_large = held is None and mediators.T.flags.c_contiguous
-        is_plain = self._is_large and all(type(each) is Regression for each in regressions)
+        # Few mediators need no compiled solver, and should not wait for a compiler here.
+        is_plain = (held is None or 2 * p > n) and mediators.T.flags.c_contiguous
+        is_plain &= all(type(each) is Regression for each in regressions)
         for side, regression in enumerate(regressions if is_plain else ()):
-            self._along, squares[side] = _projected(mediators.T, regression, progress)
-            fitted[side] = np.einsum("ij,ij->i", self._along, self._along)
+            self._along, squares[side] = _projected(mediators.T, regression, held, progress)
+            fitted[side] = np.vecdot(self._along, self._along)
             slopes[side] = self._along @ (regression.contrasts @ regression.basis).T
         scratch = np.empty((chunks(p, n, CACHE_CELLS)[0].stop if held is None else 0, n))
-        at_once = mediators.size <= 4 * CACHE_CELLS and held is not None
-        pieces = [(slice(0, p), np.asarray(mediators.T, np.float64))] if at_once else self._chunks()
-        for span, rows in () if is_plain else pieces:
+        for span, rows in () if is_plain else self._chunks():
             rest = scratch[: len(rows)] if held is None else held[span]
             for side, regression in enumerate(regressions):
                 fitted[side, span], squares[side, span] = regression.split(rows, rest)
                 slopes[side, span] = rows @ regression.contrasts.T
+            rest *= np.sqrt(n / np.maximum(squares[-1, span, None], 1e-290))
             if progress:
                 progress(span.start / p)
 
@@ -98,10 +99,7 @@ class Standardised:
         self.outcome_loadings = slopes[-1, kept].T / self.scale
         self.loadings = slopes[0, kept].T / self.scale
         self.spread = np.sqrt(squares[0, kept] / first.dof) / self.scale
-        if held is not None:
-            held = held[kept]
-            held *= 1 / self.scale[:, None]
-        self.held = held
+        self.held = None if held is None else held[kept]
         self.design_effect = design_effect(self, equations) / equations.sampling.efficiency
 
     @property
@@ -196,14 +194,15 @@ class Standardised:
 
 
 def _projected(
-    rows: Floats, regression: Regression, progress: Progress | None
+    rows: Floats, regression: Regression, held: Floats | None, progress: Progress | None
 ) -> tuple[Floats, Floats]:
     from medformula.solvers.passes import project
 
     basis = regression.basis.T.copy()
     coordinates, squares = np.empty((len(rows), len(basis))), np.empty(len(rows))
     for span in chunks(len(rows), rows.shape[1], 1 << 22):
-        project(rows[span], basis, coordinates[span], squares[span])
+        out = np.empty((0, 0)) if held is None else held[span]
+        project(rows[span], basis, coordinates[span], squares[span], out)
         if progress:
             progress(span.start / len(rows))
     return coordinates, squares

@@ -56,7 +56,7 @@ def resolve_sets(
 
     names, members, n_unmatched = [], [], []
     listed: dict[str, None] = {}
-    columns = {} if mapping is not None else {name: at for at, name in enumerate(mediators)}
+    columns = known if mapping is None else {}
     is_listed = np.zeros(len(mediators), bool)
     for name, entry in given.items():
         if isinstance(entry, Selector):
@@ -66,8 +66,8 @@ def resolve_sets(
         else:
             labels = _labels(name, entry)
             listed |= labels
-            found = list(filter(None, map(known.get, labels)))
-            positions = np.unique(np.fromiter(chain.from_iterable(found), np.intp))
+            found = [known[label] for label in labels if label in known]
+            positions = np.unique(np.fromiter(found if mapping is None else chain(*found), np.intp))
             missed = len(labels) - len(found)
         if least <= len(positions) <= most:
             names.append(name)
@@ -92,9 +92,9 @@ def resolve_sets(
 
 def _known_members(
     mediators: list[str], mapping: Any, gene_column: str | None
-) -> tuple[dict[str, list[int]], list[Note]]:
-    """From what a set may list to the mediators that it stands for."""
-    columns = {name: [position] for position, name in enumerate(mediators)}
+) -> tuple[dict[str, Any], list[Note]]:
+    """From what a set may list to its mediator's position, or with a mapping to a list of them."""
+    columns = dict(zip(mediators, range(len(mediators)), strict=True))
     if mapping is None:
         return columns, []
     if isinstance(mapping, Mapping):
@@ -108,7 +108,7 @@ def _known_members(
         if feature in columns:
             # No gene's name has a comma, though a set's may.
             for gene in filter(None, map(str.strip, re.split("[;,]", genes))):
-                known.setdefault(gene, []).extend(columns[feature])
+                known.setdefault(gene, []).append(columns[feature])
     n_unmapped = len(mediators) - len(set(chain.from_iterable(known.values())))
     return known, [say.unmapped(n_unmapped, len(mediators))] if n_unmapped else []
 

@@ -36,22 +36,35 @@ def combine(matrix: Floats, weights: Floats, out: Floats) -> None:
                 out[i] += weight * row[i]
 
 
-@for_each_precision("f8[:, ::1], f8[:, ::1], f8[::1]")
-def project(matrix: Floats, basis: Floats, coordinates: Floats, squares: Floats) -> None:
-    """Each row's coordinates on some orthonormal rows, and the sum of squares that is left."""
-    rest = np.empty(matrix.shape[1])
+@for_each_precision("f8[:, ::1], f8[:, ::1], f8[::1], f8[:, ::1]")
+def project(
+    matrix: Floats, basis: Floats, coordinates: Floats, squares: Floats, out: Floats
+) -> None:
+    """Each row's coordinates on some orthonormal rows, and the sum of squares that is left.
+
+    If `out` has the matrix's shape, it gets what is left, with mean square 1.
+    """
+    n, scratch = matrix.shape[1], np.empty(matrix.shape[1])
     for j in range(len(matrix)):
-        row = matrix[j]
-        for i in range(len(rest)):
+        row, rest, fitted = matrix[j], out[j] if len(out) else scratch, 0.0
+        for i in range(n):
             rest[i] = row[i]
-        for k in range(len(basis)):
-            axis, along = basis[k], 0.0
-            for i in range(len(rest)):
-                along += rest[i] * axis[i]
-            for i in range(len(rest)):
-                rest[i] -= along * axis[i]
-            coordinates[j, k] = along
-        total = 0.0
-        for i in range(len(rest)):
-            total += rest[i] * rest[i]
-        squares[j] = total
+        for again in range(2):
+            for k in range(len(basis)):
+                axis, along = basis[k], 0.0
+                for i in range(n):
+                    along += rest[i] * axis[i]
+                for i in range(n):
+                    rest[i] -= along * axis[i]
+                coordinates[j, k] = along + coordinates[j, k] if again else along
+                fitted += along * along
+            left = 0.0
+            for i in range(n):
+                left += rest[i] * rest[i]
+            if not len(out) or left >= 1e-4 * fitted:  # as in `Regression.split`
+                break
+        squares[j] = left
+        if len(out) and left > 0.0:
+            factor = np.sqrt(n / left)
+            for i in range(n):
+                rest[i] *= factor

@@ -19,7 +19,8 @@ from medformula.solvers import (
     projection_direction,
     quantile_penalty,
 )
-from medformula.solvers.columns import COLLINEAR, Projected
+from medformula.solvers.columns import Projected
+from medformula.solvers.factor import orthonormal
 from medformula.solvers.programme import programme_direction
 
 
@@ -74,11 +75,10 @@ class Balance:
 
     def __init__(self, columns: Columns, chosen: Ints, options: Options) -> None:
         self._columns, self._chosen, self._options = columns, chosen, options
-        left, singular, basis = np.linalg.svd(columns.take(chosen), full_matrices=False)
-        self.rank = rank = int((singular > COLLINEAR * singular[0]).sum())
-        self.inverse = (left[:, :rank] / singular[:rank]) @ basis[:rank]
+        whitening, basis = orthonormal(columns.take(chosen))
+        self.rank, self.inverse = len(basis), whitening.T @ basis
         """The pseudo-inverse of X_T."""
-        self.rest = Projected(columns, basis[:rank], is_inside=True)
+        self.rest = Projected(columns, basis, is_inside=True)
 
     def direction(self, loading: Floats, guards: Guards) -> Direction:
         columns, chosen, grid = self._columns, self._chosen, tolerances(*self._columns.shape)
