@@ -52,10 +52,12 @@ def covariance(
     matrix += of_mediator_noise(through_mediators, other, mediated, beside, first.metric)
 
     if bias_scale := min(fit.bias_scale, mediated_variance):
-        remainders = stack(remainders_of(indirect, fit), -remainders_of(direct, fit))
+        left = remainders_of(indirect, fit)
+        remainders = stack(left, -(left if direct is indirect else remainders_of(direct, fit)))
         matrix += bias_scale / remainders.shape[1] * (remainders @ remainders.T)
     if fit.method.penalised:
-        ridge = stack(_ridge(fit, first, first), -_ridge(fit, second, first))
+        own = _ridge(fit, first, first)
+        ridge = stack(own, -(own if second is first else _ridge(fit, second, first)))
         matrix += options.tau * (ridge @ ridge.T)
 
     if equations.share_covariates:
@@ -119,10 +121,9 @@ def _widened(remainder: Floats, fit: OutcomeFit) -> Floats:
         return remainder
     weights, squares = np.abs(fit.coefficients), remainder**2
     weights[fit.balanced] = 0.0
-    if not weights.any() or not squares.any():
+    if not (typical := float(weights.sum() * squares.sum()) / len(squares)):
         return remainder
-    excess = weights @ squares / weights.sum() / squares.mean() - 1
-    return remainder * np.sqrt(1 + 3 * max(excess, 0.0))
+    return remainder * (1 + 3 * max(float(weights @ squares) / typical - 1, 0.0)) ** 0.5
 
 
 def stack(indirect: Floats, direct: Floats) -> Floats:

@@ -34,7 +34,7 @@ class Effects:
             np.arange(q * len(rows)) % q,
             np.concatenate(values),
             covariance,
-            np.repeat(np.array(dof, dtype=np.float64), q),
+            np.array(dof, dtype=np.float64).repeat(q),
         )
 
     def of(self, *names: str, term: int | None = None) -> "Effects":

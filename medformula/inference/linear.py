@@ -31,8 +31,8 @@ def linear_estimate(problem: Problem) -> Estimate:
     if not shared and not np.allclose(problem.loadings, problem.outcome_loadings, 1e-11, 1e-11):
         adjusted = corrected(problem.outcome_loadings, second)
     values = equations.outcome.values
-    unmediated = second.contrasts @ sampling.weighted(values - values.mean())
-    is_known = fit.factor and shared and not problem.is_confined
+    unmediated = second.contrasts @ sampling.weighted(values - values[0])
+    is_known = fit.method.standardised and shared and not problem.is_confined
     mediated, beside = (
         (equations.response - fit.residual, None)
         if is_known
@@ -63,7 +63,7 @@ def linear_estimate(problem: Problem) -> Estimate:
     residual = (
         equations.response - columns.combine(fit.shown) if len(fit.balanced) else fit.residual
     )
-    forms = np.vstack((indirect.forms, second.contrasts - adjusted.forms))
+    forms = np.concatenate((indirect.forms, second.contrasts - adjusted.forms))
     is_cheap = columns.shape[0] * columns.shape[1] <= CACHE_CELLS
     leverage = fit.factor.leverage() if fit.factor and is_cheap else None
     workings = Workings(fit.coefficients, fit.residual, mediated, forms, leverage=leverage)

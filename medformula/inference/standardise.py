@@ -99,7 +99,7 @@ class Standardised:
         self.outcome_loadings = slopes[-1, kept].T / self.scale
         self.loadings = slopes[0, kept].T / self.scale
         self.spread = np.sqrt(squares[0, kept] / first.dof) / self.scale
-        self.held = None if held is None else held[kept]
+        self._held = None if held is None else held[kept]
         self.design_effect = design_effect(self, equations) / equations.sampling.efficiency
 
     @property
@@ -108,9 +108,12 @@ class Standardised:
         undo = self._sampling.unweighted
         return self if self._sampling.weights is None else Mapped(self, undo, undo)
 
+    def unprojected(self) -> tuple[Floats, Floats] | None:
+        return None if self._held is None else (self._held, np.empty((0, self.shape[0])))
+
     def take(self, positions: Ints) -> Floats:
-        if self.held is not None:
-            return self.held[positions]
+        if self._held is not None:
+            return self._held[positions]
         return self._regression.residual(self.take_unadjusted(positions))
 
     @cached_property
@@ -122,8 +125,8 @@ class Standardised:
 
     def subjects(self, rows: Ints | slice) -> Floats:
         """All of X on some rows, p × m. It is for a linear outcome."""
-        if self.held is not None:
-            return self.held[:, rows].copy()
+        if self._held is not None:
+            return self._held[:, rows].copy()
         from scipy.linalg.blas import dgemm
 
         chosen, basis = np.arange(self.shape[0])[rows], self._regression.basis[rows]
@@ -154,8 +157,8 @@ class Standardised:
         return np.divide(rows, self.scale[positions, None], order="C", dtype=np.float64)
 
     def correlate(self, vector: Floats) -> Floats:
-        if self.held is not None:
-            return self.held @ vector
+        if self._held is not None:
+            return self._held @ vector
         vector = self._regression.residual(vector)
         if self._mediators.dtype == np.float64:
             products = vector @ self._mediators
@@ -168,13 +171,13 @@ class Standardised:
         return (products if len(products) == self.shape[1] else products[self.kept]) / self.scale
 
     def combine(self, weights: Floats) -> Floats:
-        if self.held is not None:
-            return weights @ self.held
+        if self._held is not None:
+            return weights @ self._held
         return self._regression.residual(self.combine_unadjusted(weights))
 
     def combine_unadjusted(self, weights: Floats) -> Floats:
         """Mθ, for θ on the standardised scale."""
-        if self.held is None and 50 * np.count_nonzero(weights) < len(weights):
+        if self._held is None and 50 * np.count_nonzero(weights) < len(weights):
             return weights[used := np.flatnonzero(weights)] @ self.take_unadjusted(used)
         spread_out = np.zeros(self._mediators.shape[1])
         spread_out[self.kept] = weights / self.scale

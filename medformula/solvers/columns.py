@@ -1,7 +1,6 @@
 """All that a solver asks of its n × p matrix, so that a large one need never be formed."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -31,10 +30,13 @@ class Columns(Protocol):
         """Xg."""
 
 
-def all_rows(columns: Columns) -> Floats:
-    """Every column, as rows that nobody writes to. What has them `held` spares a copy."""
-    held = getattr(columns, "held", None)
-    return columns.take(np.arange(columns.shape[1])) if held is None else held
+def all_rows(columns: Columns) -> tuple[Floats, Floats]:
+    """Every column, as rows that nobody writes to; and orthonormal rows still to take out of them.
+
+    A matrix that has `unprojected` spares a copy, or a projection of every column.
+    """
+    own = getattr(columns, "unprojected", lambda: None)()
+    return own or (columns.take(np.arange(columns.shape[1])), np.empty((0, columns.shape[0])))
 
 
 class DenseColumns:
@@ -63,9 +65,9 @@ class Prefixed:
         self.shape = (rest.shape[0], rest.shape[1] + len(front))
         self.norms = np.concatenate((np.sqrt(np.vecdot(front, front)), rest.norms))
 
-    @property
-    def held(self) -> Floats:
-        return np.concatenate((self._front, all_rows(self._rest)))
+    def unprojected(self) -> tuple[Floats, Floats]:
+        rows, apart = all_rows(self._rest)
+        return np.concatenate((self._front, rows)), apart
 
     def take(self, positions: Ints) -> Floats:
         in_front = positions < len(self._front)
@@ -95,9 +97,9 @@ class Projected:
         within = self._within(rows)
         return np.subtract(rows, within, out=within)
 
-    @cached_property
-    def held(self) -> Floats:
-        return self.residual(all_rows(self._columns))
+    def unprojected(self) -> tuple[Floats, Floats] | None:
+        rows, apart = all_rows(self._columns)
+        return None if len(apart) else (rows, np.ascontiguousarray(self._basis))
 
     def _within(self, rows: Floats) -> Floats:
         return (rows @ self._basis.T) @ self._basis

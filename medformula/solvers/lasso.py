@@ -81,7 +81,7 @@ def lasso(columns: Columns, response: Floats, penalty: float) -> Floats:
 
 
 def _share_among_copies(coefficients: Floats, point: PathPoint, columns: Columns) -> None:
-    tied = np.flatnonzero(np.abs(point.correlations) >= point.penalty * (1 - 1e-7))
+    tied = (np.abs(point.correlations) >= point.penalty * (1 - 1e-7)).nonzero()[0]
     if len(tied) <= len(point.active) or point.penalty == 0:
         return
     candidates = columns.take(tied) * np.sign(point.correlations[tied])[:, None]

@@ -68,14 +68,15 @@ def descend(
         spare = _spare_columns(len(point.active), p, leaps)
         working = _most_urgent(urgency, point.active, spare)
         start = working.searchsorted(point.active)
-        rows = columns.take(working) if len(working) < p else all_rows(columns)
+        is_whole = leaps and len(working) == p
+        rows, apart = all_rows(columns) if is_whole else (columns.take(working), np.empty((0, n)))
         while True:
             budget = (
                 (_LEAPS_PER_CHECK if leaps else _STEPS_PER_CHECK) if len(working) < p else _NO_LIMIT
             )
             given = rows, columns.norms[working], linear[working], columns.rank, start, point.signs
             status, passed, penalty, slots, signs, weights = (
-                active_set.leap(*given, point.weights, remaining, budget)
+                active_set.leap(*given, point.weights, remaining, budget, apart)
                 if leaps
                 else homotopy.follow(
                     *given, point.penalty, remaining, budget, noise_multiple, mean_square
@@ -88,6 +89,8 @@ def descend(
             if not noise_multiple and not passed:
                 return point
             fitted = weights @ rows[slots]
+            if len(apart):
+                fitted -= apart @ fitted @ apart
             correlations = linear - columns.correlate(fitted) / n
             reached = PathPoint(penalty, working[slots], signs, weights, fitted, correlations)
             broken = _violations(reached, columns, linear)

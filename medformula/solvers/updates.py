@@ -86,6 +86,16 @@ def backward(factor: Floats, right: Floats, size: int, out: Floats) -> None:
 
 
 @_inner
+def without(basis: Floats, column: Floats, slots: Ints, out: Floats) -> None:
+    """What some orthonormal rows leave of a column."""
+    overlaps = np.empty(len(basis))
+    for i in range(len(column)):
+        out[i] = column[i]
+    products(basis, slots, len(basis), out, overlaps)
+    subtract_rows(out, basis, overlaps, 0, len(basis))
+
+
+@_inner
 def orthogonalise(
     basis: Floats, factor: Floats, size: int, column: Floats, slots: Ints, overlaps: Floats
 ) -> float:
