@@ -53,6 +53,8 @@ def test_a_damaged_cache_is_written_again(tmp_path):
 def test_a_scripts_wrapped_functions_reach_the_workers():
     script = """
 import functools, numpy as np, medformula as mf
+from medformula.parallel import cores
+cores.can_fork = lambda: False
 def bend(x, k=2): return x ** k
 one, other = functools.partial(bend, k=3), np.vectorize(bend)
 lines = "M = starts_with('cg'); M ~ smoking + one(age) + other(bmi);"
@@ -69,7 +71,9 @@ assert model.scan(sets, n_jobs=2).tidy().equals(model.scan(sets).tidy())
 def test_no_data_stay_on_disk_after_sigterm(tmp_path):
     script = """
 import os, signal, numpy as np
+from medformula.parallel import cores
 from medformula.parallel.cores import run_tasks
+cores.can_fork = lambda: False
 for _ in run_tasks(lambda shared, task: task, np.ones(10**6), range(10**5), 2):
     print(sum(len(files) for _, _, files in os.walk(os.environ["JOBLIB_TEMP_FOLDER"])), flush=True)
     os.kill(os.getpid(), signal.SIGTERM)

@@ -55,7 +55,7 @@ def _leap(
     room = min(m, n) + 1
     basis, factor = np.empty((room, n)), np.empty((room, room))
     active, kept = np.empty(room, np.intp), np.empty(room, np.intp)
-    slots, watched, column = np.arange(max(room, len(apart))), np.empty(m, np.intp), np.empty(n)
+    watched, column = np.empty(m, np.intp), np.empty(n)
     work, per_column, fitted = np.zeros((9, room)), np.zeros((3, m)), np.zeros(n)
     signs, weights, targets, rotated, rates = work[0], work[1], work[2], work[3], work[4]
     floors, zeros, kept_signs, kept_weights = work[5], work[6], work[7], work[8]
@@ -63,8 +63,8 @@ def _leap(
 
     size = len(start)
     for i in range(size):
-        without(apart, columns[start[i]], slots, column)
-        orthogonalise(basis, factor, i, column, slots, rates)
+        without(apart, columns[start[i]], column)
+        orthogonalise(basis, factor, i, column, rates)
         active[i], signs[i], weights[i] = start[i], start_signs[i], start_weights[i]
         is_active[start[i]] = 1.0
 
@@ -122,8 +122,8 @@ def _leap(
                 continue
 
             sign = 1.0 if linear[entering] > images[entering] / n else -1.0
-            without(apart, columns[entering], slots, column)
-            distance = orthogonalise(basis, factor, size, column, slots, rates)
+            without(apart, columns[entering], column)
+            distance = orthogonalise(basis, factor, size, column, rates)
             if distance <= DEPENDENT * norms[entering] or size >= rank:
                 # The column is D_A α, so weight can pass to it with no change in Dv.
                 backward(factor, factor[size], size, rates)
@@ -156,7 +156,7 @@ def _leap(
             forward(factor, targets, leaving, size, rotated)
             add_multiple(fitted, -dot(fitted, basis[size], n), basis[size], n)
             if entering >= 0:
-                orthogonalise(basis, factor, size, column, slots, rates)
+                orthogonalise(basis, factor, size, column, rates)
         if entering >= 0:
             active[size], signs[size], weights[size] = entering, sign, weight
             targets[size], is_active[entering] = n * (linear[entering] - penalty * sign), 1.0

@@ -56,7 +56,7 @@ def _follow(
     room = min(m, n) + 1
     basis, factor = np.empty((room, n)), np.empty((room, room))
     active, kept = np.empty(room, np.intp), np.empty(room, np.intp)
-    slots, idle = np.arange(room), np.empty(m, np.intp)
+    idle = np.empty(m, np.intp)
     work = np.zeros((12, room))
     signs, targets, weights, rates, floors = work[0], work[1], work[2], work[3], work[4]
     rotated_signs, rotated_targets, scratch = work[5], work[6], work[7]
@@ -75,7 +75,7 @@ def _follow(
         negligible = max(negligible, _TIED * abs(linear[j]))
     size = len(start)
     for i in range(size):
-        orthogonalise(basis, factor, i, columns[start[i]], slots, scratch)
+        orthogonalise(basis, factor, i, columns[start[i]], scratch)
         active[i], signs[i], targets[i] = start[i], start_signs[i], linear[start[i]]
         is_active[start[i]] = 1.0
 
@@ -155,7 +155,7 @@ def _follow(
         entering_weight = 0.0
         if entering >= 0:
             leaving = -1
-            distance = orthogonalise(basis, factor, size, columns[entering], slots, scratch)
+            distance = orthogonalise(basis, factor, size, columns[entering], scratch)
             if distance <= DEPENDENT * norms[entering] or size >= rank:
                 # The column is D_A α, so weight can pass to it with no change in Dv.
                 backward(factor, factor[size], size, scratch)
@@ -185,7 +185,7 @@ def _follow(
             for j in range(m):
                 is_tied[j] = 0.0
             if entering >= 0:
-                orthogonalise(basis, factor, size, columns[entering], slots, scratch)
+                orthogonalise(basis, factor, size, columns[entering], scratch)
         if entering >= 0:
             active[size], signs[size] = entering, entering_sign
             targets[size], weights[size] = linear[entering], entering_weight

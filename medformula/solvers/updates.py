@@ -79,25 +79,67 @@ def backward(factor: Floats, right: Floats, size: int, out: Floats) -> None:
     """Solve Rx = right."""
     for i in range(size):
         out[i] = right[i]
-    for i in range(size - 1, -1, -1):
+    for last in range(size - 1, 2, -4):
+        first = last - 3
+        for i in range(last, first - 1, -1):
+            out[i] /= factor[i, i]
+            for j in range(first, i):
+                out[j] -= out[i] * factor[i, j]
+        a, b, c, d = out[first], out[first + 1], out[first + 2], out[last]
+        for j in range(first):
+            out[j] -= (
+                a * factor[first, j]
+                + b * factor[first + 1, j]
+                + c * factor[first + 2, j]
+                + d * factor[last, j]
+            )
+    for i in range(size % 4 - 1, -1, -1):
         out[i] = solution = out[i] / factor[i, i]
         for j in range(i):
             out[j] -= solution * factor[i, j]
 
 
+@_vectorised
+def _take_out(basis: Floats, size: int, rest: Floats, overlaps: Floats) -> None:
+    """Project off the first `size` rows, each while it is in the nearest cache."""
+    n, whole = len(rest), size - size % 4
+    for k in range(0, whole, 4):
+        with_a = with_b = with_c = with_d = 0.0
+        for i in range(n):
+            with_a += basis[k, i] * rest[i]
+            with_b += basis[k + 1, i] * rest[i]
+            with_c += basis[k + 2, i] * rest[i]
+            with_d += basis[k + 3, i] * rest[i]
+        overlaps[k], overlaps[k + 1], overlaps[k + 2], overlaps[k + 3] = (
+            with_a,
+            with_b,
+            with_c,
+            with_d,
+        )
+        for i in range(n):
+            rest[i] -= (
+                with_a * basis[k, i]
+                + with_b * basis[k + 1, i]
+                + with_c * basis[k + 2, i]
+                + with_d * basis[k + 3, i]
+            )
+    for k in range(whole, size):
+        overlaps[k] = dot(basis[k], rest, n)
+        add_multiple(rest, -overlaps[k], basis[k], n)
+
+
 @_inner
-def without(basis: Floats, column: Floats, slots: Ints, out: Floats) -> None:
+def without(basis: Floats, column: Floats, out: Floats) -> None:
     """What some orthonormal rows leave of a column."""
     overlaps = np.empty(len(basis))
     for i in range(len(column)):
         out[i] = column[i]
-    products(basis, slots, len(basis), out, overlaps)
-    subtract_rows(out, basis, overlaps, 0, len(basis))
+    _take_out(basis, len(basis), out, overlaps)
 
 
 @_inner
 def orthogonalise(
-    basis: Floats, factor: Floats, size: int, column: Floats, slots: Ints, overlaps: Floats
+    basis: Floats, factor: Floats, size: int, column: Floats, overlaps: Floats
 ) -> float:
     """Write a column into slot `size` of Q and R, and give its distance from the others' span."""
     n = len(column)
@@ -109,8 +151,7 @@ def orthogonalise(
     length = np.sqrt(dot(rest, rest, n))
     for _ in range(3):
         before = length
-        products(basis, slots, size, rest, overlaps)
-        subtract_rows(rest, basis, overlaps, 0, size)
+        _take_out(basis, size, rest, overlaps)
         add_multiple(coordinates, 1.0, overlaps, size)
         length = np.sqrt(dot(rest, rest, n))
         if length >= 0.3 * before:  # little cancelled, so `rest` is orthogonal to precision
@@ -122,12 +163,13 @@ def orthogonalise(
     return length
 
 
-@_inner
+@_vectorised
 def downdate(basis: Floats, factor: Floats, size: int, slot: int) -> None:
     """Take a column out of Q and R, with Givens rotations."""
     for i in range(slot, size - 1):
+        above, below = factor[i], factor[i + 1]
         for j in range(i + 2):
-            factor[i, j] = factor[i + 1, j]
+            above[j] = below[j]
     for i in range(slot, size - 1):
         radius = np.sqrt(factor[i, i] ** 2 + factor[i, i + 1] ** 2)
         cos, sin = factor[i, i] / radius, factor[i, i + 1] / radius

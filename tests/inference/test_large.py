@@ -6,6 +6,8 @@ import pytest
 import statsmodels.api as sm
 
 import medformula as mf
+from medformula.analysis.fitted import Analysis
+from medformula.analysis.request import Request
 from medformula.inference import sandwich, shortcut, standardise
 from medformula.simulation import calibration
 from medformula.solvers import factor
@@ -79,3 +81,14 @@ def test_running_out_of_memory_says_what_to_do(monkeypatch):
     monkeypatch.setattr(standardise.Standardised, "__init__", lambda *given: np.empty(2**58))
     with pytest.raises(MemoryError, match="float32"):
         model.fit()
+
+
+@pytest.mark.parametrize("cov_type", [None, "HC1"])
+def test_progress_moves_through_every_pass(unheld, cov_type):
+    unheld()
+    A, C, M, Y = plain.draw(5, p=12)
+    design, shares = mf.Model.from_arrays(A, M, Y, C)._compiled.design(), []
+    Analysis.run(design, Request.of(cov_type), shares.append)
+    assert np.diff(shares).min() > -1e-9
+    assert np.diff(shares[1:]).max() < 0.4
+    assert shares[-1] > (0.99 if cov_type else 0.6)
