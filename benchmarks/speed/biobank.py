@@ -12,14 +12,49 @@ from benchmarks.speed.measure import Figure, against, clock, extra_bytes, second
 def biobank() -> Iterator[Figure]:
     for n, p in ((20_000, 1000), (50_000, 3000)):
         yield from _shape(n, p)
+    yield from _growth()
+    yield from _families(20_000, 1000)
 
 
-def _shape(n: int, p: int) -> Iterator[Figure]:
-    rng, name, repeats = np.random.default_rng(0), f"{n:,} × {p:,}", 3 if p < 2000 else 1
+def _draw(n: int, p: int) -> tuple[np.ndarray, ...]:
+    rng = np.random.default_rng(0)
     exposure, others = rng.integers(0, 2, n) * 1.0, rng.normal(size=(n, 4))
     matrix = rng.normal(size=(n, p))
     matrix[:, :20] += 0.2 * exposure[:, None]
     outcome = 0.5 * exposure + 0.1 * matrix[:, :5].sum(axis=1) + rng.normal(size=n)
+    return exposure, matrix, outcome, others
+
+
+def _growth() -> Iterator[Figure]:
+    def time(n: int, p: int) -> float:
+        return seconds(partial(mf.Model.from_arrays(*_draw(n, p)).fit, cov_type="HC1"), 3)
+
+    base = time(20_000, 200)
+    for n, p, needed in ((200_000, 200, 10), (20_000, 2000, 100)):
+        what, larger = f"a robust fit, {n:,} × {p:,} over 20,000 × 200", time(n, p)
+        yield Figure(what, clock(larger), f"{larger / base:.3g}", f"about {needed} or less")
+
+
+def _families(n: int, p: int) -> Iterator[Figure]:
+    exposure, matrix, outcome, others = _draw(n, p)
+    timed = np.c_[np.exp(-outcome), np.arange(n) % 10 < 7]
+    for family, values in (("binomial", outcome > 0), ("cox", timed)):
+
+        def fit(family: str = family, values: np.ndarray = values) -> None:
+            mf.Model.from_arrays(exposure, matrix, values, others, family=family).fit("mle")
+
+        what, extra = f"{n:,} × {p:,}, {family} by maximum likelihood", extra_bytes(fit)
+        yield Figure(f"{what}: from arrays to a result", clock(seconds(fit)))
+        yield Figure(
+            f"{what}: extra memory, over the matrix",
+            f"{extra / 1e6:,.0f} MB",
+            f"{extra / matrix.nbytes:.3g}",
+        )
+
+
+def _shape(n: int, p: int) -> Iterator[Figure]:
+    name, repeats = f"{n:,} × {p:,}", 3 if p < 2000 else 1
+    exposure, matrix, outcome, others = _draw(n, p)
     product = seconds(lambda: matrix.T @ matrix, repeats + 1)
     yield Figure(f"{name}: one product X'X", clock(product))
     build = partial(mf.Model.from_arrays, exposure, matrix, outcome, others)

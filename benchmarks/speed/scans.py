@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from benchmarks.speed.measure import Figure, against, clock, extra_bytes, second
 from medformula.equations import Equations, Outcome
 from medformula.inference import Options, estimate
 from medformula.parallel.batch import one_thread
+from medformula.parallel.forks import can_fork
 
 ROWS, FEATURES, SETS = 200, 20_000, 7743
 
@@ -66,14 +68,21 @@ def scans() -> Iterator[Figure]:
     if baseline := os.environ.get("MEDFORMULA_BASELINE"):
         with tempfile.TemporaryDirectory() as folder:
             pd.to_pickle((LINES, data, sets), path := Path(folder) / "scan.pickle")
-            runs = [[_elsewhere(root, path) for root in (ROOT, baseline)] for _ in range(2)]
+            runs = [[_elsewhere(root, path) for root in (ROOT, baseline)] for _ in range(3)]
         ours, theirs = np.min(runs, axis=0)
         yield Figure(
             "the same, over the baseline's scan", clock(theirs), *against(ours / theirs, most=0.5)
         )
-    for name in ("on two cores, with starting the workers", "on two cores, again"):
-        two = seconds(partial(scan, sets, 2))
-        yield Figure(name, clock(two), *against(one / two, least=1.6))
+    assert can_fork() or sys.platform != "linux"
+    pairs = [[seconds(partial(scan, sets, jobs)) for jobs in (1, 2)] for _ in range(3)]
+    one, two = np.min(pairs, axis=0)
+    yield Figure(
+        "on two cores, with starting the workers", clock(two), *against(one / two, least=1.6)
+    )
+    with mock.patch("medformula.parallel.cores.can_fork", bool):
+        for name in ("the same where workers cannot be forked", "and again, with them running"):
+            two = seconds(partial(scan, sets, 2))
+            yield Figure(name, clock(two), f"{one / two:.3g}")
 
     # The same sets ten times over, so that the work differs in nothing but its amount.
     tenth = dict(list(sets.items())[: SETS // 10])

@@ -27,3 +27,13 @@ def row_medians(rows: Floats) -> Floats:
     """As a column. On a few hundred numbers, `np.median` takes ten times as long."""
     ordered, p = np.sort(rows), rows.shape[1]
     return (ordered[:, (p - 1) // 2, None] + ordered[:, p // 2, None]) / 2
+
+
+def by_rows(function: Callable[[Floats], Floats], rows: Floats, width: int) -> Floats:
+    """A function that maps each row to `width` numbers, with only small temporaries."""
+    if rows.ndim == 1 or rows.size <= _CHUNK_CELLS:
+        return function(rows)
+    out = np.empty((len(rows), width))
+    for chunk in chunks(*rows.shape):
+        out[chunk] = function(rows[chunk])
+    return out

@@ -44,7 +44,8 @@ class Standardised:
     ) -> None:
         """`progress` is told of this work, and of each later pass over all the rows."""
         self._progress, self._passes = progress, 0.0
-        progress = progress and (lambda share: self._report(_FIRST_SHARE * share))
+        told = progress
+        progress = told and (lambda share: told(_FIRST_SHARE * share))
         self._along: Floats | None = None
         rounding = 4e-7 if mediators.dtype == np.float32 else 1e-11
         self._mediators = mediators = equations.sampling.weighted(mediators.T).T
@@ -131,7 +132,7 @@ class Standardised:
 
         chosen, basis = np.arange(self.shape[0])[rows], self._regression.basis[rows]
         self._passes += len(chosen) / self.shape[0]
-        self._report(1 - (1 - _FIRST_SHARE) * (1 - min(self._passes, 2) / 2))
+        self.report(min(self._passes / 2, 1))
         values = dgemm(1.0, basis, self._coordinates.T).T
         if not self._is_large:
             return (self._mediators[rows].T[self.kept] - values) / self.scale[:, None]
@@ -147,9 +148,10 @@ class Standardised:
         """For the leverage of X, the exposure and the covariates together."""
         return lambda rows: np.vstack((self._regression.basis[rows].T, factor.basis(rows).T)).T
 
-    def _report(self, share: float) -> None:
+    def report(self, share: float) -> None:
+        """Tell how much is done of the work that follows standardising."""
         if self._progress:
-            self._progress(share)
+            self._progress(_FIRST_SHARE + (1 - _FIRST_SHARE) * share)
 
     def take_unadjusted(self, positions: Ints) -> Floats:
         """Chosen columns of M over their scale, as rows."""

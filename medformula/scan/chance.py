@@ -1,6 +1,7 @@
 """Whether random sets would have been found as often as the given ones."""
 
 from collections.abc import Iterator
+from contextlib import closing
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from medformula.inference.multiplicity import adjusted
 from medformula.notes import Note
 from medformula.notes import runs as say
 from medformula.parallel.cores import run_tasks
+from medformula.parallel.progress import progress_bar
 from medformula.scan.fitter import Fitter, Record
 
 _LEVEL = 0.05
@@ -26,7 +28,7 @@ def _p_value(fitter: Fitter, members: Ints) -> float | None:
 
 
 def against_random_sets(
-    fitter: Fitter, records: list[Record], adjust: str, n_jobs: int | None
+    fitter: Fitter, records: list[Record], adjust: str, n_jobs: int | None, progress: bool | None
 ) -> Iterator[Note]:
     """Nothing is fitted unless several sets are significant. The draws are always the same."""
     fitted = [record for record in records if not record.failure]
@@ -38,8 +40,15 @@ def against_random_sets(
     sizes = np.sort([record.n_mediators or 1 for record in fitted])
     sizes = sizes[((np.arange(_DRAWN) + 0.5) * len(sizes) / _DRAWN).astype(int)]
     drawn = [np.sort(rng.choice(p, size, replace=False)) for size in sizes]
-    chance = np.array([p for _, p in run_tasks(_p_value, fitter, drawn, n_jobs) if p is not None])
-    if len(chance):
+    answers: list[float | None] = []
+    with (
+        progress_bar("Random sets", _DRAWN, progress) as advance,
+        closing(run_tasks(_p_value, fitter, drawn, n_jobs)) as running,
+    ):
+        for _, answer in running:
+            answers.append(answer)
+            advance(len(answers))
+    if len(chance := np.array([each for each in answers if each is not None])):
         expected = len(fitted) * float(np.mean(chance <= max(found.max(), _LEVEL / len(fitted))))
         note = (
             say.like_random_sets if expected >= _ALARMING * len(found) else say.unlike_random_sets

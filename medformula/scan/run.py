@@ -67,7 +67,7 @@ def run_scan(
             advance(len(records))
     ordered = [records[at] for at in range(len(sets.names))]
     notes = [say.fitted_again(changed)] if changed else []
-    return ordered, (*notes, *against_random_sets(fitter, ordered, adjust, n_jobs))
+    return ordered, (*notes, *against_random_sets(fitter, ordered, adjust, n_jobs, progress))
 
 
 def _groups(fitter: Fitter, sizes: dict[int, int]) -> list[list[int]]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from medformula.analysis.fitted import Analysis
-from medformula.common.arrays import Floats, Ints
+from medformula.common.arrays import Floats, Ints, Progress
 from medformula.common.memory import explaining_memory
 from medformula.errors import MedformulaError
 from medformula.inference import Options, estimate
@@ -69,7 +69,8 @@ def run_trials(
         raise MedformulaError(
             "calibrate() does not cover one set of a conditional scan. Calibrate the whole model."
         )
-    bench, step = _bench(analysis, alpha, seed), replications or _STEP
+    with progress_bar("Calibrating: setting up", show=progress and None) as advance:
+        bench, step = _bench(analysis, alpha, seed, advance), replications or _STEP
     scenarios = [(name, 0.0) for name in NULLS]
     outcomes = [np.empty((0, 4))] * (len(NULLS) + len(_MULTIPLES))
 
@@ -116,7 +117,7 @@ def run_trials(
     )
 
 
-def _bench(analysis: Analysis, alpha: float, seed: int) -> _Bench:
+def _bench(analysis: Analysis, alpha: float, seed: int, progress: Progress) -> _Bench:
     design, found = analysis.design, analysis.estimate
     equations = design.equations.without_factors()
     plasmode = Plasmode.of(design.mediators, equations)
@@ -138,7 +139,7 @@ def _bench(analysis: Analysis, alpha: float, seed: int) -> _Bench:
         pool,
         alpha,
         seed,
-        Common.of(plasmode, errors) if is_exact and is_large else None,
+        Common.of(plasmode, errors, progress) if is_exact and is_large else None,
     )
 
 

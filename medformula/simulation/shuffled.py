@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Ints
+from medformula.common.arrays import Floats, Ints, Progress
 from medformula.equations import Equations
 from medformula.inference.sandwich import Basis, Errors
 from medformula.inference.standardise import Standardised
 from medformula.simulation.plasmode import Plasmode, Shuffle
-from medformula.solvers.factor import Factor
+from medformula.solvers.factor import Factor, lower_products, spans
 
 
 @dataclass(frozen=True)
@@ -23,17 +23,25 @@ class Common:
     noise: Floats
     """E', p × n, times the roots of any weights."""
     products: Floats
+    """The upper triangle of E'E."""
     leverage: Floats | None
     """E's basis, condensed, if the errors are robust."""
 
     @classmethod
-    def of(cls, plasmode: Plasmode, errors: Errors) -> "Common":
+    def of(cls, plasmode: Plasmode, errors: Errors, progress: Progress) -> "Common":
         noise = errors.sampling.weighted(plasmode.residuals)
-        products, n = noise @ noise.T, noise.shape[1]
+        n, done = noise.shape[1], 0
+
+        def subjects(rows: Ints | slice) -> Floats:
+            nonlocal done
+            run = noise.take(np.arange(n)[rows], axis=1)
+            progress((done := done + run.shape[1]) / n / (1 + errors.robust))
+            return run
+
+        products = lower_products(subjects(span).T for span in spans(n)).T
         if not errors.robust:
             return cls(noise, products, None)
-        factor = Factor(lambda rows: noise[:, rows], n, products.copy())
-        return cls(noise, products, errors.condensed(n, factor.basis))
+        return cls(noise, products, errors.condensed(n, Factor(subjects, n, products.copy()).basis))
 
 
 class Shuffled(Standardised):

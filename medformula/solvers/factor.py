@@ -24,13 +24,15 @@ class Factor:
     """X is read in runs of rows. Raises LinAlgError if its columns are dependent."""
 
     def __init__(self, subjects: Subjects, n: int, products: Floats | None = None) -> None:
-        """`products` is X'X, if that is known; it is overwritten."""
+        """`products` is X'X, or its upper triangle, if that is known; it is overwritten."""
         from scipy.linalg import lapack
 
         self._subjects = subjects
-        self._spans = [slice(at, at + _ROWS_AT_ONCE) for at in range(0, n, _ROWS_AT_ONCE)]
+        self._spans = spans(n)
         lower = (
-            _products(subjects(span).T for span in self._spans) if products is None else products.T
+            lower_products(subjects(span).T for span in self._spans)
+            if products is None
+            else products.T
         )
         lower, failed = lapack.dpotrf(lower, lower=True, overwrite_a=True)
         if failed:
@@ -66,11 +68,15 @@ class Factor:
 
         inverse = lapack.dlauum(self._whitening, lower=True)[0]
         inverse += np.tril(inverse, -1).T
-        half = blas.dsymm(1.0, _products(scores), inverse, lower=True)
+        half = blas.dsymm(1.0, lower_products(scores), inverse, lower=True)
         return np.einsum("ij,ij->j", inverse, half)
 
 
-def _products(runs: Iterable[Floats]) -> Floats:
+def spans(n: int) -> list[slice]:
+    return [slice(at, at + _ROWS_AT_ONCE) for at in range(0, n, _ROWS_AT_ONCE)]
+
+
+def lower_products(runs: Iterable[Floats]) -> Floats:
     """The lower triangle of S'S, from runs of the rows of S."""
     from scipy.linalg.blas import dsyrk
 

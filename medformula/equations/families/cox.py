@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from medformula.common.arrays import Floats
+from medformula.common.arrays import Floats, by_rows
 from medformula.equations.families.base import Family, Likelihood, Local, Observed
 from medformula.equations.families.risk_sets import RiskSets
 from medformula.equations.sampling import Sampling
@@ -72,7 +72,10 @@ class Partial(Local):
         )
 
     def apply(self, rows: Floats) -> Floats:
-        return self._roots * (rows - self._sets.before(rows * self._risks) * self._inverse)
+        def mapped(rows: Floats) -> Floats:
+            return self._roots * (rows - self._sets.before(rows * self._risks) * self._inverse)
+
+        return by_rows(mapped, rows, len(self._roots))
 
     def adjoint(self, vector: Floats) -> Floats:
         scaled = self._roots * vector
@@ -80,7 +83,8 @@ class Partial(Local):
 
     def _means(self, rows: Floats) -> Floats:
         """For each event, the mean by hazard of those at risk."""
-        return self._sets.at_risk(rows * self._risks) / self._at_risk
+        risks, totals = self._risks, self._at_risk
+        return by_rows(lambda some: self._sets.at_risk(some * risks) / totals, rows, len(totals))
 
     def schoenfeld(self, rows: Floats) -> Floats:
         """For each event, its own value less that mean, times its weight."""
@@ -105,8 +109,12 @@ class Partial(Local):
         return scores
 
     def information(self, rows: Floats) -> Floats:
+        part = rows * np.sqrt(np.maximum(self._expected, 0.0))
+        total = part @ part.T
+        del part
         means = self._means(rows)
-        return (rows * self._expected) @ rows.T - (means * self._shared) @ means.T
+        means *= np.sqrt(self._shared)
+        return total - means @ means.T
 
     def leverage(self, basis: Floats) -> Floats:
         """R mixes the subjects, so each gets a share of the whole, by its expected events."""

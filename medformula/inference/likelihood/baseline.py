@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from medformula.common.arrays import Floats
+from medformula.common.arrays import Floats, Progress
 from medformula.equations import Equations
 from medformula.equations.families import Likelihood, Local
 from medformula.errors import DataError
@@ -28,13 +28,18 @@ class Maximum:
     """The inverse of the information."""
 
 
-def maximise(likelihood: Likelihood, rows: Floats, start: Floats) -> Maximum | None:
+def maximise(
+    likelihood: Likelihood, rows: Floats, start: Floats, progress: Progress | None = None
+) -> Maximum | None:
     """Newton's method with step halving; None if it does not settle."""
     coefficients, local, ridge = start, likelihood(start @ rows), RIDGE * np.eye(len(rows))
-    for _ in range(MOST_STEPS):
+    for steps in range(MOST_STEPS):
+        if progress:
+            progress(1 - 0.8**steps)
         mapped = local.apply(rows)
         slope = rows @ local.score - RIDGE * coefficients
         step = np.linalg.solve(mapped @ mapped.T + ridge, slope)
+        del mapped
         if step @ slope < CONVERGED * max(1.0, local.mean_square):
             return Maximum(coefficients, local, np.linalg.inv(local.information(rows) + ridge))
         for _ in range(40):

@@ -88,7 +88,8 @@ def unpenalised(columns: Standardised, equations: Equations) -> Working | None:
     if p >= equations.for_outcome.dof:
         return None
     k, rows = len(base.rows), np.vstack((base.rows, columns.unweighted.take(np.arange(p))))
-    found = maximise(equations.likelihood, rows, np.r_[base.fit.coefficients, np.zeros(p)])
+    start = np.r_[base.fit.coefficients, np.zeros(p)]
+    found = maximise(equations.likelihood, rows, start, lambda share: columns.report(share / 2))
     if (
         found is None
         or not 0
@@ -131,6 +132,7 @@ def debiased(
         base.fit.coefficients, np.zeros(p), base.fit.local, dispersion(base.fit.local)
     )
     plain = found = lasso(start, penalty, dispersion, _NONE)
+    columns.report(0.3)
     if len(chosen):
         found = lasso(plain, penalty, dispersion, chosen)
     local, parts = found.local, _linearised(base, columns, found.local, found.free)
