@@ -1,6 +1,7 @@
 """Many small tasks on one large object: here, on several cores, or on a Dask cluster."""
 
 import os
+import pickle
 import threading
 import time
 from collections.abc import Generator, Iterator, Sequence
@@ -11,7 +12,8 @@ from medformula.errors import MedformulaError
 from medformula.parallel.batch import Batch, Work, one_thread, run_batch
 from medformula.parallel.forks import can_fork, on_forks
 
-_LARGEST_BATCH = 16
+_LARGEST_BATCH = 64
+_LARGEST_FOR_FORKS = 8  # they are sent nothing, and small batches end together
 
 
 def run_tasks(
@@ -26,11 +28,12 @@ def run_tasks(
             for position, task in enumerate(tasks):
                 yield position, work(shared, task)
         return
-    size = max(1, min(_LARGEST_BATCH, len(tasks) // (8 * workers)))
+    forks = client is None and can_fork()
+    size = max(1, min(_LARGEST_FOR_FORKS if forks else _LARGEST_BATCH, len(tasks) // (8 * workers)))
     numbered = list(enumerate(tasks))
     batches = [numbered[start : start + size] for start in range(0, len(tasks), size)]
     if client is None:
-        yield from (on_forks if can_fork() else _on_processes)(work, shared, batches, workers)
+        yield from (on_forks if forks else _on_processes)(work, shared, batches, workers)
     else:
         from medformula.parallel.dask import on_cluster
 
@@ -64,7 +67,7 @@ def _on_processes(
     from joblib import Parallel, delayed, parallel_config
 
     # joblib writes each large array once, maps it into every worker, and removes it afterwards.
-    with parallel_config("loky", inner_max_num_threads=1, max_nbytes="100K", mmap_mode="c"):
+    with parallel_config("loky", inner_max_num_threads=1, max_nbytes="500K", mmap_mode="c"):
         pool = Parallel(
             workers,
             return_as="generator_unordered",
@@ -72,8 +75,13 @@ def _on_processes(
             initializer=_end_with_parent,
             initargs=(os.getpid(),),
         )
-        for answers in pool(delayed(run_batch)(work, shared, batch) for batch in batches):
+        # As bytes, the tasks spare joblib a look at each of their small arrays.
+        for answers in pool(delayed(_run)(work, shared, pickle.dumps(each)) for each in batches):
             yield from answers
+
+
+def _run(work: Work, shared: Any, batch: bytes) -> Batch:
+    return run_batch(work, shared, pickle.loads(batch))
 
 
 def _end_with_parent(parent: int) -> None:
