@@ -1,7 +1,7 @@
 """Whether random sets would have been found as often as the given ones."""
 
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 
 import numpy as np
 
@@ -20,11 +20,13 @@ _FEWEST_FOUND = 3
 _ALARMING = 0.25  # the share of the findings that random sets would match
 
 
-def _p_value(fitter: Fitter, members: Ints) -> float | None:
-    try:
-        return fitter.analyse(members).estimate.test.pvalue
-    except (MedformulaError, np.linalg.LinAlgError):
-        return None
+def _p_values(fitter: Fitter, group: list[Ints]) -> list[float]:
+    """Of the sets that can be fitted."""
+    found = []
+    for members, analysis in zip(group, fitter.together(group), strict=True):
+        with suppress(MedformulaError, np.linalg.LinAlgError):
+            found.append((analysis or fitter.analyse(members)).estimate.test.pvalue)
+    return found
 
 
 def against_random_sets(
@@ -40,16 +42,21 @@ def against_random_sets(
     sizes = np.sort([record.n_mediators or 1 for record in fitted])
     sizes = sizes[((np.arange(_DRAWN) + 0.5) * len(sizes) / _DRAWN).astype(int)]
     drawn = [np.sort(rng.choice(p, size, replace=False)) for size in sizes]
-    answers: list[float | None] = []
+    groups = [
+        [drawn[at] for at in group] for group in fitter.groups(dict(enumerate(sizes.tolist())))
+    ]
+    chance: list[float] = []
     with (
-        progress_bar("Random sets", _DRAWN, progress) as advance,
-        closing(run_tasks(_p_value, fitter, drawn, n_jobs)) as running,
+        progress_bar("Random sets", len(groups), progress) as advance,
+        closing(run_tasks(_p_values, fitter, groups, n_jobs)) as running,
     ):
-        for _, answer in running:
-            answers.append(answer)
-            advance(len(answers))
-    if len(chance := np.array([each for each in answers if each is not None])):
-        expected = len(fitted) * float(np.mean(chance <= max(found.max(), _LEVEL / len(fitted))))
+        for done, (_, more) in enumerate(running, 1):
+            chance += more
+            advance(done)
+    if chance:
+        expected = len(fitted) * float(
+            np.mean(np.array(chance) <= max(found.max(), _LEVEL / len(fitted)))
+        )
         note = (
             say.like_random_sets if expected >= _ALARMING * len(found) else say.unlike_random_sets
         )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -55,6 +56,7 @@ class Record(NamedTuple):
         return cls(**fields)._replace(notes=tuple(map(Note.restore, stored["notes"])))
 
 
+_GROUP_CELLS = 1 << 17
 _ADJUSTED: WeakKeyDictionary[Equations, tuple[Floats, Equations]] = WeakKeyDictionary()
 
 
@@ -117,7 +119,23 @@ class Fitter(NamedTuple):
             raise DataError("All its mediators are constant, or were left out for their gaps.")
         return analysis
 
-    def is_plain(self, size: int) -> bool:
+    def groups(self, sizes: dict[int, int]) -> list[list[int]]:
+        """The positions of sets to fit together, in the order of the first of each group."""
+        n, is_plain = len(self.contents()[1].exposure), cache(self._is_plain)
+        groups: list[list[int]] = []
+        latest: dict[int, list[int]] = {}
+        for at, size in sizes.items():
+            if (
+                size not in latest
+                or not is_plain(size)
+                or len(latest[size]) * size * n > _GROUP_CELLS
+            ):
+                groups.append([])
+                latest[size] = groups[-1]
+            latest[size].append(at)
+        return groups
+
+    def _is_plain(self, size: int) -> bool:
         """Whether sets of this size can be fitted together."""
         equations = self.contents()[1]
         options = self.request.options_for(equations)

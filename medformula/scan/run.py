@@ -2,7 +2,6 @@
 
 import os
 from contextlib import ExitStack, closing
-from functools import cache
 from typing import Any
 
 from medformula.analysis.fitted import Analysis
@@ -19,8 +18,6 @@ from medformula.scan.chance import against_random_sets
 from medformula.scan.checkpoint import open_checkpoint, set_key
 from medformula.scan.fitter import Fitter, Record, fit_set
 from medformula.scan.sets import Sets
-
-_GROUP_CELLS = 1 << 17
 
 
 def run_scan(
@@ -55,7 +52,7 @@ def run_scan(
             keys = [set_key(members) for members in sets.members]
             records = {at: saved[key] for at, key in enumerate(keys) if key in saved}
         pending = [at for at in range(len(sets.names)) if at not in records]
-        groups = _groups(fitter, {at: len(sets.members[at]) for at in pending})
+        groups = fitter.groups({at: len(sets.members[at]) for at in pending})
         tasks = [[sets.members[at] for at in group] for group in groups]
         answers = run_tasks(_fit_group, fitter, tasks, n_jobs, client)
         for position, found in stack.enter_context(closing(answers)):
@@ -68,19 +65,6 @@ def run_scan(
     ordered = [records[at] for at in range(len(sets.names))]
     notes = [say.fitted_again(changed)] if changed else []
     return ordered, (*notes, *against_random_sets(fitter, ordered, adjust, n_jobs, progress))
-
-
-def _groups(fitter: Fitter, sizes: dict[int, int]) -> list[list[int]]:
-    """The positions of sets to fit together, in the order of the first of each group."""
-    n, is_plain = len(fitter.contents()[1].exposure), cache(fitter.is_plain)
-    groups: list[list[int]] = []
-    latest: dict[int, list[int]] = {}
-    for at, size in sizes.items():
-        if size not in latest or not is_plain(size) or len(latest[size]) * size * n > _GROUP_CELLS:
-            groups.append([])
-            latest[size] = groups[-1]
-        latest[size].append(at)
-    return groups
 
 
 def _fit_group(fitter: Fitter, group: list[Ints]) -> list[Record]:

@@ -29,7 +29,7 @@ from medformula.solvers.updates import (
 
 _MET = 1e-12  # a correlation's excess over its bound, relative to rounding's reach
 _CLEAR = 1e-5  # the relative distance from the active span below which a column is a near-copy
-_WATCHED = 0.4  # the share of the worst excess from which a column is watched
+_WATCHED = 0.25  # the share of the worst excess from which a column is watched
 _STRIDE = 4  # stops taken at once while few columns are active
 _NARROW = 1.5  # with fewer columns for each dimension, the last stop can nearly always be met
 

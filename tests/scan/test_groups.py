@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import medformula as mf
-from medformula.scan import run
+from medformula.scan import fitter
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +29,7 @@ def sets_of(size):
 def test_each_gets_the_very_numbers_and_notes_that_it_would_alone(data, monkeypatch, size, gaps):
     model = mf.Model("M = starts_with('M'); M ~ A; Y ~ A + M", data=data, **gaps)
     together = model.scan(sets_of(size))
-    monkeypatch.setattr(run, "_GROUP_CELLS", 0)
+    monkeypatch.setattr(fitter, "_GROUP_CELLS", 0)
     alone = model.scan(sets_of(size))
     pd.testing.assert_frame_equal(together.tidy(), alone.tidy(), check_exact=True)
     assert together.notes == alone.notes

@@ -37,8 +37,11 @@ def _are_independent(rows: Floats) -> bool:
     """Whether no sum of these columns can come near to cancelling, which is quick to show."""
     from scipy.linalg.lapack import dpotrf
 
-    steps = np.subtract(rows[1:], rows[:-1], dtype=np.float64)
-    products = steps.T @ steps
+    cells = rows.T.ravel()  # one long run is quicker than a short one for each column
+    steps = np.empty(rows.T.shape)
+    np.subtract(cells[1:], cells[:-1], out=steps.ravel()[1:])
+    steps[:, 0] = 0.0
+    products = steps @ steps.T
     products.ravel()[:: len(products) + 1] *= 1 - 4 * _ROUNDING**2
     return not dpotrf(products.T, overwrite_a=True)[1]
 
