@@ -68,13 +68,13 @@ def scans() -> Iterator[Figure]:
     if baseline := os.environ.get("MEDFORMULA_BASELINE"):
         with tempfile.TemporaryDirectory() as folder:
             pd.to_pickle((LINES, data, sets), path := Path(folder) / "scan.pickle")
-            runs = [[_elsewhere(root, path) for root in (ROOT, baseline)] for _ in range(3)]
+            runs = [[_elsewhere(root, path) for root in (ROOT, baseline)] for _ in range(5)]
         ours, theirs = np.min(runs, axis=0)
         yield Figure(
             "the same, over the baseline's scan", clock(theirs), *against(ours / theirs, most=0.5)
         )
     assert can_fork() or sys.platform != "linux"
-    pairs = [[seconds(partial(scan, sets, jobs)) for jobs in (1, 2)] for _ in range(3)]
+    pairs = [[seconds(partial(scan, sets, jobs)) for jobs in (1, 2)] for _ in range(5)]
     one, two = np.min(pairs, axis=0)
     yield Figure(
         "on two cores, with starting the workers", clock(two), *against(one / two, least=1.6)

@@ -18,6 +18,9 @@ from medformula.inference.sandwich import Basis, Errors
 from medformula.inference.standardise import Standardised
 from medformula.solvers.factor import orthonormal
 
+ROWS_FOR_EACH = 25
+"""With fewer for each mediator, robust errors allow for leverage whatever the clusters are like."""
+
 
 def covariance(
     fit: OutcomeFit,
@@ -92,7 +95,7 @@ def allows_for_leverage(
     is_linear = equations.outcome.family.is_linear
     few = (
         equations.for_outcome.dof if is_linear else max(equations.informative_events / 2, 25)
-    ) / 25
+    ) / ROWS_FOR_EACH
     many = p > min(few, max(few / design_effect, 4))
     return options.robust and options.pilot is None and (method.penalised or many)
 

@@ -101,7 +101,10 @@ class Standardised:
         self.loadings = slopes[0, kept].T / self.scale
         self.spread = np.sqrt(squares[0, kept] / first.dof) / self.scale
         self._held = None if held is None else held[kept]
-        self.design_effect = design_effect(self, equations) / equations.sampling.efficiency
+        self.design_effect = self._design_effect(equations) / equations.sampling.efficiency
+
+    def _design_effect(self, equations: Equations) -> float:
+        return design_effect(self, equations)
 
     @property
     def unweighted(self) -> Columns:

@@ -10,6 +10,7 @@ import numpy as np
 
 from medformula.common.arrays import Floats, Ints, Progress
 from medformula.equations import Equations
+from medformula.inference.covariance import ROWS_FOR_EACH
 from medformula.inference.sandwich import Basis, Errors
 from medformula.inference.standardise import Standardised
 from medformula.simulation.plasmode import Plasmode, Shuffle
@@ -59,6 +60,10 @@ class Shuffled(Standardised):
         self._settle(
             equations, np.ones(len(along), bool), np.array(squares), np.array(slopes), None
         )
+
+    def _design_effect(self, equations: Equations) -> float:
+        matters = ROWS_FOR_EACH * self.shape[1] <= equations.for_outcome.dof
+        return super()._design_effect(equations) if matters else 1.0
 
     def factor(self) -> Factor:
         products = self._coordinates @ self._coordinates.T.copy()
