@@ -56,6 +56,7 @@ def _leap(
     basis, factor = np.empty((room, n)), np.empty((room, room))
     active, kept = np.empty(room, np.intp), np.empty(room, np.intp)
     watched, column = np.empty(m, np.intp), np.empty(n)
+    overlaps = np.empty(len(apart))
     work, per_column, fitted = np.zeros((9, room)), np.zeros((3, m)), np.zeros(n)
     signs, weights, targets, rotated, rates = work[0], work[1], work[2], work[3], work[4]
     floors, zeros, kept_signs, kept_weights = work[5], work[6], work[7], work[8]
@@ -63,7 +64,7 @@ def _leap(
 
     size = len(start)
     for i in range(size):
-        without(apart, columns[start[i]], column)
+        without(apart, columns[start[i]], overlaps, column)
         orthogonalise(basis, factor, i, column, rates)
         active[i], signs[i], weights[i] = start[i], start_signs[i], start_weights[i]
         is_active[start[i]] = 1.0
@@ -122,7 +123,7 @@ def _leap(
                 continue
 
             sign = 1.0 if linear[entering] > images[entering] / n else -1.0
-            without(apart, columns[entering], column)
+            without(apart, columns[entering], overlaps, column)
             distance = orthogonalise(basis, factor, size, column, rates)
             if distance <= DEPENDENT * norms[entering] or size >= rank:
                 # The column is D_A α, so weight can pass to it with no change in Dv.

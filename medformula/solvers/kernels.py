@@ -11,7 +11,7 @@ _DAMAGED = (EOFError, pickle.UnpicklingError)
 
 
 def compiled(function: Callable[..., Any], signature: str, **options: Any) -> Any:
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         kernel = njit(cache=True, **options)(function)
         try:

@@ -7,6 +7,8 @@ numba's cache watches only the file of each kernel that calls these. After a cha
 this folder's `__pycache__`.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -17,8 +19,10 @@ PAUSED, FINISHED, UNBOUNDED, STALLED = range(4)
 DEPENDENT = 1e-9
 """The relative distance from the active span below which a column lies in it."""
 
-_inner = njit(nogil=True, error_model="numpy")
-_vectorised = njit(nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+# Only compiled code calls these, and their wrappers for Python would take seconds to compile.
+_OPTIONS: Any = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_inner = njit(**_OPTIONS)
+_vectorised = njit(**_OPTIONS, fastmath={"reassoc", "contract"})
 
 
 @_vectorised
@@ -129,9 +133,8 @@ def _take_out(basis: Floats, size: int, rest: Floats, overlaps: Floats) -> None:
 
 
 @_inner
-def without(basis: Floats, column: Floats, out: Floats) -> None:
+def without(basis: Floats, column: Floats, overlaps: Floats, out: Floats) -> None:
     """What some orthonormal rows leave of a column."""
-    overlaps = np.empty(len(basis))
     for i in range(len(column)):
         out[i] = column[i]
     _take_out(basis, len(basis), out, overlaps)
