@@ -69,7 +69,8 @@ def _leap(
         active[i], signs[i], weights[i] = start[i], start_signs[i], start_weights[i]
         is_active[start[i]] = 1.0
 
-    status, passed, kept_size, aim, count = STALLED, 0, 0, 0, 0
+    zero = len(start[:0])  # for a literal 0, numba would compile each helper twice
+    status, passed, kept_size, aim, count = STALLED, 0, 0, 0, zero
     is_narrow = m < _NARROW * rank and budget > room
     stride, penalty = len(stops) if is_narrow else _STRIDE, stops[0]
     for steps in range(20 * room + 4 * len(stops)):
@@ -79,12 +80,12 @@ def _leap(
             penalty = stops[aim - 1]
             for i in range(size):
                 targets[i] = n * (linear[active[i]] - penalty * signs[i])
-            forward(factor, targets, 0, size, rotated)
+            forward(factor, targets, zero, size, rotated)
             for i in range(n):
                 fitted[i] = 0.0
             for i in range(size):
                 rates[i] = -rotated[i]
-            subtract_rows(fitted, basis, rates, 0, size)
+            subtract_rows(fitted, basis, rates, zero, size)
 
         # Move towards the minimum on the active columns, as far as their signs allow.
         backward(factor, rotated, size, rates)
@@ -96,7 +97,7 @@ def _leap(
             leaving, worst, reach = -1, 0.0, np.sqrt(dot(fitted, fitted, n)) / n
             for is_whole in (False, True):
                 if is_whole:
-                    count = 0
+                    count = zero
                     for j in range(m):
                         watched[count] = j
                         count += is_active[j] == 0.0
@@ -107,7 +108,7 @@ def _leap(
                     excess[j] = over if is_over else 0.0
                     if excess[j] > worst:
                         worst, entering = excess[j], j
-                before, count = count, 0
+                before, count = count, zero
                 for j in watched[:before]:
                     watched[count] = j
                     count += excess[j] > _WATCHED * worst * is_whole and j != entering

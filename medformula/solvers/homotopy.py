@@ -80,7 +80,8 @@ def _follow(
         is_active[start[i]] = 1.0
 
     status, passed, kept_size, kept_penalty = STALLED, 0, 0, penalty
-    solved = 0  # the leading slots that the rotated vectors and the velocity already account for
+    zero = len(start[:0])  # for a literal 0, numba would compile each helper twice
+    solved = zero  # the leading slots that the rotated vectors and the velocity already account for
     for steps in range(100 * room + 10 * m):
         forward(factor, signs, solved, size, rotated_signs)
         forward(factor, targets, solved, size, rotated_targets)
@@ -106,7 +107,7 @@ def _follow(
         step /= n
         entering, entering_sign = -1, 0.0
         speed = np.sqrt(dot(velocity, velocity, n))
-        n_idle = 0
+        n_idle = zero
         for j in range(m):
             idle[n_idle] = j
             n_idle += is_active[j] == 0.0
@@ -178,7 +179,7 @@ def _follow(
             is_active[active[leaving]] = 0.0
             correlations[active[leaving]] = signs[leaving] * penalty
             downdate(basis, factor, size, leaving)
-            size, solved = size - 1, 0
+            size, solved = size - 1, zero
             for i in range(leaving, size):
                 active[i], signs[i] = active[i + 1], signs[i + 1]
                 targets[i], weights[i] = targets[i + 1], weights[i + 1]

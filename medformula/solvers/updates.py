@@ -166,7 +166,7 @@ def orthogonalise(
     return length
 
 
-@_vectorised
+@_inner
 def downdate(basis: Floats, factor: Floats, size: int, slot: int) -> None:
     """Take a column out of Q and R, with Givens rotations."""
     for i in range(slot, size - 1):
