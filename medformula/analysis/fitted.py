@@ -1,5 +1,6 @@
 """A design and its fit, kept together."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,10 +13,11 @@ from medformula.common.memory import explaining_memory
 from medformula.compiler import Design
 from medformula.inference import Estimate, Options, estimate
 from medformula.inference.checks.fit import fit_notes
-from medformula.inference.checks.rows import decisive_rows
-from medformula.inference.checks.shares import constant_sums
+from medformula.inference.checks.rows import decisive_rows, have_no_strong_row
+from medformula.inference.checks.shares import cannot_cancel, constant_sums
 from medformula.inference.covariance import allows_for_leverage
 from medformula.inference.estimate import with_factors
+from medformula.inference.shortcut import plain_estimates
 from medformula.notes import Note
 from medformula.notes import fit as say
 
@@ -39,6 +41,8 @@ class Analysis:
     """The block to which the indirect effect is confined, given the others."""
     pooling: Pooling | None = None
     """If the effects are those of several fits together. The design is then the first one's."""
+    is_screened: bool = False
+    """Whether it is known that no row is decisive, and that no mediators sum to a constant."""
 
     @classmethod
     def run(
@@ -55,12 +59,31 @@ class Analysis:
             )
         return cls(design, options, fit_design(design, options, through, progress), through)
 
+    @classmethod
+    def together(cls, designs: Sequence[Design], options: Options) -> list["Analysis | None"]:
+        """Of designs that differ in their mediators alone. None is one for the general route."""
+        stack = np.array([design.mediators.T for design in designs], np.float64)
+        apart = cannot_cancel(stack)
+        fits = plain_estimates(stack, designs[0].equations, options)
+        made = [found for found in fits if found]
+        calm = iter(have_no_strong_row(made) if made else ())
+        return [
+            None
+            if found is None
+            else cls(design, options, found, None, None, next(calm) and is_apart)
+            for design, found, is_apart in zip(designs, fits, apart, strict=True)
+        ]
+
     @cached_property
     def notes(self) -> tuple[Note, ...]:
         if self.pooling:
             return self.pooling.notes
         design, found = self.design, self.estimate
         mediators, equations, names = design.mediators, design.equations, design.mediator_names
+
+        general = (*design.notes, *fit_notes(found, equations, self.options, names))
+        if self.is_screened:
+            return general
 
         def without(rows: Ints) -> Estimate:
             rest = np.delete(np.arange(self.nobs), rows)
@@ -72,8 +95,7 @@ class Analysis:
 
         through = self.through
         return (
-            *design.notes,
-            *fit_notes(found, equations, self.options, names),
+            *general,
             *decisive_rows(found, mediators, equations, without, label),
             *(
                 ()

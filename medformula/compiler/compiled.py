@@ -2,6 +2,7 @@
 
 import threading
 from collections import OrderedDict
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -121,6 +122,28 @@ class Compiled:
                 gaps = self._gaps if cluster is None else self._settle(every, clusters)
                 self._whole = clusters.key, self._design(gaps, clusters, whole=True)
             return self._whole[1]
+
+    def alike(self, sets: Ints, cluster: Any = None) -> dict[int, Design]:
+        """The designs of those rows of `sets` that have no gaps, and so differ in nothing else."""
+        mediators, clusters = self._mediators, self._clusters(cluster)
+        whole = np.flatnonzero(~mediators.n_gaps[sets].any(axis=1)).tolist()
+        designs: dict[int, Design] = {}
+        if any(mediators.chains) or clusters.keep is not None:
+            for at in whole:
+                with suppress(MedformulaError):
+                    designs[at] = self.design(sets[at], cluster)
+        elif whole:
+            shared = vars(self.design(sets[whole[0]], cluster))
+            names, p = mediators.names[sets.ravel()], sets.shape[1]
+            values, blocks = mediators.take(sets, None), mediators.blocks[sets]
+            for at in whole:
+                own: dict[str, Any] = {
+                    "mediators": values[at].T,
+                    "mediator_names": names[at * p : (at + 1) * p],
+                    "mediator_blocks": blocks[at],
+                }
+                designs[at] = Design(**shared | own)
+        return designs
 
     def contents(self, cluster: Any = None) -> tuple[Mediators, Equations, Roles]:
         """What every design is made from: the raw mediators, and the rest on all usable rows."""

@@ -1,5 +1,7 @@
 """One fit, from arrays to effects, their covariance and the joint test."""
 
+import numpy as np
+
 from medformula.common.arrays import Floats, Ints, Progress
 from medformula.equations import Equations
 from medformula.errors import DataError
@@ -36,8 +38,10 @@ def estimate(
             "and covariates. Use fewer covariates, or more rows."
         )
     is_plain = blocks is None and applies(mediators.shape[1], equations, options)
-    if is_plain and (found := plain_estimates([mediators], equations, options)[0]):
-        return found
+    if is_plain:
+        rows = np.array(mediators.T[None], np.float64, order="C")
+        if found := plain_estimates(rows, equations, options)[0]:
+            return found
     equations = with_factors(mediators, equations, options)
     columns = Standardised(mediators, equations, progress)
     problem = Problem(columns, equations, options, blocks, through, progress)

@@ -60,9 +60,7 @@ def linear_estimate(problem: Problem) -> Estimate:
             first.dof if shared else np.inf,
         ),
     }
-    residual = (
-        equations.response - columns.combine(fit.shown) if len(fit.balanced) else fit.residual
-    )
+    residual = fit.residual if fit.shown_residual is None else fit.shown_residual
     forms = np.concatenate((indirect.forms, second.contrasts - adjusted.forms))
     is_cheap = columns.shape[0] * columns.shape[1] <= CACHE_CELLS
     leverage = fit.factor.leverage() if fit.factor and is_cheap else None

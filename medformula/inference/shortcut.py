@@ -5,8 +5,6 @@ arithmetic. Each set gets the very numbers that it would get alone, and those of
 up to rounding. Anything out of the ordinary is left to that route.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from medformula.common.arrays import CACHE_CELLS, Floats, Mask
@@ -38,12 +36,12 @@ def applies(p: int, equations: Equations, options: Options) -> bool:
     )
 
 
-def plain_estimates(
-    matrices: Sequence[Floats], equations: Equations, options: Options
-) -> list[Estimate | None]:
-    """None if a mediator is nearly explained by other columns, or the outcome by the mediators."""
+def plain_estimates(rows: Floats, equations: Equations, options: Options) -> list[Estimate | None]:
+    """`rows` is sets × p × n, in float64, and is overwritten.
+
+    None stands where a mediator is nearly explained by other columns, or the outcome by them all.
+    """
     regression, response = equations.for_outcome, equations.response
-    rows = np.array([matrix.T for matrix in matrices], np.float64)
     (count, p, n), contrast, dof = rows.shape, regression.contrasts[0], regression.dof
     coordinates, beta = rows @ regression.basis, np.vecdot(rows, contrast)
     rows -= coordinates @ regression.basis.T

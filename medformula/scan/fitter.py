@@ -1,7 +1,6 @@
 """The fit of one set, cut down to what a scan keeps."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -18,7 +17,7 @@ from medformula.compiler.sample.mediator_matrix import Mediators
 from medformula.equations import Equations
 from medformula.errors import DataError, MedformulaError
 from medformula.inference.latent import leading_factors
-from medformula.inference.shortcut import applies, plain_estimates
+from medformula.inference.shortcut import applies
 from medformula.notes import Note
 from medformula.notes import runs as say
 
@@ -143,22 +142,16 @@ class Fitter(NamedTuple):
 
     def together(self, group: Sequence[Ints]) -> list[Analysis | None]:
         """Fits of sets of one size. None stands for a set that must be analysed alone."""
-        analyses: list[Analysis | None] = [None] * len(group)
-        if len(group) == 1:
-            return analyses
-        mediators, equations, _ = self.contents()
-        options, designs = self.request.options_for(equations), {}
-        is_whole = ~mediators.n_gaps[np.array(group)].any(axis=1)
-        for at in np.flatnonzero(is_whole | (self.compiled.source.impute is not None)).tolist():
-            with suppress(MedformulaError):
-                design = self.compiled.design(group[at], self.request.cluster)
-                if design.equations is equations and len(design.mediator_blocks) == len(group[at]):
-                    designs[at] = design
-        matrices = [design.mediators for design in designs.values()]
-        estimates = plain_estimates(matrices, equations, options) if designs else []
-        for (at, design), found in zip(designs.items(), estimates, strict=True):
-            analyses[at] = None if found is None else Analysis(design, options, found)
-        return analyses
+        designs = (
+            self.compiled.alike(np.array(group), self.request.cluster) if len(group) > 1 else {}
+        )
+        if not designs:
+            return [None] * len(group)
+        options = self.request.options_for(self.contents()[1])
+        analyses = dict(
+            zip(designs, Analysis.together(list(designs.values()), options), strict=True)
+        )
+        return [analyses.get(at) for at in range(len(group))]
 
     def cautions(self) -> tuple[Note, ...]:
         """The doubts about the text and the data, which are said once for the whole scan."""

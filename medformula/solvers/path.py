@@ -88,7 +88,7 @@ def descend(
                 raise SolverError(FAILURE)
             if not noise_multiple and not passed:
                 return point
-            fitted = weights @ rows[slots]
+            fitted = weights @ rows.take(slots, axis=0)
             if len(apart):
                 fitted -= apart @ fitted @ apart
             correlations = linear - columns.correlate(fitted) / n

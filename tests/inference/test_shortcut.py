@@ -16,7 +16,9 @@ def test_it_gives_all_that_the_general_route_does(p, dtype, shift):
     quick, general = model.fit(), model.fit("ols")
     design, options = quick._analysis.design, quick._analysis.options
     assert shortcut.applies(p, design.equations, options)
-    assert shortcut.plain_estimates([design.mediators], design.equations, options)[0]
+    assert shortcut.plain_estimates(
+        design.mediators.T[None].astype(float), design.equations, options
+    )[0]
     for name in ("tidy", "cov_params", "mediators", "influence"):
         ours, theirs = getattr(quick, name)(), getattr(general, name)()
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-7, atol=1e-10)

@@ -27,7 +27,8 @@ def sets_of(size):
 @pytest.mark.parametrize("size", [1, 3, 17])
 @pytest.mark.parametrize("gaps", [{}, {"impute": "median"}, {"max_missing": 0}])
 def test_each_gets_the_very_numbers_and_notes_that_it_would_alone(data, monkeypatch, size, gaps):
-    model = mf.Model("M = starts_with('M'); M ~ A; Y ~ A + M", data=data, **gaps)
+    block = "scale(starts_with('M') - M3) + M3" if size == 17 else "starts_with('M')"
+    model = mf.Model(f"M = {block}; M ~ A; Y ~ A + M", data=data, **gaps)
     together = model.scan(sets_of(size))
     monkeypatch.setattr(fitter, "_GROUP_CELLS", 0)
     alone = model.scan(sets_of(size))

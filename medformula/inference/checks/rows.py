@@ -1,6 +1,6 @@
 """Finds the few rows, if any, on which a result hangs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -64,6 +64,13 @@ def decisive_rows(
                 tuple(float(two_sided(ratio(e.values, e.std_errors), e.dof)[at]) for e in pair),
             )
             return
+
+
+def have_no_strong_row(fits: Sequence[Estimate]) -> list[bool]:
+    """For fits of one model that know their pulls, whether `decisive_rows` need not look."""
+    known = np.array([each.workings and each.workings.pulls for each in fits])
+    variances = np.array([each.effects.covariance for each in fits]).diagonal(axis1=1, axis2=2)
+    return (np.abs(known).max(axis=2) < _STRONG * np.sqrt(variances)).all(axis=1).tolist()
 
 
 def _shift(before: Effects, after: Effects) -> float:

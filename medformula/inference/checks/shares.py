@@ -10,7 +10,7 @@ from medformula.notes import fit as say
 
 _GLANCE = 24  # rows, which are enough to see that a sum varies
 _ROUNDING = 0.08  # the spread of the sum, over what independent mediators would give
-_MOST_SEARCHED = 40
+_MOST_SEARCHED, _SOME = 40, 200  # mediators, and rows to search them on
 
 
 def constant_sums(mediators: Floats, blocks: Ints, names: Sequence[str]) -> Iterator[Note]:
@@ -20,9 +20,9 @@ def constant_sums(mediators: Floats, blocks: Ints, names: Sequence[str]) -> Iter
         return
     groups = []
     if 2 < p <= min(_MOST_SEARCHED, n / 2):
-        some = mediators[:: max(1, n // 200)]
-        if _are_independent(some):
+        if cannot_cancel(mediators.T[None])[0]:
             return
+        some = mediators[:: max(1, n // _SOME)]
         flat = np.ptp(some, axis=0) == 0
         vector = np.linalg.eigh(np.cov(some.T) + np.diag(flat * some.var(axis=0).sum()))[1][:, 0]
         groups.append(np.flatnonzero(np.abs(vector) > 0.5 * np.abs(vector).max()))
@@ -33,17 +33,20 @@ def constant_sums(mediators: Floats, blocks: Ints, names: Sequence[str]) -> Iter
             return
 
 
-def _are_independent(rows: Floats) -> bool:
-    """Whether no sum of these columns can come near to cancelling, which is quick to show."""
+def cannot_cancel(stack: Floats) -> list[bool]:
+    """For each matrix (p × n) of a few mediators, whether it is plain that no sum is constant."""
     from scipy.linalg.lapack import dpotrf
 
-    cells = rows.T.ravel()  # one long run is quicker than a short one for each column
-    steps = np.empty(rows.T.shape)
-    np.subtract(cells[1:], cells[:-1], out=steps.ravel()[1:])
-    steps[:, 0] = 0.0
-    products = steps @ steps.T
-    products.ravel()[:: len(products) + 1] *= 1 - 4 * _ROUNDING**2
-    return not dpotrf(products.T, overwrite_a=True)[1]
+    count, p, n = stack.shape
+    if not 2 < p <= min(_MOST_SEARCHED, n / 2):
+        return [False] * count
+    some = stack[..., :: max(1, n // _SOME)]
+    cells, steps = some.ravel(), np.empty(some.shape)
+    np.subtract(cells[1:], cells[:-1], out=steps.ravel()[1:])  # one long run is quickest
+    steps[..., 0] = 0.0
+    products = steps @ steps.mT
+    products.reshape(count, -1)[:, :: p + 1] *= 1 - 4 * _ROUNDING**2
+    return [not dpotrf(each.T, overwrite_a=True)[1] for each in products]
 
 
 def _cancels(rows: Floats, group: Ints) -> bool:

@@ -112,4 +112,5 @@ def balanced(
         direction=balance.direction,
         bias_scale=bias_scale(pilot.rank, columns, noise_variance),
         balanced=chosen,
+        shown_residual=plain.residual,
     )

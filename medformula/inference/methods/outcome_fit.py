@@ -43,6 +43,8 @@ class OutcomeFit:
     """The mediators that were left unpenalised, and corrected exactly."""
     factor: Factor | None = None
     """Of all the columns, for least squares."""
+    shown_residual: Floats | None = None
+    """The residual that goes with `shown`, if that is not `residual`."""
 
 
 def tolerances(n: int, p: int, steps: Floats = _FINE_STEPS) -> Floats:
