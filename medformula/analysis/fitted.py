@@ -70,7 +70,7 @@ class Analysis:
         return [
             None
             if found is None
-            else cls(design, options, found, None, None, next(calm) and is_apart)
+            else cls(design, options, found, is_screened=next(calm) and is_apart)
             for design, found, is_apart in zip(designs, fits, apart, strict=True)
         ]
 

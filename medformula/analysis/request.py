@@ -32,11 +32,7 @@ class Request:
         if unknown := sorted(choices.keys() - _CHOICES):
             raise MedformulaError(f"There is no option {unknown[0]}=. See Model.fit for the list.")
         robust = cluster is not None or cov_type == "HC1"
-        return cls(
-            Options(robust=robust, **choices),
-            cov_type,
-            None if cluster is None else copy.deepcopy(cluster),
-        )
+        return cls(Options(robust=robust, **choices), cov_type, copy.deepcopy(cluster))
 
     def options_for(self, equations: Equations) -> Options:
         is_weighted = equations.sampling.weights is not None

@@ -123,17 +123,17 @@ class Compiled:
                 self._whole = clusters.key, self._design(gaps, clusters, whole=True)
             return self._whole[1]
 
-    def alike(self, sets: Ints, cluster: Any = None) -> dict[int, Design]:
-        """The designs of those rows of `sets` that have no gaps, and so differ in nothing else."""
-        mediators, clusters = self._mediators, self._clusters(cluster)
+    def alike(self, sets: Ints) -> dict[int, Design]:
+        """The unclustered designs of the rows of `sets` that have no gaps: they share all else."""
+        mediators = self._mediators
         whole = np.flatnonzero(~mediators.n_gaps[sets].any(axis=1)).tolist()
         designs: dict[int, Design] = {}
-        if any(mediators.chains) or clusters.keep is not None:
+        if any(mediators.chains):
             for at in whole:
                 with suppress(MedformulaError):
-                    designs[at] = self.design(sets[at], cluster)
+                    designs[at] = self.design(sets[at])
         elif whole:
-            shared = vars(self.design(sets[whole[0]], cluster))
+            shared = vars(self.design(sets[whole[0]]))
             names, p = mediators.names[sets.ravel()], sets.shape[1]
             values, blocks = mediators.take(sets, None), mediators.blocks[sets]
             for at in whole:

@@ -9,6 +9,7 @@ from medformula.common.arrays import Floats, Ints, Progress, chunks
 from medformula.inference.sandwich import Errors
 from medformula.solvers import Columns
 from medformula.solvers.columns import COLLINEAR
+from medformula.solvers.factor import orthonormal
 from medformula.solvers.nodewise import Nodewise
 
 _MOST_LEVERAGE = 0.9
@@ -28,11 +29,10 @@ def double_selection(
     less the column itself, is taken out of that and of the response.
     """
     (n, p), chosen = columns.shape, columns.take(support)
-    left, singular, basis = np.linalg.svd(chosen, full_matrices=False)
-    real = singular > COLLINEAR * singular.max(initial=0)
-    basis, duals = basis[real], (left[:, real] / singular[real]) @ basis[real]
+    whitening, basis = orthonormal(chosen)
+    duals = whitening.T @ basis
     # Taking a column out of the support frees the one direction that the others do not span.
-    alone = (left[:, real] ** 2).sum(axis=1) > 1 - COLLINEAR
+    alone = np.vecdot(duals, chosen) > 1 - COLLINEAR
     freed = dict(zip(support[alone].tolist(), duals[alone], strict=True))
     residual = response - response @ basis.T @ basis
     leverage = noise.leverage + np.einsum("ij,ij->j", basis, basis)

@@ -69,7 +69,8 @@ class Standardised:
             for side, regression in enumerate(regressions):
                 fitted[side, span], squares[side, span] = regression.split(rows, rest)
                 slopes[side, span] = rows @ regression.contrasts.T
-            rest *= np.sqrt(n / np.maximum(squares[-1, span, None], 1e-290))
+            if held is not None:
+                rest *= np.sqrt(n / np.maximum(squares[-1, span, None], 1e-290))
             if progress:
                 progress(span.start / p)
 

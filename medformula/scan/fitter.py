@@ -141,10 +141,8 @@ class Fitter(NamedTuple):
         return size > 0 and not self.conditional and applies(size, equations, options)
 
     def together(self, group: Sequence[Ints]) -> list[Analysis | None]:
-        """Fits of sets of one size. None stands for a set that must be analysed alone."""
-        designs = (
-            self.compiled.alike(np.array(group), self.request.cluster) if len(group) > 1 else {}
-        )
+        """Fits of one of the `groups`. None stands for a set that must be analysed alone."""
+        designs = self.compiled.alike(np.array(group)) if len(group) > 1 else {}
         if not designs:
             return [None] * len(group)
         options = self.request.options_for(self.contents()[1])

@@ -17,8 +17,10 @@ from medformula.solvers.updates import (
     UNBOUNDED,
     add_multiple,
     backward,
+    close_gap,
     dot,
     downdate,
+    exchange_rates,
     first_to_vanish,
     forward,
     orthogonalise,
@@ -127,13 +129,7 @@ def _leap(
             without(apart, columns[entering], overlaps, column)
             distance = orthogonalise(basis, factor, size, column, rates)
             if distance <= DEPENDENT * norms[entering] or size >= rank:
-                # The column is D_A α, so weight can pass to it with no change in Dv.
-                backward(factor, factor[size], size, rates)
-                bulk = 1.0
-                for i in range(size):
-                    bulk += abs(rates[i])
-                    rates[i] *= -sign
-                    floors[i] = 100 * DEPENDENT * norms[entering] / norms[active[i]]
+                bulk = exchange_rates(factor, size, sign, entering, norms, active, rates, floors)
                 if worst <= DEPENDENT * bulk * penalty:
                     break
                 step, leaving = first_to_vanish(weights, signs, rates, active, size, floors)
@@ -152,9 +148,7 @@ def _leap(
             is_active[active[leaving]] = 0.0
             downdate(basis, factor, size, leaving)
             size -= 1
-            for i in range(leaving, size):
-                active[i], signs[i] = active[i + 1], signs[i + 1]
-                targets[i], weights[i] = targets[i + 1], weights[i + 1]
+            close_gap(leaving, size, active, signs, targets, weights)
             forward(factor, targets, leaving, size, rotated)
             add_multiple(fitted, -dot(fitted, basis[size], n), basis[size], n)
             if entering >= 0:

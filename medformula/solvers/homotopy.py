@@ -16,8 +16,10 @@ from medformula.solvers.updates import (
     UNBOUNDED,
     add_multiple,
     backward,
+    close_gap,
     dot,
     downdate,
+    exchange_rates,
     first_to_vanish,
     forward,
     orthogonalise,
@@ -158,13 +160,9 @@ def _follow(
             leaving = -1
             distance = orthogonalise(basis, factor, size, columns[entering], scratch)
             if distance <= DEPENDENT * norms[entering] or size >= rank:
-                # The column is D_A α, so weight can pass to it with no change in Dv.
-                backward(factor, factor[size], size, scratch)
-                bulk = 1.0
-                for i in range(size):
-                    bulk += abs(scratch[i])
-                    scratch[i] *= -entering_sign
-                    floors[i] = 100 * DEPENDENT * norms[entering] / norms[active[i]]
+                bulk = exchange_rates(
+                    factor, size, entering_sign, entering, norms, active, scratch, floors
+                )
                 if 1.0 + dot(scratch, signs, size) <= DEPENDENT * bulk:
                     is_tied[entering] = 1.0  # it rides along its bound, and never crosses
                     continue
@@ -180,9 +178,7 @@ def _follow(
             correlations[active[leaving]] = signs[leaving] * penalty
             downdate(basis, factor, size, leaving)
             size, solved = size - 1, zero
-            for i in range(leaving, size):
-                active[i], signs[i] = active[i + 1], signs[i + 1]
-                targets[i], weights[i] = targets[i + 1], weights[i + 1]
+            close_gap(leaving, size, active, signs, targets, weights)
             for j in range(m):
                 is_tied[j] = 0.0
             if entering >= 0:

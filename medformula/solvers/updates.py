@@ -19,7 +19,7 @@ PAUSED, FINISHED, UNBOUNDED, STALLED = range(4)
 DEPENDENT = 1e-9
 """The relative distance from the active span below which a column lies in it."""
 
-# Only compiled code calls these, and their wrappers for Python would take seconds to compile.
+# Only compiled code calls these, so they need no wrappers for Python.
 _OPTIONS: Any = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _inner = njit(**_OPTIONS)
 _vectorised = njit(**_OPTIONS, fastmath={"reassoc", "contract"})
@@ -198,3 +198,37 @@ def first_to_vanish(
             if reach < step or (reach == step and active[i] < active[slot]):
                 step, slot = reach, i
     return step, slot
+
+
+@_inner
+def exchange_rates(
+    factor: Floats,
+    size: int,
+    sign: float,
+    entering: int,
+    norms: Floats,
+    active: Ints,
+    rates: Floats,
+    floors: Floats,
+) -> float:
+    """The column in slot `size` is D_A α, so weight can pass to it with no change in Dv.
+
+    Write the active weights' rates, and the floors below which those are rounding. Give 1 + ‖α‖₁.
+    """
+    backward(factor, factor[size], size, rates)
+    bulk = 1.0
+    for i in range(size):
+        bulk += abs(rates[i])
+        rates[i] *= -sign
+        floors[i] = 100 * DEPENDENT * norms[entering] / norms[active[i]]
+    return bulk
+
+
+@_inner
+def close_gap(
+    slot: int, size: int, active: Ints, signs: Floats, targets: Floats, weights: Floats
+) -> None:
+    """Move down what is known of the columns after one that left. `size` no longer counts it."""
+    for i in range(slot, size):
+        active[i], signs[i] = active[i + 1], signs[i + 1]
+        targets[i], weights[i] = targets[i + 1], weights[i + 1]

@@ -67,10 +67,10 @@ def test_calibration_without_forming_the_mediators(monkeypatch, kind):
         cov_type=None if kind == "plain" else "HC1",
         cluster={"pairs": rows // 2, "large clusters": np.maximum(rows, 15) // 3}.get(kind),
     )
-    expected = result.calibrate(4, n_jobs=1)
+    expected = result.calibrate(10, n_jobs=1)
     monkeypatch.setattr(calibration, "_LARGE", 0)
     monkeypatch.setattr(calibration, "estimate", None)
-    found = result.calibrate(4, n_jobs=1)
+    found = result.calibrate(10, n_jobs=1)
     assert found.tidy().equals(expected.tidy())
     np.testing.assert_allclose(found._trials.null_p_values, expected._trials.null_p_values)
 

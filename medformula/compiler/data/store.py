@@ -72,6 +72,10 @@ class ColumnStore:
         return np.array([getattr(slab.dtype, "char", "-") for slab in self.slabs], dtype="U1")
 
     @cached_property
+    def _slab_is_numeric(self) -> Any:
+        return np.isin(self._slab_kinds, list("fde?bBhHiIlLqQ"))
+
+    @cached_property
     def _slab_widths(self) -> Ints:
         return np.bincount(self.slab_of, minlength=len(self.slabs))
 
@@ -101,11 +105,10 @@ class ColumnStore:
         """Write these columns and rows as numbers into `out`, which is columns × rows."""
         every_row = len(rows) == self.n_rows and bool((rows == np.arange(len(rows))).all())
         pick = slice(None) if every_row else rows
-        is_numeric = np.isin(self._slab_kinds, list("fde?bBhHiIlLqQ"))
         for chunk in chunks(len(positions), self.n_rows):
             columns, target = positions[chunk], out[chunk]
             slabs = self.slab_of[columns]
-            numeric = is_numeric[slabs]
+            numeric = self._slab_is_numeric[slabs]
             alone = numeric & (self._slab_widths[slabs] == 1)
             if alone.any():  # polars and Arrow hold each column apart
                 pieces = [self.slabs[slab][:] for slab in slabs[alone].tolist()]
