@@ -13,6 +13,7 @@ from medformula import MedformulaError
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
 from medformula.inference import EFFECTS, Options, estimate
+from medformula.inference.checks.further import further_notes
 from medformula.parallel.progress import progress_bar
 
 Cell = dict[str, Any]
@@ -55,6 +56,8 @@ def rates(
             covered = np.abs(effects.values - truth.ravel()) <= effects.margins(0.05)
             covered = covered.reshape(truth.shape).mean(axis=1)
             rejects, warns = found.test.pvalue < 0.05, found.is_undercorrected
+            if sample.equations.sampling.weights is not None:
+                warns |= any(note.is_caution for note in further_notes(found, sample.equations))
             outcomes[name].append((rejects, warns, *covered, effects.std_errors[0]))
     row = {**cell, "replications": replications}
     for name, values in outcomes.items():

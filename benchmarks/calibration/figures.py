@@ -173,6 +173,15 @@ def families(results: pd.DataFrame) -> str:
 family_factors = families
 
 
+def family_weights(results: pd.DataFrame) -> str:
+    table = results.groupby(["kind", "weights"], sort=False).agg(
+        indirect=("default_indirect", "min"),
+        direct=("default_direct", "min"),
+        warned=("default_warns", "mean"),
+    )
+    return markdown(table.reset_index())
+
+
 def family_mediators(results: pd.DataFrame) -> str:
     aligned = results["power"].where(results["theta"] == "aligned")
     table = results.assign(power=aligned).groupby("kind", sort=False)
@@ -252,6 +261,7 @@ def headline() -> str:
         "`latent=5` in other families": worst("family_factors", both),
         "Interaction": worst("interaction", ".*direct|mediated_interaction"),
         "Weights": worst("weighted", "indirect|direct"),
+        "Weights in other families": worst("family_weights", both),
         "Pooled imputations": worst("pooled", "indirect|direct"),
     }
     errors = {

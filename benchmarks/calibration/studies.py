@@ -105,6 +105,16 @@ def family_factors(share: float) -> pd.DataFrame:
     )
 
 
+def family_weights(share: float) -> pd.DataFrame:
+    cells = designs.over(
+        {"do_liver": (1500,), "tcga_luad_rppa": (195,)},
+        theta=("zero", "aligned"),
+        kind=("common", "counts", "survival"),
+        weights=("unrelated", "alike", "by exposure"),
+    )
+    return run("Weights, by family", partial(kinds.weighted_rates, round(300 * share)), cells)
+
+
 def family_mediators(share: float) -> pd.DataFrame:
     task = partial(kinds.single_rates, round(150 * share))
     return run("Single mediators, by family", task, kinds.single_cells())
@@ -133,7 +143,8 @@ STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
     for study in (
         *(size, power, plasmodes, twists, harder),
         *(robust, blocks, mediators, moved, scans, pilots),
-        *(visits, conditional, quiet, families, family_factors, family_mediators),
+        *(visits, conditional, quiet),
+        *(families, family_factors, family_weights, family_mediators),
         _referee(referee.confounded, 300),
         _referee(referee.corrected, 100),
         _referee(referee.interaction, 300),

@@ -89,7 +89,5 @@ def examine(analysis: Analysis, alpha: float = 0.05, progress: bool | None = Non
             advance(done)
     table = pd.concat(tables, ignore_index=True)[["analysis", "value", "term", *_FIGURES, "rho"]]
     notes = [note for note in analysis.notes if note.is_caution]
-    if equations.outcome.family.needs_times and found.method.penalised and not options.latent:
-        notes.append(say.factors_in_cox())
     notes += [say.not_tried(tuple(what), reason) for reason, *what in failed.values()]
     return Robustness(design.roles, alpha, fitted, table, tuple(notes))

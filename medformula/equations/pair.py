@@ -76,11 +76,15 @@ class Equations:
         return self.outcome.family.likelihood(self.outcome, self.sampling)
 
     @cached_property
+    def finer_likelihood(self) -> Likelihood | None:
+        return self.outcome.family.finer_likelihood(self.outcome, self.sampling)
+
+    @cached_property
     def informative_events(self) -> int:
         return self.outcome.family.informative_events(self.outcome, self.sampling)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "likelihood"}
+        return {name: value for name, value in vars(self).items() if "likelihood" not in name}
 
     def on_rows(self, rows: Ints) -> "Equations":
         """The same equations on some of the rows; an error if those leave a column idle."""

@@ -85,11 +85,3 @@ def in_some_imputations(times: int, number: int, note: tuple[object, ...]) -> st
 @remark
 def not_tried(what: Names, reason: str) -> str:
     return f"Not tried: {listing(what)}. {reason}"
-
-
-@caution
-def factors_in_cox() -> str:
-    return (
-        "In a Cox model with many mediators, estimates with latent factors are unstable and their "
-        "intervals too narrow. Read them as a rough check, and not as a test."
-    )

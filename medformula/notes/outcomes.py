@@ -116,11 +116,9 @@ def not_proportional(term: str, p_value: float, fades: bool) -> str:
 @caution
 def coarse_times(share: float) -> str:
     return (
-        f"The times are coarse: a typical event is tied with {share:.0%} of those at risk. The "
-        "mediators' hazard ratios are then pulled towards 1, so much of a strong indirect effect "
-        "can "
-        "count as direct, far beyond the intervals. Use finer "
-        "times if there are any."
+        f"The times are coarse: a typical event is tied with {share:.0%} of those at risk. Efron's "
+        "method then pulls strong hazard ratios towards 1, so part of an indirect effect can count "
+        "as direct. Use finer times, or method='debiased', whose likelihood is exact for ties."
     )
 
 

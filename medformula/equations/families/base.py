@@ -42,6 +42,10 @@ class Local(ABC):
         mapped = self.apply(rows)
         return mapped @ mapped.T
 
+    def steadied(self) -> "Local":
+        """The same score, with an R that is safe to find directions on."""
+        return self
+
     def leverage(self, basis: Floats) -> Floats:
         """Each subject's, from an orthonormal basis (n × k) of all that was fitted."""
         return np.einsum("ij,ij->i", basis, basis)
@@ -99,6 +103,10 @@ class Family(ABC):
 
     def likelihood(self, observed: Observed, sampling: Sampling) -> Likelihood:
         raise NotImplementedError
+
+    def finer_likelihood(self, observed: Observed, sampling: Sampling) -> Likelihood | None:
+        """The exact one, where the customary `likelihood` only comes close."""
+        return None
 
     def draw(
         self,

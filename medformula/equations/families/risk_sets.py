@@ -12,10 +12,11 @@ _LEAST = -300.0  # of a log hazard against its stratum's greatest, so that no sq
 class RiskSets:
     """Each stratum's rows from the longest time down, so that a risk set is a run from the start.
 
-    Among equal times the events come last, since those censored then were still at risk.
+    Among equal times the events come last, since those censored then were still at risk. Tied
+    events leave their own risk set by degrees, as Efron has it, or `at_once`.
     """
 
-    def __init__(self, observed: Observed, sampling: Sampling) -> None:
+    def __init__(self, observed: Observed, sampling: Sampling, at_once: bool = False) -> None:
         time, values, self.observed = observed.time, observed.values, observed
         assert time is not None
         self.blocks = [
@@ -30,8 +31,8 @@ class RiskSets:
         self._starts, self._tie = np.flatnonzero(is_first), np.cumsum(is_first) - 1
         self.sizes = np.bincount(self._tie)[self._tie]
         self._first, self._last = (events[self._starts[self._tie] + k] for k in (0, self.sizes - 1))
-        # Efron: the share of the tied events that counts as gone by each of them.
-        self._gone = (np.arange(len(events)) - self._starts[self._tie]) / self.sizes
+        place = np.arange(len(events)) - self._starts[self._tie]
+        self._gone = 1.0 * (self.sizes > 1) if at_once else place / self.sizes
 
     def levelled(self, logs: Floats) -> Floats:
         """Log hazards with 0 as the greatest of each stratum."""
@@ -53,15 +54,16 @@ class RiskSets:
             sums[..., rows[:, -2::-1]] = values[..., rows[:, :0:-1]].cumsum(axis=-1)
         return sums
 
-    def _tied(self, of_events: Floats) -> Floats:
+    def tied(self, of_events: Floats) -> Floats:
+        """For each event, the sum over those at its time."""
         return np.add.reduceat(of_events, self._starts, axis=-1)[..., self._tie]
 
     def tied_mean(self, of_events: Floats) -> Floats:
-        return self._tied(of_events) / self.sizes
+        return self.tied(of_events) / self.sizes
 
     def at_risk(self, values: Floats) -> Floats:
         """For each event, the sum over its risk set."""
-        tied = self._tied(values[..., self.events])
+        tied = self.tied(values[..., self.events])
         return self.before(values)[..., self._first] + (1 - self._gone) * tied
 
     def accumulated(self, of_events: Floats) -> Floats:
@@ -69,5 +71,5 @@ class RiskSets:
         spread = np.zeros((*of_events.shape[:-1], len(self.observed.values)))
         spread[..., self.events] = of_events
         sums = self.after(spread)
-        sums[..., self.events] = sums[..., self._last] + self._tied((1 - self._gone) * of_events)
+        sums[..., self.events] = sums[..., self._last] + self.tied((1 - self._gone) * of_events)
         return sums

@@ -21,8 +21,6 @@ def further_notes(found: Estimate, equations: Equations) -> Iterator[Note]:
     n, sampling = len(found.residual), equations.sampling
     if equations.n_factors:
         yield say.latent_factors(equations.n_factors)
-        if equations.outcome.family.needs_times and found.method.penalised:
-            yield say.factors_in_cox()
     if equations.interacts and found.method.penalised:
         yield say.levels_apart()
         sizes = [*equations.exposure.sum(axis=0), n - equations.exposure.sum()]

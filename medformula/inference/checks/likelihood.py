@@ -6,7 +6,7 @@ import numpy as np
 
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
-from medformula.equations.families.cox import Partial
+from medformula.equations.families.partial import Partial
 from medformula.inference.likelihood.baseline import baseline
 from medformula.inference.methods.choice import are_few
 from medformula.inference.options import Options
@@ -40,6 +40,8 @@ def likelihood_notes(found: Estimate, equations: Equations, options: Options) ->
     local = equations.likelihood(found.workings.predictor)
     if isinstance(local, Partial):
         yield from _hazards(local, equations)
+        if not penalised and (share := local.tied_share()) > _COARSE:
+            yield say.coarse_times(share)
     if equations.outcome.family.has_dispersion and not options.robust:
         dispersion = float(local.score @ local.score) / len(local.score) / local.mean_square
         if dispersion > max(_OVERDISPERSED, 1 + 4 * np.sqrt(2 / equations.informative_events)):
@@ -73,5 +75,3 @@ def _hazards(local: Partial, equations: Equations) -> Iterator[Note]:
     ):
         at = int(np.argmax(slopes**2 / variance.diagonal()))
         yield say.not_proportional(equations.terms[at], p_value, bool(slopes[at] < 0))
-    if (share := local.tied_share()) > _COARSE:
-        yield say.coarse_times(share)

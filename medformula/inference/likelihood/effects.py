@@ -43,7 +43,7 @@ def likelihood_estimate(problem: Problem) -> Estimate:
         raise MedformulaError(NO_BLOCKS)
     # The direct effect is the exposure's coefficient beside X, less G θ for X's own loadings.
     metric = working.contrasts @ working.contrasts.T
-    adjusted = problem.corrected(fit, problem.outcome_loadings + working.leak, metric)
+    adjusted = problem.corrected(fit, problem.outcome_loadings + _leak(problem, working), metric)
     unmediated = (
         working.exposure + working.contrasts @ fit.residual + working.leak @ fit.coefficients
     )
@@ -64,6 +64,17 @@ def likelihood_estimate(problem: Problem) -> Estimate:
     residual = working.local.score if weights is None else working.local.score / weights
     effects = {name: (each, np.inf) for name, each in values.items()}
     return problem.estimate(fit, correction, effects, matrix, residual, workings)
+
+
+def _leak(problem: Problem, working: Working) -> Floats:
+    """The part of u'RX to correct for: in a Cox model, that of the mediators in use.
+
+    There R depends on the outcome, so u'RX shares its noise with the residual. Each mediator that
+    is corrected for then inflates the direct effect, as if it had been fitted.
+    """
+    if working.fit.method.penalised and problem.equations.outcome.family.needs_times:
+        return working.leak * (working.fit.coefficients != 0)
+    return working.leak
 
 
 def _by_product(
@@ -163,8 +174,8 @@ def _of_outcome_noise(problem: Problem, working: Working, forms: Floats) -> tupl
         return parts @ parts.T, scores
     matrix = (working.fit.noise_variance + _unexplained(problem, working)) * forms @ forms.T
     if working.fit.method.penalised and problem.equations.outcome.family.needs_times:
-        # A Cox model's information depends on the outcome. It gives an early event almost no
-        # weight, so a direction leans on such rows for free, and only their scores show it.
+        # A Cox model's information depends on the outcome. A direction leans on the rows to which
+        # it gives little weight, and only their scores show it.
         metric = np.kron(np.eye(3), problem.equations.for_outcome.metric)
         excess = root_of(scores @ scores.T - matrix, metric)
         matrix += excess @ excess.T

@@ -127,15 +127,18 @@ def debiased(
         usual = base.fit.local.mean_square / equations.sampling.efficiency
         return dispersion_at(local, usual) if dispersed else 1.0
 
-    lasso = partial(penalised, equations.likelihood, base.rows, columns.unweighted)
-    start = Penalised(
-        base.fit.coefficients, np.zeros(p), base.fit.local, dispersion(base.fit.local)
+    likelihood, free = equations.finer_likelihood or equations.likelihood, base.fit.coefficients
+    lasso, local = (
+        partial(penalised, likelihood, base.rows, columns.unweighted),
+        likelihood(free @ base.rows),
     )
+    start = Penalised(free, np.zeros(p), local, dispersion(local))
     plain = found = lasso(start, penalty, dispersion, _NONE)
     columns.report(0.3)
     if len(chosen):
         found = lasso(plain, penalty, dispersion, chosen)
-    local, parts = found.local, _linearised(base, columns, found.local, found.free)
+    local = found.local.steadied()
+    parts = _linearised(base, columns, local, found.free)
     variance, rank = (
         found.dispersion / local.mean_square,
         np.count_nonzero(np.delete(found.theta, chosen)),

@@ -87,7 +87,12 @@ def _model(analysis: Analysis) -> list[str]:
         sentences.append(
             f"There were {equations.outcome.n_events:,} events, and effects are {roles.ratio}s."
         )
-        sentences += ["Tied times were handled by Efron's method."] * family.needs_times
+        ties = (
+            "the exact marginal likelihood"
+            if analysis.estimate.method.penalised
+            else "Efron's method"
+        )
+        sentences += [f"Tied times were handled by {ties}."] * family.needs_times
         sentences += ["Subjects were sampled on the outcome."] * equations.sampling.case_control
     elif equations.outcome.two_valued:
         sentences.append(

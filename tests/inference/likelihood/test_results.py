@@ -191,16 +191,16 @@ def test_sampling_on_the_outcome_invents_no_mediation():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("kind", "theta", "name", "off"),
+    ("name", "effect", "design"),
     [
-        ("matched", "dense", "_unseen", lambda *given: 0.0),
-        ("survival", "aligned", "_of_scale", lambda *given: 0.0),
+        ("_unseen", "default_direct", ("gastrectomy", 418, "dense", "matched")),
+        ("_of_scale", "default_total", ("do_liver", 1500, "aligned", "common")),
     ],
 )
-def test_coverage_needs_each_allowance(shared, monkeypatch, kind, theta, name, off):
-    shared("data/gastrectomy.csv.gz")
-    cell = {"data": "gastrectomy", "p": 418, "theta": theta, "kind": kind}
-    covered = families.family_rates(400, cell)["default_direct"]
-    monkeypatch.setattr(effects, name, off)
+def test_coverage_needs_each_allowance(shared, monkeypatch, name, effect, design):
+    shared(f"data/{design[0]}.csv.gz")
+    cell = dict(zip(("data", "p", "theta", "kind"), design, strict=True))
+    covered = families.family_rates(400, cell)[effect]
+    monkeypatch.setattr(effects, name, lambda *given: 0.0)
     assert covered >= 0.92
-    assert families.family_rates(400, cell)["default_direct"] <= covered - 0.025
+    assert families.family_rates(400, cell)[effect] <= covered - 0.025
