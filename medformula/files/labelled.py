@@ -4,7 +4,7 @@ import codecs
 import io
 import warnings
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -39,9 +39,20 @@ def labelled_columns(
         used = {name: str(form).upper() for name, form in meta.variable_to_label.items()}
         labels = {name: formats.get(form.rstrip("0123456789.")) for name, form in used.items()}
 
+    columns = [(name, _array(cells)) for name, cells in data.items()]
+    return with_labels(columns, labels, meta.column_names_to_labels, path, text_columns)
+
+
+def with_labels(
+    coded: NamedArrays,
+    labels: Mapping[str, Any],
+    titles: Mapping[str, str | None],
+    path: Path,
+    text_columns: Collection[str],
+) -> tuple[NamedArrays, dict[str, str]]:
+    """Codes that have `labels` as categories, and the variables' own `titles` tidied."""
     columns, partly = [], []
-    for name, cells in data.items():
-        values = _array(cells)
+    for name, values in coded:
         if labels.get(name) and name not in text_columns:
             codes = sorted(set(values[~pd.isna(values)].tolist()))
             known = [code for code in codes if code in labels[name]]
@@ -54,10 +65,9 @@ def labelled_columns(
         warnings.warn(
             f"In {path.name}, only some values have labels in {listing(partly)}, so all are kept "
             "as numbers. If such a code stands for a missing value, recode it before fitting.",
-            stacklevel=5,
+            stacklevel=6,
         )
-    titles = meta.column_names_to_labels.items()
-    return columns, {name: text.strip() for name, text in titles if text and text.strip()}
+    return columns, {name: text.strip() for name, text in titles.items() if text and text.strip()}
 
 
 def _read(reader: str, content: bytes, kind: str, encoding: str | None) -> Any:

@@ -2,6 +2,8 @@
 
 import io
 import warnings
+from collections.abc import Callable, Collection
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,20 +12,59 @@ import pandas as pd
 from medformula.common.wording import listing
 from medformula.errors import DataError
 from medformula.files.frames import NamedArrays, frame_columns
+from medformula.files.labelled import with_labels
 from medformula.files.source import option, parsing
 
 
-def r_columns(content: bytes, wanted: str | int | None) -> NamedArrays:
+def r_columns(
+    content: bytes, path: Path, wanted: str | int | None, text_columns: Collection[str]
+) -> tuple[NamedArrays, dict[str, str]]:
+    """Columns may have a `label`, and `labels` for their codes, as haven and Hmisc write them."""
     import rdata
 
     with parsing(content, "an R data file"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of classes that only dress up a frame, such as tibbles
         parsed = rdata.parser.parse_file(io.BytesIO(content))
-        known = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _dates}
-        held = rdata.conversion.convert(parsed, constructor_dict=known)
-        objects = held if isinstance(held, dict) else {"": held}
-        tables = {str(k): v for k, v in objects.items() if getattr(v, "ndim", None) == 2}
-        return frame_columns(_as_frame(_choose(tables, wanted)))
+        convert = rdata.conversion.SimpleConverter(
+            {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _dates},
+            default_encoding=parsed.extra.encoding,
+        ).convert
+        held, nodes = convert(parsed), [parsed.object]
+        objects, nodes = (
+            (held, _members(nodes[0])) if isinstance(held, dict) else ({"": held}, nodes)
+        )
+        tables = {
+            str(name): (each, node)
+            for (name, each), node in zip(objects.items(), nodes, strict=False)
+            if getattr(each, "ndim", None) == 2
+        }
+        table, node = _choose(tables, wanted)
+        columns, labels, titles = frame_columns(_as_frame(table)), {}, {}
+        if isinstance(table, pd.DataFrame):
+            for name, column in zip(map(str, table), _members(node), strict=False):
+                labels[name], titles[name] = _labels(column.attributes, convert)
+    return with_labels(columns, labels, titles, path, text_columns)
+
+
+def _members(node: Any) -> list[Any]:
+    """The parsed objects in a list, or in a chain of pairs."""
+    members = []
+    while node.info.type.name == "LIST":
+        member, node = node.value
+        members.append(member)
+    return members or (list(node.value) if node.info.type.name == "VEC" else [])
+
+
+def _labels(attributes: Any, convert: Callable[[Any], Any]) -> tuple[dict[Any, str], str | None]:
+    """Those of a column's codes, and its own."""
+    if attributes is None:
+        return {}, None
+    nodes = dict(zip(convert(attributes), _members(attributes), strict=False))
+    title = str(np.ravel(convert(nodes["label"]))[0]) if "label" in nodes else None
+    if (codes := nodes.get("labels")) is None or codes.attributes is None:
+        return {}, title
+    names = convert(codes.attributes).get("names", ())
+    return dict(zip(np.asarray(convert(codes)).tolist(), map(str, names), strict=False)), title
 
 
 def _dates(days: Any, attributes: Any) -> Any:

@@ -135,7 +135,7 @@ def read_columns(
     elif kind == _PARQUET:
         columns = parquet_columns(read_bytes(file))
     elif kind == _R:
-        columns = r_columns(read_bytes(file), reading.sheet)
+        columns, labels = r_columns(read_bytes(file), file, reading.sheet, texts)
     elif kind == _ANNDATA:
         annotated = open_annotated(file)
         annotated.file.close()

@@ -87,6 +87,27 @@ def test_r_keeps_levels_in_order_and_asks_which_object(tmp_path):
     np.testing.assert_array_equal(table["x"], frame["x"])
 
 
+@pytest.mark.parametrize("kind", ["rds", "rda"])
+def test_r_labels_read_as_those_of_stata_do(tmp_path, kind):
+    def attach(node, **attributes):
+        node.attributes = to_r().convert_to_r_attributes(attributes)
+        node.info.attributes = True
+
+    to_r = rdata.conversion.ConverterFromPythonToR
+    frame = pd.DataFrame({"smoking": [2.0, 1.0, np.nan, 3.0], "fev": [1.5, 2.5, 3.5, 4.5]})
+    whole = to_r().convert_to_r_data(frame if kind == "rds" else {"d": frame}, file_type=kind)
+    smoking, fev = (whole.object if kind == "rds" else whole.object.value[0]).value
+    attach(smoking, labels=np.arange(1.0, 4), **{"class": np.array(["haven_labelled", "double"])})
+    attach(smoking.attributes.value[0], names=np.array(["never", "former", "current"]))
+    smoking.info.object = True
+    attach(fev, label="FEV₁ (L)")
+    rdata.unparser.unparse_file(path := tmp_path / f"a.{kind}", whole, file_type=kind)
+    table = mf.read_table(path)
+    assert list(table["smoking"].cat.categories) == ["never", "former", "current"]
+    assert table["smoking"].cat.codes.tolist() == [1, 0, -1, 2]
+    assert table.attrs["labels"] == {"fev": "FEV₁ (L)"}
+
+
 def test_a_files_labels_are_the_default(tmp_path):
     data = PEOPLE.assign(m=MATRIX["K"])
     pyreadstat.write_dta(data, path := str(tmp_path / "a.dta"), column_labels={"y": "FEV1 (L)"})
