@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from medformula.errors import DataError
 from medformula.files.source import option, recognise
@@ -49,7 +50,7 @@ def decode(content: bytes, encoding: str | None) -> str:
     text = text.replace("\ufeff", "").replace("\u200b", "").removesuffix("\x1a")
     if not text or text.isspace():
         raise DataError("it is empty. Save or copy it again.")
-    return text
+    return unicodedata.normalize("NFC", text)  # macOS may save é as e and an accent
 
 
 def check_encoding(encoding: str) -> None:

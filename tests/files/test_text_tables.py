@@ -1,10 +1,12 @@
 import gzip
+import unicodedata
 
 import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
+from medformula import Model
 from medformula.errors import DataError
 from medformula.files import read_table
 
@@ -173,3 +175,17 @@ def test_a_wide_table_is_exact_and_has_few_blocks(saved):
 )
 def test_real_files_read_as_in_pandas(shared, real, name):
     assert_frame_equal(read_table(shared(f"data/{name}")), real(name), rtol=1e-14)
+
+
+def test_accents_saved_apart_from_their_letters_make_no_difference(saved):
+    def apart(text):
+        return unicodedata.normalize("NFD", text)
+
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(40, 3)), columns=["a", "âge", "y"])
+    data = data.assign(id=[f"é{at}" for at in range(40)], état=["guéri", "décédé"] * 20)
+    clean, other = (read_table(saved(f(data.to_csv(index=False)))) for f in (str, apart))
+    assert_frame_equal(other, clean)
+    block = pd.DataFrame(rng.normal(size=(40, 2)), data["id"].map(apart), ["m1", "m2"])
+    lines = f"M ~ a + `{apart('âge')}`; y ~ a + M + âge"
+    assert Model(lines, data=other.set_index("id"), groups={"M": block}).fit().nobs == 40

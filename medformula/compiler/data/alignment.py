@@ -133,7 +133,11 @@ def _alike(ours: pd.Index, theirs: pd.Index) -> tuple[pd.Index, pd.Index]:
     # Numeric ids come back as text from the header of a file.
     if {ours.inferred_type, theirs.inferred_type} == {"integer", "string"}:
         return ours.astype(str), theirs.astype(str)
-    return ours.to_flat_index(), theirs.to_flat_index()
+    return _composed(ours.to_flat_index()), _composed(theirs.to_flat_index())
+
+
+def _composed(ids: pd.Index) -> pd.Index:
+    return ids.str.normalize("NFC") if ids.inferred_type == "string" else ids
 
 
 def _find(ours: pd.Index, theirs: pd.Index) -> Ints:

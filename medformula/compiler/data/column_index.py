@@ -1,7 +1,9 @@
 """Every column that a model could use, in the data or beside it, under one numbering."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,10 +49,17 @@ class Catalog:
         return sheet
 
     def __contains__(self, name: object) -> bool:
-        return any(name in sheet.table.positions for sheet in self.sheets)
+        return any(self._spelt(name) in sheet.table.positions for sheet in self.sheets)
+
+    def _spelt(self, name: Any) -> Any:
+        """An unknown name with its accents composed, as they are in a text file once read."""
+        if not isinstance(name, str) or any(name in each.table.positions for each in self.sheets):
+            return name
+        return unicodedata.normalize("NFC", name)
 
     def find(self, name: str, first: Sequence[Sheet] = ()) -> int | None:
         """A column's id: from the sheets `first`, else the data, else any other sheet."""
+        name = self._spelt(name)
         for sheets in (first, self.sheets[:1], self.sheets[1:]):
             holders = [sheet for sheet in sheets if name in sheet.table.positions]
             if len(holders) > 1 and holders[0].first > 0:
