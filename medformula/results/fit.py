@@ -1,6 +1,7 @@
 """The result of a fit."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -14,6 +15,7 @@ from medformula.analysis.tables import (
     mediators_table,
 )
 from medformula.common.arguments import check_alpha, check_choice, check_count
+from medformula.report.content.labels import contrasts
 from medformula.results.calibration import Calibration
 from medformula.results.estimates import Estimates
 from medformula.results.sensitivity import Sensitivity
@@ -173,7 +175,9 @@ class Result(Estimates):
         check_count("replications", 1 if replications is None else replications)
         check_count("seed", seed, least=0)
         check_alpha(alpha)
-        return Calibration(run_trials(self._analysis, replications, alpha, seed, n_jobs, progress))
+        trials = run_trials(self._analysis, replications, alpha, seed, n_jobs, progress)
+        label = contrasts([trials.term], self._analysis.design.roles)[trials.term]
+        return Calibration(replace(trials, label=label))
 
     def plot_mediators(
         self, ax: "Axes | None" = None, *, top: int = 8, term: str | None = None

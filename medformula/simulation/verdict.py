@@ -32,6 +32,8 @@ class Trials:
     null_p_values: tuple[Floats, ...] = ()
     ratio: str | None = None
     """What the effects are logs of."""
+    label: str | None = None
+    """The term in the user's words."""
 
 
 class Verdict(NamedTuple):

@@ -94,3 +94,8 @@ def test_the_command_line_writes_reports_and_tables(data, tmp_path, monkeypatch)
         assert main(["scan", "d.csv", LINES, "--sets", "s.gmt", "-o", output]) == 0
     assert "&lt;i&gt;one" in (tmp_path / "s.html").read_text()
     assert docx.Document("s.docx").tables[0].cell(1, 0).text == "<i>one"
+
+
+def test_labels_reach_a_calibration_and_its_pickle(fitted):
+    calibration = fitted.calibrate(2, n_jobs=1)
+    assert LABELS["smoking"] in " ".join(str(pickle.loads(pickle.dumps(calibration))).split())

@@ -13,6 +13,7 @@ from medformula.simulation.verdict import POWER, Trials, Verdict
 def calibration_document(trials: Trials, found: Verdict) -> Document:
     nulls, planted = found.nulls, found.planted
     table, term, alpha = trials.table, trials.term, trials.alpha
+    label = trials.label or contrasts([term])[term]
     doubts, effect = cautions(found.notes), found.detectable_effect
     if np.isnan(effect):
         reach = f"more than {format_number(planted['effect'].max())}, the largest effect tried"
@@ -44,7 +45,7 @@ def calibration_document(trials: Trials, found: Verdict) -> Document:
                     ("Worst seen", worst),
                     (
                         "Detectable effect",
-                        f"{reach}{scale} (for {contrasts([term])[term]}, with {POWER:.0%} power)",
+                        f"{reach}{scale} (for {label}, with {POWER:.0%} power)",
                     ),
                 )
             ),

@@ -24,12 +24,14 @@ _E_VALUE = (
 
 def sensitivity_document(found: Robustness) -> Document:
     warnings = Notes(cautions(found.notes), "Warnings", warning=True)
-    return Document("Sensitivity to unmeasured confounding", (warnings, *sensitivity_parts(found)))
+    return Document(
+        "Sensitivity to unmeasured confounding", (warnings, *sensitivity_parts(found, True))
+    )
 
 
-def sensitivity_parts(found: Robustness) -> list[Part]:
+def sensitivity_parts(found: Robustness, with_estimate: bool = False) -> list[Part]:
     without, latent = (found.table[found.table["analysis"] == kind] for kind in (WITHOUT, LATENT))
-    parts: list[Part] = [_thresholds(found)]
+    parts: list[Part] = [_thresholds(found, with_estimate)]
     if len(without):
         table = without.assign(
             value=[variable(term, found.roles) for term in without["value"]],
@@ -90,12 +92,17 @@ def _table(
     return Table(tuple(columns.values()), tuple(rows), title, len(names), footnote)
 
 
-def _thresholds(found: Robustness) -> Table:
+def _thresholds(found: Robustness, with_estimate: bool) -> Table:
     table, ratio = _fitted(found), found.roles.ratio
+    effect = f"indirect {ratio or 'effect'}"
     rows = {
-        f"Indirect {ratio or 'effect'}": table["point"],
+        effect.capitalize(): table["point"],
         f"{level(found.alpha)} interval": table["interval"],
-        "ρ at which it vanishes": table["rho_zero"].map("{:.2f}".format),
+    }
+    rows = (rows if with_estimate else {}) | {
+        f"ρ at which {'it' if with_estimate else f'the {effect}'} vanishes": table["rho_zero"].map(
+            "{:.2f}".format
+        ),
         f"ρ at which its interval reaches {1 if ratio else 0}": table["rho_interval"].map(
             lambda rho: f"{rho:.2f}" if rho else "does already"
         ),
