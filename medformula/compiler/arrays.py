@@ -45,7 +45,7 @@ def compile_arrays(
     block = tables.pop("mediators")
     names = [name for table in tables.values() for name in table.names]
     repeats = [name for name, times in Counter(names).items() if times > 1]
-    if repeats := repeats or [name for name in names if name in block.names]:
+    if repeats := repeats or [name for name in names if name in block.positions]:
         raise DataError(
             f"Column names are repeated among the inputs: {listing(map(repr, repeats))}. A column "
             "has one role: drop it from the others, or rename it."
@@ -107,7 +107,7 @@ def _read(value: Any, role: str, letter: str) -> ColumnStore:
     if isinstance(value, pd.DataFrame) and is_default(value.columns):
         table = replace(table, names=[f"{letter}_{name}" for name in table.names])
     if table.names == [f"{letter}_0"] and role in ("exposure", "outcome"):
-        table = replace(table, names=[letter])
+        table = replace(table, names=[letter], stem=None)
     if role != "covariates" and not table.names:
         raise DataError(f"{role}= has no columns. Give at least one.")
     return table

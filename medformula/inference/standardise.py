@@ -47,6 +47,8 @@ class Standardised:
         told = progress
         progress = told and (lambda share: told(_FIRST_SHARE * share))
         self._along: Floats | None = None
+        self._known: tuple[Floats, Floats] | None = None
+        """A vector whose products with M came free with another pass."""
         rounding = 4e-7 if mediators.dtype == np.float32 else 1e-11
         self._mediators = mediators = equations.sampling.weighted(mediators.T).T
         first, second = equations.for_mediators, equations.for_outcome
@@ -60,7 +62,10 @@ class Standardised:
         is_plain = (held is None or 2 * p > n) and mediators.T.flags.c_contiguous
         is_plain &= all(type(each) is Regression for each in regressions)
         for side, regression in enumerate(regressions if is_plain else ()):
-            self._along, squares[side] = _projected(mediators.T, regression, held, progress)
+            given = mediators.T, regression, equations.response, held, progress
+            along, squares[side] = _projected(*given)
+            self._along = along[:, :-1]
+            self._known = (equations.response, along[:, -1]) if held is None else None
             fitted[side] = np.vecdot(self._along, self._along)
             slopes[side] = self._along @ (regression.contrasts @ regression.basis).T
         scratch = np.empty((chunks(p, n, CACHE_CELLS)[0].stop if held is None else 0, n))
@@ -119,7 +124,11 @@ class Standardised:
     def take(self, positions: Ints) -> Floats:
         if self._held is not None:
             return self._held[positions]
-        return self._regression.residual(self.take_unadjusted(positions))
+        rows = np.empty((len(positions), self.shape[0]))
+        # In pieces, because a large temporary costs more in page faults than in arithmetic.
+        for span in chunks(*rows.shape, 2 * CACHE_CELLS):
+            self._regression.split(self.take_unadjusted(positions[span]), rows[span])
+        return rows
 
     @cached_property
     def _coordinates(self) -> Floats:
@@ -159,13 +168,17 @@ class Standardised:
 
     def take_unadjusted(self, positions: Ints) -> Floats:
         """Chosen columns of M over their scale, as rows."""
-        rows = self._mediators[:, self.kept[positions]].T
-        return np.divide(rows, self.scale[positions, None], order="C", dtype=np.float64)
+        rows = np.ascontiguousarray(self._mediators.T[self.kept[positions]], np.float64)
+        return np.divide(rows, self.scale[positions, None], out=rows)
 
     def correlate(self, vector: Floats) -> Floats:
         if self._held is not None:
             return self._held @ vector
-        vector = self._regression.residual(vector)
+        if self._known and vector is self._known[0]:
+            return self._known[1][self.kept] / self.scale
+        return self._correlate(self._regression.residual(vector))
+
+    def _correlate(self, vector: Floats) -> Floats:
         if self._mediators.dtype == np.float64:
             products = vector @ self._mediators
         elif self._is_large:
@@ -203,11 +216,15 @@ class Standardised:
 
 
 def _projected(
-    rows: Floats, regression: Regression, held: Floats | None, progress: Progress | None
+    rows: Floats,
+    regression: Regression,
+    response: Floats,
+    held: Floats | None,
+    progress: Progress | None,
 ) -> tuple[Floats, Floats]:
     from medformula.solvers.passes import project
 
-    basis = regression.basis.T.copy()
+    basis = np.vstack((regression.basis.T, response)).copy("C")
     coordinates, squares = np.empty((len(rows), len(basis))), np.empty(len(rows))
     for span in chunks(len(rows), rows.shape[1], 1 << 22):
         out = np.empty((0, 0)) if held is None else held[span]

@@ -51,20 +51,20 @@ class Shuffled(Standardised):
     ) -> None:
         self._common, self._beta, self._shuffle = common, beta, shuffle
         self._exposure = equations.sampling.weighted(equations.exposure.T)
-        self._response = equations.response
         first, second = equations.for_mediators, equations.for_outcome
         squares, slopes = [], []
         for regression in (second,) if first is second else (first, second):
             # The response rides along, which saves a pass.
-            both = common.noise @ shuffle.undo(np.vstack((regression.basis.T, self._response))).T
+            both = (
+                common.noise @ shuffle.undo(np.vstack((regression.basis.T, equations.response))).T
+            )
             self._along = along = both[:, :-1]
             squares.append(common.products.diagonal() - np.vecdot(along, along))
             slopes.append(beta.T + along @ (regression.contrasts @ regression.basis).T)
         self._settle(
             equations, np.ones(len(along), bool), np.array(squares), np.array(slopes), None
         )
-
-        self._with_response = both[:, -1] / self.scale
+        self._known = equations.response, both[:, -1]
 
     def _design_effect(self, equations: Equations) -> float:
         matters = ROWS_FOR_EACH * self.shape[1] <= equations.for_outcome.dof
@@ -92,12 +92,8 @@ class Shuffled(Standardised):
         rows = self._shuffle.apply(self._common.noise[positions])
         return (rows + self._beta.T[positions] @ self._exposure) / self.scale[positions, None]
 
-    def correlate(self, vector: Floats) -> Floats:
-        if vector is self._response:
-            return self._with_response
-        return (
-            self._common.noise @ self._shuffle.undo(self._regression.residual(vector)) / self.scale
-        )
+    def _correlate(self, vector: Floats) -> Floats:
+        return self._common.noise @ self._shuffle.undo(vector) / self.scale
 
     def combine_unadjusted(self, weights: Floats) -> Floats:
         weights = weights / self.scale

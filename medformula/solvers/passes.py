@@ -42,15 +42,29 @@ def project(
 ) -> None:
     """Each row's coordinates on some orthonormal rows, and the sum of squares that is left.
 
-    If `out` has the matrix's shape, it gets what is left, with mean square 1.
+    If `out` has the matrix's shape, it gets what is left, with mean square 1. Otherwise the last
+    coordinate is the product with the last row of `basis`, which is never taken out.
     """
     n, scratch = matrix.shape[1], np.empty(matrix.shape[1])
     for j in range(len(matrix)):
         row, rest, fitted = matrix[j], out[j] if len(out) else scratch, 0.0
+        if not len(out):  # a difference of squares is quicker, where it loses few digits
+            whole = 0.0
+            for i in range(n):
+                whole += np.float64(row[i]) * row[i]
+            squares[j] = whole
+            for k in range(len(basis)):
+                axis, along = basis[k], 0.0
+                for i in range(n):
+                    along += row[i] * axis[i]
+                coordinates[j, k] = along
+                squares[j] -= along * along * (k < len(basis) - 1)
+            if squares[j] > 0.01 * whole:
+                continue
         for i in range(n):
             rest[i] = row[i]
         for again in range(2):
-            for k in range(len(basis)):
+            for k in range(len(basis) - 1):
                 axis, along = basis[k], 0.0
                 for i in range(n):
                     along += rest[i] * axis[i]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from medformula.common.arrow import dictionary_cells
+from medformula.compiler.data.numbered import Numbered
 from medformula.compiler.data.pandas_slabs import slabs_of
 from medformula.compiler.data.store import ColumnStore
 from medformula.errors import DataError
@@ -139,5 +140,5 @@ def _from_array(value: Any, name: str) -> ColumnStore:
     if array.ndim == 1:
         return from_columns([name], [array])
     order = np.arange(array.shape[1])
-    names = [f"{name}_{at}" for at in range(len(order))]
-    return ColumnStore(names, None, len(array), [array.T], np.zeros_like(order), order)
+    names = list(Numbered(name, len(order)))
+    return ColumnStore(names, None, len(array), [array.T], np.zeros_like(order), order, stem=name)

@@ -1,6 +1,7 @@
 """One form for every kind of table, from which thousands of columns can be read at once."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ import pandas as pd
 from medformula.common.arrays import Floats, Ints, chunks
 from medformula.common.arrow import dictionary_cells
 from medformula.compiler.data.cells import is_unordered, to_numbers
+from medformula.compiler.data.numbered import Numbered
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +54,16 @@ class ColumnStore:
     place_of: Ints
     owned: bool = False
     """Whether the slabs are copies, which no user can change."""
+    stem: str | None = None
+    """Of the names, if they only number the columns."""
 
     def __repr__(self) -> str:
         return f"a table of {self.n_rows:,} × {len(self.names):,}"
 
     @cached_property
-    def positions(self) -> dict[str, int]:
+    def positions(self) -> Mapping[str, int]:
+        if self.stem is not None:
+            return Numbered(self.stem, len(self.names))
         return dict(zip(self.names, range(len(self.names)), strict=True))
 
     @cached_property

@@ -71,7 +71,11 @@ def mediator_codes(names: np.ndarray, values: Floats, extremes: Floats) -> Itera
     """`values` is mediators × rows, and `extremes` holds their least and greatest."""
     many = len(values) > 20
     ends = np.round(extremes.astype(np.float64), 3).T
-    suspects = np.argwhere(_are_codes(ends) if many else ends == np.round(ends, 2))
+    if many:  # single precision moves a code a little
+        suspects = np.argwhere(np.abs(ends - extremes.T) < 1e-7 * np.abs(ends))
+        suspects = suspects[_are_codes(ends[tuple(suspects.T)])]
+    else:
+        suspects = np.argwhere(ends == np.round(ends, 2))
     # The longest codes first, since those are the likeliest.
     order = np.argsort(-np.abs(ends[tuple(suspects.T)]), kind="stable")[:_MOST_EXAMINED]
     found = {}

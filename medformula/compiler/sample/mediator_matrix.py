@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from medformula.common.arrays import CACHE_CELLS, Floats, Ints, chunks
+from medformula.common.arrays import Floats, Ints, chunks
 from medformula.compiler.data.column_index import Catalog
 from medformula.compiler.expressions.block_functions import DOMAINS, FUNCTIONS
 from medformula.compiler.resolve.plan import Plan
@@ -85,18 +85,15 @@ def read_mediators(catalog: Catalog, plan: Plan, rows: Ints) -> Mediators:
     parts = [(sheet, np.flatnonzero(sheet.holds(ids))) for sheet in catalog.holding(ids)]
     single = all(sheet.table.is_single_precision(ids[at] - sheet.first) for sheet, at in parts)
     values: Any = np.empty((len(ids), len(rows)), np.float32 if single else np.float64)
+    n_gaps, extremes = np.zeros(len(ids), dtype=np.intp), np.zeros((2, len(ids)), values.dtype)
     for sheet, places in parts:
         for run in np.split(places, np.flatnonzero(np.diff(places) > 1) + 1):
-            sheet.table.read(ids[run] - sheet.first, sheet.rows[rows], values[run[0] : run[-1] + 1])
+            for piece in (run[chunk] for chunk in chunks(len(run), sheet.table.n_rows)):
+                at = slice(piece[0], piece[-1] + 1)
+                sheet.table.read(ids[at] - sheet.first, sheet.rows[rows], values[at])
+                if len(rows):  # now, while they are in the processor's cache
+                    n_gaps[at], extremes[:, at] = _gaps_and_extremes(values[at])
     names = pd.Index(np.array(catalog.names, dtype=object)[ids], dtype=object)
-    n_gaps, extremes = np.zeros(len(ids), dtype=np.intp), np.zeros((2, len(ids)), values.dtype)
-    for chunk in chunks(len(ids), len(rows), 4 * CACHE_CELLS) if len(rows) else ():
-        some = values[chunk]
-        starts = np.arange(0, some.size, len(rows))  # a third quicker than min(axis=1)
-        extremes[:, chunk] = [f.reduceat(some.ravel(), starts) for f in (np.minimum, np.maximum)]
-        if np.isnan(extremes[0, chunk]).any():
-            n_gaps[chunk] = np.isnan(some).sum(axis=1)
-            extremes[:, chunk] = np.fmin.reduce(some, axis=1), np.fmax.reduce(some, axis=1)
     is_infinite = np.isinf(extremes).any(axis=0)
     if is_infinite.any():
         raise infinite(names[is_infinite].tolist())
@@ -107,3 +104,11 @@ def read_mediators(catalog: Catalog, plan: Plan, rows: Ints) -> Mediators:
     return Mediators(
         values, names, plan.blocks, n_gaps, plan.chains, plan.chain_of, extremes, log_ratios
     )
+
+
+def _gaps_and_extremes(values: Floats) -> tuple[Ints | int, list[Floats]]:
+    starts = np.arange(0, values.size, values.shape[1])  # a third quicker than min(axis=1)
+    extremes = [each.reduceat(values.ravel(), starts) for each in (np.minimum, np.maximum)]
+    if not np.isnan(extremes[0]).any():
+        return 0, extremes
+    return np.isnan(values).sum(axis=1), [each.reduce(values, 1) for each in (np.fmin, np.fmax)]
