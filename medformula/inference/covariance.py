@@ -50,8 +50,10 @@ def covariance(
     else:
         matrix = errors.of(*noise)
 
-    through_mediators, mediated_variance = _through_mediators(fit, first, errors, mediated)
-    other = None if beside is None else _through_mediators(fit, first, errors, beside)[0]
+    is_adjusted = first is second and fit.method.standardised
+    rest = fit.residual if is_adjusted or not fit.method.penalised else first.residual(fit.residual)
+    through_mediators, mediated_variance = _through_mediators(fit, first, errors, mediated, rest)
+    other = None if beside is None else _through_mediators(fit, first, errors, beside, rest)[0]
     matrix += of_mediator_noise(through_mediators, other, mediated, beside, first.metric)
 
     if bias_scale := min(fit.bias_scale, mediated_variance):
@@ -135,15 +137,15 @@ def stack(indirect: Floats, direct: Floats) -> Floats:
 
 
 def _through_mediators(
-    fit: OutcomeFit, regression: Regression, errors: Errors, mediated: Floats
+    fit: OutcomeFit, regression: Regression, errors: Errors, mediated: Floats, rest: Floats
 ) -> tuple[Floats, float]:
-    """The covariance of hEθ, and σ̂_E²."""
+    """The covariance of hEθ, and σ̂_E². `rest` is what the `regression` leaves of the residual."""
     contrasts = regression.contrasts
     if not fit.method.penalised:
         variance = float(mediated @ mediated) / regression.dof
         return errors.of(contrasts, mediated, variance), variance
     # A penalised θ̂ is too small, so Eθ is measured as all the noise less that of the outcome.
-    both = mediated + regression.residual(fit.residual)
+    both = mediated + rest
     whole = float(both @ both) / (regression.dof if fit.method.standardised else len(both))
     variance = max(whole - fit.noise_variance, 0.0)
     if not errors.robust:

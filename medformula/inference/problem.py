@@ -1,5 +1,6 @@
 """What a fit starts from and ends with, whatever its family."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -150,13 +151,12 @@ def _hidden_bias(fit: OutcomeFit, sizes: Floats, correction: Correction, varianc
     A size is outlying if it is beyond the largest that a normal sample of their spread would hold.
     """
     n, p, q = len(fit.residual), sizes.shape[1], len(variance)
-    typical = chi_bound(0.6745, q)
-    spread = np.maximum(row_medians(sizes) / typical, 1.0)
-    outlying = (sizes > spread * chi_bound(np.sqrt(2 * np.log(p)), q)).any(axis=0)
-    if not outlying.any():
+    typical, largest = chi_bound(0.6745, q), chi_bound(math.sqrt(2 * math.log(p)), q)
+    outlying = (sizes > np.maximum(row_medians(sizes), typical) * (largest / typical)).any(axis=0)
+    if not np.count_nonzero(outlying):
         return 0.0
     remainders = np.abs([each.remainder[outlying] for each in correction.directions])
-    unseen = quantile_penalty(n, p) * np.sqrt(fit.noise_variance)
+    unseen = quantile_penalty(n, p) * math.sqrt(fit.noise_variance)
     unmixing = np.linalg.pinv(correction.axes.mixing) if q > 1 else 1 / correction.axes.mixing
-    errors = np.sqrt(np.einsum("ij,jk,ik->i", unmixing, variance, unmixing))
+    errors = np.sqrt(np.vecdot(unmixing @ variance, unmixing))
     return float((unseen * np.sort(remainders)[:, -5:].sum(axis=1) / errors).max())

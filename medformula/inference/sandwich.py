@@ -13,6 +13,7 @@ Basis = Callable[[Ints], Floats]
 
 _ROWS_AT_ONCE = 2048
 _SMALL = 5  # units of so few rows are not worth laying out one by one
+_LOW = 0.5  # a sum of leverages up to which a series converges quickly
 _INTERPOLATED = 1e-6  # with a leverage this near 1, a residual says nothing of its noise
 
 
@@ -45,6 +46,10 @@ class Errors:
         """
         covariance = np.zeros((len(forms), len(forms)))
         for rows, block in self.blocks(len(residual), basis):
+            if (lifted := _by_series(block, residual[rows], power)) is not None:
+                scores = np.einsum("fgm,gm->fg", forms[:, rows], lifted)
+                covariance += scores @ scores.T
+                continue
             squares, axes = _spectrum(block)
             seen = (free := 1 - squares) > _INTERPOLATED
             along = np.einsum("fgm,gmk->fgk", forms[:, rows], axes)
@@ -90,6 +95,23 @@ class Errors:
         """The degrees of freedom of a statistic that has `usual` ones without clusters."""
         count = self.sampling.n_clusters
         return usual if count is None else min(usual, count - 1)
+
+
+def _by_series(block: Floats, residuals: Floats, power: float) -> Floats | None:
+    """(I − H)^−power r by the binomial series, for small units whose leverages are all low.
+
+    A decomposition of each unit takes five times as long.
+    """
+    if not 1 < block.shape[1] <= _SMALL:
+        return None
+    if not 0 < (most := np.einsum("gmk,gmk->g", block, block).max()) < _LOW:
+        return None
+    products = np.einsum("gmk,gnk->gmn", block, block).transpose(1, 2, 0).copy()
+    term, total = residuals.T, residuals.T.copy()
+    for order in range(int(np.log(1e-17) / np.log(most)) + 1):
+        term = np.einsum("mng,ng->mg", products, term) * ((power + order) / (order + 1))
+        total += term
+    return total.T
 
 
 def _spectrum(block: Floats) -> tuple[Floats, Floats]:

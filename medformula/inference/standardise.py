@@ -64,8 +64,7 @@ class Standardised:
         for side, regression in enumerate(regressions if is_plain else ()):
             given = mediators.T, regression, equations.response, held, progress
             along, squares[side] = _projected(*given)
-            self._along = along[:, :-1]
-            self._known = (equations.response, along[:, -1]) if held is None else None
+            self._along, self._known = along[:, :-1], (equations.response, along[:, -1])
             fitted[side] = np.vecdot(self._along, self._along)
             slopes[side] = self._along @ (regression.contrasts @ regression.basis).T
         scratch = np.empty((chunks(p, n, CACHE_CELLS)[0].stop if held is None else 0, n))
@@ -104,7 +103,7 @@ class Standardised:
         self.norms = np.full(len(self.kept), np.sqrt(n))
         self.scale = np.sqrt(squares[-1, kept] / n)
         self.outcome_loadings = slopes[-1, kept].T / self.scale
-        self.loadings = slopes[0, kept].T / self.scale
+        self.loadings = self.outcome_loadings if first is second else slopes[0, kept].T / self.scale
         self.spread = np.sqrt(squares[0, kept] / first.dof) / self.scale
         self._held = None if held is None else held[kept]
         self.design_effect = self._design_effect(equations) / equations.sampling.efficiency
@@ -172,10 +171,10 @@ class Standardised:
         return np.divide(rows, self.scale[positions, None], out=rows)
 
     def correlate(self, vector: Floats) -> Floats:
-        if self._held is not None:
-            return self._held @ vector
         if self._known and vector is self._known[0]:
             return self._known[1][self.kept] / self.scale
+        if self._held is not None:
+            return self._held @ vector
         return self._correlate(self._regression.residual(vector))
 
     def _correlate(self, vector: Floats) -> Floats:
@@ -224,7 +223,8 @@ def _projected(
 ) -> tuple[Floats, Floats]:
     from medformula.solvers.passes import project
 
-    basis = np.vstack((regression.basis.T, response)).copy("C")
+    n, k = regression.basis.shape
+    basis = np.concatenate((regression.basis.T, response[None]), out=np.empty((k + 1, n)))
     coordinates, squares = np.empty((len(rows), len(basis))), np.empty(len(rows))
     for span in chunks(len(rows), rows.shape[1], 1 << 22):
         out = np.empty((0, 0)) if held is None else held[span]

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Ints
+from medformula.common.arrays import CACHE_CELLS, Floats, Ints, chunks
 
 COLLINEAR = 1e-6
 """The share of the largest singular value below which a few columns count as collinear."""
@@ -102,13 +102,13 @@ class Projected:
         return None if len(apart) else (rows, np.ascontiguousarray(self._basis))
 
     def _within(self, rows: Floats) -> Floats:
-        return (rows @ self._basis.T) @ self._basis
+        return rows.dot(self._basis.T).dot(self._basis)
 
     def take(self, positions: Ints) -> Floats:
         rows = self._columns.take(positions)
         # In pieces, because a large temporary costs more in page faults than in arithmetic.
-        for start in range(0, len(rows), 32):
-            piece = rows[start : start + 32]
+        for span in chunks(len(rows), self.shape[0], CACHE_CELLS):
+            piece = rows[span]
             piece -= self._within(piece)
         return rows
 

@@ -38,47 +38,48 @@ def combine(matrix: Floats, weights: Floats, out: Floats) -> None:
 
 @for_each_precision("f8[:, ::1], f8[:, ::1], f8[::1], f8[:, ::1]")
 def project(
-    matrix: Floats, basis: Floats, coordinates: Floats, squares: Floats, out: Floats
+    matrix: Floats, vectors: Floats, products: Floats, squares: Floats, out: Floats
 ) -> None:
-    """Each row's coordinates on some orthonormal rows, and the sum of squares that is left.
+    """Each row's products with some vectors, and the sum of squares that their span leaves of it.
 
-    If `out` has the matrix's shape, it gets what is left, with mean square 1. Otherwise the last
-    coordinate is the product with the last row of `basis`, which is never taken out.
+    The vectors are orthonormal, but for the last, which only rides along. If `out` has the matrix's
+    shape, it gets what is left, with mean square 1.
     """
-    n, scratch = matrix.shape[1], np.empty(matrix.shape[1])
+    n, size, scratch = matrix.shape[1], len(vectors) - 1, np.empty(matrix.shape[1])
     for j in range(len(matrix)):
-        row, rest, fitted = matrix[j], out[j] if len(out) else scratch, 0.0
-        if not len(out):  # a difference of squares is quicker, where it loses few digits
-            whole = 0.0
-            for i in range(n):
-                whole += np.float64(row[i]) * row[i]
-            squares[j] = whole
-            for k in range(len(basis)):
-                axis, along = basis[k], 0.0
-                for i in range(n):
-                    along += row[i] * axis[i]
-                coordinates[j, k] = along
-                squares[j] -= along * along * (k < len(basis) - 1)
-            if squares[j] > 0.01 * whole:
-                continue
+        row, rest, whole, fitted = matrix[j], out[j] if len(out) else scratch, 0.0, 0.0
         for i in range(n):
-            rest[i] = row[i]
-        for again in range(2):
-            for k in range(len(basis) - 1):
-                axis, along = basis[k], 0.0
-                for i in range(n):
-                    along += rest[i] * axis[i]
-                for i in range(n):
-                    rest[i] -= along * axis[i]
-                coordinates[j, k] = along + coordinates[j, k] if again else along
-                fitted += along * along
-            left = 0.0
+            whole += np.float64(row[i]) * row[i]
+        for k in range(size + 1):
+            axis, along = vectors[k], 0.0
             for i in range(n):
-                left += rest[i] * rest[i]
-            if not len(out) or left >= 1e-4 * fitted:  # as in `Regression.split`
-                break
-        squares[j] = left
-        if len(out) and left > 0.0:
-            factor = np.sqrt(n / left)
+                along += row[i] * axis[i]
+            products[j, k] = along
+            fitted += along * along * (k < size)
+        squares[j] = left = whole - fitted
+        is_rough = left <= 0.01 * whole  # that difference has then lost too many digits
+        if not (is_rough or len(out)):
+            continue
+        factor = 1.0 if is_rough else np.sqrt(n / left)
+        axis, along = vectors[0], products[j, 0]
+        for i in range(n):
+            rest[i] = factor * (row[i] - along * axis[i])
+        for k in range(1, size):
+            axis, along = vectors[k], factor * products[j, k]
             for i in range(n):
-                rest[i] *= factor
+                rest[i] -= along * axis[i]
+        if not is_rough:
+            continue
+        for k in range(size + 1):  # what rounding leaves of a large mean would count as rank
+            axis, along = vectors[k], 0.0
+            for i in range(n):
+                along += rest[i] * axis[i]
+            products[j, k] = along + products[j, k] * (k < size)
+            for i in range(n * (k < size)):
+                rest[i] -= along * axis[i]
+        left = 0.0
+        for i in range(n):
+            left += rest[i] * rest[i]
+        squares[j], factor = left, np.sqrt(n / left) if left > 0.0 else 1.0
+        for i in range(n):
+            rest[i] *= factor

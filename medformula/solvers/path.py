@@ -93,13 +93,13 @@ def descend(
                 fitted -= apart @ fitted @ apart
             correlations = linear - columns.correlate(fitted) / n
             reached = PathPoint(penalty, working[slots], signs, weights, fitted, correlations)
-            broken = _violations(reached, columns, linear)
-            if not len(broken):
+            if _is_clearly_optimal(reached):
                 break
-            added = _overlooked(correlations, broken, working, spare)
-            if len(added):
+            if len(added := _overlooked(reached, columns, linear, working, spare)):
                 working = np.concatenate((working, added))
-                rows = np.vstack((rows, columns.take(added)))
+                rows = np.concatenate((rows, columns.take(added)))
+            elif not len(_violations(reached, columns, linear)):
+                break
             elif leaps:
                 return descend(columns, linear, stops)
             elif noise_multiple:
@@ -114,15 +114,18 @@ def descend(
     return point
 
 
-def _overlooked(correlations: Floats, broken: Ints, working: Ints, most: int) -> Ints:
+def _overlooked(
+    point: PathPoint, columns: Columns, linear: Floats, working: Ints, most: int
+) -> Ints:
     """The columns to add to a working set: the worst offenders, and the next in line."""
-    urgency = np.abs(correlations)
+    urgency = np.abs(point.correlations)
     urgency[working] = -1.0
-    missed = int((urgency[broken] >= 0).sum())
-    if not missed:
-        return broken[:0]
-    count = min(2 * missed + 16, 2 * most, len(urgency) - len(working))
-    return np.argpartition(urgency, -count)[-count:]
+    beyond = (urgency > point.penalty * (1 + _TOLERANCE)).nonzero()[0]
+    excess = urgency[beyond] - point.penalty
+    if not (missed := np.count_nonzero(excess > _rounding(point, columns, linear, beyond))):
+        return beyond[:0]
+    count = min(2 * int(missed) + 16, 2 * most, len(urgency) - len(working))
+    return urgency.argpartition(-count)[-count:]
 
 
 def _spare_columns(n_active: int, p: int, leaps: bool) -> int:
@@ -143,17 +146,26 @@ def _most_urgent(urgency: Floats, active: Ints, count: int) -> Ints:
     return chosen
 
 
+def _is_clearly_optimal(point: PathPoint) -> bool:
+    """The quick test, which allows nothing for rounding in long columns."""
+    least, most = point.penalty * (1 - _TOLERANCE), point.penalty * (1 + _TOLERANCE)
+    if not np.abs(point.correlations).max() <= most:
+        return False
+    held = point.signs * point.correlations[point.active] >= least
+    return np.count_nonzero(held & (point.signs * point.weights >= 0)) == len(held)
+
+
 def _violations(point: PathPoint, columns: Columns, linear: Floats) -> Ints:
     """The columns whose optimality condition fails, from the answer and the data alone."""
-    excess = np.abs(point.correlations)
-    excess -= point.penalty
+    excess = np.abs(point.correlations) - point.penalty
     excess[point.active] = np.abs(point.correlations[point.active] - point.penalty * point.signs)
-    lengths = point.signs * point.weights
-    if excess.max() <= _TOLERANCE * point.penalty and lengths.min(initial=0) >= 0:
-        return point.active[:0]
-    lengths *= columns.norms[point.active]
-    size = np.linalg.norm(point.fitted)
-    excess[point.active[lengths < -_TOLERANCE * size]] = np.inf
+    lengths = point.signs * point.weights * columns.norms[point.active]
+    excess[point.active[lengths < -_TOLERANCE * np.linalg.norm(point.fitted)]] = np.inf
     suspects = np.flatnonzero(~(excess <= _TOLERANCE * point.penalty))  # NaN is suspect too
-    reach = np.abs(linear[suspects]) + columns.norms[suspects] * size / columns.shape[0]
-    return suspects[~(excess[suspects] <= _TOLERANCE * reach)]
+    return suspects[~(excess[suspects] <= _rounding(point, columns, linear, suspects))]
+
+
+def _rounding(point: PathPoint, columns: Columns, linear: Floats, some: Ints) -> Floats:
+    """How far from its bound rounding alone may leave each of some correlations."""
+    size = float(point.fitted @ point.fitted) ** 0.5 / columns.shape[0]
+    return _TOLERANCE * (np.abs(linear[some]) + columns.norms[some] * size)

@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from scipy.linalg import fractional_matrix_power
 
 import medformula as mf
+from medformula.equations import Sampling
+from medformula.inference.sandwich import Errors
 from tests import plain
 
 FAMILY = np.arange(120) // 3
@@ -82,3 +85,22 @@ def test_a_two_valued_outcome_uses_hc1():
         ols(1.0 * (Y <= 1), A, C, cov_type="HC1").bse[0]
     )
     assert "risk difference" in " ".join(str(model.fit()).split())
+
+
+@pytest.mark.parametrize("columns", [6, 90])
+@pytest.mark.parametrize("power", [0.5, 1.0])
+def test_low_and_high_leverages_follow_the_matrix_power(columns, power):
+    rng, n = np.random.default_rng(0), 300
+    basis, (forms, residual) = (
+        np.linalg.qr(rng.normal(size=(n, columns)))[0],
+        rng.normal(size=(2, n)),
+    )
+    scores = [
+        forms[rows]
+        @ fractional_matrix_power(np.eye(4) - basis[rows] @ basis[rows].T, -power)
+        @ residual[rows]
+        for rows in np.arange(n).reshape(-1, 4)
+    ]
+    errors = Errors(True, Sampling(clusters=np.arange(n) // 4))
+    found = errors.leveraged(forms[None], residual, 1.0, basis.__getitem__, power)
+    assert found[0, 0] == pytest.approx(np.sum(np.square(scores)), rel=1e-12)

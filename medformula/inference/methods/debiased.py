@@ -90,7 +90,7 @@ class Balance:
         exact = columns.shape[0] * loading[chosen] @ self.inverse
         target = loading - columns.correlate(exact) / columns.shape[0]
         found = projection_direction(self.rest, loading, grid, target=target, guards=guards)
-        return replace(found, weights=exact + found.weights)
+        return Direction(exact + found.weights, found.remainder, found.tolerance)
 
 
 def balanced(
