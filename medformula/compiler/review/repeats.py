@@ -30,7 +30,8 @@ def repeated_subjects(
             return
     if len(np.unique(mediators[0])) == len(rows):
         return
-    columns = np.nan_to_num(np.vstack((mediators[:_MOST_COLUMNS], *others)).astype(np.float64))
+    columns = np.vstack((mediators[:_MOST_COLUMNS], *others), dtype=np.float64)
+    columns[np.isnan(columns)] = 0.0
     keys = (columns * np.sqrt(np.arange(2, len(columns) + 2))[:, None]).sum(axis=0)
     if not _are_many(len(rows) - len(np.unique(keys)), len(rows)):
         return

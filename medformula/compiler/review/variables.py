@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from medformula.compiler.data.cells import is_unordered
+from medformula.common.arrays import Ints
 from medformula.compiler.data.column_index import Catalog
 from medformula.compiler.expressions.placeholders import value_of
 from medformula.compiler.resolve.plan import Plan
@@ -39,19 +39,21 @@ def review(catalog: Catalog, plan: Plan, usable: Usable, mediators: Mediators) -
         if variable.is_number and id in amounts:
             yield from variable_codes(variable.name, variable.numbers)
         if id in plain and id in terms.outcome.ids:
-            if variable.is_number and is_unordered(catalog.column(id)):
+            if variable.is_number and _unordered(catalog, np.array([id])):
                 yield say.categories_as_amounts("outcome", (variable.name,))
         elif id in plain and variable.column.dtype == object:
             levels = list(map(str, variable.labels.categories.tolist()))
             yield from accidental_factor(variable.name, levels, len(usable.rows))
 
     yield from mediator_codes(np.asarray(mediators.names), mediators.values, mediators.extremes)
-    ids = plan.mediators
-    sheets = catalog.holding(ids)
-    if names := [n for s in sheets for n in s.table.unordered(ids[s.holds(ids)] - s.first)]:
+    if names := _unordered(catalog, plan.mediators):
         yield say.categories_as_amounts("mediator", tuple(names))
 
     exposed, adjusted = terms.exposure_ids, terms.covariate_ids
     yield from derived_covariates(
         [variables[id] for id in exposed], [variables[id] for id in adjusted if id not in exposed]
     )
+
+
+def _unordered(catalog: Catalog, ids: Ints) -> list[str]:
+    return [n for s in catalog.sheets for n in s.table.unordered(ids[s.holds(ids)] - s.first)]
