@@ -31,9 +31,9 @@ def row_medians(rows: Floats) -> Floats:
 
 def by_rows(function: Callable[[Floats], Floats], rows: Floats, width: int) -> Floats:
     """A function that maps each row to `width` numbers, with only small temporaries."""
-    if rows.ndim == 1 or rows.size <= _CHUNK_CELLS:
+    if rows.ndim == 1 or rows.size <= CACHE_CELLS:
         return function(rows)
     out = np.empty((len(rows), width))
-    for chunk in chunks(*rows.shape):
+    for chunk in chunks(len(rows), rows.shape[1], CACHE_CELLS):
         out[chunk] = function(rows[chunk])
     return out

@@ -99,7 +99,9 @@ class Projected:
 
     def unprojected(self) -> tuple[Floats, Floats] | None:
         rows, apart = all_rows(self._columns)
-        return None if len(apart) else (rows, np.ascontiguousarray(self._basis))
+        if len(apart) and self.rank == self._columns.rank:
+            return None  # the two sets of rows need not be orthogonal
+        return rows, np.ascontiguousarray(np.concatenate((apart, self._basis)))
 
     def _within(self, rows: Floats) -> Floats:
         return rows.dot(self._basis.T).dot(self._basis)
@@ -130,6 +132,13 @@ class Mapped:
     ) -> None:
         self._columns, self._apply, self._adjoint = columns, apply, adjoint
         self.shape, self.norms, self.rank = columns.shape, columns.norms, columns.rank
+
+        self._whole: Floats | None = None
+
+    def unprojected(self) -> tuple[Floats, Floats]:
+        if self._whole is None:  # every direction of a fit asks for it
+            self._whole = self.take(np.arange(self.shape[1]))
+        return self._whole, np.empty((0, self.shape[0]))
 
     def take(self, positions: Ints) -> Floats:
         return np.ascontiguousarray(self._apply(self._columns.take(positions)))

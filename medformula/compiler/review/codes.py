@@ -51,11 +51,8 @@ def _is_suspect(values: Floats, value: float, width: float) -> bool:
     """A quick first look: a known code, or a value with no other in its half of the range."""
     if value == 0 or value in _KNOWN:
         return value != 0
-    return bool(
-        np.count_nonzero(np.abs(values - value) < width / 2)
-        == np.count_nonzero(values == value)
-        > 1
-    )
+    same = np.count_nonzero(values == value)
+    return bool(same > 1 and same == np.count_nonzero(np.abs(values - value) < width / 2))
 
 
 def variable_codes(name: str, values: Floats) -> Iterator[Note]:

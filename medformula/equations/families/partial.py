@@ -8,6 +8,8 @@ from medformula.common.arrays import Floats, by_rows
 from medformula.equations.families.base import Local
 from medformula.equations.families.risk_sets import RiskSets
 
+_NEGLIGIBLE = 1e-4
+
 
 class Partial(Local):
     """Row i of Rx is s_i times x_i less the mean, by hazard, of those who outlast i.
@@ -49,6 +51,8 @@ class Partial(Local):
         sets, steady = self._sets, copy(self)
         pulls, curvature = self._pulls[sets.events], self._curvature / 2
         curvature[sets.events] += pulls / sets.tied(pulls) * sets.tied(self._observed()) / 2
+        # Such a row says nothing, but it would leave RX all but singular.
+        curvature[curvature + np.abs(self.score) < _NEGLIGIBLE * curvature.mean()] = 0.0
         steady._reduce(self._pulls, curvature)
         return steady
 

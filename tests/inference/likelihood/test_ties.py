@@ -98,3 +98,11 @@ def test_early_events_would_blow_up_the_standard_errors(monkeypatch):
     spread = np.median(fits(*design, latent=3)[1])
     monkeypatch.setattr(Partial, "steadied", lambda self: self)
     assert spread < 0.8 * np.median(fits(*design, latent=3)[1])
+
+
+def test_certain_events_leave_no_row_of_almost_no_weight(patients):
+    predictor = 3 * patients.m0.to_numpy()
+    time = np.ceil(np.random.default_rng(0).exponential(size=300) / np.exp(predictor)).clip(max=8)
+    local = exact(time, 1.0 * (time < 8))(predictor).steadied()
+    singular = np.linalg.svd(local.apply(np.eye(300)), compute_uv=False)
+    assert not ((singular > 1e-12) & (singular < 1e-3)).any()
