@@ -67,16 +67,17 @@ def variable_codes(name: str, values: Floats) -> Iterator[Note]:
 def mediator_codes(names: np.ndarray, values: Floats, extremes: Floats) -> Iterator[Note]:
     """`values` is mediators × rows, and `extremes` holds their least and greatest."""
     many = len(values) > 20
-    ends = np.round(extremes.astype(np.float64), 3).T
+    ends = extremes.astype(np.float64).round(3).T
     if many:  # single precision moves a code a little
         suspects = np.argwhere(np.abs(ends - extremes.T) < 1e-7 * np.abs(ends))
         suspects = suspects[_are_codes(ends[tuple(suspects.T)])]
+        # The longest codes first, since those are the likeliest.
+        order = np.argsort(-np.abs(ends[tuple(suspects.T)]), kind="stable")
+        suspects = suspects[order[:_MOST_EXAMINED]]
     else:
-        suspects = np.argwhere(ends == np.round(ends, 2))
-    # The longest codes first, since those are the likeliest.
-    order = np.argsort(-np.abs(ends[tuple(suspects.T)]), kind="stable")[:_MOST_EXAMINED]
+        suspects = np.argwhere(ends == ends.round(2))
     found = {}
-    for at, side in suspects[order].tolist():
+    for at, side in suspects.tolist():
         column = values[at].astype(np.float64)
         column[column == extremes[side, at]] = value = float(ends[at, side])
         if _is_suspect(column, value, ends[at, 1] - ends[at, 0]) and (

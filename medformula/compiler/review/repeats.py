@@ -28,12 +28,12 @@ def repeated_subjects(
         if _are_many(len(known) - (subjects := known.nunique()), len(rows)) and subjects > 1:
             yield say.repeated_subjects(name, subjects, len(known))
             return
-    if len(np.unique(mediators[0])) == len(rows):
+    if not _repeats(mediators[0]):
         return
     columns = np.vstack((mediators[:_MOST_COLUMNS], *others), dtype=np.float64)
     columns[np.isnan(columns)] = 0.0
     keys = (columns * np.sqrt(np.arange(2, len(columns) + 2))[:, None]).sum(axis=0)
-    if not _are_many(len(rows) - len(np.unique(keys)), len(rows)):
+    if not _are_many(_repeats(keys), len(rows)):
         return
     _, first, sizes = np.unique(keys, return_index=True, return_counts=True)
     # The commonest row may be all zeros, and few values would repeat by chance.
@@ -42,6 +42,11 @@ def repeated_subjects(
         levels = (np.diff(np.sort(columns[:, first]), axis=1) != 0).sum(axis=1) + 1
         if (levels >= 0.8 * len(sizes)).sum() >= 2 or (levels > 2).sum() >= 30:
             yield say.repeated_subjects(None, len(sizes), len(rows))
+
+
+def _repeats(values: Floats) -> int:
+    ordered = np.sort(values)
+    return int(np.count_nonzero(ordered[1:] == ordered[:-1]))
 
 
 def _are_many(repeats: int, n_rows: int) -> bool:

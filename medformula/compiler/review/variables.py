@@ -24,10 +24,8 @@ def review(catalog: Catalog, plan: Plan, usable: Usable, mediators: Mediators) -
     terms, variables, gaps = plan.terms, usable.variables, dict(usable.gaps)
     if not len(usable.rows):
         return
-    factors = list(
-        dict.fromkeys(
-            factor for term in terms.all if term not in terms.strata for factor in term.factors
-        )
+    factors = dict.fromkeys(
+        factor for term in terms.all if term not in terms.strata for factor in term.factors
     )
     for factor in (factor for factor in factors if gaps and _ABOUT_GAPS.search(factor.code)):
         for name in (variables[id].name for id in factor.ids if variables[id].name in gaps):
@@ -35,13 +33,14 @@ def review(catalog: Catalog, plan: Plan, usable: Usable, mediators: Mediators) -
 
     plain = {factor.ids[0] for factor in factors if factor.code == value_of(factor.ids[0])}
     amounts = {id for factor in factors for id in factor.ids if value_of(id) in factor.code}
+    outcome = terms.outcome.ids
     for id, variable in variables.items():
         if variable.is_number and id in amounts:
             yield from variable_codes(variable.name, variable.numbers)
-        if id in plain and id in terms.outcome.ids:
+        if id in plain and id in outcome:
             if variable.is_number and _unordered(catalog, np.array([id])):
                 yield say.categories_as_amounts("outcome", (variable.name,))
-        elif id in plain and variable.column.dtype == object:
+        elif id in plain and not variable.is_number and variable.column.dtype == object:
             levels = list(map(str, variable.labels.categories.tolist()))
             yield from accidental_factor(variable.name, levels, len(usable.rows))
 
