@@ -101,6 +101,21 @@ def harder(results: pd.DataFrame) -> str:
     )
 
 
+def proxies(results: pd.DataFrame) -> str:
+    columns = {
+        "false positives": ("disjoint", "misses"),
+        "with no warning": ("disjoint", "silent"),
+        "true effect: warned": ("none", "warned"),
+        "strong: warned": ("strong", "warned"),
+    }
+    chosen = {
+        name: results[rate].where(results["twist"] == twist)
+        for name, (twist, rate) in columns.items()
+    }
+    table = results.assign(**chosen).groupby(["kind", "data", "p"], sort=False)[list(columns)].max()
+    return markdown(table.reset_index())
+
+
 def robust(results: pd.DataFrame) -> str:
     columns = {effect: f"robust_{effect}" for effect in ("indirect", "direct", "total")}
     ordered = results.sort_values("errors", ascending=False, kind="stable")
@@ -266,6 +281,13 @@ def headline() -> str:
     }
     errors = {
         "The test, on the paper's 160 nulls": worst("size", "default_rejects", True),
+        "A null built to be hard": worst("proxies", "misses", True, "twist == 'disjoint'"),
+        "The same, with no warning: continuous outcome": worst(
+            "proxies", "silent", True, "twist == 'disjoint' and kind == 'linear'"
+        ),
+        "The same, with no warning: other outcomes": worst(
+            "proxies", "silent", True, "twist == 'disjoint' and kind != 'linear'"
+        ),
         "Single mediators (false discovery rate)": max(
             worst(s, "fdr", True) for s in ("mediators", "moved", "visits", "family_mediators")
         ),

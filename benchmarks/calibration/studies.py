@@ -93,6 +93,15 @@ def quiet(share: float) -> pd.DataFrame:
     return run("Warnings", partial(hazards.warning_rates, round(400 * share)), cells)
 
 
+def proxies(share: float) -> pd.DataFrame:
+    axes = {"theta": ("aligned", "scattered"), "twist": ("disjoint", "none", "strong")}
+    sizes = {"do_liver": (400, 1500, 4486), "gastrectomy": (418,), "tcga_luad_rppa": (195,)}
+    cells = designs.over(sizes, kind=["linear"], **axes)
+    others = ("common", "counts", "survival", "unmatched")
+    cells += designs.over({"do_liver": (2500,)}, kind=others, **axes)
+    return run("Proxies", partial(hazards.proxy_rates, round(200 * share)), cells)
+
+
 def families(share: float) -> pd.DataFrame:
     return run("Families", partial(kinds.family_rates, round(300 * share)), kinds.cells())
 
@@ -143,7 +152,7 @@ STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
     for study in (
         *(size, power, plasmodes, twists, harder),
         *(robust, blocks, mediators, moved, scans, pilots),
-        *(visits, conditional, quiet),
+        *(visits, conditional, quiet, proxies),
         *(families, family_factors, family_weights, family_mediators),
         _referee(referee.confounded, 300),
         _referee(referee.corrected, 100),

@@ -1,12 +1,12 @@
 """What a fit starts from and ends with, whatever its family."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Ints, Progress, row_medians
+from medformula.common.arrays import Floats, Ints, Progress
 from medformula.equations import Equations
+from medformula.inference.biases import biases
 from medformula.inference.coding import joint_sizes, principal_axes
 from medformula.inference.correction import Correction
 from medformula.inference.effects import Effects
@@ -17,7 +17,6 @@ from medformula.inference.record import Estimate, Workings
 from medformula.inference.sandwich import Errors
 from medformula.inference.standardise import Standardised
 from medformula.inference.wald import chi_bound, joint_test
-from medformula.solvers import quantile_penalty
 
 
 class Problem:
@@ -105,7 +104,8 @@ class Problem:
         columns, first, q = self.columns, self.equations.for_mediators, len(self.loadings)
         rows = {name: (values, self.errors.dof(dof)) for name, (values, dof) in rows.items()}
         indirect, dof = rows["indirect"]
-        variance, balances = covariance[:q, :q], len(fit.balanced) > 0
+        variance = covariance[:q, :q]
+        hidden, share = biases(fit, self._sizes, correction, indirect, variance)
         return Estimate(
             method=fit.method,
             effects=Effects.stacked(rows, covariance),
@@ -120,7 +120,8 @@ class Problem:
             n_moved=int(np.count_nonzero(self._sizes[0] >= chi_bound(2.0, q))),
             n_selected=fit.n_selected,
             balanced=fit.balanced,
-            hidden_bias=_hidden_bias(fit, self._sizes, correction, variance) if balances else 0.0,
+            hidden_bias=hidden,
+            proxy_share=share,
             tolerance=max(each.tolerance for each in correction.directions),
             largest_share=max(_largest_share(each.weights) for each in correction.directions),
             noise_variance=fit.noise_variance,
@@ -143,20 +144,3 @@ def _guards(loadings: Floats, metric: Floats, blocks: Ints, through: int) -> lis
 def _largest_share(weights: Floats) -> float:
     squares = weights**2
     return float(squares.max() / total) if (total := squares.sum()) else 0.0
-
-
-def _hidden_bias(fit: OutcomeFit, sizes: Floats, correction: Correction, variance: Floats) -> float:
-    """The bias if five outlying mediators each had an effect just too small for the lasso.
-
-    A size is outlying if it is beyond the largest that a normal sample of their spread would hold.
-    """
-    n, p, q = len(fit.residual), sizes.shape[1], len(variance)
-    typical, largest = chi_bound(0.6745, q), chi_bound(math.sqrt(2 * math.log(p)), q)
-    outlying = (sizes > np.maximum(row_medians(sizes), typical) * (largest / typical)).any(axis=0)
-    if not np.count_nonzero(outlying):
-        return 0.0
-    remainders = np.abs([each.remainder[outlying] for each in correction.directions])
-    unseen = quantile_penalty(n, p) * math.sqrt(fit.noise_variance)
-    unmixing = np.linalg.pinv(correction.axes.mixing) if q > 1 else 1 / correction.axes.mixing
-    errors = np.sqrt(np.vecdot(unmixing @ variance, unmixing))
-    return float((unseen * np.sort(remainders)[:, -5:].sum(axis=1) / errors).max())

@@ -14,6 +14,7 @@ REVISION = 2
 """Raised by any change to the numbers, so that checkpoints know which sets to fit again."""
 
 _TOLERABLE_BIAS = 1.0
+_TOLERABLE_SHARE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,8 @@ class Estimate:
     """The largest w_i²/‖w‖²: how much one row carries of a direction's variance."""
     noise_variance: float
     design_effect: float = 1.0
+    proxy_share: float = 0.0
+    """What a significant estimate would lose if the pilot penalised the balanced mediators too."""
     decomposition: Effects | None = None
     """With an interaction between the exposure and the mediators, its six effects."""
     level_thetas: Floats | None = None
@@ -75,6 +78,11 @@ class Estimate:
     def is_undercorrected(self) -> bool:
         """Whether enough strongly moved mediators go uncorrected to bias the estimate."""
         return self.hidden_bias > _TOLERABLE_BIAS
+
+    @property
+    def may_be_by_proxy(self) -> bool:
+        """Whether the balanced mediators seem to have taken up the effect of their neighbours."""
+        return self.proxy_share > _TOLERABLE_SHARE
 
     @property
     def is_unidentified(self) -> bool:

@@ -107,6 +107,16 @@ def undercorrected(balanced: int) -> str:
 
 
 @caution
+def by_proxy(share: float) -> str:
+    return (
+        "The indirect effect may be spurious. The mediators that were corrected exactly seem to "
+        "stand in for neighbours that predict the outcome, but that the exposure does not move. "
+        f"With a penalty on them too, the estimate shrinks by {share:.0%}, and the bias is usually "
+        "much more. See whether mediators(test=True) finds any, or test a smaller block."
+    )
+
+
+@caution
 def no_ridge() -> str:
     return (
         "With tau=0 the test can reject too often when the exposure moves no mediator and no "

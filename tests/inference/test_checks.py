@@ -58,3 +58,20 @@ def test_repeated_visits_keep_the_level(monkeypatch):
     for module in (standardise, single):
         monkeypatch.setattr(module, "design_effect", lambda *given: 1.0)
     assert hazards.visit_rates(20, cell)["fdr"] > 0.3
+
+
+@pytest.mark.parametrize("is_null", [True, False])
+def test_a_warning_when_moved_mediators_stand_in_for_unmoved_ones(is_null, warnings_of):
+    rng, found, warned = np.random.default_rng(0), 0, 0
+    for _ in range(15):
+        a = rng.integers(0, 2, 150)
+        shared = rng.normal(size=(150, 1)) * (np.arange(1000) < 100)
+        beta = 2.0 * (np.arange(1000) < 100) * (np.arange(1000) >= 5 * is_null)
+        beta[:12] *= 1.5
+        mediators = rng.normal(size=(150, 1000)) + 1.5 * shared + np.outer(a, beta)
+        outcome = 0.3 * mediators[:, :5].sum(axis=1) + rng.normal(size=150)
+        result = mf.Model.from_arrays(a, mediators, outcome).fit()
+        found += result.test.pvalue < 0.05
+        warned += "may be spurious" in warnings_of(result)
+    assert found >= 8
+    assert warned >= 0.8 * found if is_null else warned <= 1

@@ -89,6 +89,8 @@ def _method(found: Estimate, equations: Equations, options: Options) -> Iterator
         yield say.crowded_lasso(found.n_selected, dof)
     if found.is_undercorrected:
         yield say.undercorrected(len(found.balanced))
+    if found.may_be_by_proxy:
+        yield say.by_proxy(found.proxy_share)
     if options.tau == 0:
         yield say.no_ridge()
     if found.largest_share > max(0.3, 15 / len(found.residual)):

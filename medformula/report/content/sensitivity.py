@@ -35,7 +35,7 @@ def sensitivity_parts(found: Robustness, with_estimate: bool = False) -> list[Pa
     if len(without):
         table = without.assign(
             value=[variable(term, found.roles) for term in without["value"]],
-            shown=without["rho"].map("{:.2f}".format),
+            shown=without["rho"].map("{:z.2f}".format),
         )
         footnote = "The last column is the ρ that would move the effect as far."
         parts.append(
@@ -101,7 +101,7 @@ def _thresholds(found: Robustness, with_estimate: bool) -> Table:
     }
     rows = (rows if with_estimate else {}) | {
         f"ρ at which {'it' if with_estimate else f'the {effect}'} vanishes": table["rho_zero"].map(
-            "{:.2f}".format
+            "{:z.2f}".format
         ),
         f"ρ at which its interval reaches {1 if ratio else 0}": table["rho_interval"].map(
             lambda rho: f"{rho:.2f}" if rho else "does already"
@@ -109,8 +109,8 @@ def _thresholds(found: Robustness, with_estimate: bool) -> Table:
     }
     if ratio:
         rows |= {
-            "E-value": table["e_value"].map("{:.2f}".format),
-            "E-value of its interval": table["e_value_interval"].map("{:.2f}".format),
+            "E-value": table["e_value"].map("{:z.2f}".format),
+            "E-value of its interval": table["e_value_interval"].map("{:z.2f}".format),
         }
     return Table(
         ("", *table["name"]),
@@ -130,7 +130,7 @@ def _sentence(found: Robustness, row: Any, without: pd.DataFrame, latent: pd.Dat
         f"The indirect {ratio or 'effect'} of {row.name}, {figures(row)}, would vanish if "
         "unmeasured "
         "confounding made the errors of the mediators and the outcome correlate at "
-        f"{row.rho_zero:.2f}"
+        f"{row.rho_zero:z.2f}"
     )
     if row.rho_interval:
         text += f", and would cease to be significant at {row.rho_interval:.2f}"
