@@ -12,6 +12,7 @@ from benchmarks.common import SHARED
 from medformula.equations import Equations, Outcome, Sampling
 from medformula.files import read_gmt
 from medformula.inference import Options, estimate
+from medformula.inference.checks.fit import may_be_by_proxy
 from medformula.inference.mediators import exposure_tests, mediation_tests
 from medformula.notes import doubts, fit
 
@@ -79,7 +80,7 @@ def proxy_rates(replications: int, cell: Cell) -> Cell:
         except mf.MedformulaError:
             continue
         misses = abs(found.effects.values[0] - sample.indirect[0]) > found.effects.margins(0.05)[0]
-        warns = found.may_be_by_proxy
+        warns = may_be_by_proxy(found, sample.equations)
         tally.append({"misses": misses, "warned": warns, "silent": misses and not warns})
     return {**cell, "replications": len(tally), **pd.DataFrame(tally).mean()}
 

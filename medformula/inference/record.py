@@ -14,7 +14,6 @@ REVISION = 2
 """Raised by any change to the numbers, so that checkpoints know which sets to fit again."""
 
 _TOLERABLE_BIAS = 1.0
-_TOLERABLE_SHARE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,11 +77,6 @@ class Estimate:
     def is_undercorrected(self) -> bool:
         """Whether enough strongly moved mediators go uncorrected to bias the estimate."""
         return self.hidden_bias > _TOLERABLE_BIAS
-
-    @property
-    def may_be_by_proxy(self) -> bool:
-        """Whether the balanced mediators seem to have taken up the effect of their neighbours."""
-        return self.proxy_share > _TOLERABLE_SHARE
 
     @property
     def is_unidentified(self) -> bool:

@@ -18,6 +18,7 @@ from medformula.notes import fit as say
 _FEW_CLUSTERS = 30
 _FEW_ROWS = 10
 _FEW_DOF = 25
+_TOLERABLE_SHARE = 0.15
 
 
 def fit_notes(
@@ -89,12 +90,21 @@ def _method(found: Estimate, equations: Equations, options: Options) -> Iterator
         yield say.crowded_lasso(found.n_selected, dof)
     if found.is_undercorrected:
         yield say.undercorrected(len(found.balanced))
-    if found.may_be_by_proxy:
+    if may_be_by_proxy(found, equations):
         yield say.by_proxy(found.proxy_share)
     if options.tau == 0:
         yield say.no_ridge()
     if found.largest_share > max(0.3, 15 / len(found.residual)):
         yield say.heavy_row(found.largest_share)
+
+
+def may_be_by_proxy(found: Estimate, equations: Equations) -> bool:
+    """Whether the balanced mediators seem to have taken up the effect of their neighbours.
+
+    Events say so little that a lasso sees less of those neighbours, and half the shift must do.
+    """
+    of_events = equations.outcome.two_valued and not equations.outcome.family.is_linear
+    return found.proxy_share > _TOLERABLE_SHARE / (1 + of_events)
 
 
 def _errors(equations: Equations, options: Options) -> Iterator[Note]:
