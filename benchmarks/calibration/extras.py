@@ -138,7 +138,9 @@ def pilot_rates(replications: int, cell: Cell) -> Cell:
     fitted: dict[bytes, Pilot] = {}
 
     def with_rule(rule: str) -> Any:
-        def pilot(columns: Any, response: Floats, regressor: Any, d: int) -> Pilot:
+        def pilot(
+            columns: Any, response: Floats, regressor: Any, d: int, hint: Any = None
+        ) -> Pilot:
             if (key := response.tobytes()) not in fitted:
                 fitted[key] = fit_pilot(columns, response, regressor, d)
             own = fitted[key]

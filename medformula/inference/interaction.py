@@ -16,7 +16,7 @@ from medformula.inference.coding import root_of
 from medformula.inference.correction import Correction
 from medformula.inference.covariance import remainders_of
 from medformula.inference.effects import Effects
-from medformula.inference.methods.debiased import balanced, debiased
+from medformula.inference.methods.debiased import balanced
 from medformula.inference.methods.ols import least_squares
 from medformula.inference.methods.outcome_fit import OutcomeFit
 from medformula.inference.options import Options
@@ -191,9 +191,9 @@ def _apart(problem: Problem, mediators: Floats, level: Ints) -> _Parts:
         terms = np.arange(q) if at == 0 else np.array([at - 1])
         own, places = _level(equations, rows), terms + q * (at > 0)
         columns, metric = Standardised(mediators[rows], own), first.metric[np.ix_(terms, terms)]
-        fit, dof = debiased(columns, own, problem.options), own.for_outcome.dof
-        if len(chosen := np.flatnonzero(np.isin(columns.kept, problem.strongest(dof)))):
-            fit = balanced(fit, columns, own, problem.options, chosen)
+        dof = own.for_outcome.dof
+        chosen = np.flatnonzero(np.isin(columns.kept, problem.strongest(dof)))
+        fit = balanced(columns, own, problem.options, chosen)
         units = whole.scale[columns.kept] / columns.scale
         found = problem.corrected(fit, problem.loadings[terms][:, columns.kept] * units, metric)
         values[places], to_noise[np.ix_(places, rows)] = found.values, found.forms

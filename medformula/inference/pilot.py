@@ -21,6 +21,8 @@ class Pilot:
     rank: int
     """ŝ, as it enters κ."""
     n_selected: int
+    nearness: Floats
+    """The scaled lasso's: a `hint` for a like fit."""
 
 
 def penalty_level(n: int, p: int, dof: float) -> float:
@@ -31,21 +33,32 @@ def penalty_level(n: int, p: int, dof: float) -> float:
     return quantile_penalty(n, p) * max(1, 0.9 * n / dof) ** 0.5
 
 
-def fit_pilot(columns: Columns, response: Floats, regressor: Any, dof: float) -> Pilot:
+def fit_pilot(
+    columns: Columns, response: Floats, regressor: Any, dof: float, hint: Floats | None = None
+) -> Pilot:
     """The scaled lasso, or a scikit-learn regressor in its place.
 
     A tuned regressor's own residuals are too small, by an amount that depends on the regressor, so
     the noise level is the scaled lasso's either way. `dof` is what the response has left.
     """
     n, p = columns.shape
-    lasso = scaled_lasso(columns, response, penalty_level(n, p, dof))
+    lasso = scaled_lasso(columns, response, penalty_level(n, p, dof), hint)
     noise_sum = float(lasso.residual @ lasso.residual)
     check_noise(noise_sum, response)
     if regressor is None:
-        return Pilot(lasso.coefficients, lasso.residual, noise_sum, lasso.rank, lasso.rank)
+        return Pilot(
+            lasso.coefficients, lasso.residual, noise_sum, lasso.rank, lasso.rank, lasso.nearness
+        )
     coefficients = _coefficients_of(regressor, columns, response)
     residual = response - columns.combine(coefficients)
-    return Pilot(coefficients, residual, noise_sum, lasso.rank, int(np.count_nonzero(coefficients)))
+    return Pilot(
+        coefficients,
+        residual,
+        noise_sum,
+        lasso.rank,
+        int(np.count_nonzero(coefficients)),
+        lasso.nearness,
+    )
 
 
 def check_noise(noise_sum: float, response: Floats) -> None:

@@ -24,6 +24,8 @@ class LassoFit:
     penalty: float
     rank: int
     """The number of selected columns (ŝ), counting copies of one column once."""
+    nearness: Floats
+    """Each column's |x'r|/n over the penalty."""
 
 
 @lru_cache(maxsize=4096)
@@ -39,7 +41,9 @@ def quantile_penalty(n: int, p: int) -> float:
     return level * math.sqrt(2 / n)
 
 
-def scaled_lasso(columns: Columns, response: Floats, noise_multiple: float) -> LassoFit:
+def scaled_lasso(
+    columns: Columns, response: Floats, noise_multiple: float, hint: Floats | None = None
+) -> LassoFit:
     """Minimise ‖y − Xθ‖²/2n + λ₀σ‖θ‖₁ at the fixed point σ² = ‖y − Xθ‖²/n.
 
     Copies of a selected column share its coefficient equally, so that the answer does not depend
@@ -53,6 +57,7 @@ def scaled_lasso(columns: Columns, response: Floats, noise_multiple: float) -> L
         np.abs(linear).max() * _CHECKS,
         noise_multiple=noise_multiple,
         mean_square=float(response @ response) / n,
+        hint=hint,
     )
     coefficients = np.zeros(p)
     coefficients[point.active] = point.weights
@@ -61,7 +66,9 @@ def scaled_lasso(columns: Columns, response: Floats, noise_multiple: float) -> L
         _share_among_copies(coefficients, point, columns)
     residual = response - point.fitted
     penalty = noise_multiple * math.sqrt(residual @ residual / n)
-    return LassoFit(coefficients, residual, penalty, rank)
+    return LassoFit(
+        coefficients, residual, penalty, rank, np.abs(point.correlations) / (point.penalty or 1.0)
+    )
 
 
 def lasso(columns: Columns, response: Floats, penalty: float) -> Floats:

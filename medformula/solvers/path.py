@@ -45,6 +45,7 @@ def descend(
     noise_multiple: float = 0.0,
     mean_square: float = 0.0,
     leaps: bool = False,
+    hint: Floats | None = None,
 ) -> PathPoint:
     """The solution at the last of the falling penalties `stops` at which there is one.
 
@@ -54,13 +55,16 @@ def descend(
 
     A problem that is unbounded on some columns is unbounded on all, and a solution on some that
     meets the conditions of all is the solution. So the working set changes only the time taken.
-    So does `leaps`, which tries the active-set method first, for those who need only Dv.
+    So does `leaps`, which tries the active-set method first, for those who need only Dv, and so
+    does a `hint`: how near each column came to its bound, from 0 to 1, in a like problem.
     """
     from medformula.solvers import active_set, homotopy, updates
 
     n, p = columns.shape
     urgency = np.abs(linear)
     top = float(urgency.max())
+    if hint is not None:
+        np.maximum(urgency, top * hint, out=urgency)
     nothing = np.empty(0)
     point = PathPoint(top, np.empty(0, np.intp), nothing, nothing, np.zeros(n), linear)
     remaining = stops[stops < top]

@@ -63,7 +63,7 @@ def standing_out_from_zero(scores, dof, most):
     return debiased.strongest_mediators(np.hstack((scores, np.zeros((1, 2 * scores.size)))), dof)
 
 
-def ignoring_covariates(columns, response, regressor, dof):
+def ignoring_covariates(columns, response, regressor, dof, hint=None):
     return pilot.fit_pilot(columns, response, regressor, len(response))
 
 

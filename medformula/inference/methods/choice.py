@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from medformula.common.arrays import Ints
 from medformula.equations import Equations
-from medformula.inference.methods.debiased import balanced, debiased
+from medformula.inference.methods.debiased import balanced
 from medformula.inference.methods.ols import least_squares, required_least_squares
 from medformula.inference.methods.outcome_fit import OutcomeFit
 from medformula.inference.methods.published import published
@@ -30,8 +30,7 @@ def fit_outcome(
     few = not asked and are_few(p, equations) and not options.debiasing_choices
     if few and (exact := least_squares(columns, equations)):
         return exact
-    fit = debiased(columns, equations, options)
-    return balanced(fit, columns, equations, options, chosen) if len(chosen := strongest()) else fit
+    return balanced(columns, equations, options, strongest())
 
 
 def are_few(p: int, equations: Equations) -> bool:

@@ -1,7 +1,6 @@
 """The default: a scaled lasso on standardised residuals, with the strongest mediators balanced."""
 
 import math
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -94,23 +93,31 @@ class Balance:
 
 
 def balanced(
-    plain: OutcomeFit, columns: Standardised, equations: Equations, options: Options, chosen: Ints
+    columns: Standardised, equations: Equations, options: Options, chosen: Ints
 ) -> OutcomeFit:
-    """Refit with the `chosen` mediators unpenalised, and correct them exactly."""
+    """The fit with the `chosen` mediators unpenalised, and corrected exactly.
+
+    The θ that is shown is still that of the plain lasso.
+    """
+    if not len(chosen):
+        return debiased(columns, equations, options)
     balance, response = Balance(columns, chosen, options), equations.response
-    left = balance.rest.residual(response)
+    left, worth = balance.rest.residual(response), _worth(columns, equations)
     check_noise(float(left @ left), response)
-    pilot = fit_pilot(balance.rest, left, options.pilot, _worth(columns, equations))
+    pilot = fit_pilot(balance.rest, left, options.pilot, worth)
+    plain = fit_pilot(columns, response, options.pilot, worth, pilot.nearness)
     coefficients = pilot.coefficients.copy()
     coefficients[chosen] += balance.inverse @ (response - columns.combine(coefficients))
     noise_variance = pilot.noise_sum / (equations.for_outcome.dof - balance.rank)
-    return replace(
-        plain,
-        coefficients=coefficients,
-        residual=pilot.residual,
-        noise_variance=noise_variance,
-        direction=balance.direction,
-        bias_scale=bias_scale(pilot.rank, columns, noise_variance),
-        balanced=chosen,
+    return OutcomeFit(
+        DEBIASED,
+        coefficients,
+        pilot.residual,
+        noise_variance,
+        balance.direction,
+        plain.coefficients,
+        plain.n_selected,
+        bias_scale(pilot.rank, columns, noise_variance),
+        chosen,
         shown_residual=plain.residual,
     )
