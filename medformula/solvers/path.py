@@ -10,6 +10,7 @@ from medformula.solvers.columns import Columns, all_rows
 
 _TOLERANCE = 1e-8
 _STEPS_PER_CHECK, _LEAPS_PER_CHECK = 16, 160
+_MOST_ADDED = 800
 _NO_LIMIT = 2**31 - 1
 FAILURE = (
     "The lasso failed its optimality conditions, so no result is given. The mediators are probably "
@@ -128,15 +129,15 @@ def _overlooked(
     excess = urgency[beyond] - point.penalty
     if not (missed := np.count_nonzero(excess > _rounding(point, columns, linear, beyond))):
         return beyond[:0]
-    count = min(2 * int(missed) + 16, 2 * most, len(urgency) - len(working))
+    count = min(2 * int(missed) + 16, 2 * most, _MOST_ADDED, len(urgency) - len(working))
     return urgency.argpartition(-count)[-count:]
 
 
 def _spare_columns(n_active: int, p: int, leaps: bool) -> int:
     """How many inactive columns to work on: more make each step dearer, fewer need more checks."""
     spare = 32 + int(2 * np.sqrt(p)) + n_active
-    spare += 1000 * leaps  # most of its steps ignore them
-    return p if p <= 2 * (spare + n_active) else spare
+    # Most of a leap's steps ignore them, and with all the columns it needs no second round.
+    return p if p <= 2 * (spare + n_active + 1000 * leaps) else spare + 400 * leaps
 
 
 def _most_urgent(urgency: Floats, active: Ints, count: int) -> Ints:
