@@ -45,8 +45,9 @@ def repeated_subjects(
 
 
 def _repeats(values: Floats) -> int:
+    """A gap counts as one, since it may hide a repeat."""
     ordered = np.sort(values)
-    return int(np.count_nonzero(ordered[1:] == ordered[:-1]))
+    return len(values) - 1 - int(np.count_nonzero(ordered[1:] > ordered[:-1]))
 
 
 def _are_many(repeats: int, n_rows: int) -> bool:

@@ -125,3 +125,11 @@ def test_fillna_in_a_formula(cohort, study, warnings_of):
 def test_clean_data_get_no_warning(shape):
     row = hazards.warning_rates(100, {"shape": shape, "n": 120, "p": 40})
     assert row["warned"] <= 0.04
+
+
+def test_an_empty_first_mediator_does_not_hide_repeated_subjects():
+    rng = np.random.default_rng(0)
+    subjects = pd.DataFrame(rng.normal(size=(40, 5)), columns=["m0", "m1", "m2", "m3", "a"])
+    visits = pd.concat([subjects] * 3, ignore_index=True).assign(m0=np.nan, y=rng.normal(size=120))
+    model = mf.Model("M = starts_with('m'); M ~ a; y ~ a + M", data=visits, max_missing=0.2)
+    assert "cluster=" in " ".join(model.fit().notes)
