@@ -29,10 +29,10 @@ def r_columns(
             {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _dates},
             default_encoding=parsed.extra.encoding,
         ).convert
-        held, nodes = convert(parsed), [parsed.object]
-        objects, nodes = (
-            (held, _members(nodes[0])) if isinstance(held, dict) else ({"": held}, nodes)
-        )
+        if isinstance(held := convert(parsed), dict):
+            objects, nodes = held, _members(parsed.object)
+        else:
+            objects, nodes = {"": held}, [parsed.object]
         tables = {
             str(name): (each, node)
             for (name, each), node in zip(objects.items(), nodes, strict=False)

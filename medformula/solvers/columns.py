@@ -1,6 +1,7 @@
 """All that a solver asks of its n × p matrix, so that a large one need never be formed."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -88,7 +89,7 @@ class Projected:
 
     def __init__(self, columns: Columns, basis: Floats, *, is_inside: bool = False) -> None:
         """`is_inside` says that the rows lie in the span of the columns."""
-        self._columns, self._basis = columns, basis
+        self._columns, self._basis, self._is_inside = columns, basis, is_inside
         self.rank = columns.rank - len(basis) * is_inside
         # The old lengths are kept, so that a column inside the span counts as zero, not as small.
         self.shape, self.norms = columns.shape, columns.norms
@@ -99,7 +100,7 @@ class Projected:
 
     def unprojected(self) -> tuple[Floats, Floats] | None:
         rows, apart = all_rows(self._columns)
-        if len(apart) and self.rank == self._columns.rank:
+        if len(apart) and not self._is_inside:
             return None  # the two sets of rows need not be orthogonal
         return rows, np.ascontiguousarray(np.concatenate((apart, self._basis)))
 
@@ -133,11 +134,12 @@ class Mapped:
         self._columns, self._apply, self._adjoint = columns, apply, adjoint
         self.shape, self.norms, self.rank = columns.shape, columns.norms, columns.rank
 
-        self._whole: Floats | None = None
+    @cached_property
+    def _whole(self) -> Floats:
+        """Every direction of a fit asks for it."""
+        return self.take(np.arange(self.shape[1]))
 
     def unprojected(self) -> tuple[Floats, Floats]:
-        if self._whole is None:  # every direction of a fit asks for it
-            self._whole = self.take(np.arange(self.shape[1]))
         return self._whole, np.empty((0, self.shape[0]))
 
     def take(self, positions: Ints) -> Floats:

@@ -49,11 +49,14 @@ class Catalog:
         return sheet
 
     def __contains__(self, name: object) -> bool:
-        return any(self._spelt(name) in sheet.table.positions for sheet in self.sheets)
+        return self._has(self._spelt(name))
+
+    def _has(self, name: object) -> bool:
+        return any(name in sheet.table.positions for sheet in self.sheets)
 
     def _spelt(self, name: Any) -> Any:
         """An unknown name with its accents composed, as they are in a text file once read."""
-        if not isinstance(name, str) or any(name in each.table.positions for each in self.sheets):
+        if not isinstance(name, str) or self._has(name):
             return name
         return unicodedata.normalize("NFC", name)
 

@@ -40,7 +40,7 @@ def review(catalog: Catalog, plan: Plan, usable: Usable, mediators: Mediators) -
         if id in plain and id in outcome:
             if variable.is_number and _unordered(catalog, np.array([id])):
                 yield say.categories_as_amounts("outcome", (variable.name,))
-        elif id in plain and not variable.is_number and variable.column.dtype == object:
+        elif id in plain and variable.column.dtype == object:
             levels = list(map(str, variable.labels.categories.tolist()))
             yield from accidental_factor(variable.name, levels, len(usable.rows))
 
@@ -55,4 +55,5 @@ def review(catalog: Catalog, plan: Plan, usable: Usable, mediators: Mediators) -
 
 
 def _unordered(catalog: Catalog, ids: Ints) -> list[str]:
-    return [n for s in catalog.sheets for n in s.table.unordered(ids[s.holds(ids)] - s.first)]
+    sheets = catalog.holding(ids)
+    return [n for s in sheets for n in s.table.unordered(ids[s.holds(ids)] - s.first)]

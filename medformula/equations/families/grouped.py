@@ -7,6 +7,7 @@ all its events come first is the mean of Π (1 − exp(−r_i u)) over a standar
 import numpy as np
 
 from medformula.common.arrays import Floats, by_rows
+from medformula.equations.families.base import Local
 from medformula.equations.families.partial import Partial
 from medformula.equations.families.risk_sets import RiskSets
 
@@ -56,9 +57,7 @@ class Grouped(Partial):
 
         return by_rows(means, rows, len(totals))
 
-    def information(self, rows: Floats) -> Floats:
-        mapped = self.apply(rows)
-        return mapped @ mapped.T
+    information = Local.information
 
 
 def _over_orders(sets: RiskSets, ratios: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:

@@ -127,11 +127,9 @@ def debiased(
         usual = base.fit.local.mean_square / equations.sampling.efficiency
         return dispersion_at(local, usual) if dispersed else 1.0
 
-    likelihood, free = equations.finer_likelihood or equations.likelihood, base.fit.coefficients
-    lasso, local = (
-        partial(penalised, likelihood, base.rows, columns.unweighted),
-        likelihood(free @ base.rows),
-    )
+    finer, free = equations.finer_likelihood, base.fit.coefficients
+    lasso = partial(penalised, finer or equations.likelihood, base.rows, columns.unweighted)
+    local = finer(free @ base.rows) if finer else base.fit.local
     start = Penalised(free, np.zeros(p), local, dispersion(local))
     plain = found = lasso(start, penalty, dispersion, _NONE)
     columns.report(0.3)

@@ -115,9 +115,9 @@ def balanced(
         pilot.residual,
         noise_variance,
         balance.direction,
-        plain.coefficients,
-        plain.n_selected,
-        bias_scale(pilot.rank, columns, noise_variance),
-        chosen,
+        shown=plain.coefficients,
+        n_selected=plain.n_selected,
+        bias_scale=bias_scale(pilot.rank, columns, noise_variance),
+        balanced=chosen,
         shown_residual=plain.residual,
     )

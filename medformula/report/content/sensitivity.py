@@ -25,7 +25,8 @@ _E_VALUE = (
 def sensitivity_document(found: Robustness) -> Document:
     warnings = Notes(cautions(found.notes), "Warnings", warning=True)
     return Document(
-        "Sensitivity to unmeasured confounding", (warnings, *sensitivity_parts(found, True))
+        "Sensitivity to unmeasured confounding",
+        (warnings, *sensitivity_parts(found, with_estimate=True)),
     )
 
 
@@ -95,22 +96,21 @@ def _table(
 def _thresholds(found: Robustness, with_estimate: bool) -> Table:
     table, ratio = _fitted(found), found.roles.ratio
     effect = f"indirect {ratio or 'effect'}"
-    rows = {
-        effect.capitalize(): table["point"],
-        f"{level(found.alpha)} interval": table["interval"],
-    }
-    rows = (rows if with_estimate else {}) | {
-        f"ρ at which {'it' if with_estimate else f'the {effect}'} vanishes": table["rho_zero"].map(
-            "{:z.2f}".format
-        ),
+    rows, subject = {}, f"the {effect}"
+    if with_estimate:
+        rows[effect.capitalize()] = table["point"]
+        rows[f"{level(found.alpha)} interval"] = table["interval"]
+        subject = "it"
+    rows |= {
+        f"ρ at which {subject} vanishes": table["rho_zero"].map("{:z.2f}".format),
         f"ρ at which its interval reaches {1 if ratio else 0}": table["rho_interval"].map(
             lambda rho: f"{rho:.2f}" if rho else "does already"
         ),
     }
     if ratio:
         rows |= {
-            "E-value": table["e_value"].map("{:z.2f}".format),
-            "E-value of its interval": table["e_value_interval"].map("{:z.2f}".format),
+            "E-value": table["e_value"].map("{:.2f}".format),
+            "E-value of its interval": table["e_value_interval"].map("{:.2f}".format),
         }
     return Table(
         ("", *table["name"]),
