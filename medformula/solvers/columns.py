@@ -1,7 +1,6 @@
 """All that a solver asks of its n × p matrix, so that a large one need never be formed."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -31,15 +30,6 @@ class Columns(Protocol):
         """Xg."""
 
 
-def all_rows(columns: Columns) -> tuple[Floats, Floats]:
-    """Every column, as rows that nobody writes to; and orthonormal rows still to take out of them.
-
-    A matrix that has `unprojected` spares a copy, or a projection of every column.
-    """
-    own = getattr(columns, "unprojected", lambda: None)()
-    return own or (columns.take(np.arange(columns.shape[1])), np.empty((0, columns.shape[0])))
-
-
 class DenseColumns:
     """A matrix held in memory, one column after another."""
 
@@ -66,10 +56,6 @@ class Prefixed:
         self.shape = (rest.shape[0], rest.shape[1] + len(front))
         self.norms = np.concatenate((np.sqrt(np.vecdot(front, front)), rest.norms))
 
-    def unprojected(self) -> tuple[Floats, Floats]:
-        rows, apart = all_rows(self._rest)
-        return np.concatenate((self._front, rows)), apart
-
     def take(self, positions: Ints) -> Floats:
         in_front = positions < len(self._front)
         rows = self._rest.take(np.where(in_front, 0, positions - len(self._front)))
@@ -89,7 +75,7 @@ class Projected:
 
     def __init__(self, columns: Columns, basis: Floats, *, is_inside: bool = False) -> None:
         """`is_inside` says that the rows lie in the span of the columns."""
-        self._columns, self._basis, self._is_inside = columns, basis, is_inside
+        self._columns, self._basis = columns, basis
         self.rank = columns.rank - len(basis) * is_inside
         # The old lengths are kept, so that a column inside the span counts as zero, not as small.
         self.shape, self.norms = columns.shape, columns.norms
@@ -97,12 +83,6 @@ class Projected:
     def residual(self, rows: Floats) -> Floats:
         within = self._within(rows)
         return np.subtract(rows, within, out=within)
-
-    def unprojected(self) -> tuple[Floats, Floats] | None:
-        rows, apart = all_rows(self._columns)
-        if len(apart) and not self._is_inside:
-            return None  # the two sets of rows need not be orthogonal
-        return rows, np.ascontiguousarray(np.concatenate((apart, self._basis)))
 
     def _within(self, rows: Floats) -> Floats:
         return rows.dot(self._basis.T).dot(self._basis)
@@ -133,14 +113,6 @@ class Mapped:
     ) -> None:
         self._columns, self._apply, self._adjoint = columns, apply, adjoint
         self.shape, self.norms, self.rank = columns.shape, columns.norms, columns.rank
-
-    @cached_property
-    def _whole(self) -> Floats:
-        """Every direction of a fit asks for it."""
-        return self.take(np.arange(self.shape[1]))
-
-    def unprojected(self) -> tuple[Floats, Floats]:
-        return self._whole, np.empty((0, self.shape[0]))
 
     def take(self, positions: Ints) -> Floats:
         return np.ascontiguousarray(self._apply(self._columns.take(positions)))

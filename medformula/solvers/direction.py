@@ -44,7 +44,7 @@ def projection_direction(
     units = [loading / length, *guards]
     linear = np.concatenate(([unit @ target for unit in units], target)) / length
     images = np.array([_image(columns, unit) for unit in units])
-    point = descend(Prefixed(images, columns), linear, tolerances, leaps=True)
+    point = descend(Prefixed(images, columns), linear, tolerances)
     tolerance = max(point.penalty, float(tolerances[-1]))
     return Direction(length * point.fitted, length * point.correlations[len(units) :], tolerance)
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from medformula.common.arrays import Floats, Ints
 from medformula.errors import MedformulaError
-from medformula.solvers.columns import Columns, all_rows
+from medformula.solvers.columns import Columns
 
 _TOLERANCE = 1e-8
-_STEPS_PER_CHECK, _LEAPS_PER_CHECK = 16, 160
+_STEPS_PER_CHECK = 16
 _MOST_ADDED = 800
 _NO_LIMIT = 2**31 - 1
 FAILURE = (
@@ -45,7 +45,6 @@ def descend(
     *,
     noise_multiple: float = 0.0,
     mean_square: float = 0.0,
-    leaps: bool = False,
     hint: Floats | None = None,
 ) -> PathPoint:
     """The solution at the last of the falling penalties `stops` at which there is one.
@@ -56,10 +55,9 @@ def descend(
 
     A problem that is unbounded on some columns is unbounded on all, and a solution on some that
     meets the conditions of all is the solution. So the working set changes only the time taken.
-    So does `leaps`, which tries the active-set method first, for those who need only Dv, and so
-    does a `hint`: how near each column came to its bound, from 0 to 1, in a like problem.
+    So does a `hint`: how near each column came to its bound, from 0 to 1, in a like problem.
     """
-    from medformula.solvers import active_set, homotopy, updates
+    from medformula.solvers import homotopy, updates
 
     n, p = columns.shape
     urgency = np.abs(linear)
@@ -70,32 +68,29 @@ def descend(
     point = PathPoint(top, np.empty(0, np.intp), nothing, nothing, np.zeros(n), linear)
     remaining = stops[stops < top]
     while len(remaining):
-        spare = _spare_columns(len(point.active), p, leaps)
+        spare = _spare_columns(len(point.active), p)
         working = _most_urgent(urgency, point.active, spare)
         start = working.searchsorted(point.active)
-        is_whole = leaps and len(working) == p
-        rows, apart = all_rows(columns) if is_whole else (columns.take(working), np.empty((0, n)))
+        rows = columns.take(working)
         while True:
-            budget = (
-                (_LEAPS_PER_CHECK if leaps else _STEPS_PER_CHECK) if len(working) < p else _NO_LIMIT
+            status, passed, penalty, slots, signs, weights = homotopy.follow(
+                rows,
+                columns.norms[working],
+                linear[working],
+                columns.rank,
+                start,
+                point.signs,
+                point.penalty,
+                remaining,
+                _STEPS_PER_CHECK if len(working) < p else _NO_LIMIT,
+                noise_multiple,
+                mean_square,
             )
-            given = rows, columns.norms[working], linear[working], columns.rank, start, point.signs
-            status, passed, penalty, slots, signs, weights = (
-                active_set.leap(*given, point.weights, remaining, budget, apart)
-                if leaps
-                else homotopy.follow(
-                    *given, point.penalty, remaining, budget, noise_multiple, mean_square
-                )
-            )
-            if leaps and status == updates.STALLED:
-                return descend(columns, linear, stops)
             if noise_multiple and status in (updates.STALLED, updates.UNBOUNDED):
                 raise SolverError(FAILURE)
             if not noise_multiple and not passed:
                 return point
             fitted = weights @ rows.take(slots, axis=0)
-            if len(apart):
-                fitted -= apart @ fitted @ apart
             correlations = linear - columns.correlate(fitted) / n
             reached = PathPoint(penalty, working[slots], signs, weights, fitted, correlations)
             if _is_clearly_optimal(reached):
@@ -105,8 +100,6 @@ def descend(
                 rows = np.concatenate((rows, columns.take(added)))
             elif not len(_violations(reached, columns, linear)):
                 break
-            elif leaps:
-                return descend(columns, linear, stops)
             elif noise_multiple:
                 raise SolverError(FAILURE)
             elif not len(remaining := remaining[: passed - 1]):
@@ -133,11 +126,10 @@ def _overlooked(
     return urgency.argpartition(-count)[-count:]
 
 
-def _spare_columns(n_active: int, p: int, leaps: bool) -> int:
+def _spare_columns(n_active: int, p: int) -> int:
     """How many inactive columns to work on: more make each step dearer, fewer need more checks."""
     spare = 32 + int(2 * np.sqrt(p)) + n_active
-    # Most of a leap's steps ignore them, and with all the columns it needs no second round.
-    return p if p <= 2 * (spare + n_active + 1000 * leaps) else spare + 400 * leaps
+    return p if p <= 2 * (spare + n_active) else spare
 
 
 def _most_urgent(urgency: Floats, active: Ints, count: int) -> Ints:

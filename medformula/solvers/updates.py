@@ -133,14 +133,6 @@ def _take_out(basis: Floats, size: int, rest: Floats, overlaps: Floats) -> None:
 
 
 @_inner
-def without(basis: Floats, column: Floats, overlaps: Floats, out: Floats) -> None:
-    """What some orthonormal rows leave of a column."""
-    for i in range(len(column)):
-        out[i] = column[i]
-    _take_out(basis, len(basis), out, overlaps)
-
-
-@_inner
 def orthogonalise(
     basis: Floats, factor: Floats, size: int, column: Floats, overlaps: Floats
 ) -> float:

@@ -2,15 +2,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from medformula.solvers import (
-    DenseColumns,
-    SolverError,
-    active_set,
-    homotopy,
-    path,
-    projection_direction,
-)
-from medformula.solvers.columns import Projected
+from medformula.solvers import DenseColumns, SolverError, path, projection_direction
 from medformula.solvers.programme import programme_direction
 
 TOLERANCES = 0.93 * 0.8 ** np.arange(14)
@@ -76,7 +68,7 @@ def test_the_working_set_changes_nothing(draw, monkeypatch):
     loading[:3] *= 30
     tolerances = 0.9 ** np.arange(1, 36)
     working = projection_direction(columns, loading, tolerances)
-    monkeypatch.setattr(path, "_spare_columns", lambda n, p, leaps: p)
+    monkeypatch.setattr(path, "_spare_columns", lambda n, p: p)
     whole = projection_direction(columns, loading, tolerances)
     assert working.tolerance == whole.tolerance
     assert np.linalg.norm(working.weights - whole.weights) <= 1e-6 * np.linalg.norm(whole.weights)
@@ -117,33 +109,3 @@ def test_running_out_of_iterations_is_an_error_and_not_infeasibility(monkeypatch
     columns = DenseColumns(np.random.default_rng(0).normal(size=(20, 30)))
     with pytest.raises(SolverError, match="iterations"):
         programme_direction(columns, np.ones(30), np.array([0.5, 0.2]))
-
-
-@pytest.mark.parametrize(("n", "p"), [(50, 12), (40, 50), (40, 200), (30, 2500)])
-@pytest.mark.parametrize("apart", [0, 3])
-def test_leaps_end_where_the_homotopy_does(draw, n, p, apart):
-    for seed in range(5):
-        rng = np.random.default_rng(seed)
-        matrix = draw(rng, n, p)
-        basis = np.linalg.qr(matrix @ rng.normal(size=(p, apart)))[0].T
-        columns = Projected(DenseColumns(matrix), basis, is_inside=True)
-        linear = columns.correlate(rng.normal(size=n)) / n + rng.normal(0, 0.05, p)
-        stops = np.abs(linear).max() * 0.9 ** np.arange(1, 40)
-        slow, quick = (path.descend(columns, linear, stops, leaps=each) for each in (False, True))
-        assert quick.penalty == slow.penalty
-        assert np.linalg.norm(quick.fitted - slow.fitted) <= 1e-6 * np.linalg.norm(slow.fitted)
-
-
-def test_an_ordinary_direction_needs_no_homotopy_and_a_wrong_leap_gets_one(monkeypatch):
-    rng = np.random.default_rng(7)
-    matrix, loading, leap = rng.normal(size=(40, 90)), rng.normal(size=90), active_set.leap
-    with monkeypatch.context() as patch:
-        patch.setattr(homotopy, "follow", None)
-        assert_matches_cvxpy(matrix, loading)
-
-    def slightly_off(*arguments):
-        *rest, weights = leap(*arguments)
-        return *rest, weights * 1.001
-
-    monkeypatch.setattr(active_set, "leap", slightly_off)
-    assert_matches_cvxpy(matrix, loading)
