@@ -13,6 +13,7 @@ from medformula import MedformulaError
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
 from medformula.inference import EFFECTS, Options, estimate
+from medformula.inference.checks.fit import method_notes
 from medformula.inference.checks.further import further_notes
 from medformula.parallel.progress import progress_bar
 
@@ -55,9 +56,9 @@ def rates(
             effects = found.effects.of(*EFFECTS)
             covered = np.abs(effects.values - truth.ravel()) <= effects.margins(0.05)
             covered = covered.reshape(truth.shape).mean(axis=1)
-            rejects, warns = found.test.pvalue < 0.05, found.is_undercorrected
-            if sample.equations.sampling.weights is not None:
-                warns |= any(note.is_caution for note in further_notes(found, sample.equations))
+            rejects = found.test.pvalue < 0.05
+            notes = method_notes(found, sample.equations, options)
+            warns = any(n.is_caution for n in (*notes, *further_notes(found, sample.equations)))
             outcomes[name].append((rejects, warns, *covered, effects.std_errors[0]))
     row = {**cell, "replications": replications}
     for name, values in outcomes.items():

@@ -17,10 +17,10 @@ from benchmarks.common import SHARED
 from medformula.common.arrays import Floats
 from medformula.equations import Equations, Outcome, Sampling
 from medformula.files import read_gmt
-from medformula.inference import Options, estimate
-from medformula.inference.mediators import exposure_tests, mediation_tests
-from medformula.inference.methods import debiased
-from medformula.inference.pilot import Pilot, fit_pilot
+from medformula.inference import Block, Options, estimate
+from medformula.inference.estimands.mediators import exposure_tests, mediation_tests
+from medformula.inference.fit import debiased
+from medformula.inference.fit.pilot import Pilot, fit_pilot
 from medformula.simulation.plasmode import Plasmode
 
 
@@ -73,7 +73,7 @@ def block_rates(replications: int, cell: Cell) -> Cell:
             theta /= equations.for_outcome.residual(sample.mediators @ theta).std()
             equations = equations.with_outcome(equations.outcome.values + sample.mediators @ theta)
         for block in (0, 1):
-            found = estimate(sample.mediators, equations, Options(), blocks=blocks, through=block)
+            found = estimate(sample.mediators, equations, Options(), Block(blocks, block))
             error = found.effects.values[0] - (beta * theta)[blocks == block].sum()
             covered.append(abs(error) <= norm.ppf(0.975) * found.effects.std_errors[0])
     small, large = np.reshape(covered, (-1, 2)).mean(axis=0)
@@ -138,9 +138,7 @@ def pilot_rates(replications: int, cell: Cell) -> Cell:
     fitted: dict[bytes, Pilot] = {}
 
     def with_rule(rule: str) -> Any:
-        def pilot(
-            columns: Any, response: Floats, regressor: Any, d: int, hint: Any = None
-        ) -> Pilot:
+        def pilot(columns: Any, response: Floats, regressor: Any, d: int) -> Pilot:
             if (key := response.tobytes()) not in fitted:
                 fitted[key] = fit_pilot(columns, response, regressor, d)
             own = fitted[key]

@@ -15,7 +15,7 @@ from medformula.equations import Equations, Outcome, Sampling
 from medformula.equations.families import BINOMIAL, CONDITIONAL, COX, POISSON
 from medformula.equations.families.matched import choose_cases
 from medformula.inference import Options, estimate
-from medformula.inference.mediators import exposure_tests, mediation_tests
+from medformula.inference.estimands.mediators import exposure_tests, mediation_tests
 
 KINDS = ("common", "rare", "counts", "overdispersed", "survival", "censored", "tied")
 SAMPLED = ("unmatched", "matched")
@@ -25,15 +25,14 @@ SIZES = {"do_liver": (20, 4486), "gastrectomy": (418,), "tcga_luad_rppa": (20, 1
 def outcome_of(rng: np.random.Generator, kind: str, predictor: Floats) -> Outcome:
     """Drawn from the textbook form of each model, and not by the library's own means."""
     n, predictor = len(predictor), predictor - predictor.mean()
-    if kind in ("common", "rare"):
-        share = 0.4 if kind == "common" else 0.15
+    if share := {"common": 0.4, "rare": 0.15, "case-control": 0.078}.get(kind):
         intercept = brentq(lambda a: expit(a + predictor).mean() - share, -50, 50)
         return Outcome(1.0 * (rng.random(n) < expit(intercept + predictor)), True, family=BINOMIAL)
     if kind in ("counts", "overdispersed"):
         frailty = rng.gamma(2, 0.5, n) if kind == "overdispersed" else 1.0
         return Outcome(1.0 * rng.poisson(2 * np.exp(predictor) * frailty), family=POISSON)
     times, ends = rng.exponential(size=n) / np.exp(predictor), rng.random(n)
-    ends *= np.quantile(times / ends, 0.2 if kind == "censored" else 0.7)
+    ends *= np.quantile(times / ends, {"censored": 0.2, "case-cohort": 0.078}.get(kind, 0.7))
     seen = np.minimum(times, ends)
     if kind == "tied":  # eight visits, at which events are found and follow-up ends
         width = np.quantile(seen, 0.9) / 8
@@ -49,6 +48,10 @@ def draw(rng: np.random.Generator, kind: str, data: str, **design: Any) -> Sampl
         if data == "paper"
         else designs.plasmode(rng, data, **design)
     )
+    return with_outcome(rng, sample, kind)
+
+
+def with_outcome(rng: np.random.Generator, sample: Sample, kind: str) -> Sample:
     assert sample.theta is not None
     if kind in SAMPLED:
         return _case_control(rng, sample, kind == "matched")

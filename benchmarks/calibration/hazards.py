@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 import medformula as mf
-from benchmarks.calibration import designs, families
+from benchmarks.calibration import designs
 from benchmarks.calibration.cells import Cell, Sample, generator, rates
 from benchmarks.common import SHARED
 from medformula.equations import Equations, Outcome, Sampling
 from medformula.files import read_gmt
 from medformula.inference import Options, estimate
-from medformula.inference.checks.fit import may_be_by_proxy
-from medformula.inference.mediators import exposure_tests, mediation_tests
+from medformula.inference.estimands.mediators import exposure_tests, mediation_tests
 from medformula.notes import doubts, fit
 
 DOUBTS = set(vars(doubts)) | {fit.decisive_rows.__name__, fit.constant_sum.__name__}
@@ -66,23 +65,6 @@ def conditional_rates(replications: int, cell: Cell) -> Cell:
             tally[f"{kind}_false"] += any(not np.isin(members[name], true).any() for name in found)
             tally[f"{kind}_power"] += home in found
     return {**cell, "replications": replications} | {k: n / replications for k, n in tally.items()}
-
-
-def proxy_rates(replications: int, cell: Cell) -> Cell:
-    """How often the indirect effect's interval misses, and whether the summary warns."""
-    rng, tally = generator(cell), []
-    for _ in range(replications):
-        design = dict(cell)
-        kind = design.pop("kind")
-        sample = designs.plasmode(rng, **design) if kind == "linear" else families.draw(rng, **cell)
-        try:
-            found = estimate(sample.mediators, sample.equations, families.options_for(cell))
-        except mf.MedformulaError:
-            continue
-        misses = abs(found.effects.values[0] - sample.indirect[0]) > found.effects.margins(0.05)[0]
-        warns = may_be_by_proxy(found, sample.equations)
-        tally.append({"misses": misses, "warned": warns, "silent": misses and not warns})
-    return {**cell, "replications": len(tally), **pd.DataFrame(tally).mean()}
 
 
 def clean(rng: np.random.Generator, n: int, p: int, shape: str) -> mf.Model:

@@ -53,7 +53,7 @@ def corrected(replications: int, cell: Cell) -> Cell:
         equations = equations.with_outcome(outcome)
         found = estimate(mediators, equations, Options())
         error = equations.for_outcome.residual(outcome - mediators @ sample.theta)
-        rho = np.corrcoef(error, found.workings.forms[0])[0, 1]
+        rho = np.corrcoef(error, found.by_row.weights[0])[0, 1]
         bias = found.effects.values[0] - sample.indirect[0]
         tally["bias"] += bias
         tally["left"] += bias - bias_at(rho, bias_units(found, equations)[0])

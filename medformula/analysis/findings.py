@@ -6,13 +6,12 @@ import pandas as pd
 
 from medformula.analysis.fitted import Analysis
 from medformula.analysis.tables import (
-    balanced_table,
     decomposition_table,
     effects_table,
     mediators_table,
 )
-from medformula.inference.proportion import Proportion, proportion_mediated
-from medformula.inference.wald import JointTest, joint_test
+from medformula.inference.testing.proportion import Proportion, proportion_mediated
+from medformula.inference.testing.wald import JointTest, joint_test
 from medformula.notes import Note
 
 
@@ -24,7 +23,6 @@ class Findings:
     proportions: tuple[Proportion, ...]
     """One for each exposure column."""
     mediators: pd.DataFrame
-    balanced: pd.DataFrame
     notes: tuple[Note, ...]
     decomposition: pd.DataFrame | None = None
     interaction: JointTest | None = None
@@ -34,8 +32,7 @@ class Findings:
     def of(cls, analysis: Analysis, alpha: float = 0.05) -> "Findings":
         table, effects = effects_table(analysis, alpha), analysis.estimate.effects
         shares = tuple(proportion_mediated(effects, at, alpha) for at in range(len(analysis.terms)))
-        tables = mediators_table(analysis), balanced_table(analysis)
-        found = cls(analysis, alpha, table, shares, *tables, analysis.notes)
+        found = cls(analysis, alpha, table, shares, mediators_table(analysis), analysis.notes)
         if (parts := analysis.estimate.decomposition) is None:
             return found
         own = parts.of("mediated_interaction")

@@ -1,6 +1,7 @@
 """A design and its fit, kept together."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,13 +12,14 @@ from medformula.analysis.request import Request
 from medformula.common.arrays import Floats, Ints, Progress
 from medformula.common.memory import explaining_memory
 from medformula.compiler import Design
-from medformula.inference import Estimate, Options, estimate
+from medformula.errors import MedformulaError
+from medformula.inference import Block, Estimate, Options, estimate
+from medformula.inference.batched import plain_estimates
 from medformula.inference.checks.fit import fit_notes
 from medformula.inference.checks.rows import decisive_rows, have_no_strong_row
 from medformula.inference.checks.shares import cannot_cancel, constant_sums
-from medformula.inference.covariance import allows_for_leverage
-from medformula.inference.estimate import with_factors
-from medformula.inference.shortcut import plain_estimates
+from medformula.inference.fit.latent import with_factors
+from medformula.inference.variance.leverage import allows_for_leverage
 from medformula.notes import Note
 from medformula.notes import fit as say
 
@@ -45,19 +47,33 @@ class Analysis:
     """Whether it is known that no row is decisive, and that no mediators sum to a constant."""
 
     @classmethod
-    def run(
-        cls,
-        design: Design,
-        request: Request,
-        progress: Progress | None = None,
-        through: int | None = None,
+    def run(cls, design: Design, request: Request, progress: Progress | None = None) -> "Analysis":
+        return cls.of(design, request.options_for(design.equations), None, progress)
+
+    @classmethod
+    @explaining_memory()
+    def of(
+        cls, design: Design, options: Options, through: int | None, progress: Progress | None = None
     ) -> "Analysis":
-        options = request.options_for(design.equations)
-        if options.latent:
-            design = replace(
-                design, equations=with_factors(design.mediators, design.equations, options)
-            )
-        return cls(design, options, fit_design(design, options, through, progress), through)
+        equations = with_factors(design.mediators, design.equations, options.latent)
+        block = None if through is None else Block(design.mediator_blocks, through)
+        found = estimate(design.mediators, equations, options, block, progress)
+        return cls(replace(design, equations=equations), options, found, through)
+
+    def refit(
+        self, *, rows: Ints | None = None, without: str | None = None, latent: int | None = None
+    ) -> "Analysis":
+        """Fit again with every other option as it was: on some `rows`, or `without` a covariate."""
+        design, options = self.design, self.options
+        equations = design.equations.without_factors()
+        if rows is not None:
+            design = replace(design, mediators=design.mediators[rows], covariates=())
+            equations = equations.on_rows(rows)
+        if without is not None:
+            equations = equations.without_covariate(without)
+        if latent is not None:
+            options = replace(options, latent=latent)
+        return self.of(replace(design, equations=equations), options, self.through)
 
     @classmethod
     def together(cls, designs: Sequence[Design], options: Options) -> list["Analysis | None"]:
@@ -86,14 +102,15 @@ class Analysis:
             return general
 
         def without(rows: Ints) -> Estimate:
-            rest = np.delete(np.arange(self.nobs), rows)
-            smaller = replace(design, mediators=mediators[rest], equations=equations.on_rows(rest))
-            return fit_design(smaller, self.options, self.through)
+            return self.refit(rows=np.delete(np.arange(self.nobs), rows)).estimate
 
         def label(rows: Ints) -> tuple[str, ...]:
             return tuple(map(str, design.row_labels().take(rows)))
 
         through = self.through
+        if found.is_outdated:  # a fit without some rows must be set against one of its own kind
+            with suppress(MedformulaError):
+                found = self.refit().estimate
         return (
             *general,
             *decisive_rows(found, mediators, equations, without, label),
@@ -152,7 +169,7 @@ class Analysis:
         found = self.estimate
         return allows_for_leverage(
             self.options,
-            found.method,
+            found.method.penalised,
             len(found.kept),
             self.design.equations,
             found.design_effect,
@@ -161,18 +178,3 @@ class Analysis:
     @property
     def cov_type(self) -> str:
         return "cluster" if self.n_clusters else "HC1" if self.options.robust else "nonrobust"
-
-
-@explaining_memory()
-def fit_design(
-    design: Design, options: Options, through: int | None = None, progress: Progress | None = None
-) -> Estimate:
-    blocks = None if through is None else design.mediator_blocks
-    return estimate(
-        design.mediators,
-        design.equations,
-        options,
-        blocks=blocks,
-        through=through or 0,
-        progress=progress,
-    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from medformula.analysis.fitted import Analysis, Pooling
 from medformula.errors import MedformulaError
-from medformula.inference.pooling import pooled, pooled_test
+from medformula.inference.variance.pooling import pooled, pooled_test
 from medformula.notes import Note
 from medformula.notes import further as say
 

@@ -1,14 +1,14 @@
 """How a fit's indirect effect stands up to confounding that was not measured."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from medformula.analysis.fitted import Analysis, fit_design
+from medformula.analysis.fitted import Analysis
 from medformula.analysis.tables import effects_table
 from medformula.compiler import Roles
-from medformula.equations import Equations
 from medformula.errors import MedformulaError
 from medformula.inference.confounding import bias_at, bias_units, e_value, rho_for
 from medformula.notes import Note
@@ -33,13 +33,10 @@ class Robustness:
 
 
 def examine(analysis: Analysis, alpha: float = 0.05, progress: bool | None = None) -> Robustness:
-    design, options, found = analysis.design, analysis.options, analysis.estimate
-    if found.workings is None:
-        analysis = replace(analysis, estimate=fit_design(design, options, analysis.through))
-    equations, units = (
-        design.equations.without_factors(),
-        bias_units(analysis.estimate, design.equations),
-    )
+    if analysis.estimate.by_row is None:
+        analysis = analysis.refit()
+    design, equations = analysis.design, analysis.design.equations
+    units = bias_units(analysis.estimate, equations)
 
     def indirect(own: Analysis) -> pd.DataFrame:
         return effects_table(own, alpha).query("effect == 'indirect'")[["term", *_FIGURES]]
@@ -59,27 +56,21 @@ def examine(analysis: Analysis, alpha: float = 0.05, progress: bool | None = Non
         for (term, row), unit in zip(fitted.iterrows(), units, strict=True)
     ]
     covariates = dict.fromkeys(term for terms in equations.covariate_terms or () for term in terms)
-    trials: list[tuple[str, object, Equations, int]] = [
-        *(
-            (WITHOUT, term, equations.without_covariate(term), options.latent)
-            for term in covariates
-        ),
-        *((LATENT, number, equations, number) for number in _FACTORS),
+    trials = [
+        *((WITHOUT, term, partial(analysis.refit, without=term)) for term in covariates),
+        *((LATENT, number, partial(analysis.refit, latent=number)) for number in _FACTORS),
     ]
+    if analysis.estimate.is_outdated:  # a refit's shift is from a fit of its own kind
+        estimates = analysis.refit().estimate.effects.of("indirect").values
     failed: dict[str, list[str]] = {}
     with progress_bar("Refitting", len(trials), progress) as advance:
-        for done, (kind, value, own, number) in enumerate(trials, 1):
+        for done, (kind, value, refit) in enumerate(trials, 1):
             try:
-                other = fit_design(
-                    replace(design, equations=own),
-                    replace(options, latent=number),
-                    analysis.through,
-                )
+                table = indirect(refit())
             except MedformulaError as error:
                 what = f"leaving out {value}" if kind == WITHOUT else f"latent={value}"
                 failed.setdefault(kind, [str(error)]).append(what)
             else:
-                table = indirect(replace(analysis, estimate=other))
                 rho = (
                     rho_for(table["estimate"].to_numpy() - estimates, units)
                     if kind == WITHOUT

@@ -7,9 +7,8 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from medformula.analysis.fitted import Analysis, fit_design
+from medformula.analysis.fitted import Analysis
 from medformula.errors import DataError, MedformulaError
-from medformula.inference.estimate import with_factors
 
 _REASON = "not in every model"
 
@@ -46,23 +45,12 @@ def _refitted(name: str, analysis: Analysis, keep: np.ndarray) -> Analysis:
         raise MedformulaError(
             f"{name!r} is pooled, so it cannot be refitted. Use subset= in each fit."
         )
-    design, options, rows = analysis.design, analysis.options, np.flatnonzero(keep)
+    rows = np.flatnonzero(keep)
     try:
-        mediators, equations = (
-            design.mediators[rows],
-            design.equations.without_factors().on_rows(rows),
-        )
-        design = replace(
-            design,
-            mediators=mediators,
-            equations=with_factors(mediators, equations, options) if options.latent else equations,
-            rows_lost=(*design.rows_lost, (_REASON, len(keep) - len(rows))),
-            covariates=(),
-        )
-        return replace(
-            analysis, design=design, estimate=fit_design(design, options, analysis.through)
-        )
+        other = analysis.refit(rows=rows)
     except DataError as error:
         raise DataError(
             f"{name!r} cannot be fitted to the {len(rows):,} shared rows. {error}"
         ) from None
+    lost = (*other.design.rows_lost, (_REASON, len(keep) - len(rows)))
+    return replace(other, design=replace(other.design, rows_lost=lost))

@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from medformula.analysis.fitted import Analysis, fit_design
+from medformula.analysis.fitted import Analysis
 from medformula.common.arguments import check_alpha, check_choice
 from medformula.common.memory import explaining_memory
 from medformula.compiler import Roles
 from medformula.errors import MedformulaError
-from medformula.inference import Effects
-from medformula.inference.influence import fitted_leverage, pulls
-from medformula.inference.mediators import exposure_tests, mediation_tests
-from medformula.inference.proportion import proportion_mediated
-from medformula.inference.wald import critical_value, ratio, two_sided
+from medformula.inference import Block, Effects
+from medformula.inference.estimands.interaction import check_interaction
+from medformula.inference.estimands.mediators import exposure_tests, mediation_tests
+from medformula.inference.estimate import from_fit, standardise
+from medformula.inference.fit.choice import fit_outcome
+from medformula.inference.influence import influence
+from medformula.inference.testing.proportion import proportion_mediated
+from medformula.inference.testing.wald import critical_value, ratio, two_sided
 from medformula.parallel.batch import one_thread
 from medformula.parallel.progress import progress_bar
 
@@ -59,13 +62,19 @@ def _effects(effects: Effects, terms: tuple[str, ...], alpha: float) -> pd.DataF
     )
 
 
+@explaining_memory()
 def blocks_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
     """The indirect effect through each block, given the others."""
     design, found, tables = analysis.design, analysis.estimate, []
+    options, joint = analysis.options, None
     for number, (name, _) in enumerate(design.roles.blocks):
         size, own = analysis.block_sizes[number], found
         if 0 < size < len(found.kept):
-            own = fit_design(design, analysis.options, number)
+            check_interaction(options, design.equations, is_confined=True)
+            joint = joint or fit_outcome(
+                standardise(design.mediators, design.equations, options), options
+            )
+            own = from_fit(joint, Block(design.mediator_blocks, number))
         table = _effects(own.effects.of("indirect"), analysis.terms, alpha).drop(columns="effect")
         if not size:
             table.iloc[:, 1:] = np.nan
@@ -128,25 +137,6 @@ def with_references(terms: Iterable[str], references: Iterable[tuple[str, str]])
     )
 
 
-def balanced_table(analysis: Analysis) -> pd.DataFrame:
-    """The mediators that were corrected exactly, with the unpenalised θ̂ that the estimate uses."""
-    found, terms = analysis.estimate, analysis.terms
-    chosen, work = found.balanced, found.workings
-    theta = (
-        np.full(len(chosen), np.nan) if work is None else (work.coefficients / found.scale)[chosen]
-    )
-    beta, theta = found.beta[:, chosen].ravel(), np.tile(theta, len(terms))
-    return pd.DataFrame(
-        {
-            "term": np.repeat(terms, len(chosen)),
-            "beta": beta,
-            "theta": theta,
-            "contribution": beta * theta,
-        },
-        index=np.tile(analysis.design.mediator_names.take(found.kept[chosen]), len(terms)),
-    )
-
-
 def proportions_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
     rows = []
     for at in range(len(analysis.terms)):
@@ -158,10 +148,9 @@ def proportions_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
 
 def influence_table(analysis: Analysis) -> pd.DataFrame:
     design, found = analysis.design, analysis.estimate
-    if found.workings is None:
-        found = fit_design(design, analysis.options, analysis.through)
-    leverage = fitted_leverage(found, design.mediators, design.equations)
-    values = ratio(pulls(found, design.equations, leverage).T, found.effects.std_errors)
+    if found.by_row is None:
+        found = analysis.refit().estimate
+    values = ratio(influence(found, design.mediators, design.equations).T, found.effects.std_errors)
     columns = pd.MultiIndex.from_frame(effects_table(analysis)[["effect", "term"]])
     return pd.DataFrame(values, design.row_labels(), columns)
 

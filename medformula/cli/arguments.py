@@ -5,8 +5,8 @@ from typing import Any, NoReturn
 
 from medformula._version import __version__
 from medformula.equations.families import OFFERED
-from medformula.inference.multiplicity import ADJUSTMENTS
 from medformula.inference.options import METHOD_CHOICES, TESTS
+from medformula.inference.testing.multiplicity import ADJUSTMENTS
 
 TABLES = ("docx", "xlsx", "tabular")
 FORMATS = ("text", "csv", "json", "html", "latex", "markdown", "report", *TABLES)

@@ -1,17 +1,20 @@
 """The two equations, without their mediators."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints
+from medformula.equations.baseline import Baseline, fit_baseline
 from medformula.equations.families import Likelihood
 from medformula.equations.outcome import Outcome
-from medformula.equations.regression import Regression, Within
+from medformula.equations.regression import Regression, Within, spanning
 from medformula.equations.sampling import Sampling
 from medformula.errors import DataError
+
+_FEWEST_EVENTS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +30,7 @@ class Equations:
     """n × q."""
     mediator_covariates: Floats
     outcome_covariates: Floats
-    """The very object `mediator_covariates` when the two span the same space."""
+    """Equal to `mediator_covariates` when the two span the same space."""
     sampling: Sampling = field(default_factory=Sampling)
     terms: tuple[str, ...] = ()
     """The names of the exposure's q columns."""
@@ -41,10 +44,12 @@ class Equations:
     """How many of the outcome's covariates, at their end, are latent factors."""
     interacts: bool = False
     """Whether each level of the exposure has a θ of its own."""
+    outside_factors: Floats | None = None
+    """The leading factors of a larger block, such as a scan's, for `latent=` to use."""
 
-    @property
+    @cached_property
     def same_covariates(self) -> bool:
-        return self.outcome_covariates is self.mediator_covariates
+        return np.array_equal(self.outcome_covariates, self.mediator_covariates)
 
     @property
     def share_covariates(self) -> bool:
@@ -83,14 +88,35 @@ class Equations:
     def informative_events(self) -> int:
         return self.outcome.family.informative_events(self.outcome, self.sampling)
 
+    @cached_property
+    def baseline(self) -> Baseline:
+        """The likelihood's maximum without mediators."""
+        if self.informative_events < _FEWEST_EVENTS:
+            raise DataError(
+                f"Too few events: {self.informative_events} on the rows used, counting the rarer "
+                f"value of a two-valued outcome, and at least {_FEWEST_EVENTS} are needed."
+            )
+        has_intercept = self.outcome.family.has_intercept
+        return fit_baseline(
+            self.likelihood, self.for_outcome, self.exposure, self.sampling, has_intercept
+        )
+
+    @cached_property
+    def marginal(self) -> Baseline:
+        """The same, on the covariates of both equations."""
+        if self.same_covariates:
+            return self.baseline
+        both = np.hstack((self.mediator_covariates, self.outcome_covariates))
+        both = spanning(((both - both.mean(axis=0)) / both.std(axis=0)).T).T
+        return replace(self, outcome_covariates=both).baseline
+
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if "likelihood" not in name}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def on_rows(self, rows: Ints) -> "Equations":
         """The same equations on some of the rows; an error if those leave a column idle."""
-        first = self.mediator_covariates[rows]
-        second = first if self.same_covariates else self.outcome_covariates[rows]
-        for covariates in (first,) if first is second else (first, second):
+        first, second = self.mediator_covariates[rows], self.outcome_covariates[rows]
+        for covariates in (first, second):
             columns = np.column_stack((self.exposure[rows], covariates))
             columns -= columns.mean(axis=0)
             columns /= np.maximum(np.abs(columns).max(axis=0), 1e-300)
@@ -104,6 +130,7 @@ class Equations:
             outcome_covariates=second,
             sampling=self.sampling.on_rows(rows),
             rows=self.rows[rows] if len(self.rows) else self.rows,
+            outside_factors=None if self.outside_factors is None else self.outside_factors[rows],
         )
 
     def with_factors(self, factors: Floats) -> "Equations":
@@ -113,9 +140,8 @@ class Equations:
     def without_factors(self) -> "Equations":
         if not self.n_factors:
             return self
-        first, second = self.mediator_covariates, self.outcome_covariates[:, : -self.n_factors]
-        second = first if np.array_equal(first, second) else second
-        return replace(self, outcome_covariates=second, n_factors=0)
+        covariates = self.outcome_covariates[:, : -self.n_factors]
+        return replace(self, outcome_covariates=covariates, n_factors=0)
 
     def without_covariate(self, term: str) -> "Equations":
         assert self.covariate_terms
@@ -128,7 +154,6 @@ class Equations:
                 strict=True,
             )
         )
-        second = first if np.array_equal(first, second) else second
         return replace(
             self, mediator_covariates=first, outcome_covariates=second, covariate_terms=None
         )

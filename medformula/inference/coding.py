@@ -3,40 +3,27 @@
 Recoding them turns the effects γ into Kγ for some matrix K, and hh' into Khh'K'.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from medformula.common.arrays import Floats
 
 
-class Axes(NamedTuple):
-    """Loadings G as `mixing` @ `loadings`, where no recoding changes the latter but in sign."""
-
-    mixing: Floats
-    loadings: Floats
-
-
-def own_axes(loadings: Floats) -> Axes:
-    return Axes(np.eye(len(loadings)), loadings)
-
-
-def principal_axes(loadings: Floats, metric: Floats) -> Axes:
-    """The singular vectors of (hh')^(-1/2) G, where hh' is the `metric`."""
+def principal_axes(loadings: Floats, root: Floats) -> tuple[Floats, Floats]:
+    """The maps from G to the singular vectors of root⁻¹G, and back. `root` is one of hh'."""
     if len(loadings) == 1 or not loadings.any():
-        return own_axes(loadings)
-    root = np.linalg.cholesky(metric)
-    left, singular, right = np.linalg.svd(np.linalg.solve(root, loadings), full_matrices=False)
+        length = np.linalg.norm(loadings) or 1.0
+        return np.eye(len(loadings)) / length, np.eye(len(loadings)) * length
+    whitening = np.linalg.inv(root)
+    left, singular, _ = np.linalg.svd(whitening @ loadings, full_matrices=False)
     real = singular > 1e-10 * singular[0]
-    return Axes(root @ left[:, real] * singular[real], right[real])
+    left, singular = left[:, real], singular[real]
+    return (left / singular).T @ whitening, root @ (left * singular)
 
 
 def joint_sizes(loadings: Floats, metric: Floats) -> Floats:
     """For each mediator, the root of g'(hh')⁻¹g: its |z| over all the exposure's columns."""
-    if len(loadings) == 1:
-        return np.abs(loadings[0]) / np.sqrt(metric[0, 0])
-    whitened = np.linalg.solve(np.linalg.cholesky(metric), loadings)
-    return np.sqrt((whitened**2).sum(axis=0))
+    whitened = np.linalg.inv(np.linalg.cholesky(metric)) @ loadings
+    return np.sqrt(np.einsum("ij,ij->j", whitened, whitened))
 
 
 def matrix_power(matrix: Floats, power: float) -> Floats:

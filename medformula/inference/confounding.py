@@ -15,11 +15,14 @@ def bias_units(found: Estimate, equations: Equations) -> Floats:
     ρ is the correlation of the outcome's error with the direction w. With one mediator, w is
     turned to point as the mediator does, which makes this Imai's ρ.
     """
-    assert found.workings
+    assert found.by_row
     (q, p), n = found.beta.shape, len(found.residual)
     is_exact = not found.method.penalised and equations.outcome.family.is_linear
-    variance = float(np.mean(found.workings.residual**2)) if is_exact else found.noise_variance
-    units = np.sqrt(variance * n) * np.linalg.norm(found.workings.forms[:q], axis=1)
+    variance: Floats | float
+    variance = float(np.mean(found.by_row.residual**2)) if is_exact else found.noise_variance
+    if found.level_variances is not None and not is_exact:
+        variance = found.level_variances[1:]
+    units = np.sqrt(variance * n) * np.linalg.norm(found.by_row.weights[:q], axis=1)
     return units * np.sign(found.beta[:, 0]) if p == 1 else units
 
 

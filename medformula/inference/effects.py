@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints
-from medformula.inference.wald import critical_value
+from medformula.inference.testing.wald import critical_value
 
 EFFECTS = ("indirect", "direct", "total")
 """The effects that every fit has."""

@@ -1,19 +1,33 @@
-"""One fit, from arrays to effects, their covariance and the joint test."""
+"""The one way from arrays to effects: fit, linearise, take the covariance, and test."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Ints, Progress
+from medformula.common.arrays import CACHE_CELLS, Floats, Progress
 from medformula.equations import Equations
-from medformula.errors import DataError
-from medformula.inference.interaction import interaction_estimate
-from medformula.inference.latent import leading_factors
-from medformula.inference.likelihood.effects import likelihood_estimate
-from medformula.inference.linear import linear_estimate
+from medformula.errors import DataError, MedformulaError
+from medformula.inference.coding import joint_sizes
+from medformula.inference.effects import EFFECTS, Effects
+from medformula.inference.estimands.difference import NO_BLOCKS, difference
+from medformula.inference.estimands.interaction import (
+    DECOMPOSITION,
+    USUAL,
+    check_interaction,
+    interaction,
+)
+from medformula.inference.estimands.linearised import Linearised
+from medformula.inference.estimands.product import Block, product
+from medformula.inference.fit.choice import fit_outcome
+from medformula.inference.fit.latent import with_factors
+from medformula.inference.fit.standardise import InMemory, Standardised
+from medformula.inference.fit.working import Working
 from medformula.inference.options import Options
-from medformula.inference.problem import Problem
-from medformula.inference.record import Estimate
-from medformula.inference.shortcut import applies, plain_estimates
-from medformula.inference.standardise import Standardised
+from medformula.inference.record import ByRow, Estimate
+from medformula.inference.testing.wald import chi_bound, joint_test
+from medformula.inference.variance.covariance import covariance
+from medformula.inference.variance.sandwich import degrees_of_freedom
 
 _FEWEST_DOF = 2
 
@@ -22,36 +36,126 @@ def estimate(
     mediators: Floats,
     equations: Equations,
     options: Options,
-    *,
-    blocks: Ints | None = None,
-    through: int = 0,
+    block: Block | None = None,
     progress: Progress | None = None,
 ) -> Estimate:
-    """Fit the model.
+    """Fit the model. With a `block`, the indirect effect is that block's, given the others."""
+    check_interaction(options, equations, block is not None)
+    columns = standardise(mediators, equations, options, progress)
+    if equations.interacts:
+        return _with_interaction(columns, options)
+    return from_fit(fit_outcome(columns, options), block)
 
-    With `blocks` (a number for each mediator), the indirect effect is that of the block `through`,
-    given the others, and the direct effect is all the rest.
-    """
+
+def standardise(
+    mediators: Floats, equations: Equations, options: Options, progress: Progress | None = None
+) -> Standardised:
     if (dof := min(equations.for_mediators.dof, equations.for_outcome.dof)) < _FEWEST_DOF:
         raise DataError(
             f"Too few rows: {len(mediators):,} leave {dof} degrees of freedom after the exposure "
             "and covariates. Use fewer covariates, or more rows."
         )
-    is_plain = blocks is None and applies(mediators.shape[1], equations, options)
-    if is_plain:
-        rows = np.array(mediators.T[None], np.float64, order="C")
-        if found := plain_estimates(rows, equations, options)[0]:
-            return found
-    equations = with_factors(mediators, equations, options)
-    columns = Standardised(mediators, equations, progress)
-    problem = Problem(columns, equations, options, blocks, through, progress)
-    if equations.interacts:
-        return interaction_estimate(problem, mediators)
-    return (linear_estimate if equations.outcome.family.is_linear else likelihood_estimate)(problem)
+    return InMemory(mediators, with_factors(mediators, equations, options.latent), progress)
 
 
-def with_factors(mediators: Floats, equations: Equations, options: Options) -> Equations:
-    """With the latent factors that were asked for, unless the equations have them already."""
-    if not options.latent or equations.n_factors:
-        return equations
-    return equations.with_factors(leading_factors(mediators, equations, options.latent))
+def from_fit(working: Working, block: Block | None = None) -> Estimate:
+    """One fit serves the joint effect and every block's."""
+    mediators, local, sampling = (
+        working.mediators,
+        working.problem.local,
+        working.equations.sampling,
+    )
+    if sampling.case_control and block and working.method.penalised:
+        raise MedformulaError(NO_BLOCKS)
+    parts = difference(working) if sampling.case_control and not block else product(working, block)
+    effects = _effects(parts, mediators.equations, working.options)
+    is_small = mediators.shape[0] * mediators.shape[1] <= CACHE_CELLS
+    by_row = ByRow(
+        working.residual,
+        parts.effects.weights[: 2 * len(mediators.loadings)],
+        np.flatnonzero(working.coefficients),
+        parts.mediated,
+        working.predictor,
+        parts.influence() if local else None,
+        working.factor.leverage() if working.factor and is_small else None,
+    )
+    residual = sampling.unweighted(sampling.unweighted(local.score) if local else working.residual)
+    return _record(mediators, [working], parts, effects, working.coefficients, residual, by_row)
+
+
+def _with_interaction(mediators: Standardised, options: Options) -> Estimate:
+    parts, levels = interaction(mediators, options)
+    q, three = len(mediators.loadings), _effects(parts, mediators.equations, options)
+    to_usual = np.kron(list(USUAL.values()), np.eye(q))
+    by_row = ByRow(
+        levels.residual,
+        to_usual[: 2 * q] @ parts.effects.weights,
+        np.flatnonzero(levels.thetas.any(axis=0)),
+        influence=to_usual @ parts.influence(),
+    )
+    effects = _sums(three, USUAL)
+    found = _record(
+        mediators, levels.fits, parts, effects, levels.thetas[1], levels.residual, by_row
+    )
+    return replace(
+        found,
+        n_selected=min(found.n_selected, mediators.shape[1]),
+        lenient=levels.lenient,
+        decomposition=_sums(three, DECOMPOSITION),
+        level_thetas=levels.thetas[1:] / mediators.scale,
+        level_variances=levels.noise_variances,
+    )
+
+
+def _effects(parts: Linearised, equations: Equations, options: Options) -> Effects:
+    dof = [degrees_of_freedom(each, equations.sampling) for each in parts.dof]
+    rows = zip(parts.effects.values.reshape(len(dof), -1), dof, strict=True)
+    return Effects.stacked(
+        dict(zip(EFFECTS, rows, strict=True)), covariance(parts, equations, options)
+    )
+
+
+def _sums(effects: Effects, multiples: Mapping[str, Sequence[int]]) -> Effects:
+    """Other effects, each made of `multiples` of the given ones."""
+    matrix = np.kron(list(multiples.values()), np.eye(effects.terms.max() + 1))
+    values = (matrix @ effects.values).reshape(len(multiples), -1)
+    rows = {name: (own, effects.dof[0]) for name, own in zip(multiples, values, strict=True)}
+    return Effects.stacked(rows, matrix @ effects.covariance @ matrix.T)
+
+
+def _record(
+    mediators: Standardised,
+    fits: Sequence[Working],
+    parts: Linearised,
+    effects: Effects,
+    coefficients: Floats,
+    residual: Floats,
+    by_row: ByRow,
+) -> Estimate:
+    """Of several `fits`, each diagnostic is the worst."""
+    equations, scale, q = mediators.equations, mediators.scale, len(mediators.loadings)
+    metric, indirect = equations.for_mediators.metric, effects.of("indirect")
+    sizes = joint_sizes(mediators.loadings, metric) / mediators.spread
+    kind = fits[0].options.test
+    return Estimate(
+        method=fits[0].method,
+        effects=effects,
+        test=joint_test(
+            kind, indirect.values, indirect.covariance, indirect.dof[0], equations.variables
+        ),
+        kept=mediators.kept,
+        scale=scale,
+        beta=mediators.loadings * scale,
+        beta_errors=np.outer(np.sqrt(metric.diagonal()), mediators.spread * scale),
+        theta=coefficients / scale,
+        residual=residual,
+        n_moved=int(np.count_nonzero(sizes >= chi_bound(2.0, q))),
+        n_selected=max(fit.n_selected for fit in fits),
+        lenient=np.array(fits[0].lenient, np.intp),
+        tolerance=max(each.tolerance for each in parts.directions),
+        largest_share=max(each.largest_share for each in parts.directions),
+        noise_variance=float(np.mean([fit.noise_variance for fit in fits])),
+        design_effect=max(fit.design_effect for fit in fits),
+        is_unidentified=any(fit.is_unidentified for fit in fits),
+        by_row=by_row,
+    )

@@ -5,7 +5,7 @@ from typing import Any
 
 from medformula.common.arguments import check_choice, check_count, is_number
 from medformula.errors import MedformulaError
-from medformula.inference.methods.traits import METHODS, Method
+from medformula.inference.methods import METHODS, Method
 
 METHOD_CHOICES = ("auto", *METHODS)
 TESTS = ("auto", "bonferroni", "chi2")

@@ -2,35 +2,31 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from medformula.common.arrays import Floats, Ints
 from medformula.inference.effects import Effects
-from medformula.inference.methods.outcome_fit import tolerances
-from medformula.inference.methods.traits import Method
-from medformula.inference.wald import JointTest
+from medformula.inference.methods import Method
+from medformula.inference.testing.wald import JointTest
 
-REVISION = 2
-"""Raised by any change to the numbers, so that checkpoints know which sets to fit again."""
-
-_TOLERABLE_BIAS = 1.0
+REVISION = 3
+"""Raised by any change to the numbers, so that what is stored can tell which estimator made it."""
 
 
 @dataclass(frozen=True, eq=False)
-class Workings:
-    """The fit behind the effects, in which the balanced mediators are not penalised."""
+class ByRow:
+    """What influence and the sensitivity analysis need to know of each row."""
 
-    coefficients: Floats
-    """On the standardised scale."""
     residual: Floats
-    mediated: Floats
-    """The estimate of Eθ."""
-    forms: Floats
+    """Of the least-squares problem, so with the roots of any weights."""
+    weights: Floats
     """2q × n: how the outcome's noise reaches the indirect, then the direct effects."""
+    support: Ints
+    """The mediators that the fit uses."""
+    mediated: Floats | None = None
+    """The estimate of Eθ."""
     predictor: Floats | None = None
     """η without the offset, if the outcome has a likelihood."""
-    pulls: Floats | None = None
-    """Each row's pull on each effect, if the fit had it: for a likelihood, to first order."""
+    influence: Floats | None = None
+    """Each row's on each effect, if the fit had it: for a likelihood, to first order."""
     leverage: Floats | None = None
     """The mediators' own, if least squares had it at little cost."""
 
@@ -50,39 +46,31 @@ class Estimate:
     """Its classical standard errors."""
     theta: Floats
     residual: Floats
-    """The residual that goes with `theta`."""
     n_moved: int
     """ŝ_A."""
     n_selected: int
     """ŝ_M."""
-    balanced: Ints
-    hidden_bias: float
-    """In standard errors: what strongly moved mediators that are not balanced could hide."""
+    lenient: Ints
+    """The mediators with the least penalty."""
     tolerance: float
-    """The largest λ at which a direction was found."""
+    """The largest λ that a direction meets."""
     largest_share: float
-    """The largest w_i²/‖w‖²: how much one row carries of a direction's variance."""
+    """The largest u_i²/‖u‖²: how much one row carries of a direction's variance."""
     noise_variance: float
     design_effect: float = 1.0
-    proxy_share: float = 0.0
-    """What a significant estimate would lose if the pilot penalised the balanced mediators too."""
+    is_unidentified: bool = False
+    """Whether no direction can tell the mediators from the exposure."""
     decomposition: Effects | None = None
     """With an interaction between the exposure and the mediators, its six effects."""
     level_thetas: Floats | None = None
     """Then also θ at each exposed level, q × p."""
-    workings: Workings | None = None
-    """None in what an old release stored."""
+    level_variances: Floats | None = None
+    """And the noise variance of each level, the reference first."""
+    by_row: ByRow | None = None
+    """None in what the first release stored."""
+    revision: int = REVISION
 
     @property
-    def is_undercorrected(self) -> bool:
-        """Whether enough strongly moved mediators go uncorrected to bias the estimate."""
-        return self.hidden_bias > _TOLERABLE_BIAS
-
-    @property
-    def is_unidentified(self) -> bool:
-        """Whether a direction could not reach even the λ that the theory asks for."""
-        usual = tolerances(len(self.residual), len(self.kept), np.ones(1))[0]
-        if self.decomposition is not None:  # its directions were found on fewer rows
-            usual *= 2
-        usual *= np.sqrt(self.design_effect)
-        return self.method.guards_bias and self.tolerance > usual * (1 + 1e-9)
+    def is_outdated(self) -> bool:
+        """Whether it was stored by a release whose default was another estimator."""
+        return self.method.guards_bias and self.revision < REVISION

@@ -1,6 +1,6 @@
 """Notes as data. The modules here hold the words of every kind of note, and nothing else does."""
 
-from medformula.notes import data, doubts, fit, further, outcomes, runs
+from medformula.notes import data, doubts, earlier, fit, further, outcomes, runs
 from medformula.notes.note import Note, cautions, remarks, said, verbatim
 
 __all__ = [
@@ -8,6 +8,7 @@ __all__ = [
     "cautions",
     "data",
     "doubts",
+    "earlier",
     "fit",
     "further",
     "outcomes",

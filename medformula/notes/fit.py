@@ -98,25 +98,6 @@ def crowded_lasso(selected: int, dof: int) -> str:
 
 
 @caution
-def undercorrected(balanced: int) -> str:
-    return (
-        f"The exposure moves more mediators very strongly than the {balanced} that can be "
-        "corrected exactly. Mediation through the rest would be underestimated, and the intervals "
-        "could miss it. Check with calibrate(), or test a smaller block."
-    )
-
-
-@caution
-def by_proxy(share: float) -> str:
-    return (
-        "The indirect effect may be spurious. The mediators that were corrected exactly seem to "
-        "stand in for neighbours that predict the outcome, but that the exposure does not move. "
-        f"With a penalty on them too, the estimate shrinks by {share:.0%}, and the bias is usually "
-        "much more. See whether mediators(test=True) finds any, or test a smaller block."
-    )
-
-
-@caution
 def no_ridge() -> str:
     return (
         "With tau=0 the test can reject too often when the exposure moves no mediator and no "

@@ -19,7 +19,7 @@ from medformula.analysis.tables import (
 from medformula.common.arguments import check_count
 from medformula.compiler import Roles
 from medformula.files import write_atomically
-from medformula.inference.wald import JointTest
+from medformula.inference.testing.wald import JointTest
 from medformula.notes import said
 from medformula.report.content.fit import fit_document
 from medformula.report.content.paper import effects_document

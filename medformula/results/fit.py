@@ -212,8 +212,8 @@ class Result(Estimates):
 
     @property
     def balanced_mediators(self) -> list[str]:
-        """The mediators that were left unpenalised and corrected exactly."""
-        return self._analysis.mediator_names.take(self._analysis.estimate.balanced).tolist()
+        """The mediators with the least penalty: those whose bias the direction corrects least."""
+        return self._analysis.mediator_names.take(self._analysis.estimate.lenient).tolist()
 
     @property
     def diagnostics(self) -> pd.Series:
@@ -222,7 +222,7 @@ class Result(Estimates):
         values = {
             "s_A": found.n_moved,
             "s_M": found.n_selected,
-            "n_balanced": len(found.balanced),
+            "n_balanced": len(found.lenient),
             "lambda": found.tolerance,
             "largest_share": found.largest_share,
         }

@@ -18,9 +18,9 @@ from medformula.compiler.expressions.terms import Factor, Term
 from medformula.equations import Equations, Outcome, Sampling
 from medformula.equations.families import FAMILIES
 from medformula.inference import Effects, Estimate, Options
-from medformula.inference.methods.traits import METHODS
-from medformula.inference.record import Workings
-from medformula.inference.wald import JointTest
+from medformula.inference.methods import METHODS
+from medformula.inference.record import ByRow
+from medformula.inference.testing.wald import JointTest
 from medformula.language.syntax import Span
 from medformula.notes import Note
 from medformula.storage import State, plain, stamp, upgraded
@@ -62,7 +62,7 @@ def pack_analysis(analysis: Analysis) -> State:
             effects=plain(found.effects),
             test=plain(found.test),
             decomposition=found.decomposition and plain(found.decomposition),
-            workings=found.workings and plain(found.workings),
+            by_row=found.by_row and plain(found.by_row),
         ),
     )
 
@@ -87,7 +87,7 @@ def unpack_analysis(state: State) -> Analysis:
         found["decomposition"] = Effects(**found["decomposition"])
     if pooling := state.get("pooling"):
         pooling = Pooling(**pooling | {"notes": unpack_notes(pooling["notes"])})
-    found["workings"] = Workings(**found["workings"]) if found.get("workings") else None
+    found["by_row"] = ByRow(**found["by_row"]) if found.get("by_row") else None
     found["test"] = JointTest(**found["test"])
     return Analysis(
         Design(**design),

@@ -14,7 +14,7 @@ from medformula.common.wording import listing, nearest
 from medformula.errors import MedformulaError
 from medformula.files import write_atomically
 from medformula.inference import Options
-from medformula.inference.multiplicity import ADJUSTMENTS, ALIASES
+from medformula.inference.testing.multiplicity import ADJUSTMENTS, ALIASES
 from medformula.notes import Note, said
 from medformula.report.content.fit import errors_in_words
 from medformula.report.content.model import model_facts
@@ -78,7 +78,7 @@ class ScanResult(Shown):
     def summary(self, alpha: float = 0.05, *, top: int = 10) -> Summary:
         """Describe the scan, and list its `top` sets; those below `alpha` stand out."""
         check_count("top", top, least=0)
-        compiled, request, conditional, _ = self._fitter
+        compiled, request = self._fitter.compiled, self._fitter.request
         mediators, equations, roles = self._fitter.contents()
         document = scan_document(
             self.tidy(alpha),
@@ -87,7 +87,7 @@ class ScanResult(Shown):
             np.bincount(mediators.blocks).tolist(),
             compiled.source.data.n_rows,
             model=model_facts(equations, roles),
-            conditional=conditional,
+            conditional=self._fitter.conditional,
             errors=errors_in_words(equations, request.options_for(equations)),
             adjust=self._adjust,
             alpha=alpha,
@@ -194,14 +194,14 @@ class ScanResult(Shown):
         return self.summary()
 
     def __getstate__(self) -> storage.State:
-        compiled, request, conditional, _ = self._fitter
+        request = self._fitter.request
         return storage.stamp(
-            model=pack_model(compiled),
+            model=pack_model(self._fitter.compiled),
             request=storage.plain(request, options=storage.plain(request.options)),
             sets=storage.plain(self._sets, notes=pack_notes(self._sets.notes)),
             records=[record.stored() for record in self._records],
             adjust=self._adjust,
-            conditional=conditional,
+            conditional=self._fitter.conditional,
         )
 
     def __setstate__(self, state: storage.State) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from medformula.common.arrays import Ints
 from medformula.errors import MedformulaError
-from medformula.inference.multiplicity import adjusted
+from medformula.inference.testing.multiplicity import adjusted
 from medformula.notes import Note
 from medformula.notes import runs as say
 from medformula.parallel.cores import run_tasks

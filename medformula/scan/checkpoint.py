@@ -22,7 +22,7 @@ import numpy as np
 from medformula.common.arrays import Ints
 from medformula.errors import DataError, MedformulaError
 from medformula.files import write_atomically
-from medformula.inference.methods.traits import METHODS
+from medformula.inference.methods import METHODS
 from medformula.inference.record import REVISION
 from medformula.scan.fitter import Fitter, Record
 from medformula.storage import format_1

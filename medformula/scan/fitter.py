@@ -1,8 +1,8 @@
 """The fit of one set, cut down to what a scan keeps."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cache
+from dataclasses import dataclass, fields, replace
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -12,12 +12,17 @@ from medformula.analysis.fitted import Analysis
 from medformula.analysis.request import Request
 from medformula.analysis.tables import with_references
 from medformula.common.arrays import Floats, Ints
+from medformula.common.memory import explaining_memory
 from medformula.compiler import Compiled, Design, Roles
 from medformula.compiler.sample.mediator_matrix import Mediators
 from medformula.equations import Equations
 from medformula.errors import DataError, MedformulaError
-from medformula.inference.latent import leading_factors
-from medformula.inference.shortcut import applies
+from medformula.inference import Block
+from medformula.inference.batched import applies
+from medformula.inference.estimate import from_fit, standardise
+from medformula.inference.fit.choice import fit_outcome
+from medformula.inference.fit.latent import leading_factors, with_factors
+from medformula.inference.fit.working import Working
 from medformula.notes import Note
 from medformula.notes import runs as say
 
@@ -48,18 +53,19 @@ class Record(NamedTuple):
 
     @classmethod
     def restore(cls, stored: dict[str, Any]) -> "Record":
-        fields: dict[str, Any] = {
+        values: dict[str, Any] = {
             name: tuple(value) if isinstance(value, list) else value
             for name, value in stored.items()
         }
-        return cls(**fields)._replace(notes=tuple(map(Note.restore, stored["notes"])))
+        return cls(**values)._replace(notes=tuple(map(Note.restore, stored["notes"])))
 
 
 _GROUP_CELLS = 1 << 17
-_ADJUSTED: WeakKeyDictionary[Equations, tuple[Floats, Equations]] = WeakKeyDictionary()
+_SPARE_FACTORS = 10  # for a set's sensitivity analysis
 
 
-class Fitter(NamedTuple):
+@dataclass(eq=False)
+class Fitter:
     """A model and the choices for its fits: all that a worker needs."""
 
     compiled: Compiled
@@ -67,7 +73,7 @@ class Fitter(NamedTuple):
     conditional: bool = False
     """Whether each set's effect is given all the other mediators."""
     factors: Floats | None = None
-    """The latent factors of all the mediators, on every row of the data."""
+    """The leading factors of all the mediators, on every row of the data."""
 
     @classmethod
     def of(cls, compiled: Compiled, request: Request, conditional: bool) -> "Fitter":
@@ -81,20 +87,36 @@ class Fitter(NamedTuple):
         if not is_filled and not len(complete):
             raise DataError("Every mediator has gaps, so there are no factors. Give impute= too.")
         design = compiled.design(None if is_filled else complete, request.cluster)
-        factors = np.zeros((design.rows_given, number))
-        factors[design.equations.rows] = leading_factors(design.mediators, design.equations, number)
+        spare = max(_SPARE_FACTORS - number, 0)
+        found = leading_factors(design.mediators, design.equations, number, spare)
+        factors = np.zeros((design.rows_given, found.shape[1]))
+        factors[design.equations.rows] = found
         return cls(compiled, request, conditional, factors)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @cached_property
+    def _with_factors(self) -> WeakKeyDictionary[Equations, Equations]:
+        """Sets on the same rows share their equations, and so what is worked out from those."""
+        return WeakKeyDictionary()
 
     def _adjusted(self, design: Design) -> Design:
         if self.factors is None:
             return design
-        equations, known = design.equations, _ADJUSTED.get(design.equations)
-        if known is None or known[0] is not self.factors:
-            known = _ADJUSTED[equations] = (
-                self.factors,
-                equations.with_factors(self.factors[equations.rows]),
-            )
-        return replace(design, equations=known[1])
+        if (known := self._with_factors.get(design.equations)) is None:
+            known = replace(design.equations, outside_factors=self.factors[design.equations.rows])
+            known = with_factors(design.mediators, known, self.request.options.latent)
+            self._with_factors[design.equations] = known
+        return replace(design, equations=known)
+
+    @cached_property
+    def joint(self) -> Working:
+        """The fit of all the mediators, which serves every set of a conditional scan."""
+        whole = self.compiled.design(None, self.request.cluster)
+        options = self.request.options_for(whole.equations)
+        with explaining_memory():
+            return fit_outcome(standardise(whole.mediators, whole.equations, options), options)
 
     def contents(self) -> tuple[Mediators, Equations, Roles]:
         """The model before any set's gaps have cost it rows."""
@@ -104,16 +126,19 @@ class Fitter(NamedTuple):
         if not len(members):
             raise DataError("None of its members is among the model's mediators.")
         if not self.conditional:
-            return Analysis.run(
-                self._adjusted(self.compiled.design(members, self.request.cluster)), self.request
-            )
+            design = self._adjusted(self.compiled.design(members, self.request.cluster))
+            options = self.request.options_for(design.equations)
+            is_plain = applies(design.mediators.shape[1], design.equations, options)
+            batched = Analysis.together([design], options)[0] if is_plain else None
+            return batched or Analysis.run(design, self.request)
         whole = self.compiled.design(None, self.request.cluster)
         outside = ~whole.mediator_names.isin(self.compiled.mediator_names.take(members))
         if not outside.any():
             return Analysis.run(whole, self.request)
         roles = replace(whole.roles, blocks=((name, ""), ("the other mediators", "")))
-        design = replace(whole, mediator_blocks=outside.astype(np.intp), roles=roles)
-        analysis = Analysis.run(design, self.request, through=0)
+        blocks, joint = outside.astype(np.intp), self.joint
+        design = replace(whole, equations=joint.equations, mediator_blocks=blocks, roles=roles)
+        analysis = Analysis(design, joint.options, from_fit(joint, Block(blocks, 0)), through=0)
         if not analysis.n_mediators:
             raise DataError("All its mediators are constant, or were left out for their gaps.")
         return analysis

@@ -7,9 +7,9 @@ from typing import Any
 from medformula.analysis.fitted import Analysis
 from medformula.common.arrays import Ints
 from medformula.errors import MedformulaError
-from medformula.inference.interaction import check_interaction
-from medformula.inference.likelihood.effects import NO_BLOCKS
-from medformula.inference.likelihood.working import check_family
+from medformula.inference.estimands.difference import NO_BLOCKS
+from medformula.inference.estimands.interaction import check_interaction
+from medformula.inference.fit.choice import check_family
 from medformula.notes import Note
 from medformula.notes import runs as say
 from medformula.parallel.cores import count_workers, run_tasks

@@ -12,27 +12,23 @@ from medformula.common.arrays import Floats, Ints, Progress
 from medformula.common.memory import explaining_memory
 from medformula.errors import MedformulaError
 from medformula.inference import Options, estimate
-from medformula.inference.linear import linear_estimate
-from medformula.inference.problem import Problem
-from medformula.inference.sandwich import Errors
+from medformula.inference.estimate import from_fit
+from medformula.inference.fit.choice import fit_outcome
 from medformula.parallel.cores import run_tasks
 from medformula.parallel.progress import progress_bar
 from medformula.simulation.outcomes import Redrawn
 from medformula.simulation.plasmode import Plasmode
-from medformula.simulation.shuffled import Common
+from medformula.simulation.shuffled import Common, Shuffled
 from medformula.simulation.verdict import PLANTED, Trials, undecided
 
-NULLS = {
-    # name: (β as in the data, some θ)
-    "neither path": (False, False),
-    "exposure to mediators only": (True, False),
-    "mediators to outcome only": (False, True),
-    "both, on different mediators": (True, True),
-}
+NEITHER, BETA_ONLY = "neither path", "exposure to mediators only"
+THETA_ONLY, DISJOINT = "mediators to outcome only", "both, on different mediators"
+AMONG_MOVED, MANY_WEAK = "both, on close neighbours", "both, on many weak neighbours"
+NULLS = (NEITHER, BETA_ONLY, THETA_ONLY, DISJOINT, AMONG_MOVED, MANY_WEAK)
 _MULTIPLES = (1.5, 3.0, 4.5, 7.0, 12.0)  # of the standard error when no mediator matters
 _FOR_RATIOS = (1.0, 2.0, 3.0, 4.0, 6.0)  # beyond these, a ratio would separate the outcome
 _STEP, _MOST_STEPS = 200, 5
-_CARRIERS = 5
+_CARRIERS, _WEAK_CARRIERS = 5, 20
 _POOL = 50
 _LARGE = 1 << 16  # cells
 
@@ -47,12 +43,12 @@ class _Bench:
     direct: Floats
     term: int
     """The exposure term for which effects are planted."""
-    pool: Ints
-    """The mediators that it moves most, from which the carriers are drawn."""
+    ranking: Ints
+    """The mediators, from the one that it moves most."""
     alpha: float
     seed: int
     common: Common | None
-    """For least squares on a large matrix."""
+    """For a matrix large enough that forming each replication's would be felt."""
 
 
 @explaining_memory()
@@ -122,25 +118,32 @@ def _bench(analysis: Analysis, alpha: float, seed: int, progress: Progress) -> _
     equations = design.equations.without_factors()
     plasmode = Plasmode.of(design.mediators, equations)
     term = int(np.abs(found.beta / found.beta_errors).max(axis=1).argmax())
-    strength = np.abs(plasmode.beta[term])
-    pool = np.argsort(-strength)[: min(_POOL, max(_CARRIERS, len(strength) // 10))]
+    ranking = np.argsort(-np.abs(plasmode.beta[term]))
     # With no mediation, all of the total effect is direct.
     direct = found.effects.of("total").values
-    is_exact = not found.method.penalised and equations.outcome.family.is_linear
-    is_exact &= not (equations.interacts or analysis.options.latent)
-    is_large = plasmode.residuals.size > _LARGE and len(found.kept) == len(strength)
-    errors = Errors(analysis.options.robust, equations.sampling)
     return _Bench(
         plasmode,
         analysis.options,
         Redrawn.like(found, equations, analysis.options.robust),
         direct,
         term,
-        pool,
+        ranking,
         alpha,
         seed,
-        Common.of(plasmode, errors, progress) if is_exact and is_large else None,
+        _common(analysis, plasmode, progress),
     )
+
+
+def _common(analysis: Analysis, plasmode: Plasmode, progress: Progress) -> Common | None:
+    equations, options, found = analysis.design.equations, analysis.options, analysis.estimate
+    is_large = plasmode.residuals.size > _LARGE and len(found.kept) == len(plasmode.residuals)
+    if not is_large or equations.interacts or options.latent or equations.sampling.case_control:
+        return None
+    if found.method.guards_bias:
+        return Common.for_lasso(plasmode, equations.sampling)
+    if found.method.penalised or not equations.outcome.family.is_linear:
+        return None
+    return Common.for_least_squares(plasmode, equations.sampling, options.robust, progress)
 
 
 def _replicate(bench: _Bench, task: tuple[int, int, str, float]) -> tuple[float, ...]:
@@ -149,12 +152,13 @@ def _replicate(bench: _Bench, task: tuple[int, int, str, float]) -> tuple[float,
     rng = np.random.default_rng([bench.seed, number, replication])
     beta, theta = _coefficients(bench, scenario, effect, rng)
     try:
-        given = beta, theta, bench.direct, rng
+        shuffle, equations = bench.outcomes.draw(bench.plasmode, beta, theta, bench.direct, rng)
         if bench.common:
-            drawn = bench.outcomes.draw_unformed(bench.common, *given)
-            found = linear_estimate(Problem(*drawn, bench.options))
+            unformed = Shuffled(bench.common, beta, shuffle, equations)
+            found = from_fit(fit_outcome(unformed, bench.options))
         else:
-            found = estimate(*bench.outcomes.draw(bench.plasmode, *given), bench.options)
+            mediators = bench.plasmode.shuffled(equations.exposure, beta, shuffle)
+            found = estimate(mediators, equations, bench.options)
     except MedformulaError:
         return (np.nan,) * 4
     both = found.effects.of("indirect", "direct")
@@ -165,20 +169,26 @@ def _replicate(bench: _Bench, task: tuple[int, int, str, float]) -> tuple[float,
 def _coefficients(
     bench: _Bench, scenario: str, effect: float, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    beta = bench.plasmode.beta.copy()
-    p = beta.shape[1]
-    theta = np.zeros(p)
+    """β and θ. Under a null, the exposure moves no mediator that has a θ."""
+    beta, ranking, unit = bench.plasmode.beta.copy(), bench.ranking, bench.outcomes.unit
+    p, signs = len(ranking), np.sign(beta[bench.term])
+    theta, few = np.zeros(p), min(_CARRIERS, -(-p // 2))
+    most_moved = ranking[: min(_POOL, max(_CARRIERS, p // 10))]
     if scenario == PLANTED:
-        carriers = rng.choice(bench.pool, min(_CARRIERS, p), replace=False)
-        slopes = beta[bench.term, carriers]
-        theta[carriers] = effect * np.sign(slopes) / (np.abs(slopes).sum() or 1.0)
+        carriers = rng.choice(most_moved, min(_CARRIERS, p), replace=False)
+        theta[carriers] = effect * signs[carriers] / (np.abs(beta[bench.term, carriers]).sum() or 1)
         return beta, theta
-    has_beta, has_theta = NULLS[scenario]
-    if has_theta:
-        carriers = rng.choice(p, min(_CARRIERS, -(-p // 2)), replace=False)
-        theta[carriers] = rng.choice([-0.4, 0.4], len(carriers)) * bench.outcomes.unit
-        beta[:, carriers] = 0.0
-    return beta * has_beta, theta
+    if scenario in (THETA_ONLY, DISJOINT):
+        theta[rng.choice(p, few, replace=False)] = rng.choice([-0.4, 0.4], few) * unit
+    elif scenario == AMONG_MOVED:
+        theta[ranking[:few]] = 0.2 * unit * signs[ranking[:few]]
+    elif scenario == MANY_WEAK:
+        middling = ranking[p // 20 : max(3 * p // 10, p // 20 + 1)]
+        carriers = rng.choice(middling, min(_WEAK_CARRIERS, len(middling)), replace=False)
+        reached = signs[carriers] @ bench.plasmode.residuals[carriers]
+        theta[carriers] = unit * signs[carriers] / (reached.std() or 1.0)
+    beta[:, theta != 0] = 0.0
+    return beta * (scenario not in (NEITHER, THETA_ONLY)), theta
 
 
 def _summarise(scenario: str, effect: float, outcomes: Floats, alpha: float) -> dict[str, object]:

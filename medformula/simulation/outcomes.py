@@ -7,8 +7,9 @@ import numpy as np
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
 from medformula.inference import Estimate
+from medformula.inference.estimands.interaction import levels_of
+from medformula.inference.fit.latent import without_exposure
 from medformula.simulation.plasmode import Plasmode, Shuffle
-from medformula.simulation.shuffled import Common, Shuffled
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,10 @@ class Redrawn:
         outcome, residual = equations.outcome, found.residual
         if outcome.family.is_linear:
             noise = residual * np.sqrt(found.noise_variance) / residual.std()
+            if found.level_variances is not None:
+                level = levels_of(equations.exposure)
+                squares = np.bincount(level, residual**2) / np.bincount(level)
+                noise = residual * np.sqrt(found.level_variances / squares)[level]
             return cls(equations, robust, noise, 0.0, float(noise.std()))
         means = outcome.values - residual
         excess = np.sum(residual**2 - means) / np.sum(means**2) * outcome.family.has_dispersion
@@ -39,39 +44,45 @@ class Redrawn:
         theta: Floats,
         direct: Floats,
         rng: np.random.Generator,
-    ) -> tuple[Floats, Equations]:
-        equations, exposure = self.equations, self.equations.exposure
-        outcome, sampling = equations.outcome, equations.sampling
-        if sampling.case_control:
-            return sampled(equations, plasmode, beta, theta, direct, rng)
-        shuffle, noise = self._shuffles(rng)
-        mediators = plasmode.shuffled(exposure, beta, shuffle)
-        predictor = exposure @ direct + mediators @ theta
-        if outcome.family.is_linear:
-            return mediators, equations.with_outcome(predictor + noise)
-        fields = outcome.family.draw(outcome, sampling, predictor, rng, self.excess)
-        return mediators, equations.with_outcome(**fields)
-
-    def draw_unformed(
-        self, common: Common, beta: Floats, theta: Floats, direct: Floats, rng: np.random.Generator
-    ) -> tuple[Shuffled, Equations]:
-        """The same data set, for a linear outcome."""
-        equations, (shuffle, noise), used = self.equations, self._shuffles(rng), theta != 0
-        mediated = shuffle.apply(equations.sampling.unweighted(theta[used] @ common.noise[used]))
-        drawn = equations.with_outcome(
-            equations.exposure @ (direct + beta @ theta) + mediated + noise
+    ) -> tuple[Shuffle, Equations]:
+        """What to do to the mediators' noise, and the equations with their new outcome."""
+        equations = self.equations
+        if equations.sampling.case_control:
+            shuffle, cases = sampled(equations, plasmode, beta, theta, direct, rng)
+            drawn = equations.with_outcome(cases)
+        else:
+            shuffle, noise = self._shuffles(rng)
+            used = np.flatnonzero(theta)
+            predictor = equations.exposure @ (direct + beta @ theta)
+            predictor += shuffle.apply(theta[used] @ plasmode.residuals[used])
+            outcome, sampling = equations.outcome, equations.sampling
+            if outcome.family.is_linear:
+                drawn = equations.with_outcome(predictor + noise)
+            else:
+                fields = outcome.family.draw(outcome, sampling, predictor, rng, self.excess)
+                drawn = equations.with_outcome(**fields)
+        if equations.outside_factors is None:
+            return shuffle, drawn
+        # The factors of the whole scan's mediators go where this set's residuals go.
+        weighted = equations.sampling.weighted(equations.outside_factors.T)
+        own = equations.sampling.unweighted(equations.for_mediators.residual(weighted))
+        return shuffle, replace(
+            drawn, outside_factors=without_exposure(shuffle.apply(own).T, drawn)
         )
-        return Shuffled(common, beta, shuffle, drawn), drawn
 
     def _shuffles(self, rng: np.random.Generator) -> tuple[Shuffle, Floats]:
         """What to do to the mediators' noise, and the outcome's new noise."""
         n, clusters = len(self.noise), self.equations.sampling.clusters
-        if not self.robust:
-            return Shuffle(rng.permutation(n)), rng.permutation(self.noise)
-        # Flipping signs keeps each row's variance, and each cluster's correlation, in place.
-        units = np.arange(n) if clusters is None else clusters
-        signs = rng.choice([-1.0, 1.0], (2, units.max() + 1))[:, units]
-        return Shuffle(signs=signs[0]), self.noise * signs[1]
+        if self.robust:
+            # Flipping signs keeps each row's variance, and each cluster's correlation, in place.
+            units = np.arange(n) if clusters is None else clusters
+            signs = rng.choice([-1.0, 1.0], (2, units.max() + 1))[:, units]
+            return Shuffle(signs=signs[0]), self.noise * signs[1]
+        shuffle, noise = Shuffle(rng.permutation(n)), self.noise.copy()
+        level = levels_of(self.equations.exposure) if self.equations.interacts else np.zeros(n)
+        for each in np.unique(level):
+            noise[level == each] = rng.permutation(noise[level == each])
+        return shuffle, noise
 
 
 def sampled(
@@ -81,7 +92,7 @@ def sampled(
     theta: Floats,
     direct: Floats,
     rng: np.random.Generator,
-) -> tuple[Floats, Equations]:
+) -> tuple[Shuffle, Floats]:
     """Among cases of a rare outcome, the exposure and the mediators' noise stay independent.
 
     Each is tilted by its own effect. So cases are chosen for each apart, and paired at random.
@@ -96,7 +107,6 @@ def sampled(
             (replace(outcome, offset=None), theta @ plasmode.residuals),
         )
     )
-    mediators = exposure @ beta
-    paired = np.lexsort((rng.random(len(sets)), others, sets))
-    mediators[np.lexsort((cases, sets))] += plasmode.residuals.T[paired]
-    return mediators, equations.with_outcome(cases)
+    order = np.empty(len(sets), np.intp)
+    order[np.lexsort((cases, sets))] = np.lexsort((rng.random(len(sets)), others, sets))
+    return Shuffle(order), cases

@@ -7,7 +7,7 @@ import numpy as np
 
 from medformula.common.arrays import CACHE_CELLS, Floats, Ints, chunks
 from medformula.equations import Equations
-from medformula.inference.standardise import Standardised
+from medformula.inference.fit.standardise import InMemory
 
 
 class Shuffle(NamedTuple):
@@ -39,7 +39,7 @@ class Plasmode:
     @classmethod
     def of(cls, mediators: Floats, equations: Equations) -> "Plasmode":
         first = replace(equations, outcome_covariates=equations.mediator_covariates)
-        columns = Standardised(mediators, first)
+        columns = InMemory(mediators, first)
         n, p = columns.shape
         residuals = np.empty((p, n))
         for chunk in chunks(p, n):

@@ -1,7 +1,7 @@
-"""A plasmode's mediators, Aβ + E, for least squares on many rows. They are never formed.
+"""A plasmode's mediators, Aβ + E, as the solvers' `Columns`. They are never formed.
 
-A replication only reorders the rows of E, or flips their signs. So E'E and E's own leverage are
-found once, and what is left takes a few products of E with a vector.
+A replication only reorders the rows of E, or flips their signs. So E'E or EE', and E's own leverage,
+are found once, and what is left takes a few products of E with a vector.
 """
 
 from dataclasses import dataclass
@@ -9,10 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints, Progress
-from medformula.equations import Equations
-from medformula.inference.covariance import ROWS_FOR_EACH
-from medformula.inference.sandwich import Basis, Errors
-from medformula.inference.standardise import Standardised
+from medformula.equations import Equations, Sampling
+from medformula.inference.fit.standardise import Standardised, regressions
+from medformula.inference.variance.leverage import condensed
 from medformula.simulation.plasmode import Plasmode, Shuffle
 from medformula.solvers.factor import Factor, lower_products, spans
 
@@ -22,80 +21,96 @@ class Common:
     """What all replications have in common."""
 
     noise: Floats
-    """E', p × n, times the roots of any weights."""
-    products: Floats
-    """The upper triangle of E'E."""
-    leverage: Floats | None
-    """E's basis, condensed, if the errors are robust."""
+    """E', p × n, times the roots of any weights. Each mediator's has mean square 1."""
+    gram: Floats | None = None
+    """EE', for the default's direction."""
+    products: Floats | None = None
+    """The upper triangle of E'E, for least squares."""
+    leverage: Floats | None = None
+    """E's basis, condensed, for its robust errors."""
 
     @classmethod
-    def of(cls, plasmode: Plasmode, errors: Errors, progress: Progress) -> "Common":
-        noise = errors.sampling.weighted(plasmode.residuals)
+    def for_lasso(cls, plasmode: Plasmode, sampling: Sampling) -> "Common":
+        noise = sampling.weighted(plasmode.residuals)
+        return cls(noise, noise.T @ noise if len(noise) >= noise.shape[1] else None)
+
+    @classmethod
+    def for_least_squares(
+        cls, plasmode: Plasmode, sampling: Sampling, robust: bool, progress: Progress
+    ) -> "Common":
+        noise = sampling.weighted(plasmode.residuals)
         n, done = noise.shape[1], 0
 
         def subjects(rows: Ints | slice) -> Floats:
             nonlocal done
             run = noise.take(np.arange(n)[rows], axis=1)
-            progress((done := done + run.shape[1]) / n / (1 + errors.robust))
+            done += run.shape[1]
+            progress(done / n / (1 + robust))
             return run
 
         products = lower_products(subjects(span).T for span in spans(n)).T
-        if not errors.robust:
-            return cls(noise, products, None)
-        return cls(noise, products, errors.condensed(n, Factor(subjects, n, products.copy()).basis))
+        if not robust:
+            return cls(noise, products=products)
+        basis = Factor(subjects, n, products.copy()).basis
+        return cls(noise, products=products, leverage=condensed(n, basis, sampling))
 
 
 class Shuffled(Standardised):
+    """One replication's. All are divided by their mean scale, since each one's would change EE'.
+
+    Their own scales differ from it by about the root of the number of covariates, over n.
+    """
+
     def __init__(
         self, common: Common, beta: Floats, shuffle: Shuffle, equations: Equations
     ) -> None:
         self._common, self._beta, self._shuffle = common, beta, shuffle
         self._exposure = equations.sampling.weighted(equations.exposure.T)
-        first, second = equations.for_mediators, equations.for_outcome
-        squares, slopes = [], []
-        for regression in (second,) if first is second else (first, second):
-            # The response rides along, which saves a pass.
-            both = (
-                common.noise @ shuffle.undo(np.vstack((regression.basis.T, equations.response))).T
-            )
-            self._along = along = both[:, :-1]
-            squares.append(common.products.diagonal() - np.vecdot(along, along))
+        self._whole_basis: Floats | None = None
+        (p, n), squares, slopes = common.noise.shape, [], []
+        for regression in regressions(equations):
+            self._coordinates = along = (shuffle.undo(regression.basis.T) @ common.noise.T).T
+            squares.append(n - np.vecdot(along, along))
             slopes.append(beta.T + along @ (regression.contrasts @ regression.basis).T)
-        self._settle(
-            equations, np.ones(len(along), bool), np.array(squares), np.array(slopes), None
-        )
-        self._known = equations.response, both[:, -1]
+        self._unit = float(np.sqrt(squares[-1].mean() / n))
+        scale = np.full(p, self._unit)
+        super().__init__(equations, np.arange(p), scale, np.array(slopes), np.array(squares))
 
-    def _design_effect(self, equations: Equations) -> float:
-        matters = ROWS_FOR_EACH * self.shape[1] <= equations.for_outcome.dof
-        return super()._design_effect(equations) if matters else 1.0
+    def gram(self) -> Floats:
+        if self._common.gram is None:
+            return super().gram()
+        shuffled = self._shuffle.apply(self._shuffle.apply(self._common.gram).T)
+        residual = self.equations.for_outcome.residual
+        return residual(residual(shuffled).T) / self._unit**2
 
     def factor(self) -> Factor:
+        if self._common.products is None:
+            return super().factor()
         products = self._coordinates @ self._coordinates.T.copy()
         np.subtract(self._common.products, products, out=products)
-        products *= 1 / self.scale
-        products *= 1 / self.scale[:, None]
+        products /= self._unit**2
         return Factor(self.subjects, self.shape[0], products)
 
-    def span(self, factor: Factor) -> Basis:
-        """That of E, and of what E leaves of the exposure and covariates."""
-        assert self._common.leverage is not None
-        left = self._regression.basis.T - self.combine(
-            factor.solve(self._coordinates.T / self.scale)
-        )
-        return np.hstack((self._common.leverage, np.linalg.qr(left.T)[0])).__getitem__
-
-    def subjects(self, rows: Ints | slice) -> Floats:
-        return self.take(np.arange(self.shape[1]))[:, rows]
+    def basis(self, factor: Factor, rows: Ints) -> Floats:
+        """E's own basis, beside one of the exposure and covariates with E projected out."""
+        if self._common.leverage is None:
+            return super().basis(factor, rows)
+        if self._whole_basis is None:
+            fitted = factor.solve(self._coordinates.T / self._unit)
+            left = self.equations.for_outcome.basis.T - self.combine(fitted)
+            self._whole_basis = np.hstack((self._common.leverage, np.linalg.qr(left.T)[0]))
+        return self._whole_basis[rows]
 
     def take_unadjusted(self, positions: Ints) -> Floats:
         rows = self._shuffle.apply(self._common.noise[positions])
-        return (rows + self._beta.T[positions] @ self._exposure) / self.scale[positions, None]
+        return (rows + self._beta.T[positions] @ self._exposure) / self._unit
 
-    def _correlate(self, vector: Floats) -> Floats:
-        return self._common.noise @ self._shuffle.undo(vector) / self.scale
+    def correlate(self, vector: Floats) -> Floats:
+        vector = self.equations.for_outcome.residual(vector)
+        return self._common.noise @ self._shuffle.undo(vector / self._unit)
 
     def combine_unadjusted(self, weights: Floats) -> Floats:
-        weights = weights / self.scale
+        if weights.ndim == 1 and 20 * len(used := np.flatnonzero(weights)) < len(weights):
+            return weights[used] @ self.take_unadjusted(used)
         noise = self._shuffle.apply(weights @ self._common.noise)
-        return noise + weights @ self._beta.T @ self._exposure
+        return (noise + weights @ self._beta.T @ self._exposure) / self._unit

@@ -157,8 +157,9 @@ def _case_control(
     none = drawn.exposure[:, :0]
     equations = Equations(like, drawn.exposure, none, none, Sampling(case_control=True))
     plasmode = Plasmode((drawn.mediators - drawn.exposure @ drawn.beta).T, drawn.beta)
-    mediators, new = sampled(equations, plasmode, drawn.beta, drawn.theta, drawn.direct, rng)
-    return drawn._replace(mediators=mediators), {"Y": new.outcome.values}
+    shuffle, cases = sampled(equations, plasmode, drawn.beta, drawn.theta, drawn.direct, rng)
+    mediators = plasmode.shuffled(drawn.exposure, drawn.beta, shuffle)
+    return drawn._replace(mediators=mediators), {"Y": cases}
 
 
 def draw(

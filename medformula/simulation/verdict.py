@@ -9,7 +9,7 @@ import pandas as pd
 
 from medformula.common.arrays import Floats, Mask
 from medformula.inference.checks.rates import adjusted_to_nulls, too_high, unclear
-from medformula.notes import Note
+from medformula.notes import Note, earlier
 from medformula.notes import runs as say
 
 POWER = 0.8
@@ -34,6 +34,8 @@ class Trials:
     """What the effects are logs of."""
     label: str | None = None
     """The term in the user's words."""
+    is_outdated: bool = False
+    """Whether it was stored by a release whose default was another estimator."""
 
 
 class Verdict(NamedTuple):
@@ -63,6 +65,8 @@ class Verdict(NamedTuple):
                 notes.append(say.level_fails(cutoff, alpha, trials.p_value, adjusted))
         if trials.failed:
             notes.append(say.failed_replications(trials.failed))
+        if trials.is_outdated:
+            notes.append(earlier.earlier_release())
         effect, is_clear = detectable_effect(table, alpha), not undecided(table, alpha).any()
         return cls(table[~planted], table[planted], effect, adjusted, is_clear, tuple(notes))
 

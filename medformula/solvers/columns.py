@@ -29,8 +29,17 @@ class Columns(Protocol):
     def combine(self, weights: Floats) -> Floats:
         """Xg."""
 
+    def gram(self) -> Floats:
+        """XX', as a new n × n array."""
+        n, p = self.shape
+        total, positions = np.zeros((n, n)), np.arange(p)
+        for span in chunks(p, n, n * max(n, 512)):
+            rows = self.take(positions[span])
+            total += rows.T @ rows
+        return total
 
-class DenseColumns:
+
+class DenseColumns(Columns):
     """A matrix held in memory, one column after another."""
 
     def __init__(self, matrix: Floats) -> None:
@@ -48,7 +57,7 @@ class DenseColumns:
         return weights @ self._rows
 
 
-class Prefixed:
+class Prefixed(Columns):
     """Another matrix with a few more columns from its own span, given as rows, in front."""
 
     def __init__(self, front: Floats, rest: Columns) -> None:
@@ -70,15 +79,13 @@ class Prefixed:
         return weights[:split] @ self._front + self._rest.combine(weights[split:])
 
 
-class Projected:
+class Projected(Columns):
     """Another matrix with the span of some orthonormal rows taken out of every column."""
 
-    def __init__(self, columns: Columns, basis: Floats, *, is_inside: bool = False) -> None:
-        """`is_inside` says that the rows lie in the span of the columns."""
+    def __init__(self, columns: Columns, basis: Floats) -> None:
         self._columns, self._basis = columns, basis
-        self.rank = columns.rank - len(basis) * is_inside
         # The old lengths are kept, so that a column inside the span counts as zero, not as small.
-        self.shape, self.norms = columns.shape, columns.norms
+        self.shape, self.norms, self.rank = columns.shape, columns.norms, columns.rank
 
     def residual(self, rows: Floats) -> Floats:
         within = self._within(rows)
@@ -101,8 +108,11 @@ class Projected:
     def combine(self, weights: Floats) -> Floats:
         return self.residual(self._columns.combine(weights))
 
+    def gram(self) -> Floats:
+        return self.residual(self.residual(self._columns.gram()).T)
 
-class Mapped:
+
+class Mapped(Columns):
     """RX, for a linear map R of the rows that keeps a column's length roughly as it is."""
 
     def __init__(
@@ -122,3 +132,23 @@ class Mapped:
 
     def combine(self, weights: Floats) -> Floats:
         return self._apply(self._columns.combine(weights))
+
+    def gram(self) -> Floats:
+        return self._apply(self._apply(self._columns.gram()).T)
+
+
+class Divided(Columns):
+    """X/ω. A plain lasso on it is a lasso on X with the penalty factors ω."""
+
+    def __init__(self, columns: Columns, factors: Floats) -> None:
+        self._columns, self._factors = columns, factors
+        self.shape, self.norms, self.rank = columns.shape, columns.norms / factors, columns.rank
+
+    def take(self, positions: Ints) -> Floats:
+        return self._columns.take(positions) / self._factors[positions, None]
+
+    def correlate(self, vector: Floats) -> Floats:
+        return self._columns.correlate(vector) / self._factors
+
+    def combine(self, weights: Floats) -> Floats:
+        return self._columns.combine(weights / self._factors)

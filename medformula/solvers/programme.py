@@ -92,3 +92,33 @@ def _solve(problem: Any) -> bool:
             "to use the default solver."
         )
     return bool(problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE))
+
+
+def ridge_programme(
+    columns: Columns,
+    loading: Floats,
+    penalty: float,
+    exact: Floats,
+    bound: float | None = None,
+    centre: Floats | None = None,
+) -> Floats:
+    """Minimise ρ‖u‖² + ‖g − X'u‖², with no remainder along the rows of `exact`, and |u| ≤ `bound`.
+
+    With a `centre`, it is the distance from that, in the same norm, that is least.
+    """
+    import cvxpy as cp
+
+    left, singular, basis = np.linalg.svd(columns.take(np.arange(len(loading))), False)
+    real = singular > 1e-9 * singular[0]
+    images, basis = left[:, real] * singular[real], basis[real]
+    curvature = singular[real] ** 2 + penalty
+    slope = loading @ images if centre is None else curvature * (basis @ centre)
+    # In these units the objective's curvature is 1 along every axis.
+    unknowns, units = cp.Variable(len(basis)), 1 / np.sqrt(curvature)
+    limits: list[Any] = [] if bound is None else [cp.abs(basis.T * units / bound @ unknowns) <= 1]
+    limits += [(row @ images * units) @ unknowns == row @ loading for row in exact if row.any()]
+    if not _solve(cp.Problem(cp.Minimize(cp.sum_squares(unknowns - slope * units)), limits)):
+        raise SolverError(
+            "No direction keeps this block apart from the others. Give a larger mu=, if any."
+        )
+    return (unknowns.value * units) @ basis

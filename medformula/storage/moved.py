@@ -5,7 +5,8 @@ import sys
 _MOVED = {
     "calibration": "results.calibration",
     "comparison": "results.comparison",
-    "inference.laws": "inference.wald",
+    "inference.laws": "inference.testing.wald",
+    "inference.wald": "inference.testing.wald",
     "scan.result": "results.scan",
 }
 

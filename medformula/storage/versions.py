@@ -5,11 +5,14 @@ from dataclasses import fields
 from typing import Any
 
 from medformula.errors import MedformulaError
-from medformula.storage import format_1
+from medformula.storage import format_1, format_2
 
 State = dict[str, Any]
 
-_MIGRATIONS: dict[int, Mapping[str, Callable[[State], State]]] = {1: format_1.TO_FORMAT_2}
+_MIGRATIONS: dict[int, Mapping[str, Callable[[State], State]]] = {
+    1: format_1.TO_FORMAT_2,
+    2: format_2.TO_FORMAT_3,
+}
 """For each old format, what turns each kind of state into the next. Other kinds did not change."""
 
 FORMAT = max(_MIGRATIONS) + 1

@@ -5,7 +5,7 @@ from scipy.linalg import fractional_matrix_power
 
 import medformula as mf
 from medformula.equations import Sampling
-from medformula.inference.sandwich import Errors
+from medformula.inference.variance.sandwich import Errors
 from tests import plain
 
 FAMILY = np.arange(120) // 3

@@ -22,6 +22,8 @@ class Local(ABC):
     score: Floats
     """Its slope in each η, negated: what was observed less what was expected."""
     residual: Floats
+    roots: Floats
+    """The diagonal of R: the root of each row's working weight."""
     mean_square: float
     """ι: that of Rx, for an x of mean square 1 that is unrelated to η."""
 
@@ -34,13 +36,17 @@ class Local(ABC):
         """R'v."""
 
     @abstractmethod
-    def row_scores(self, forms: Floats) -> Floats:
-        """Each subject's own part of `forms` @ r, for forms in the range of R."""
+    def row_scores(self, weights: Floats) -> Floats:
+        """Each subject's own part of `weights` @ r, for weights in the range of R."""
 
     def information(self, rows: Floats) -> Floats:
         """Exactly, also where R only comes close."""
         mapped = self.apply(rows)
         return mapped @ mapped.T
+
+    def variance(self, weights: Floats) -> Floats:
+        """The covariance of `weights` @ r under the model, for weights in the range of R."""
+        return weights @ weights.T
 
     def steadied(self) -> "Local":
         """The same score, with an R that is safe to find directions on."""
@@ -86,6 +92,8 @@ class Family(ABC):
     needs_counts = False
     needs_times = False
     takes_strata = False
+    has_risk_sets = False
+    """Whether R is made from the order of the events, and so depends on the outcome."""
     is_collapsible = True
     """Whether the indirect effect is the natural one even for a common outcome."""
 

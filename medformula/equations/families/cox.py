@@ -12,7 +12,7 @@ from medformula.equations.sampling import Sampling
 
 class Cox(Family):
     name, model = "cox", "Cox proportional hazards"
-    needs_times = takes_strata = True
+    needs_times = takes_strata = has_risk_sets = True
     has_intercept = is_collapsible = False
 
     def ratio(self, observed: Observed) -> str:

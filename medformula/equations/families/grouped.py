@@ -39,9 +39,9 @@ class Grouped(Partial):
         self._bends = np.where(alone, 0.0, weights * bends)
         self._steps = np.maximum(sets.tied(self._jumps), _NOBODY)
         curvature[events] += self._bends
-        tied, pulls = events[~alone], self._risks.copy()
-        pulls[tied] = curvature[tied] / (reached[tied] + self._steps[~alone])
-        self._reduce(np.maximum(pulls, _NOBODY), curvature)
+        tied, in_means = events[~alone], self._risks.copy()
+        in_means[tied] = curvature[tied] / (reached[tied] + self._steps[~alone])
+        self._reduce(np.maximum(in_means, _NOBODY), curvature)
 
     def _observed(self) -> Floats:
         return self._own + self._bends

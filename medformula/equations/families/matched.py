@@ -38,8 +38,9 @@ class _Matched(Local):
             spread = chances if cases == 1 else chances * (1 - chances) * size / (size - 1)
             variance[rows] = spread = np.maximum(spread, 1e-30)
             self._shares[rows] = spread / spread.sum(axis=1, keepdims=True)
-        self._roots = np.sqrt(variance)
-        self.residual = self.score / np.where(variance > 0, self._roots, 1.0)
+        self.roots = np.sqrt(variance)
+        self._divisors = np.where(variance > 0, self.roots, 1.0)
+        self.residual = self.score / self._divisors
         self.mean_square = float(variance @ (1 - self._shares)) / len(logs)
 
     def _sums(self, values: Floats) -> Floats:
@@ -49,14 +50,17 @@ class _Matched(Local):
         return sums
 
     def apply(self, rows: Floats) -> Floats:
-        return self._roots * (rows - self._sums(rows * self._shares))
+        return self.roots * (rows - self._sums(rows * self._shares))
 
     def adjoint(self, vector: Floats) -> Floats:
-        scaled = self._roots * vector
+        scaled = self.roots * vector
         return scaled - self._shares * self._sums(scaled)
 
-    def row_scores(self, forms: Floats) -> Floats:
-        return forms * self.residual
+    def row_scores(self, weights: Floats) -> Floats:
+        return weights * self.residual
+
+    def variance(self, weights: Floats) -> Floats:
+        return self.information(weights / self._divisors)
 
     def information(self, rows: Floats) -> Floats:
         if all(cases == 1 for _, cases in self._sets.groups):

@@ -29,18 +29,22 @@ class Partial(Local):
         self.score = sets.weights * sets.observed.values - self._expected
         self._reduce(self._risks, self._expected)
 
-    def _reduce(self, pulls: Floats, curvature: Floats) -> None:
+    def _reduce(self, hazards: Floats, curvature: Floats) -> None:
         """Make R and r, from each row's weight in a risk set's mean and in the information."""
-        before = self._sets.before(pulls)
-        self._pulls, self._totals, self._curvature = pulls, before + pulls, np.maximum(curvature, 0)
-        self._inverse = np.divide(1, before, out=np.zeros(len(pulls)), where=before > 0)
+        before = self._sets.before(hazards)
+        self._hazards, self._totals, self._curvature = (
+            hazards,
+            before + hazards,
+            np.maximum(curvature, 0),
+        )
+        self._inverse = np.divide(1, before, out=np.zeros(len(hazards)), where=before > 0)
         variance = self._curvature * before / self._totals
-        self._roots = np.sqrt(variance)
-        self._over = np.divide(1, self._roots, out=np.zeros(len(pulls)), where=variance > 1e-30)
+        self.roots = np.sqrt(variance)
+        self._over = np.divide(1, self.roots, out=np.zeros(len(hazards)), where=variance > 1e-30)
         running = self._sets.before(self.score) + self.score
-        self.residual = (self.score - pulls / self._totals * running) * self._over
-        spread = 1 + self._sets.before(pulls**2) * self._inverse**2
-        self.mean_square = float(variance @ spread) / len(pulls)
+        self.residual = (self.score - hazards / self._totals * running) * self._over
+        spread = 1 + self._sets.before(hazards**2) * self._inverse**2
+        self.mean_square = float(variance @ spread) / len(hazards)
 
     def steadied(self) -> Local:
         """Weigh each row by the mean of its expected and its observed events.
@@ -49,11 +53,11 @@ class Partial(Local):
         its residual r is huge. A tie shares its events by hazard, so that row order cannot matter.
         """
         sets, steady = self._sets, copy(self)
-        pulls, curvature = self._pulls[sets.events], self._curvature / 2
-        curvature[sets.events] += pulls / sets.tied(pulls) * sets.tied(self._observed()) / 2
+        hazards, curvature = self._hazards[sets.events], self._curvature / 2
+        curvature[sets.events] += hazards / sets.tied(hazards) * sets.tied(self._observed()) / 2
         # Such a row says nothing, but it would leave RX all but singular.
         curvature[curvature + np.abs(self.score) < _NEGLIGIBLE * curvature.mean()] = 0.0
-        steady._reduce(self._pulls, curvature)
+        steady._reduce(self._hazards, curvature)
         return steady
 
     def _observed(self) -> Floats:
@@ -62,13 +66,13 @@ class Partial(Local):
 
     def apply(self, rows: Floats) -> Floats:
         def mapped(rows: Floats) -> Floats:
-            return self._roots * (rows - self._sets.before(rows * self._pulls) * self._inverse)
+            return self.roots * (rows - self._sets.before(rows * self._hazards) * self._inverse)
 
-        return by_rows(mapped, rows, len(self._roots))
+        return by_rows(mapped, rows, len(self.roots))
 
     def adjoint(self, vector: Floats) -> Floats:
-        scaled = self._roots * vector
-        return scaled - self._pulls * self._sets.after(scaled * self._inverse)
+        scaled = self.roots * vector
+        return scaled - self._hazards * self._sets.after(scaled * self._inverse)
 
     def _means(self, rows: Floats) -> Floats:
         """For each event, the mean by hazard of those at risk."""
@@ -89,9 +93,16 @@ class Partial(Local):
         others = self._sets.sizes - 1
         return float(np.mean(others / (self._sets.tied_mean(counts) + others / 2)))
 
-    def row_scores(self, forms: Floats) -> Floats:
-        steps, sets = forms * self._over, self._sets
-        rows = steps + sets.before(steps * self._pulls / self._totals)  # this undoes R
+    def _undo(self, mapped: Floats) -> Floats:
+        """An x for which Rx is `mapped`."""
+        steps = mapped * self._over
+        return steps + self._sets.before(steps * self._hazards / self._totals)
+
+    def variance(self, weights: Floats) -> Floats:
+        return self.information(self._undo(weights))
+
+    def row_scores(self, weights: Floats) -> Floats:
+        rows, sets = self._undo(weights), self._sets
         scores = self._risks * sets.accumulated(self._means(rows) * self._jumps)
         scores -= rows * self._expected
         scores[..., sets.events] += self.schoenfeld(rows)

@@ -15,15 +15,15 @@ class RowWise(Local):
         if weights is not None:
             losses, score, variance = losses * weights, score * weights, variance * weights
         self.loss, self.score = float(losses.sum()), score
-        self._roots = np.sqrt(np.maximum(variance, 1e-30))
-        self.residual = score / self._roots
+        self.roots = np.sqrt(np.maximum(variance, 1e-30))
+        self.residual = score / self.roots
         self.mean_square = float(variance.mean())
 
     def apply(self, rows: Floats) -> Floats:
-        return rows * self._roots
+        return rows * self.roots
 
     def adjoint(self, vector: Floats) -> Floats:
-        return vector * self._roots
+        return vector * self.roots
 
-    def row_scores(self, forms: Floats) -> Floats:
-        return forms * self.residual
+    def row_scores(self, weights: Floats) -> Floats:
+        return weights * self.residual

@@ -8,26 +8,27 @@ from medformula.common.arrays import Floats
 from medformula.equations import Equations
 from medformula.inference.checks.further import further_notes
 from medformula.inference.checks.likelihood import likelihood_notes
-from medformula.inference.covariance import allows_for_leverage
-from medformula.inference.methods.choice import are_few
+from medformula.inference.fit.choice import are_few
 from medformula.inference.options import Options
 from medformula.inference.record import Estimate
-from medformula.notes import Note
+from medformula.inference.variance.leverage import allows_for_leverage
+from medformula.notes import Note, earlier
 from medformula.notes import fit as say
 
 _FEW_CLUSTERS = 30
 _FEW_ROWS = 10
 _FEW_DOF = 25
-_TOLERABLE_SHARE = 0.15
 
 
 def fit_notes(
     found: Estimate, equations: Equations, options: Options, names: Sequence[str]
 ) -> Iterator[Note]:
     """`names` are those of all the mediators that were offered."""
+    if found.is_outdated:
+        yield earlier.earlier_estimator()
     yield from _changes(found, equations, options, names)
     yield from known_failures(found)
-    yield from _method(found, equations, options)
+    yield from method_notes(found, equations, options)
     yield from _errors(equations, options)
     yield from further_notes(found, equations)
     if not equations.outcome.family.is_linear:
@@ -59,7 +60,7 @@ def _changes(
     ):
         yield say.few_but_penalised(tuple(options.debiasing_choices))
     if not equations.interacts and allows_for_leverage(
-        options, method, p, equations, found.design_effect
+        options, method.penalised, p, equations, found.design_effect
     ):
         yield say.leverage("HC3" if method.leverage_power == 1 else "HC2")
     if (
@@ -74,7 +75,7 @@ def _changes(
         yield say.unequal_covariates()
 
 
-def _method(found: Estimate, equations: Equations, options: Options) -> Iterator[Note]:
+def method_notes(found: Estimate, equations: Equations, options: Options) -> Iterator[Note]:
     method, dof = found.method, equations.for_outcome.dof
     if not method.penalised:
         return
@@ -88,23 +89,10 @@ def _method(found: Estimate, equations: Equations, options: Options) -> Iterator
         yield say.few_degrees_of_freedom(dof, _FEW_DOF)
     if method.guards_bias and options.pilot is None and found.n_selected > dof / 5:
         yield say.crowded_lasso(found.n_selected, dof)
-    if found.is_undercorrected:
-        yield say.undercorrected(len(found.balanced))
-    if may_be_by_proxy(found, equations):
-        yield say.by_proxy(found.proxy_share)
     if options.tau == 0:
         yield say.no_ridge()
     if found.largest_share > max(0.3, 15 / len(found.residual)):
         yield say.heavy_row(found.largest_share)
-
-
-def may_be_by_proxy(found: Estimate, equations: Equations) -> bool:
-    """Whether the balanced mediators seem to have taken up the effect of their neighbours.
-
-    Events say so little that a lasso sees less of those neighbours, and half the shift must do.
-    """
-    of_events = equations.outcome.two_valued and not equations.outcome.family.is_linear
-    return found.proxy_share > _TOLERABLE_SHARE / (1 + of_events)
 
 
 def _errors(equations: Equations, options: Options) -> Iterator[Note]:

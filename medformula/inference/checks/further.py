@@ -6,8 +6,8 @@ import numpy as np
 
 from medformula.equations import Equations
 from medformula.inference.record import Estimate
-from medformula.inference.sandwich import Errors
-from medformula.inference.wald import chi_bound, joint_test
+from medformula.inference.testing.wald import chi_bound, joint_test
+from medformula.inference.variance.sandwich import cluster_sums
 from medformula.notes import Note
 from medformula.notes import further as say
 
@@ -32,8 +32,8 @@ def further_notes(found: Estimate, equations: Equations) -> Iterator[Note]:
         yield say.few_effective_rows(effective, n)
     if len(found.kept) > _CROWDED * effective and sampling.efficiency < 0.99:
         # Σ weight_i h_i r_i is zero on average unless the weights follow the residual by exposure.
-        forms = equations.for_outcome.residual(equations.for_outcome.contrasts * sampling.weights)
-        scores = Errors(True, sampling).pooled(forms * sampling.weighted(found.residual))
+        weights = equations.for_outcome.residual(equations.for_outcome.contrasts * sampling.weights)
+        scores = cluster_sums(weights * sampling.weighted(found.residual), sampling)
         z = joint_test("chi2", scores.sum(axis=1), scores @ scores.T, np.inf).statistic ** 0.5
         if z > chi_bound(_INFORMATIVE, len(scores)):
             corrected = found.method.guards_bias and equations.outcome.family.is_linear

@@ -7,11 +7,10 @@ import numpy as np
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
 from medformula.equations.families.partial import Partial
-from medformula.inference.likelihood.baseline import baseline
-from medformula.inference.methods.choice import are_few
+from medformula.inference.fit.choice import are_few
 from medformula.inference.options import Options
 from medformula.inference.record import Estimate
-from medformula.inference.wald import joint_test
+from medformula.inference.testing.wald import joint_test
 from medformula.notes import Note
 from medformula.notes import outcomes as say
 
@@ -23,9 +22,9 @@ _OVERDISPERSED = 1.3
 
 
 def likelihood_notes(found: Estimate, equations: Equations, options: Options) -> Iterator[Note]:
-    assert found.workings
-    assert found.workings.predictor is not None
-    base, p, penalised = baseline(equations), len(found.kept), found.method.penalised
+    assert found.by_row
+    assert found.by_row.predictor is not None
+    base, p, penalised = equations.baseline, len(found.kept), found.method.penalised
     if not options.asked and penalised and are_few(p, equations):
         choices = tuple(options.debiasing_choices)
         yield say.few_but_tuned(choices) if choices else say.no_maximum()
@@ -37,7 +36,7 @@ def likelihood_notes(found: Estimate, equations: Equations, options: Options) ->
     if base.is_separated:
         yield say.separating_covariate()
     yield from _extreme(found, equations)
-    local = equations.likelihood(found.workings.predictor)
+    local = equations.likelihood(found.by_row.predictor)
     if isinstance(local, Partial):
         yield from _hazards(local, equations)
         if not penalised and (share := local.tied_share()) > _COARSE:

@@ -8,19 +8,19 @@ from medformula.common.arrays import Floats, Ints
 from medformula.equations import Equations
 from medformula.errors import MedformulaError
 from medformula.inference.effects import Effects
-from medformula.inference.influence import fitted_leverage, pulls
+from medformula.inference.influence import dfbeta, influence
 from medformula.inference.record import Estimate
-from medformula.inference.wald import JointTest, chi_bound, joint_test, ratio, two_sided
+from medformula.inference.testing.wald import JointTest, chi_bound, joint_test, ratio, two_sided
 from medformula.notes import Note
 from medformula.notes import fit as say
 
-# All in standard errors. Skewed data have rows of some pull by their nature, and these values
+# All in standard errors. Skewed data have rows of some influence by their nature, and these values
 # leave nearly all such data sets alone.
-_STRONG = 0.5  # one row's pull
+_STRONG = 0.5  # one row's influence
 _TURNING = 1.5  # a shift that matters if it also turns a clear verdict
 _LARGE = 3.0  # the same, in the errors of the fit without the rows alone, which they cannot inflate
 _GROSS = 5.0  # a shift that matters anyway
-_APART = 2.0  # the weakest suspect's pull, over that of the strongest other row
+_APART = 2.0  # the weakest suspect's influence, over that of the strongest other row
 _MOST_ROWS = 3
 _FEWEST_ROWS = 30
 _CLEAR, _LEVEL = 0.01, 0.05
@@ -36,14 +36,12 @@ def decisive_rows(
     """Rows that stand out are left out of a second fit, so that the figures shown are exact."""
     n, effects = len(found.residual), found.effects
     errors, rough = effects.std_errors[:, None], equations.for_outcome.leverage
-    if found.workings is None or n < _FEWEST_ROWS or not errors.all():
+    if found.by_row is None or n < _FEWEST_ROWS or not errors.all():
         return
-    is_dear = found.workings.leverage is None
-    if is_dear and np.abs(pulls(found, equations, rough) / errors).max() < 0.5 * _STRONG:
+    is_dear = found.by_row.leverage is None and found.by_row.influence is None
+    if is_dear and np.abs(dfbeta(found, equations, rough) / errors).max() < 0.5 * _STRONG:
         return
-    if (known := found.workings.pulls) is None:
-        known = pulls(found, equations, fitted_leverage(found, mediators, equations))
-    sizes = known / errors
+    sizes = influence(found, mediators, equations) / errors
     if np.abs(sizes).max() < _STRONG:
         return
     suspects = (_suspects(row) for row in sizes[np.argsort(-np.abs(sizes).max(axis=1))])
@@ -67,8 +65,8 @@ def decisive_rows(
 
 
 def have_no_strong_row(fits: Sequence[Estimate]) -> list[bool]:
-    """For fits of one model that know their pulls, whether `decisive_rows` need not look."""
-    known = np.array([each.workings and each.workings.pulls for each in fits])
+    """For fits of one model that know their influence, whether `decisive_rows` need not look."""
+    known = np.array([each.by_row and each.by_row.influence for each in fits])
     variances = np.array([each.effects.covariance for each in fits]).diagonal(axis1=1, axis2=2)
     return (np.abs(known).max(axis=2) < _STRONG * np.sqrt(variances)).all(axis=1).tolist()
 

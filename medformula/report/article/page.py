@@ -122,7 +122,6 @@ def _sections(
         ],
         "Mediators": [
             fit.leading_mediators(findings, _TOP),
-            *fit.balanced_mediators(findings, _TOP),
             *(figures.mediators(analysis, _TOP, term) for term in analysis.terms[:4]),
         ],
         "Sensitivity": examined,

@@ -164,10 +164,10 @@ def _by_likelihood(analysis: Analysis) -> list[str]:
         f"covariates unpenalised, and the bias of the {'direct effect' if sampled else 'effects'} "
         "was corrected along projection directions.",
         *[
-            f"For the {count(len(found.balanced), 'mediator')} most strongly associated with the "
+            f"For the {count(len(found.lenient), 'mediator')} most strongly associated with the "
             "exposure, a weak normal prior replaced the penalty, and the correction was exact."
         ]
-        * bool(len(found.balanced)),
+        * bool(len(found.lenient)),
         f"The variance includes a ridge (τ = {analysis.options.tau:g}) and allowances for the bias "
         "that remains. The extension rests on simulation and has no proof.",
     ]
@@ -224,7 +224,7 @@ def _departures(analysis: Analysis) -> list[str]:
     ]
     if found.method.trusts_support:
         return [*sentences, "The correction used only the mediators that the first fit selected."]
-    if n_balanced := len(found.balanced):
+    if n_balanced := len(found.lenient):
         chosen = f"{n_balanced:,} mediators" if n_balanced > 1 else "mediator"
         sentences.append(
             f"In a further departure, we left the {chosen} most strongly "

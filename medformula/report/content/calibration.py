@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from medformula.common.numbers import BLANK, format_number, format_share, level, span
-from medformula.notes import cautions
+from medformula.notes import cautions, remarks
 from medformula.report.content.labels import contrasts
 from medformula.report.formats.document import Document, Facts, Notes, Table
 from medformula.simulation.verdict import POWER, Trials, Verdict
@@ -66,6 +66,7 @@ def calibration_document(trials: Trials, found: Verdict) -> Document:
                 "that the exposure moves most. This checks the statistics, not the causal "
                 "assumptions or the form of the model.",
             ),
+            Notes(remarks(found.notes)),
         ),
     )
 

@@ -8,14 +8,14 @@ from medformula.common.numbers import (
     level,
     p_equals,
 )
-from medformula.common.wording import count, listing
+from medformula.common.wording import count
 from medformula.equations import Equations
 from medformula.inference import Options
-from medformula.inference.proportion import Proportion
+from medformula.inference.testing.proportion import Proportion
 from medformula.notes import cautions, remarks
 from medformula.report.content.cells import estimate_cells
-from medformula.report.content.labels import contrasts, mediator_names, named, outcome_name
-from medformula.report.content.mediators import balanced_mediators, leading_mediators
+from medformula.report.content.labels import contrasts, named, outcome_name
+from medformula.report.content.mediators import leading_mediators
 from medformula.report.content.model import model_facts, role_facts, rows_used
 from medformula.report.formats.document import Document, Facts, Notes, Part, Table
 
@@ -35,11 +35,7 @@ def fit_document(findings: Findings, top: int = 5) -> Document:
             effects(findings),
             verdict(findings),
             *decomposition(findings),
-            *(
-                [leading_mediators(findings, top), *balanced_mediators(findings, top)]
-                if top and not analysis.pooling
-                else []
-            ),
+            *([leading_mediators(findings, top)] if top and not analysis.pooling else []),
             _imputations(findings) if analysis.pooling else diagnostics(analysis),
             Notes(remarks(findings.notes)),
         ),
@@ -244,16 +240,6 @@ def diagnostics(analysis: Analysis) -> Facts:
         ("Moved by exposure (ŝ_A)", f"{found.n_moved:,} {of_all}, {beyond}"),
         ("Predict outcome (ŝ_M)", f"{found.n_selected:,} {of_all}, {how}"),
     ]
-    if len(found.balanced):
-        names = analysis.design.mediator_names.take(found.kept[found.balanced])
-        most = count(len(found.balanced), "mediator")
-        items.append(
-            (
-                "Corrected exactly",
-                f"the {most} that the exposure moves most: "
-                f"{listing(mediator_names(names, analysis.design.roles), 30)}",
-            )
-        )
     if found.method.penalised:
         share = format_share(found.largest_share)
         items.append(("Heaviest row", f"{share} of the bias correction's variance"))

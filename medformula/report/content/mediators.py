@@ -35,20 +35,6 @@ def leading_mediators(findings: Findings, top: int) -> Part:
     return _largest(table, findings.analysis, top, title, footnote)
 
 
-def balanced_mediators(findings: Findings, top: int) -> list[Part]:
-    """They can carry much of the estimate without being selected."""
-    table = findings.balanced.dropna()
-    if table.empty:
-        return []
-    footnote = (
-        "The exposure moves these most, so the lasso leaves their θ as it is, noise included."
-    )
-    if len(findings.analysis.terms) == 1:
-        whole = format_number(table["contribution"].sum())
-        footnote += f" Together, all {len(table):,} contribute {whole}." * (len(table) > 1)
-    return [_largest(table, findings.analysis, top, "Mediators corrected exactly", footnote)]
-
-
 def _largest(table: pd.DataFrame, analysis: Analysis, top: int, title: str, footnote: str) -> Table:
     several = len(analysis.terms) > 1
     # Terms can be in different units, so each gets its own share of the rows.

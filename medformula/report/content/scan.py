@@ -7,8 +7,8 @@ import pandas as pd
 from medformula.common.numbers import format_pvalue, level, span
 from medformula.common.wording import count, listing
 from medformula.compiler import Roles
-from medformula.inference.methods.traits import METHODS
-from medformula.inference.multiplicity import ADJUSTMENTS
+from medformula.inference.methods import METHODS
+from medformula.inference.testing.multiplicity import ADJUSTMENTS
 from medformula.notes import Note, cautions, remarks
 from medformula.report.content.cells import estimate_cells
 from medformula.report.content.labels import contrasts

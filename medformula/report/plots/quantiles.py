@@ -42,7 +42,7 @@ def _against_fitted(analysis: Analysis, ax: Axes) -> Axes:
 
 
 def _predictor(analysis: Analysis) -> np.ndarray | None:
-    return analysis.estimate.workings.predictor if analysis.estimate.workings else None
+    return analysis.estimate.by_row.predictor if analysis.estimate.by_row else None
 
 
 def _by_tenths(analysis: Analysis, ax: Axes) -> Axes:

@@ -1,0 +1,1 @@
+"""What is estimated from a fit. Each effect of the exposure gives a `Linearised`."""

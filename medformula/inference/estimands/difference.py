@@ -1,0 +1,49 @@
+"""The indirect effect in a case-control sample: the total less the direct effect.
+
+For a rare outcome, the fit without mediators gives the total whatever the sampling.
+"""
+
+import numpy as np
+
+from medformula.inference.estimands.linearised import (
+    Linearised,
+    debias,
+    outcome_noise,
+    three_effects,
+    with_total,
+)
+from medformula.inference.fit.working import Working
+from medformula.inference.variance.allowances import unshrinking
+from medformula.inference.variance.sandwich import Noise
+
+NO_BLOCKS = (
+    "With this many mediators, a case-control sample gives no valid effect of one block or set "
+    "given the others. Fit each alone, or use few enough for maximum likelihood."
+)
+
+
+def difference(working: Working) -> Linearised:
+    problem, equations, local = working.problem, working.equations, working.problem.local
+    assert local
+    removed, direction = debias(working, problem.direct)
+    direct = removed.unbiased(working.exposure, problem.contrasts) - removed
+    marginal, to_exposure = equations.marginal.fit, equations.marginal.to_exposure
+    to_total = to_exposure @ marginal.covariance @ equations.marginal.rows
+    weights = np.sqrt(local.mean_square) * local.apply(to_total)
+    total = direct.unbiased(to_exposure @ marginal.coefficients, weights)
+    effects = three_effects(total - direct, direct)
+
+    # What the mediators add to the chance of being a case is noise to the total.
+    of_total = marginal.local.row_scores(marginal.local.apply(to_total))
+    mediated = of_total - working.scores(weights)
+    if working.method.penalised:
+        mediated *= np.sqrt(unshrinking(local, working.mediators.combine(working.coefficients)))
+    noises = [
+        *outcome_noise(working, effects.weights),
+        Noise(with_total(mediated, 0 * mediated), None),
+    ]
+    own = Noise(
+        of_total * np.sqrt(len(local.score) / equations.for_outcome.dof),
+        to_exposure @ marginal.covariance @ to_exposure.T,
+    )
+    return Linearised(effects, noises, exact={2: own}, directions=[direction])

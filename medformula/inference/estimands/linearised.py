@@ -1,0 +1,118 @@
+"""The record that every estimand gives, and the parts that they all make it from."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from medformula.common.arrays import Floats
+from medformula.inference import tuning
+from medformula.inference.coding import principal_axes, root_of
+from medformula.inference.fit.working import Direction, Loading, Working
+from medformula.inference.variance.leverage import allows_for_leverage, inflated, inflated_by_unit
+from medformula.inference.variance.sandwich import Noise
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """Estimates from one fit, with their errors to first order. Sums of them are such too."""
+
+    values: Floats
+    weights: Floats
+    """m × n: how the outcome's noise reaches each."""
+    bias: Floats
+    """A root of the covariance that stands for their bias: the remainders, times √(κ/p)."""
+    ridge: Floats
+    """A root of the ridge at τ = 1."""
+
+    def __sub__(self, other: "Linear") -> "Linear":
+        return Linear(*(ours - theirs for ours, theirs in zip(self, other, strict=True)))
+
+    def __iter__(self) -> Iterator[Floats]:
+        return iter((self.values, self.weights, self.bias, self.ridge))
+
+    def unbiased(self, values: Floats, weights: Floats) -> "Linear":
+        """Other estimates from the same fit, which need no allowances."""
+        return Linear(values, weights, np.zeros(self.bias.shape), np.zeros(self.ridge.shape))
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """Effects, each with a row for every exposure column, and all the sources of their error."""
+
+    effects: Linear
+    noises: Sequence[Noise]
+    dof: Sequence[float] = (np.inf,) * 3
+    """Of each effect, without clusters."""
+    exact: Mapping[int, Noise] = field(default_factory=dict)
+    """By position, the effects that are a regression's coefficients, and have its variance."""
+    directions: Sequence[Direction] = ()
+    """Those that correct the indirect effect."""
+    mediated: Floats | None = None
+    """The estimate of Eθ."""
+
+    def influence(self) -> Floats:
+        """Each row's part of each effect's error, to first order."""
+        return np.sum([each.influence for each in self.noises if each.influence is not None], 0)
+
+
+def with_total(indirect: Floats, direct: Floats) -> Floats:
+    """Rows for the indirect, direct and total effects."""
+    return np.concatenate((indirect, direct, indirect + direct))
+
+
+def three_effects(indirect: Linear, direct: Linear) -> Linear:
+    return Linear(*map(with_total, indirect, direct))
+
+
+def debias(
+    working: Working, loading: Loading, others: Sequence[Loading] = ()
+) -> tuple[Linear, Direction]:
+    """Gθ̂ + ur."""
+    to_axes = from_axes = np.eye(len(loading.values))  # the paper corrects each column as coded
+    if working.method.standardised:
+        to_axes, from_axes = principal_axes(loading.values, loading.root)
+    direction = working.direction(loading.mapped(to_axes), [each.on_axes() for each in others])
+    values = loading.values @ working.coefficients
+    values += from_axes @ direction.correction @ working.residual
+    bias = np.sqrt(working.bias_variance / len(working.coefficients)) * direction.remainder
+    if not working.method.penalised:
+        ridge = loading.root[:, :0]
+    elif working.method.standardised:
+        ridge = np.sqrt(tuning.RIDGE_SHARE * working.noise_variance) * loading.root
+    else:
+        ridge = np.eye(len(values)) / np.sqrt(len(working.residual))
+    return Linear(values, from_axes @ direction.weights, from_axes @ bias, ridge), direction
+
+
+def outcome_noise(working: Working, weights: Floats) -> list[Noise]:
+    """`weights` @ the outcome's noise."""
+    equations, method, local = working.equations, working.method, working.problem.local
+    (n, p), variance = working.mediators.shape, working.noise_variance
+    is_crowded = allows_for_leverage(
+        working.options, method.penalised, p, equations, working.design_effect
+    )
+    if local is None:
+        plain = Noise.of(weights, working.residual, variance)
+        if not is_crowded:
+            return [plain]
+        influence, unseen = inflated_by_unit(
+            weights, working.residual, working.basis, equations.sampling, method.leverage_power
+        )
+        return [Noise(influence, plain.model_based), Noise(None, variance * unseen @ unseen.T)]
+
+    scores = working.scores(weights)
+    if is_crowded:
+        leverage = local.leverage(working.basis(np.arange(n)))
+        scores = inflated(scores, leverage, method.leverage_power)
+    elif working.options.robust:
+        scores = scores * np.sqrt(n / (equations.for_outcome.dof - p))
+    if not method.penalised:
+        return [Noise(scores, variance * local.variance(weights))]
+    extra = tuning.UNEXPLAINED * (working.bias_variance - tuning.X.get("off", 0) * variance)
+    model_based = (variance + extra) * (weights @ weights.T)
+    if equations.outcome.family.has_risk_sets and tuning.X["cox_sandwich"]:
+        metric = np.kron(np.eye(3), equations.for_outcome.metric)
+        excess = root_of(scores @ scores.T - model_based, metric)
+        model_based += excess @ excess.T
+    return [Noise(scores, model_based)]

@@ -1,0 +1,82 @@
+"""Evidence on single mediators."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from medformula.common.arrays import CACHE_CELLS, Floats, Progress, chunks
+from medformula.equations import Equations
+from medformula.inference import tuning
+from medformula.inference.estimands.single import thetas
+from medformula.inference.fit.standardise import InMemory
+from medformula.inference.record import Estimate
+from medformula.inference.testing.multiplicity import adjusted
+from medformula.inference.testing.wald import ratio, two_sided
+from medformula.inference.variance.sandwich import cluster_sums, degrees_of_freedom
+
+_ALL_TESTED = 10_000  # beyond this many mediators, θ is tested only where a q-value needs it
+
+
+class Tested(NamedTuple):
+    """Coefficients in the mediators' own units."""
+
+    values: Floats
+    errors: Floats
+    dof: float
+
+    @property
+    def p_values(self) -> Floats:
+        return np.where(
+            np.isnan(self.values), np.nan, two_sided(ratio(self.values, self.errors), self.dof)
+        )
+
+
+def exposure_tests(
+    mediators: Floats, equations: Equations, found: Estimate, robust: bool
+) -> Tested:
+    """q × p: each β, with the kind of standard error that the fit used."""
+    regression, sampling = equations.for_mediators, equations.sampling.independent
+    std_errors = found.beta_errors
+    if robust:
+        n, std_errors = len(mediators), np.empty_like(std_errors)
+        for span in chunks(len(found.kept), n, CACHE_CELLS):
+            rows = mediators[:, found.kept[span]].T.astype(np.float64, copy=False)
+            residuals = regression.residual(equations.sampling.weighted(rows))
+            for contrast, row in zip(regression.contrasts, std_errors, strict=True):
+                scores = cluster_sums(residuals * contrast, sampling)
+                row[span] = np.sqrt(np.vecdot(scores, scores) * n / regression.dof)
+    return Tested(found.beta, std_errors, degrees_of_freedom(regression.dof, sampling))
+
+
+def mediation_tests(
+    mediators: Floats,
+    equations: Equations,
+    found: Estimate,
+    robust: bool,
+    beta_p_values: Floats,
+    progress: Progress,
+) -> tuple[Floats, Floats, Tested]:
+    """For each term and mediator, the p-value of βθ = 0 and its q-value; and each θ."""
+    p = len(found.kept)
+    wanted = np.arange(p)
+    if p > _ALL_TESTED:
+        wanted = np.flatnonzero(
+            np.any([adjusted(row, "bh") <= tuning.SCREEN for row in beta_p_values], 0)
+        )
+    columns = InMemory(mediators, equations, None if found.method.penalised else progress)
+    theta, errors, dof = thetas(columns, found.method.penalised, robust, wanted, progress)
+    own = np.full((2, p), np.nan)
+    own[:, wanted] = np.array([theta, errors]) / columns.scale[wanted]
+    tested = Tested(own[0], own[1], dof)
+    theta_p_values = tested.p_values
+    q_values = np.array([screened(row, theta_p_values) for row in beta_p_values])
+    return np.maximum(beta_p_values, theta_p_values), q_values, tested
+
+
+def screened(beta_p_values: Floats, theta_p_values: Floats) -> Floats:
+    """q-values from a screen on β, then Benjamini and Hochberg's rule on the larger p-value."""
+    screen, q_values = adjusted(beta_p_values, "bh"), np.ones(len(beta_p_values))
+    passed = screen <= tuning.SCREEN
+    both = np.maximum(beta_p_values, theta_p_values)[passed]
+    q_values[passed] = np.maximum(adjusted(both, "bh"), screen[passed])
+    return q_values

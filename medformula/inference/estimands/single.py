@@ -1,0 +1,86 @@
+"""Each mediator's θ and its standard error, both standardised, and their degrees of freedom."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from medformula.common.arrays import Floats, Ints, Progress
+from medformula.inference import tuning
+from medformula.inference.estimands.double_selection import double_selection
+from medformula.inference.estimands.linearised import outcome_noise
+from medformula.inference.fit import likelihood
+from medformula.inference.fit.debiased import debiased
+from medformula.inference.fit.design_effect import design_effect
+from medformula.inference.fit.least_squares import least_squares
+from medformula.inference.fit.standardise import Standardised
+from medformula.inference.fit.working import Working
+from medformula.inference.options import Options
+from medformula.inference.variance.leverage import inflated, unit_blocks
+from medformula.inference.variance.sandwich import (
+    cluster_sums,
+    degrees_of_freedom,
+    small_sample_factor,
+)
+
+
+def thetas(
+    mediators: Standardised, penalised: bool, robust: bool, wanted: Ints, progress: Progress
+) -> tuple[Floats, Floats, float]:
+    """Among many mediators, each is tested after a lasso that is lenient to none."""
+    options = Options(robust=robust, balance=False)
+    if not mediators.equations.outcome.family.is_linear:
+        if not penalised and (fit := likelihood.maximum_likelihood(mediators, options)):
+            return _by_likelihood(fit, wanted)
+        return double_selection(likelihood.debiased(mediators, options), wanted, progress)
+    if not penalised and (fit := least_squares(mediators, Options())):
+        return _by_least_squares(fit, robust, wanted)
+    effect = design_effect(mediators, tuning.SINGLE_DESIGN_EFFECT)
+    return double_selection(debiased(mediators, options, effect=effect), wanted, progress)
+
+
+def _by_likelihood(fit: Working, wanted: Ints) -> tuple[Floats, Floats, float]:
+    assert fit.variances is not None
+    sampling, variances = fit.equations.sampling.independent, fit.variances[wanted]
+    if fit.options.robust:
+        each = fit.problem.indirect._replace(values=np.eye(len(fit.coefficients))[wanted])
+        influence = outcome_noise(fit, fit.direction(each, ()).weights)[0].influence
+        assert influence is not None
+        variances = (cluster_sums(influence, sampling) ** 2).sum(axis=1)
+    return fit.coefficients[wanted], np.sqrt(variances), degrees_of_freedom(np.inf, sampling)
+
+
+def _by_least_squares(fit: Working, robust: bool, wanted: Ints) -> tuple[Floats, Floats, float]:
+    assert fit.variances is not None
+    sampling, variances = fit.equations.sampling, fit.variances
+    dof = degrees_of_freedom(fit.equations.for_outcome.dof - len(variances), sampling)
+    if robust:
+        sandwich, used = _sandwich(fit)
+        # A sandwich collapses for a mediator that few rows carry, so it may only widen.
+        variances = np.maximum(variances, sandwich)
+        if count := sampling.n_clusters:
+            dof = max(min(dof, count * (1 - used) * tuning.SANDWICH_DOF), 1)
+    return fit.coefficients[wanted], np.sqrt(variances[wanted]), dof
+
+
+def _sandwich(fit: Working) -> tuple[Floats, float]:
+    """Each coefficient's robust variance, and the mean leverage of a cluster's mean.
+
+    Mediators that differ mainly between clusters use up the clusters, and not the rows.
+    """
+    (n, p), factor, sampling = fit.mediators.shape, fit.factor, fit.equations.sampling
+    assert factor
+    regression, used = fit.equations.for_outcome, 0.0
+    usual = 1 - (regression.dof - p) / n
+
+    def scores() -> Iterator[Floats]:
+        nonlocal used
+        for rows, block in unit_blocks(n, lambda rows: fit.mediators.subjects(rows).T, sampling):
+            own = fit.residual[rows] / np.sqrt(1 - usual)
+            if sampling.n_clusters:
+                sums = factor.whitened(block.sum(axis=1)), regression.basis[rows].sum(axis=1)
+                between = sum(np.vecdot(each, each) for each in sums) / rows.shape[1]
+                used += float(np.sum(between)) * rows.shape[1] / n
+                own = inflated(fit.residual[rows], np.maximum(between, usual)[:, None], 0.5)
+            yield block[:, 0] * own if rows.shape[1] == 1 else np.einsum("gm,gmk->gk", own, block)
+
+    return factor.sandwiched(scores()) * small_sample_factor(n, sampling), used

@@ -1,0 +1,1 @@
+"""Fits of the outcome equation. Each gives a `Working`."""

@@ -1,1 +1,0 @@
-"""Fits of the families that have a likelihood, each as a sequence of least-squares problems."""

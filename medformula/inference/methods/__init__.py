@@ -1,1 +1,0 @@
-"""Each method's fit of the outcome equation, and its way of finding a direction."""

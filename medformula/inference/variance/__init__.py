@@ -1,0 +1,1 @@
+"""From the sources of error to a covariance."""

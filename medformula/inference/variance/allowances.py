@@ -1,0 +1,29 @@
+"""What the variance adds for the errors of a lasso that no residual shows."""
+
+from medformula.common.arrays import Floats
+from medformula.equations import Equations
+from medformula.equations.families import Local
+from medformula.inference import tuning
+from medformula.solvers import quantile_penalty
+
+
+def bias_variance(
+    n_selected: float, shape: tuple[int, int], noise_variance: float, mediated_variance: float
+) -> float:
+    """κ: the lasso's usual ‖θ̂ − θ‖², but no more than all that the mediators explain."""
+    usual = 2 * n_selected * quantile_penalty(*shape) ** 2 * noise_variance
+    return max(min(usual, mediated_variance), tuning.LEAST_BIAS * noise_variance)
+
+
+def unshrinking(local: Local, reached: Floats) -> float:
+    """σ_E² over the variance of Xθ̂, which `reached` the outcome, under a likelihood's lasso."""
+    mapped = local.apply(reached)
+    size = float(mapped @ mapped)
+    return (1 + max(float(mapped @ local.residual), 0.0) / size) ** 2 if size else 1.0
+
+
+def scale_error(total: Floats, n_selected: int, equations: Equations) -> Floats:
+    """Odds and hazard ratios come out too large or small by about the coefficients per event."""
+    if equations.outcome.family.is_collapsible:
+        return 0 * total
+    return total * min(n_selected / equations.informative_events, tuning.MOST_MISSCALED)

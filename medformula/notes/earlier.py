@@ -1,0 +1,39 @@
+"""Notes on what an earlier release stored."""
+
+from medformula.notes.note import caution, remark
+
+
+@caution
+def earlier_estimator() -> str:
+    return (
+        "An earlier estimator (before version 0.2.0) made these numbers. With many correlated "
+        "mediators it can report mediation that is not there, so fit the model again. Whatever "
+        "refits this result, as by_block() and calibrate() do, uses today's estimator."
+    )
+
+
+@remark
+def earlier_release() -> str:
+    return (
+        "This was stored before version 0.2.0. If its method was the debiased lasso, an earlier "
+        "estimator made its numbers."
+    )
+
+
+@caution
+def undercorrected(balanced: int) -> str:
+    return (
+        f"The exposure moves more mediators very strongly than the {balanced} that were left "
+        "unpenalised. Mediation through the rest would be underestimated, and the intervals could "
+        "miss it."
+    )
+
+
+@caution
+def by_proxy(share: float) -> str:
+    return (
+        "The indirect effect may be spurious. The mediators that were left unpenalised seem to "
+        "stand in for neighbours that predict the outcome, but that the exposure does not move. "
+        f"With a penalty on them too, the estimate shrinks by {share:.0%}, and the bias is usually "
+        "much more."
+    )
