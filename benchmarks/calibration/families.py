@@ -99,24 +99,24 @@ def family_rates(replications: int, cell: Cell, latent: int = 0) -> Cell:
     return rates(draw, cell, replications, {"default": replace(options_for(cell), latent=latent)})
 
 
-def weighted_rates(replications: int, cell: Cell) -> Cell:
+def thinned(rng: np.random.Generator, weights: str, **design: Any) -> Sample:
     """Each row is kept with a chance of a half or 1, and weighted by its inverse."""
+    sample = draw(rng, **design)
+    values, exposed = sample.equations.outcome.values, sample.equations.exposure[:, 0] > 0
+    high = values > values.mean()
+    is_sure = {
+        "unrelated": rng.random(len(high)) < 0.5,
+        "alike": high,
+        "by exposure": high == exposed,
+    }
+    chances = np.where(is_sure[weights], 1.0, 0.5)
+    rows = np.flatnonzero(rng.random(len(chances)) < chances)
+    sampling = Sampling(weights=1 / chances[rows] / np.mean(1 / chances[rows]))
+    equations = replace(sample.equations.on_rows(rows), sampling=sampling)
+    return replace(sample, mediators=sample.mediators[rows], equations=equations)
 
-    def thinned(rng: np.random.Generator, weights: str, **design: Any) -> Sample:
-        sample = draw(rng, **design)
-        values, exposed = sample.equations.outcome.values, sample.equations.exposure[:, 0] > 0
-        high = values > values.mean()
-        is_sure = {
-            "unrelated": rng.random(len(high)) < 0.5,
-            "alike": high,
-            "by exposure": high == exposed,
-        }
-        chances = np.where(is_sure[weights], 1.0, 0.5)
-        rows = np.flatnonzero(rng.random(len(chances)) < chances)
-        sampling = Sampling(weights=1 / chances[rows] / np.mean(1 / chances[rows]))
-        equations = replace(sample.equations.on_rows(rows), sampling=sampling)
-        return replace(sample, mediators=sample.mediators[rows], equations=equations)
 
+def weighted_rates(replications: int, cell: Cell) -> Cell:
     return rates(thinned, cell, replications, {"default": Options(robust=True)})
 
 

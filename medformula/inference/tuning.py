@@ -57,4 +57,4 @@ MOST_NOISE = 1.25
 SANDWICH_DOF = 1 / 3
 """For a normal regressor, a sandwich has this share of the clusters' degrees of freedom."""
 
-X = dict(loo="cox", leak=True, steady=True, cox_sandwich=True, unseen=0.0, both=True)
+X = dict(disp=1, loo="w", leak=True, steady=True, cox_sandwich=True, unseen=0.0, both=True)

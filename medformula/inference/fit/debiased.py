@@ -35,6 +35,10 @@ def debiased(
     lenience = Lenience(problem, directions, options, dof / effect, dof / effect, loading)
     factors = lenience.factors
     pilot = fit_pilot(Divided(mediators, factors), response, options.pilot, dof / effect)
+    for _ in range(tuning.X.get("again", 0)):
+        if not lenience.widen(pilot.support):
+            break
+        pilot = fit_pilot(Divided(mediators, factors), response, options.pilot, dof / effect)
     # What escapes the penalty takes up noise, as it would in least squares.
     unpenalised = np.sum(1 - factors[pilot.support]) * pilot.rank / max(len(pilot.support), 1)
     noise_variance = pilot.noise_sum / max(dof - unpenalised * tuning.X.get("spent", 1), 1)
@@ -78,6 +82,7 @@ class Lenience:
         else:
             loadings = [problem.indirect, problem.direct]
         self.factors = np.ones(p)
+        self._directions, self._loadings = directions, loadings
         self.most_lenient: Ints = np.empty(0, np.intp)
         self.is_unidentified = _is_unidentified(problem, loadings[0].on_axes().values)
         if options.balance:
@@ -87,6 +92,21 @@ class Lenience:
             )
             self.factors = np.maximum(factors, floor)
             self.most_lenient = np.flatnonzero(factors <= floor)
+            self._floor = floor
+            for _ in range(tuning.X.get("pre", 0)):
+                if not self.widen(np.flatnonzero(self.factors <= max(floor, tuning.X.get("t", 0)))):
+                    break
+
+    def widen(self, support):
+        left = [self._directions.given(support, e.on_axes(), ()).remainder for e in self._loadings]
+        new = np.min([penalty_factors(each / tuning.X.get("m", 1), each) for each in left], axis=0)
+        if tuning.X.get("soft"):
+            np.minimum(self.factors, np.maximum(new, self._floor), out=self.factors)
+            return True
+        new = (new <= self._floor) & (self.factors > self._floor)
+        self.factors[new] = self._floor
+        tuning.X["hit"] = tuning.X.get("hit", 0) + new.sum()
+        return new.any()
 
 
 def _is_unidentified(problem: Problem, axes: Floats) -> bool:

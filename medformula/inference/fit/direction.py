@@ -72,11 +72,15 @@ class RidgeDirections:
     def _left_out(self, directions: Floats, contrasts: Floats) -> Floats:
         """Take from each row's entry what its own mediators put there through the loading.
 
-        That part goes with the row's residual wherever its working weight does.
+        That part goes with the row's residual wherever its weight does. Any part of the `contrasts`
+        that lies in the span of H reaches no direction, since H is projected out of X.
         """
-        own, basis = self._own_leverage, self._problem.basis
-        directions = (directions - own * contrasts) * (1 - own.mean()) / (1 - own)
-        return directions - directions @ basis @ basis.T
+        problem, leverage = self._problem, self._own_leverage
+        equations = problem.mediators.equations
+        spanned = np.linalg.qr(equations.sampling.unweighted(equations.for_outcome.basis.T).T)[0]
+        own = leverage * (contrasts - contrasts @ spanned @ spanned.T) / problem.roots
+        directions = (directions - own) * (1 - leverage.mean()) / (1 - leverage)
+        return directions - directions @ problem.basis @ problem.basis.T
 
     @cached_property
     def _own_leverage(self) -> Floats:

@@ -68,17 +68,24 @@ def debiased(mediators: Standardised, options: Options) -> Working:
     """The penalty factors come from the fit without mediators, and the directions from the last."""
     (n, p), equations = mediators.shape, mediators.equations
     base, outcome, effect = equations.baseline, equations.outcome, design_effect(mediators)
+    usual = 1.0
+    if outcome.two_valued and equations.sampling.weights is not None and tuning.X.get("disp"):
+        usual = float(np.mean(base.fit.local.score**2)) / base.fit.local.mean_square
+        effect *= equations.sampling.efficiency
+    fixed = usual
     dof = equations.for_outcome.dof / effect
     likelihood = equations.finer_likelihood or equations.likelihood
     local = likelihood(base.fit.coefficients @ base.rows)
-    first = _problem(mediators, local.steadied())
+    first = _problem(mediators, local.steadied() if tuning.X["steady"] else local)
+    if outcome.family.has_risk_sets and tuning.X["leak"]:
+        first = replace(first, overlap=0.0)
     room = min(dof, tuning.X.get("room", 1) * equations.informative_events / effect)
     lenience = Lenience(first, RidgeDirections(first, options), options, dof, room)
     is_dispersed = options.robust and outcome.family.has_dispersion and not outcome.two_valued
 
     def dispersion(local: Local) -> float:
         usual = base.fit.local.mean_square / equations.sampling.efficiency
-        return dispersion_at(local, usual) if is_dispersed else 1.0
+        return dispersion_at(local, usual) if is_dispersed else fixed
 
     found = penalised(
         likelihood,

@@ -35,13 +35,13 @@ def penalty_level(n: int, p: int, dof: float) -> float:
     return quantile_penalty(n, p) * max(1, tuning.FULL_ROWS * n / dof) ** 0.5
 
 
-def penalty_factors(remainders: Floats) -> Floats:
+def penalty_factors(remainders: Floats, like=None) -> Floats:
     """ω before its floor: near 0 for a mediator whose remainder is as large as any by chance.
 
     So a mediator enters when its evidence on the outcome and its remainder are large together.
     """
     q, p = remainders.shape
-    spread = np.maximum(row_medians(np.abs(remainders)) / _MEDIAN_SIZE, 1e-12)
+    spread = np.maximum(row_medians(np.abs(remainders if like is None else like)) / _MEDIAN_SIZE, 1e-12)
     squares = ((remainders / spread) ** 2).sum(axis=0)
     largest = chi_bound(math.sqrt(2 * math.log(max(p, 2))), q)
     return np.sqrt(np.maximum(1 - squares / largest**2, 0.0))

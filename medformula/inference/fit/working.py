@@ -10,6 +10,7 @@ import numpy as np
 from medformula.common.arrays import Floats, Ints
 from medformula.equations import Equations
 from medformula.equations.families import Local
+from medformula.inference import tuning
 from medformula.inference.coding import principal_axes, root_of
 from medformula.inference.fit.standardise import Standardised
 from medformula.inference.methods import Method
@@ -25,7 +26,7 @@ class Loading(NamedTuple):
     root: Floats
     """A square root of its covariance, for mediators of variance 1."""
     contrasts: Floats
-    """h̃, q × n: each row's weight in G, for each unit of its working mediators."""
+    """q × n: G is this times the mediators."""
 
     def within(self, block: Floats) -> "Loading":
         """With zeros outside the `block`, which is 1 on its mediators."""
@@ -86,18 +87,27 @@ class Problem:
     def indirect(self) -> Loading:
         """The exposure's effects on the mediators."""
         equations = self.mediators.equations
-        first, contrasts = equations.for_mediators, equations.for_mediators.contrasts
-        if local := self.local:
-            roots = np.where(local.roots > 0, local.roots, np.inf) / np.sqrt(local.mean_square)
-            contrasts = equations.sampling.weighted(contrasts) / roots
+        first = equations.for_mediators
+        contrasts = equations.sampling.weighted(first.contrasts)
         return Loading(self.mediators.loadings, root_of(first.metric, first.metric), contrasts)
 
     @cached_property
     def direct(self) -> Loading:
         """The direct effect is the exposure's coefficient beside X, less this times θ."""
-        metric = self.mediators.equations.for_mediators.metric
-        root = root_of(self.contrasts @ self.contrasts.T, metric)
-        return Loading(self.mediators.outcome_loadings + self.overlap, root, self.contrasts)
+        equations, local = self.mediators.equations, self.local
+        root = root_of(self.contrasts @ self.contrasts.T, equations.for_mediators.metric)
+        contrasts = equations.sampling.weighted(equations.for_outcome.contrasts)
+        if local and not (equations.outcome.family.has_risk_sets and tuning.X["leak"]):
+            contrasts = np.array([local.adjoint(row) for row in self.contrasts])
+            contrasts /= np.sqrt(local.mean_square)
+        return Loading(self.mediators.outcome_loadings + self.overlap, root, contrasts)
+
+    @property
+    def roots(self) -> Floats:
+        """Of each row's working weight; infinite in place of 0."""
+        if not (local := self.local):
+            return self.mediators.equations.sampling.weighted(np.ones(len(self.basis)))
+        return np.where(local.roots > 0, local.roots, np.inf) / np.sqrt(local.mean_square)
 
     @cached_property
     def has_one_loading(self) -> bool:
