@@ -42,7 +42,7 @@ def test_an_unwritable_cache_does_not_stop_a_fit(tmp_path):
 
 @pytest.mark.slow
 def test_a_damaged_cache_is_written_again(tmp_path):
-    script = "from medformula.solvers.homotopy import follow; print(len(follow.stats.cache_hits))"
+    script = "from medformula.solvers.homotopy import kernel; print(len(kernel.stats.cache_hits))"
     run("-c", script, NUMBA_CACHE_DIR=str(tmp_path))
     for path in tmp_path.rglob("*.nb?"):
         path.write_bytes(path.read_bytes()[:40])

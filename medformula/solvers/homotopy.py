@@ -9,29 +9,23 @@ import numpy as np
 from medformula.common.arrays import Floats, Ints
 from medformula.solvers.kernels import compiled
 from medformula.solvers.updates import (
-    DEPENDENT,
-    FINISHED,
-    PAUSED,
-    STALLED,
-    UNBOUNDED,
     add_multiple,
     backward,
-    close_gap,
     dot,
     downdate,
-    exchange_rates,
     first_to_vanish,
-    forward,
     orthogonalise,
     products,
-    subtract_rows,
 )
 
+PAUSED, FINISHED, UNBOUNDED, STALLED = range(4)
+
+_DEPENDENT = 1e-9  # the relative distance from the active span below which a column lies in it
 _FLAT = 1e-11  # the rate at which a correlation nears its bound, relative to rounding's reach
 _TIED = 1e-13  # the relative slack below which a correlation is at its bound
 
 
-def _follow(
+def follow(
     columns: Floats,
     norms: Floats,
     linear: Floats,
@@ -55,44 +49,79 @@ def _follow(
     the penalty, the active columns, their signs and their weights.
     """
     m, n = columns.shape
-    room = min(m, n) + 1
-    basis, factor = np.empty((room, n)), np.empty((room, room))
-    active, kept = np.empty(room, np.intp), np.empty(room, np.intp)
-    idle = np.empty(m, np.intp)
-    work = np.zeros((12, room))
-    signs, targets, weights, rates, floors = work[0], work[1], work[2], work[3], work[4]
-    rotated_signs, rotated_targets, scratch = work[5], work[6], work[7]
-    kept_signs, kept_weights, zeros = work[8], work[9], work[10]
-    vectors, per_column = np.zeros((2, n)), np.zeros((4, m))
-    fitted, velocity = vectors[0], vectors[1]
-    correlations, slopes, is_active, is_tied = (
-        per_column[0],
-        per_column[1],
-        per_column[2],
-        per_column[3],
+    room, size = min(m, n) + 1, len(start)
+    positions, per_slot = np.zeros((3, m + 3), np.intp), np.zeros((10, room))
+    positions[0, :size] = start
+    per_slot[0, :size] = start_signs
+    # At λ = 0 every column ties, and rounding would make events of that.
+    negligible = _TIED * np.abs(linear).max()
+    status, passed, penalty, size = kernel(
+        columns,
+        norms,
+        linear,
+        rank,
+        size,
+        penalty,
+        stops,
+        budget,
+        noise_multiple,
+        mean_square,
+        negligible,
+        np.empty((room, n)),
+        np.empty((room, room)),
+        positions,
+        per_slot,
+        np.zeros((4, m)),
+        np.zeros((2, n)),
     )
+    return status, passed, penalty, positions[1, :size], per_slot[1, :size], per_slot[2, :size]
 
-    negligible = 0.0
-    for j in range(m):
-        negligible = max(negligible, _TIED * abs(linear[j]))
-    size = len(start)
+
+def _follow(
+    columns: Floats,
+    norms: Floats,
+    linear: Floats,
+    rank: int,
+    size: int,
+    penalty: float,
+    stops: Floats,
+    budget: int,
+    noise_multiple: float,
+    mean_square: float,
+    negligible: float,
+    basis: Floats,
+    factor: Floats,
+    positions: Ints,
+    per_slot: Floats,
+    per_column: Floats,
+    per_row: Floats,
+) -> tuple[int, int, float, int]:
+    """The last six arguments are its memory, because code that allocates is slow to compile."""
+    m, n = columns.shape
+    active, kept, idle = positions[0], positions[1], positions[2]
+    signs, kept_signs, kept_weights = per_slot[0], per_slot[1], per_slot[2]
+    weights, rates, scratch = per_slot[3], per_slot[4], per_slot[5]
+    rotated_signs, rotated_targets = per_slot[6], per_slot[7]  # R' times these: the signs, and b
+    floors, zeros = per_slot[8], per_slot[9]
+    correlations, slopes = per_column[0], per_column[1]
+    is_active, is_tied = per_column[2], per_column[3]
+    fitted, velocity = per_row[0], per_row[1]
+
     for i in range(size):
-        orthogonalise(basis, factor, i, columns[start[i]], scratch)
-        active[i], signs[i], targets[i] = start[i], start_signs[i], linear[start[i]]
-        is_active[start[i]] = 1.0
+        orthogonalise(basis, factor, i, columns[active[i]])
+        is_active[active[i]] = 1.0
 
     status, passed, kept_size, kept_penalty = STALLED, 0, 0, penalty
-    zero = len(start[:0])  # for a literal 0, numba would compile each helper twice
-    solved = zero  # the leading slots that the rotated vectors and the velocity already account for
-    for steps in range(100 * room + 10 * m):
-        forward(factor, signs, solved, size, rotated_signs)
-        forward(factor, targets, solved, size, rotated_targets)
+    solved = 0  # the leading slots that the rotated vectors and the velocity already account for
+    for steps in range(100 * len(basis) + 10 * m):
         if solved == 0:
             for i in range(n):
                 velocity[i] = 0.0
         for i in range(solved, size):
-            scratch[i] = -rotated_signs[i]
-        subtract_rows(velocity, basis, scratch, solved, size)
+            row = factor[i]
+            rotated_signs[i] = (signs[i] - dot(row, rotated_signs, i)) / row[i]
+            rotated_targets[i] = (linear[active[i]] - dot(row, rotated_targets, i)) / row[i]
+            add_multiple(velocity, rotated_signs[i], basis[i], n)
         solved = size
         backward(factor, rotated_signs, size, rates)  # like `velocity`, per n units of λ
 
@@ -109,12 +138,13 @@ def _follow(
         step /= n
         entering, entering_sign = -1, 0.0
         speed = np.sqrt(dot(velocity, velocity, n))
-        n_idle = zero
+        n_idle = np.intp(0)  # for a literal, numba would compile `products` twice
         for j in range(m):
             idle[n_idle] = j
             n_idle += is_active[j] == 0.0
         products(columns, idle, n_idle, velocity, slopes)
-        for j in idle[:n_idle]:
+        for k in range(n_idle):
+            j = idle[k]
             if is_tied[j]:
                 continue
             for sign in (1.0, -1.0):
@@ -133,7 +163,7 @@ def _follow(
             gap = 1.0 / noise_multiple**2 - n * speed**2
             fixed_point = min(np.sqrt(level / gap), penalty) if gap > 0.0 else penalty
         end, before = penalty - step, passed
-        if end < negligible:  # at λ = 0 every column ties, and rounding would make events of that
+        if end < negligible:
             end = 0.0
         while passed < len(stops) and stops[passed] >= max(end, fixed_point):
             passed += 1
@@ -158,12 +188,16 @@ def _follow(
         entering_weight = 0.0
         if entering >= 0:
             leaving = -1
-            distance = orthogonalise(basis, factor, size, columns[entering], scratch)
-            if distance <= DEPENDENT * norms[entering] or size >= rank:
-                bulk = exchange_rates(
-                    factor, size, entering_sign, entering, norms, active, scratch, floors
-                )
-                if 1.0 + dot(scratch, signs, size) <= DEPENDENT * bulk:
+            distance = orthogonalise(basis, factor, size, columns[entering])
+            if distance <= _DEPENDENT * norms[entering] or size >= rank:
+                # The column is D_A α, so weight can pass to it with no change in Dv.
+                backward(factor, factor[size], size, scratch)
+                bulk = 1.0  # 1 + ‖α‖₁
+                for i in range(size):
+                    bulk += abs(scratch[i])
+                    scratch[i] *= -entering_sign
+                    floors[i] = 100 * _DEPENDENT * norms[entering] / norms[active[i]]
+                if 1.0 + dot(scratch, signs, size) <= _DEPENDENT * bulk:
                     is_tied[entering] = 1.0  # it rides along its bound, and never crosses
                     continue
                 moved, leaving = first_to_vanish(weights, signs, scratch, active, size, floors)
@@ -177,28 +211,25 @@ def _follow(
             is_active[active[leaving]] = 0.0
             correlations[active[leaving]] = signs[leaving] * penalty
             downdate(basis, factor, size, leaving)
-            size, solved = size - 1, zero
-            close_gap(leaving, size, active, signs, targets, weights)
+            size -= 1
+            solved = 0
+            for i in range(leaving, size):
+                active[i], signs[i], weights[i] = active[i + 1], signs[i + 1], weights[i + 1]
             for j in range(m):
                 is_tied[j] = 0.0
             if entering >= 0:
-                orthogonalise(basis, factor, size, columns[entering], scratch)
+                orthogonalise(basis, factor, size, columns[entering])
         if entering >= 0:
-            active[size], signs[size] = entering, entering_sign
-            targets[size], weights[size] = linear[entering], entering_weight
+            active[size], signs[size], weights[size] = entering, entering_sign, entering_weight
             is_active[entering] = 1.0
             size += 1
 
-    return (
-        status,
-        passed,
-        kept_penalty,
-        kept[:kept_size],
-        kept_signs[:kept_size],
-        kept_weights[:kept_size],
-    )
+    return status, passed, kept_penalty, kept_size
 
 
-follow = compiled(
-    _follow, "(f8[:, ::1], f8[::1], f8[::1], intp, intp[::1], f8[::1], f8, f8[::1], intp, f8, f8)"
+kernel = compiled(
+    _follow,
+    "(f8[:, ::1], f8[::1], f8[::1], intp, intp, f8, f8[::1], intp, f8, f8, f8,"
+    " f8[:, ::1], f8[:, ::1], intp[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])",
+    _nrt=False,
 )

@@ -8,10 +8,16 @@ from typing import Any
 from numba import njit
 
 _DAMAGED = (EOFError, pickle.UnpicklingError)
+_OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
+_REORDERED = {"reassoc", "contract"}  # sums may be taken in any order, and so be vectorised
+
+# Only compiled code calls these. They allocate nothing, so they need not count references (_nrt).
+helper = njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False)
+vectorised = njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False, fastmath=_REORDERED)
 
 
 def compiled(function: Callable[..., Any], signature: str, **options: Any) -> Any:
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options |= {"nogil": True, **_OPTIONS}
     try:
         kernel = njit(cache=True, **options)(function)
         try:
@@ -27,13 +33,16 @@ def compiled(function: Callable[..., Any], signature: str, **options: Any) -> An
 
 
 def for_each_precision(others: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """For a kernel whose first argument is a C-ordered matrix. It compiles when first used."""
+    """For a kernel whose first argument is a C-ordered matrix. It compiles when first used.
+
+    The kernel must allocate nothing.
+    """
 
     def decorate(function: Callable[..., None]) -> Callable[..., None]:
         @cache
         def version(size: int) -> Any:
             matrix = f"Array(f{size}, 2, 'C', readonly=True)"
-            return compiled(function, f"({matrix}, {others})", fastmath={"reassoc", "contract"})
+            return compiled(function, f"({matrix}, {others})", fastmath=_REORDERED, _nrt=False)
 
         return lambda matrix, *rest: version(matrix.itemsize)(matrix, *rest)
 

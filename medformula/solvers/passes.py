@@ -7,6 +7,7 @@ import numpy as np
 
 from medformula.common.arrays import Floats, Ints
 from medformula.solvers.kernels import for_each_precision
+from medformula.solvers.updates import add_multiple, dot
 
 
 @for_each_precision("intp[::1], intp[::1], f8[::1], f8[:, ::1]")
@@ -36,7 +37,6 @@ def combine(matrix: Floats, weights: Floats, out: Floats) -> None:
                 out[i] += weight * row[i]
 
 
-@for_each_precision("f8[:, ::1], f8[:, ::1], f8[::1], f8[:, ::1]")
 def project(
     matrix: Floats, vectors: Floats, products: Floats, squares: Floats, out: Floats
 ) -> None:
@@ -45,41 +45,46 @@ def project(
     The vectors are orthonormal, but for the last, which only rides along. If `out` has the matrix's
     shape, it gets what is left, with mean square 1.
     """
-    n, size, scratch = matrix.shape[1], len(vectors) - 1, np.empty(matrix.shape[1])
+    is_kept = len(out) > 0
+    _project(
+        matrix,
+        vectors,
+        products,
+        squares,
+        out if is_kept else np.empty((1, matrix.shape[1])),
+        is_kept,
+    )
+
+
+@for_each_precision("f8[:, ::1], f8[:, ::1], f8[::1], f8[:, ::1], boolean")
+def _project(
+    matrix: Floats, vectors: Floats, products: Floats, squares: Floats, out: Floats, is_kept: bool
+) -> None:
+    n, size = matrix.shape[1], len(vectors) - 1
     for j in range(len(matrix)):
-        row, rest, whole, fitted = matrix[j], out[j] if len(out) else scratch, 0.0, 0.0
+        rest, along = out[j if is_kept else 0], products[j]
+        whole = 0.0
         for i in range(n):
-            whole += np.float64(row[i]) * row[i]
+            rest[i] = matrix[j, i]
+            whole += rest[i] * rest[i]
+        left = whole
         for k in range(size + 1):
-            axis, along = vectors[k], 0.0
-            for i in range(n):
-                along += row[i] * axis[i]
-            products[j, k] = along
-            fitted += along * along * (k < size)
-        squares[j] = left = whole - fitted
+            along[k] = dot(vectors[k], rest, n)
+            if k < size:
+                left -= along[k] * along[k]
         is_rough = left <= 0.01 * whole  # that difference has then lost too many digits
-        if not (is_rough or len(out)):
-            continue
-        factor = 1.0 if is_rough else np.sqrt(n / left)
-        axis, along = vectors[0], products[j, 0]
-        for i in range(n):
-            rest[i] = factor * (row[i] - along * axis[i])
-        for k in range(1, size):
-            axis, along = vectors[k], factor * products[j, k]
+        if is_rough or is_kept:
+            for k in range(size):
+                add_multiple(rest, -along[k], vectors[k], n)
+        if is_rough:  # what rounding leaves of a large mean would count as rank
+            for k in range(size):
+                missed = dot(vectors[k], rest, n)
+                add_multiple(rest, -missed, vectors[k], n)
+                along[k] += missed
+            along[size] = dot(vectors[size], rest, n)
+            left = dot(rest, rest, n)
+        squares[j] = left
+        if is_kept and left > 0.0:
+            scale = np.sqrt(n / left)
             for i in range(n):
-                rest[i] -= along * axis[i]
-        if not is_rough:
-            continue
-        for k in range(size + 1):  # what rounding leaves of a large mean would count as rank
-            axis, along = vectors[k], 0.0
-            for i in range(n):
-                along += rest[i] * axis[i]
-            products[j, k] = along + products[j, k] * (k < size)
-            for i in range(n * (k < size)):
-                rest[i] -= along * axis[i]
-        left = 0.0
-        for i in range(n):
-            left += rest[i] * rest[i]
-        squares[j], factor = left, np.sqrt(n / left) if left > 0.0 else 1.0
-        for i in range(n):
-            rest[i] *= factor
+                rest[i] *= scale

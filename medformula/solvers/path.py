@@ -57,7 +57,7 @@ def descend(
     meets the conditions of all is the solution. So the working set changes only the time taken.
     So does a `hint`: how near each column came to its bound, from 0 to 1, in a like problem.
     """
-    from medformula.solvers import homotopy, updates
+    from medformula.solvers import homotopy
 
     n, p = columns.shape
     urgency = np.abs(linear)
@@ -86,7 +86,7 @@ def descend(
                 noise_multiple,
                 mean_square,
             )
-            if noise_multiple and status in (updates.STALLED, updates.UNBOUNDED):
+            if noise_multiple and status in (homotopy.STALLED, homotopy.UNBOUNDED):
                 raise SolverError(FAILURE)
             if not noise_multiple and not passed:
                 return point
@@ -104,7 +104,7 @@ def descend(
                 raise SolverError(FAILURE)
             elif not len(remaining := remaining[: passed - 1]):
                 return point
-        if status != updates.PAUSED:
+        if status != homotopy.PAUSED:
             return reached
         # Columns are ranked by where their correlation is heading, as well as by where it is.
         urgency = np.maximum(np.abs(correlations), np.abs(2 * correlations - point.correlations))
