@@ -1,8 +1,10 @@
 """Compiles a kernel through numba's cache."""
 
+import hashlib
 import pickle
 from collections.abc import Callable
 from functools import cache
+from importlib.resources import files
 from typing import Any
 
 from numba import njit
@@ -19,6 +21,8 @@ vectorised = njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False, fastmath=_REO
 def compiled(function: Callable[..., Any], signature: str, **options: Any) -> Any:
     options |= {"nogil": True, **_OPTIONS}
     try:
+        # numba watches only a kernel's own file, but it names the cache after the function.
+        function.__qualname__ = f"{function.__name__}_{_source_digest()}"
         kernel = njit(cache=True, **options)(function)
         try:
             kernel.compile(signature)
@@ -30,6 +34,14 @@ def compiled(function: Callable[..., Any], signature: str, **options: Any) -> An
     except (RuntimeError, OSError, *_DAMAGED):
         # A cache that cannot be written or read costs time, and must not cost the fit.
         return njit(signature, **options)(function)
+
+
+@cache
+def _source_digest() -> str:
+    """Of this folder, which holds all the code that is compiled."""
+    paths = files("medformula.solvers").iterdir()
+    sources = sorted(path.read_bytes() for path in paths if path.name.endswith(".py"))
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
 
 
 def for_each_precision(others: str) -> Callable[[Callable[..., None]], Callable[..., None]]:

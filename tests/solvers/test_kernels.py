@@ -1,6 +1,13 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+import medformula
 from medformula.solvers import homotopy, passes, updates
 
 
@@ -23,3 +30,31 @@ def test_project_matches_least_squares(dtype, mean, is_kept):
     np.testing.assert_allclose(squares, (rest**2).sum(axis=1))
     if is_kept:
         np.testing.assert_allclose(out, rest / rest.std(axis=1, keepdims=True), atol=1e-8)
+
+
+def run(script, folder=None, **environment):
+    done = subprocess.run(
+        [sys.executable, "-B", "-W", "error::RuntimeWarning", "-c", script],
+        capture_output=True,
+        text=True,
+        cwd=folder,
+        env={**os.environ, **environment},
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_cache_notices_a_change_to_a_helper(tmp_path):
+    package = tmp_path / "medformula"
+    shutil.copytree(Path(medformula.__file__).parent, package)
+    script = """
+import numpy as np
+from medformula.solvers.passes import project
+products = np.empty((1, 2))
+project(np.ones((1, 2)), np.eye(2), products, np.empty(1), np.empty((0, 0)))
+print(products[0, 0])
+"""
+    assert float(run(script, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))) == 1
+    helpers = package / "solvers" / "updates.py"
+    helpers.write_bytes(helpers.read_bytes().replace(b"return total", b"return total / 2"))
+    assert float(run(script, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))) == 0.5
