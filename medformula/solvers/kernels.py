@@ -7,7 +7,8 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from numba import njit
+import numpy as np
+from numba import config, njit
 
 _DAMAGED = (EOFError, pickle.UnpicklingError)
 _OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
@@ -19,6 +20,8 @@ vectorised = njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False, fastmath=_REO
 
 
 def compiled(function: Callable[..., Any], signature: str, **options: Any) -> Any:
+    if config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return np.errstate(all="ignore")(function)  # as silent as compiled code
     options |= {"nogil": True, **_OPTIONS}
     try:
         # numba watches only a kernel's own file, but it names the cache after the function.

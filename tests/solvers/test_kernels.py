@@ -58,3 +58,32 @@ print(products[0, 0])
     helpers = package / "solvers" / "updates.py"
     helpers.write_bytes(helpers.read_bytes().replace(b"return total", b"return total / 2"))
     assert float(run(script, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))) == 0.5
+
+
+def test_every_kernel_gives_the_same_numbers_uncompiled():
+    script = """
+import numpy as np
+from medformula.solvers import DenseColumns, nodewise, passes, projection_direction, scaled_lasso
+rng = np.random.default_rng(0)
+X = rng.normal(size=(20, 60))
+X[:, 1], X[:, 2] = X[:, 0], 0.0
+columns, y = DenseColumns(X), 3 * X[:, 0] + rng.normal(size=20)
+found = [
+    scaled_lasso(columns, y, 0.4).coefficients,
+    projection_direction(columns, rng.normal(size=60), 0.8 ** np.arange(20)).weights,
+    nodewise.Nodewise(columns, 0.3).residuals(np.arange(2, 6)),
+]
+for dtype in (np.float32, np.float64):
+    matrix, vectors = X.T.astype(dtype, order="C"), np.linalg.qr(X[:, 3:6])[0].T.copy()
+    out = [np.zeros(shape) for shape in (60, 20, (4, 5), (60, 3), 60, (60, 20))]
+    passes.correlate(matrix, y, out[0])
+    passes.combine(matrix, X[0], out[1])
+    passes.gather(matrix, np.arange(4), np.arange(5), y[:4], out[2])
+    passes.project(matrix[6:], vectors, out[3][6:], out[4][6:], out[5][6:])
+    found += out
+print(*np.concatenate(found, axis=None))
+"""
+    compiled, plain = (
+        np.array(run(script, NUMBA_DISABLE_JIT=flag).split(), float) for flag in "01"
+    )
+    np.testing.assert_allclose(plain, compiled, atol=1e-8)
