@@ -23,7 +23,7 @@ class Proportion(NamedTuple):
 def proportion_mediated(effects: Effects, term: int, alpha: float) -> Proportion:
     pair = effects.of("indirect", "total", term=term)
     indirect, total = pair.values.tolist()
-    critical = float(critical_value(alpha, pair.dof[1]))
+    critical = float(critical_value(alpha, pair.dof.min()))
     return Proportion(
         indirect / total if total else float("nan"),
         ratio_interval(pair.values, pair.covariance, critical),

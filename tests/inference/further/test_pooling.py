@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import medformula as mf
+from medformula.inference.effects import Effects
+from medformula.inference.proportion import proportion_mediated
 
 LINES = "m ~ a + c; y ~ a + m + c"
 
@@ -44,3 +46,10 @@ def test_different_models_are_refused(fits, study):
         mf.pool([*fits, mf.Model("m ~ a; y ~ a + m", data=study).fit()])
     with pytest.raises(mf.MedformulaError, match="two or more"):
         mf.pool(fits[:1])
+
+
+def test_the_proportion_and_the_indirect_effect_agree_about_zero():
+    rows = {"indirect": (np.array([1.0]), 4.0), "total": (np.array([5.0]), 200.0)}
+    effects = Effects.stacked(rows, np.diag([0.4**2, 0.1**2]))
+    assert effects.margins(0.05)[0] > 1
+    assert proportion_mediated(effects, 0, 0.05).interval[0] < 0
