@@ -1,17 +1,13 @@
 """Whether random sets would have been found as often as the given ones."""
 
-from collections.abc import Iterator
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from medformula.common.arrays import Ints
-from medformula.errors import MedformulaError
 from medformula.inference.multiplicity import adjusted
 from medformula.notes import Note
 from medformula.notes import runs as say
-from medformula.parallel.cores import run_tasks
-from medformula.parallel.progress import progress_bar
 from medformula.scan.fitter import Fitter, Record
 
 _LEVEL = 0.05
@@ -20,17 +16,11 @@ _FEWEST_FOUND = 3
 _ALARMING = 0.25  # the share of the findings that random sets would match
 
 
-def _p_values(fitter: Fitter, group: list[Ints]) -> list[float]:
-    """Of the sets that can be fitted."""
-    found = []
-    for members, analysis in zip(group, fitter.together(group), strict=True):
-        with suppress(MedformulaError, np.linalg.LinAlgError):
-            found.append((analysis or fitter.analyse(members)).estimate.test.pvalue)
-    return found
-
-
 def against_random_sets(
-    fitter: Fitter, records: list[Record], adjust: str, n_jobs: int | None, progress: bool | None
+    fitter: Fitter,
+    records: list[Record],
+    adjust: str,
+    fit_sets: Callable[[list[Ints]], list[Record]],
 ) -> Iterator[Note]:
     """Nothing is fitted unless several sets are significant. The draws are always the same."""
     fitted = [record for record in records if not record.failure]
@@ -42,17 +32,7 @@ def against_random_sets(
     sizes = np.sort([record.n_mediators or 1 for record in fitted])
     sizes = sizes[((np.arange(_DRAWN) + 0.5) * len(sizes) / _DRAWN).astype(int)]
     drawn = [np.sort(rng.choice(p, size, replace=False)) for size in sizes]
-    groups = [
-        [drawn[at] for at in group] for group in fitter.groups(dict(enumerate(sizes.tolist())))
-    ]
-    chance: list[float] = []
-    with (
-        progress_bar("Random sets", len(groups), progress) as advance,
-        closing(run_tasks(_p_values, fitter, groups, n_jobs)) as running,
-    ):
-        for done, (_, more) in enumerate(running, 1):
-            chance += more
-            advance(done)
+    chance = [record.p_value for record in fit_sets(drawn) if not record.failure]
     if chance:
         expected = len(fitted) * float(
             np.mean(np.array(chance) <= max(found.max(), _LEVEL / len(fitted)))

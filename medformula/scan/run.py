@@ -2,6 +2,7 @@
 
 import os
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import Any
 
 from medformula.analysis.fitted import Analysis
@@ -43,28 +44,38 @@ def run_scan(
         ):
             raise MedformulaError(NO_BLOCKS)
 
-    records: dict[int, Record] = {}
-    changed = 0
     with ExitStack() as stack:
-        advance = stack.enter_context(progress_bar("Scanning", len(sets.names), progress))
+        saved: dict[str, Record] = {}
+        outdated: dict[str, Record] = {}
         if checkpoint is not None:
             saved, outdated, save = stack.enter_context(open_checkpoint(checkpoint, fitter))
-            keys = [set_key(members) for members in sets.members]
+
+        def fit_sets(label: str, members: list[Ints]) -> list[Record]:
+            keys = [set_key(each) for each in members]
             records = {at: saved[key] for at, key in enumerate(keys) if key in saved}
-        pending = [at for at in range(len(sets.names)) if at not in records]
-        groups = fitter.groups({at: len(sets.members[at]) for at in pending})
-        tasks = [[sets.members[at] for at in group] for group in groups]
-        answers = run_tasks(_fit_group, fitter, tasks, n_jobs, client)
-        for position, found in stack.enter_context(closing(answers)):
-            for at, record in zip(groups[position], found, strict=True):
-                records[at] = record
-                if checkpoint is not None:
-                    save(key := keys[at], record)
-                    changed += key in outdated and not record.agrees_with(outdated[key])
-            advance(len(records))
-    ordered = [records[at] for at in range(len(sets.names))]
-    notes = [say.fitted_again(changed)] if changed else []
-    return ordered, (*notes, *against_random_sets(fitter, ordered, adjust, n_jobs, progress))
+            pending = {at: len(each) for at, each in enumerate(members) if at not in records}
+            groups = fitter.groups(pending)
+            tasks = [[members[at] for at in group] for group in groups]
+            with (
+                progress_bar(label, len(members), progress) as advance,
+                closing(run_tasks(_fit_group, fitter, tasks, n_jobs, client)) as answers,
+            ):
+                for position, found in answers:
+                    for at, record in zip(groups[position], found, strict=True):
+                        records[at] = saved[keys[at]] = record
+                        if checkpoint is not None:
+                            save(keys[at], record)
+                    advance(len(records))
+            return [records[at] for at in range(len(members))]
+
+        records = fit_sets("Scanning", sets.members)
+        changed = sum(
+            key in outdated and not record.agrees_with(outdated[key])
+            for key, record in zip(map(set_key, sets.members), records, strict=True)
+        )
+        notes = [say.fitted_again(changed)] if changed else []
+        notes += against_random_sets(fitter, records, adjust, partial(fit_sets, "Random sets"))
+    return records, tuple(notes)
 
 
 def _fit_group(fitter: Fitter, group: list[Ints]) -> list[Record]:

@@ -1,6 +1,7 @@
 """Scans in which one shared factor makes every set look like a mediator."""
 
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import statsmodels.api as sm
 
 import medformula as mf
 from medformula.cli import main
+from medformula.scan import fitter, run
 
 SETS = {f"s{k}": [f"m{j}" for j in range(10 * k, 10 * k + 10)] for k in range(12)}
 
@@ -26,6 +28,32 @@ def test_a_scan_says_when_random_sets_would_do(data, study):
     assert "12 of the 12 sets are significant at 5%. Random sets" in scan.notes[0]
     assert "conditional=True" in scan.notes[0]
     assert study("a", data).scan(SETS).notes == scan.notes
+
+
+def test_random_sets_are_kept_in_the_checkpoint(data, study, tmp_path, monkeypatch):
+    model, path = study("a", data), tmp_path / "scan.checkpoint"
+    notes = model.scan(SETS, checkpoint=path).notes
+    lines = path.read_bytes().splitlines(keepends=True)
+    assert len(lines) == 1 + len(SETS) + 200
+    path.write_bytes(b"".join(lines[:-50]))
+    assert model.scan(SETS, checkpoint=path).notes == notes
+    assert len(path.read_bytes().splitlines()) == len(lines)
+    monkeypatch.setattr(fitter.Fitter, "together", None)
+    assert model.scan(SETS, checkpoint=path).notes == notes
+
+
+def test_random_sets_go_to_the_cluster(data, study, monkeypatch):
+    sent = []
+
+    def on_cluster(work, shared, tasks, n_jobs, given):
+        assert given is client
+        sent.extend(members for group in tasks for members in group)
+        return run_tasks(work, shared, tasks)
+
+    client, run_tasks = SimpleNamespace(register_plugin=None, nthreads=dict), run.run_tasks
+    monkeypatch.setattr(run, "run_tasks", on_cluster)
+    study("a", data).scan(SETS, client=client)
+    assert len(sent) == len(SETS) + 200
 
 
 def test_a_conditional_scan_finds_the_one_set(data, study, tmp_path):
