@@ -24,16 +24,22 @@ def run_batch(work: Work, shared: Any, batch: Batch) -> Batch:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """The limit is the whole process's, so it is lifted only when the last thread is done."""
-    import scipy.linalg  # noqa: F401  (its own BLAS must be loaded to be limited)
-    from threadpoolctl import threadpool_limits
+    """BLAS's limit is the whole process's, so it is lifted only when the last thread is done.
 
+    OpenMP's is each thread's own.
+    """
+    import scipy.linalg  # noqa: F401  (its own BLAS must be loaded to be limited)
+    from threadpoolctl import ThreadpoolController
+
+    pools = ThreadpoolController()
     with _lock:
-        _holders.append(_holders[0] if _holders else threadpool_limits(1))
+        own = pools.select(user_api="openmp").limit(limits=1)
+        _holders.append(_holders[0] if _holders else pools.select(user_api="blas").limit(limits=1))
     try:
         yield
     finally:
-        with _lock:
-            limits = _holders.pop()
+        # From threadpoolctl 3.8, other threads can set no limit until this one has left a `with`.
+        with _lock, own:
+            shared = _holders.pop()
             if not _holders:
-                limits.restore_original_limits()
+                shared.restore_original_limits()
