@@ -39,15 +39,44 @@ assert not can_fork()
     run(script, pickle.dumps((model, many_sets)))
 
 
-def test_an_error_or_a_killed_worker_ends_the_run():
+def test_an_error_or_a_workers_death_ends_the_run_and_is_named():
     script = """
-for work in (lambda shared, task: 1 / task, lambda shared, task: os.kill(os.getpid(), 9)):
+import resource
+from medformula import MedformulaError
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+for fail in (
+    lambda: 1 / 0,
+    lambda: os.kill(os.getpid(), 9),
+    lambda: os.kill(os.getpid(), 11),
+    lambda: os._exit(3),
+):
     try:
-        list(run_tasks(work, None, range(9), 2))
-    except (ZeroDivisionError, MemoryError) as error:
-        print(type(error).__name__)
+        list(run_tasks(lambda shared, task: task == 4 and fail(), None, range(9), 2))
+    except (ZeroDivisionError, MedformulaError) as error:
+        print(error)
 """
-    assert run(script).split() == ["ZeroDivisionError", "MemoryError"]
+    error, killed, crashed, exited = run(script).splitlines()
+    assert "by zero" in error
+    assert "SIGKILL" in killed
+    assert "signal 11" in crashed
+    assert "status 3" in exited
+    assert "memory" not in crashed + exited
+
+
+def test_arrows_threads_stop_a_fork_and_those_of_blas_do_not(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    script = """
+import io, numpy as np, pyarrow.csv, scipy.linalg, threadpoolctl
+for limit in (None, 1, 4):
+    with threadpoolctl.threadpool_limits(limit):
+        np.ones((500, 500)) @ np.ones((500, 500))
+        assert can_fork()
+    assert can_fork()
+pyarrow.csv.read_csv(io.BytesIO(b"a\\n1\\n"))
+assert threading.active_count() == 1
+assert not can_fork()
+"""
+    run(script)
 
 
 def is_running(pid):
