@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from ctypes import c_int
@@ -23,9 +24,13 @@ def can_fork() -> bool:
 
     if sys.platform != "linux" or current_process().daemon:
         return False
-    if threading.active_count() > 1 or not _THREADED.isdisjoint(sys.modules):
+    if not _THREADED.isdisjoint(sys.modules):
         return False
-    return not _has_native_threads()
+    for _ in range(10):  # the threads of the last run may take a moment to end
+        if threading.active_count() == 1 and not _has_native_threads():
+            return True
+        time.sleep(0.005)
+    return False
 
 
 def _has_native_threads() -> bool:
