@@ -10,7 +10,7 @@ import pandas as pd
 from medformula.common.arrow import dictionary_cells
 from medformula.compiler.data.numbered import Numbered
 from medformula.compiler.data.pandas_slabs import slabs_of
-from medformula.compiler.data.store import ColumnStore
+from medformula.compiler.data.store import ColumnStore, Unreadable
 from medformula.errors import DataError
 
 _FOREIGN = ("polars", "pyarrow")
@@ -106,11 +106,22 @@ def _from_foreign(value: Any, name: str) -> ColumnStore | None:
 
 
 def _cells(series: Any, field: Any = None) -> Any:
+    try:
+        return _converted(series, field)
+    except (KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as error:  # a panic in polars is no Exception
+        return Unreadable(len(series), str(error).partition("\n")[0])
+
+
+def _converted(series: Any, field: Any) -> Any:
     import narwhals as nw
 
     kind = series.dtype
-    if kind.is_integer() and series.null_count():
-        return pd.array(series.to_list(), "Int64")
+    if kind.is_integer() and (series.null_count() or kind in (nw.Int128, nw.UInt128)):
+        cells = series.to_list()
+        fits = all(cell is None or abs(cell) < 2**63 for cell in cells)
+        return pd.array(cells, "Int64") if fits else np.array(cells, dtype=object)
     if kind.is_integer() or kind.is_float() or kind in (nw.Date, nw.Datetime):
         return series.to_numpy()
     if kind == nw.Enum:

@@ -13,6 +13,7 @@ from medformula.common.arrays import Floats, Ints, chunks
 from medformula.common.arrow import dictionary_cells
 from medformula.compiler.data.cells import is_unordered, to_numbers
 from medformula.compiler.data.numbered import Numbered
+from medformula.errors import DataError
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,22 @@ class SharedSlab:
         values[..., self.rows] = self.matrix[columns]
         values[..., self.spare_rows] = self.spare[places]
         return values
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """Stands for a column that could not be converted, which is an error only if it is used."""
+
+    n_rows: int
+    reason: str
+    ndim = 1
+    dtype = np.dtype(object)
+
+    def __len__(self) -> int:
+        return self.n_rows
+
+    def copy(self) -> "Unreadable":
+        return self
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,6 +119,11 @@ class ColumnStore:
 
     def column(self, position: int) -> pd.Series:
         slab = self.slabs[self.slab_of[position]]
+        if isinstance(slab, Unreadable):
+            raise DataError(
+                f"The column {self.names[position]!r} cannot be read ({slab.reason}). Cast it to "
+                "numbers or text, or drop it."
+            )
         values = slab[self.place_of[position]] if slab.ndim == 2 else slab
         if hasattr(getattr(values.dtype, "pyarrow_dtype", None), "ordered"):
             values = dictionary_cells(values.__arrow_array__())

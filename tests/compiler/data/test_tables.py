@@ -1,5 +1,6 @@
 """Separate tables, other libraries' tables, and bare arrays."""
 
+import pickle
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
+import medformula as mf
 from medformula.compiler import compile_arrays
 from medformula.compiler.data import pandas_slabs
 from medformula.errors import DataError, FormulaError
@@ -195,3 +197,36 @@ assert design.equations.terms == ("a[T.u]",)
 assert not {"formulaic", "patsy", "sklearn", "scipy.stats"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "unit"), [("Int128", 1), ("Int128", 2**100), ("UInt64", 2**58)], ids=str
+)
+@pytest.mark.parametrize("has_gap", [False, True])
+def test_wide_integers_are_read(simple, frame, assert_same, kind, unit, has_gap):
+    pl = pytest.importorskip("polars")
+    cells = [None if has_gap and at == 3 else at % 60 * unit for at in range(len(frame))]
+    numbers = frame.select_dtypes("number")
+    table = pl.DataFrame(numbers.to_dict("list"))
+    table = table.with_columns(wide=pl.Series(cells, dtype=getattr(pl, kind)))
+    expected = numbers.assign(wide=np.array(cells, dtype=float))
+    for right in ("a + age", "a + wide"):
+        assert_same(simple(right, data=table).design(), simple(right, data=expected).design())
+
+
+@pytest.mark.parametrize("kind", ["text", "duration", "polars"])
+def test_an_unreadable_column_is_an_error_only_when_used(frame, kind):
+    table = pa.Table.from_pandas(frame)
+    if kind == "polars":
+        pl = pytest.importorskip("polars")
+        table = pl.from_arrow(table).with_columns(odd=pl.concat_list(pl.lit(2**30).cast(pl.Date)))
+    elif kind == "text":
+        table = table.append_column("odd", pa.array([b"\xff"] * len(frame)).view(pa.string()))
+    else:
+        table = table.append_column("odd", pa.array([2**62] * len(frame), pa.duration("s")))
+    model = pickle.loads(pickle.dumps(mf.Model("cg1 ~ a; y ~ a + cg1", data=table)))
+    assert model.update(". ~ . + age").fit().nobs == len(frame)
+    with pytest.raises(DataError, match="'odd' cannot be read"):
+        model.update(". ~ . + odd")
+    with pytest.raises(DataError, match="'odd' cannot be read"):
+        mf.Model("cg1 + odd ~ a; y ~ a + cg1 + odd", data=table)
