@@ -15,8 +15,9 @@ _OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites"
 _REORDERED = {"reassoc", "contract"}  # sums may be taken in any order, and so be vectorised
 
 # Only compiled code calls these. They allocate nothing, so they need not count references (_nrt).
-helper = njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False)
-vectorised = njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False, fastmath=_REORDERED)
+_INNER: Any = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
+helper = njit(**_INNER)
+vectorised = njit(**_INNER, fastmath=_REORDERED)
 
 
 def compiled(function: Callable[..., Any], signature: str, **options: Any) -> Any:
