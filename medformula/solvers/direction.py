@@ -27,22 +27,19 @@ def projection_direction(
     loading: Floats,
     tolerances: Floats,
     *,
-    target: Floats | None = None,
     guards: Sequence[Floats] = (),
 ) -> Direction:
-    """Minimise ‖w‖² subject to ‖X'w/n − t‖∞ ≤ λ‖g‖ and |g'(X'w/n − t)| ≤ λ‖g‖².
+    """Minimise ‖w‖² subject to ‖X'w/n − g‖∞ ≤ λ‖g‖ and |g'(X'w/n − g)| ≤ λ‖g‖².
 
-    The `target` t is the loading g itself, unless part of g has been met already. Each of the
-    `guards` is a unit vector a, and adds |a'(X'w/n − t)| ≤ λ‖g‖. λ is the smallest of the falling
-    `tolerances` that can be met; if none can, w = 0. What is solved is the dual, a lasso on
-    [Xg/‖g‖, Xa, X].
+    Each of the `guards` is a unit vector a, and adds |a'(X'w/n − g)| ≤ λ‖g‖. λ is the smallest of
+    the falling `tolerances` that can be met; if none can, w = 0. What is solved is the dual, a
+    lasso on [Xg/‖g‖, Xa, X].
     """
-    target = loading if target is None else target
     length = float(loading @ loading) ** 0.5
     if length == 0:
-        return Direction(np.zeros(columns.shape[0]), target, float(tolerances[-1]))
+        return Direction(np.zeros(columns.shape[0]), loading, float(tolerances[-1]))
     units = [loading / length, *guards]
-    linear = np.concatenate(([unit @ target for unit in units], target)) / length
+    linear = np.concatenate(([unit @ loading for unit in units], loading)) / length
     images = np.array([_image(columns, unit) for unit in units])
     point = descend(Prefixed(images, columns), linear, tolerances)
     tolerance = max(point.penalty, float(tolerances[-1]))

@@ -24,8 +24,6 @@ class LassoFit:
     penalty: float
     rank: int
     """The number of selected columns (ŝ), counting copies of one column once."""
-    nearness: Floats
-    """Each column's |x'r|/n over the penalty."""
 
 
 @lru_cache(maxsize=4096)
@@ -41,9 +39,7 @@ def quantile_penalty(n: int, p: int) -> float:
     return level * math.sqrt(2 / n)
 
 
-def scaled_lasso(
-    columns: Columns, response: Floats, noise_multiple: float, hint: Floats | None = None
-) -> LassoFit:
+def scaled_lasso(columns: Columns, response: Floats, noise_multiple: float) -> LassoFit:
     """Minimise ‖y − Xθ‖²/2n + λ₀σ‖θ‖₁ at the fixed point σ² = ‖y − Xθ‖²/n.
 
     Copies of a selected column share its coefficient equally, so that the answer does not depend
@@ -57,7 +53,6 @@ def scaled_lasso(
         np.abs(linear).max() * _CHECKS,
         noise_multiple=noise_multiple,
         mean_square=float(response @ response) / n,
-        hint=hint,
     )
     coefficients = np.zeros(p)
     coefficients[point.active] = point.weights
@@ -66,9 +61,7 @@ def scaled_lasso(
         _share_among_copies(coefficients, point, columns)
     residual = response - point.fitted
     penalty = noise_multiple * math.sqrt(residual @ residual / n)
-    return LassoFit(
-        coefficients, residual, penalty, rank, np.abs(point.correlations) / (point.penalty or 1.0)
-    )
+    return LassoFit(coefficients, residual, penalty, rank)
 
 
 def lasso(columns: Columns, response: Floats, penalty: float) -> Floats:

@@ -45,7 +45,6 @@ def descend(
     *,
     noise_multiple: float = 0.0,
     mean_square: float = 0.0,
-    hint: Floats | None = None,
 ) -> PathPoint:
     """The solution at the last of the falling penalties `stops` at which there is one.
 
@@ -55,15 +54,12 @@ def descend(
 
     A problem that is unbounded on some columns is unbounded on all, and a solution on some that
     meets the conditions of all is the solution. So the working set changes only the time taken.
-    So does a `hint`: how near each column came to its bound, from 0 to 1, in a like problem.
     """
     from medformula.solvers import homotopy
 
     n, p = columns.shape
     urgency = np.abs(linear)
     top = float(urgency.max())
-    if hint is not None:
-        np.maximum(urgency, top * hint, out=urgency)
     nothing = np.empty(0)
     point = PathPoint(top, np.empty(0, np.intp), nothing, nothing, np.zeros(n), linear)
     remaining = stops[stops < top]

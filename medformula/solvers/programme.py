@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Ints
-from medformula.solvers.columns import COLLINEAR, Columns
+from medformula.common.arrays import Floats
+from medformula.solvers.columns import Columns
 from medformula.solvers.direction import Direction
 from medformula.solvers.path import SolverError
 
@@ -18,14 +18,12 @@ def programme_direction(
     tolerances: Floats,
     *,
     guards: Sequence[Floats] = (),
-    exact: Ints | None = None,
     bound: float | None = None,
 ) -> Direction:
     """Minimise ‖w‖² over w = Xu, at the smallest of the falling `tolerances` that can be met.
 
-    The constraints are ‖X'w/n − g‖∞ ≤ λ‖g‖ and |g'X'w/n − ‖g‖²| ≤ λ‖g‖². The columns `exact`
-    must meet the first with λ = 0, `bound` (μ) adds ‖w‖∞ ≤ μ‖g‖, and `guards` are as in
-    `projection_direction`.
+    The constraints are ‖X'w/n − g‖∞ ≤ λ‖g‖ and |g'X'w/n − ‖g‖²| ≤ λ‖g‖².
+    `bound` (μ) adds ‖w‖∞ ≤ μ‖g‖, and `guards` are as in `projection_direction`.
     """
     import cvxpy as cp
 
@@ -48,10 +46,6 @@ def programme_direction(
     fixed: list[Any] = []
     if bound is not None:
         fixed += [basis @ coordinates <= bound, basis @ coordinates >= -bound]
-    if exact is not None:
-        left, singular, right = np.linalg.svd(images[exact], full_matrices=False)
-        rank = int((singular > COLLINEAR * singular[0]).sum())
-        fixed.append(right[:rank] @ coordinates == unit[exact] @ left[:, :rank] / singular[:rank])
 
     least = cp.Variable()
     smallest = cp.Problem(cp.Minimize(least), [gaps <= least, gaps >= -least, *fixed])
@@ -64,11 +58,6 @@ def programme_direction(
                 if np.abs(remainder).max() > length * (tolerance + 1e-6):
                     raise SolverError("cvxpy's direction does not meet its constraints.")
                 return Direction(weights, remainder, float(tolerance))
-    if exact is not None:
-        raise SolverError(
-            "No direction meets the constraints and also corrects the most strongly moved "
-            "mediators exactly. Give a larger mu=, or balance=False."
-        )
     return Direction(np.zeros(n), loading, 1.0)
 
 
