@@ -1,18 +1,32 @@
 """Compiles a kernel through numba's cache."""
 
+import hashlib
 import pickle
 from collections.abc import Callable
 from functools import cache
+from importlib.resources import files
 from typing import Any
 
-from numba import njit
+import numpy as np
+from numba import config, njit
 
 _DAMAGED = (EOFError, pickle.UnpicklingError)
+_OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
+_REORDERED = {"reassoc", "contract"}  # sums may be taken in any order, and so be vectorised
+
+# Only compiled code calls these. They allocate nothing, so they need not count references (_nrt).
+_INNER: Any = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
+helper = njit(**_INNER)
+vectorised = njit(**_INNER, fastmath=_REORDERED)
 
 
 def compiled(function: Callable[..., Any], signature: str, **options: Any) -> Any:
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    if config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return np.errstate(all="ignore")(function)  # as silent as compiled code
+    options |= {"nogil": True, **_OPTIONS}
     try:
+        # numba watches only a kernel's own file, but it names the cache after the function.
+        function.__qualname__ = f"{function.__name__}_{_source_digest()}"
         kernel = njit(cache=True, **options)(function)
         try:
             kernel.compile(signature)
@@ -26,14 +40,25 @@ def compiled(function: Callable[..., Any], signature: str, **options: Any) -> An
         return njit(signature, **options)(function)
 
 
+@cache
+def _source_digest() -> str:
+    """Of this folder, which holds all the code that is compiled."""
+    paths = files("medformula.solvers").iterdir()
+    sources = sorted(path.read_bytes() for path in paths if path.name.endswith(".py"))
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
+
+
 def for_each_precision(others: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """For a kernel whose first argument is a C-ordered matrix. It compiles when first used."""
+    """For a kernel whose first argument is a C-ordered matrix. It compiles when first used.
+
+    The kernel must allocate nothing.
+    """
 
     def decorate(function: Callable[..., None]) -> Callable[..., None]:
         @cache
         def version(size: int) -> Any:
             matrix = f"Array(f{size}, 2, 'C', readonly=True)"
-            return compiled(function, f"({matrix}, {others})", fastmath={"reassoc", "contract"})
+            return compiled(function, f"({matrix}, {others})", fastmath=_REORDERED, _nrt=False)
 
         return lambda matrix, *rest: version(matrix.itemsize)(matrix, *rest)
 
