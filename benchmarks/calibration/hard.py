@@ -30,7 +30,13 @@ EFFECTS = {
 }
 FURTHER = {
     "twenty unmoved of ranks 5–30%, among all proteins": ("do_liver", 4486, "middle", 1.0, 0.0),
-    "twenty unmoved of ranks 5–30%, among eight factors": ("eight factors", 1500, "middle", 1.0, 0.0),
+    "twenty unmoved of ranks 5–30%, among eight factors": (
+        "eight factors",
+        1500,
+        "middle",
+        1.0,
+        0.0,
+    ),
     "two hundred unmoved of ranks 5–30%": ("do_liver", 4486, "many", 1.0, 0.0),
     "a fifth moved by 3 SD, five with θ = 0.3": ("a fifth moved", 4000, "top", 0.3, 1.0),
     "a fifth moved by 3 SD, none with θ": ("a fifth moved", 4000, "top", 0.0, 1.0),
@@ -63,7 +69,9 @@ def _mediators(rng: np.random.Generator, source: str, p: int) -> tuple[Floats, F
     return exposure, noise, beta
 
 
-def _theta(rng: np.random.Generator, carriers: str, size: float, beta: Floats, noise: Floats) -> Floats:
+def _theta(
+    rng: np.random.Generator, carriers: str, size: float, beta: Floats, noise: Floats
+) -> Floats:
     """It has β's signs. The `size` is each θ's for a few carriers, and else the SD of Eθ."""
     p, ranking = len(beta), np.argsort(-np.abs(beta))
     middle = ranking[p // 20 : 3 * p // 10]
@@ -88,7 +96,9 @@ def draw(rng: np.random.Generator, design: str, kind: str = "linear") -> Sample:
     mediators, none = noise + np.outer(beta, exposure).T, exposure[:, :0]
     outcome = 0.5 * exposure[:, 0] + mediators @ theta + rng.normal(size=len(exposure))
     equations = Equations(Outcome(outcome), exposure, none, none)
-    sample = Sample(mediators, equations, np.array([beta @ theta]), np.array([0.5]), theta, beta[None])
+    sample = Sample(
+        mediators, equations, np.array([beta @ theta]), np.array([0.5]), theta, beta[None]
+    )
     return sample if kind == "linear" else families.with_outcome(rng, sample, kind)
 
 
@@ -100,10 +110,16 @@ def sampled_on_outcome(rng: np.random.Generator, design: str, p: int, theta: str
     """About 310 rows of a larger cohort, with the inverses of their chances as weights."""
     whole, chosen = designs.real("do_liver", 1)[1], rng.choice(4486, p, replace=False)
     n, beta = 620 if design == "by exposure" else 2000, whole.beta[0, chosen]
-    exposure, coefficients = np.arange(n) % 2 * 1.0, designs.weights(rng, theta, beta, whole.residuals[chosen])
+    exposure, coefficients = (
+        np.arange(n) % 2 * 1.0,
+        designs.weights(rng, theta, beta, whole.residuals[chosen]),
+    )
     # The cohort has the proteins' ten leading factors, and independent noise for the rest.
     axes = _liver_factors()[:, chosen]
-    factors, spread = rng.normal(size=(n, len(axes))), np.sqrt(np.maximum(1 - (axes**2).sum(axis=0), 0.05))
+    factors, spread = (
+        rng.normal(size=(n, len(axes))),
+        np.sqrt(np.maximum(1 - (axes**2).sum(axis=0), 0.05)),
+    )
     used = np.flatnonzero(coefficients)
     own = rng.normal(size=(n, len(used)))
     carried = (factors @ axes[:, used] + own * spread[used]) @ coefficients[used]
@@ -114,7 +130,9 @@ def sampled_on_outcome(rng: np.random.Generator, design: str, p: int, theta: str
         chances = np.where((noise > 0) == (exposure > 0), 0.8, 0.2)
     else:
         outcome = families.outcome_of(rng, design, predictor)
-        chances = np.where(outcome.values > 0, 1.0, outcome.values.sum() / (n - outcome.values.sum()))
+        chances = np.where(
+            outcome.values > 0, 1.0, outcome.values.sum() / (n - outcome.values.sum())
+        )
     rows = np.flatnonzero(rng.random(n) < chances)
     rest = rng.normal(size=(len(rows), p))
     rest[:, used] = own[rows]

@@ -120,9 +120,7 @@ def plain_estimates(rows: Floats, equations: Equations, options: Options) -> lis
             tolerance=0.0,
             largest_share=share,
             noise_variance=variance,
-            by_row=ByRow(
-                residual[at], weights[at], kept, mediated[at], None, influence[at], leverage[at]
-            ),
+            by_row=ByRow(residual[at], weights[at], kept, mediated[at], None, influence[at]),
         )
         if is_ordinary[at]
         else None

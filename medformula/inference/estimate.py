@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from medformula.common.arrays import CACHE_CELLS, Floats, Progress
+from medformula.common.arrays import Floats, Progress
 from medformula.equations import Equations
 from medformula.errors import DataError, MedformulaError
 from medformula.inference.coding import joint_sizes
@@ -25,7 +25,7 @@ from medformula.inference.fit.standardise import InMemory, Standardised
 from medformula.inference.fit.working import Working
 from medformula.inference.options import Options
 from medformula.inference.record import ByRow, Estimate
-from medformula.inference.testing.wald import chi_bound, joint_test
+from medformula.inference.testing.wald import JointTest, chi_bound, joint_test
 from medformula.inference.variance.covariance import covariance
 from medformula.inference.variance.sandwich import degrees_of_freedom
 
@@ -58,18 +58,23 @@ def standardise(
     return InMemory(mediators, with_factors(mediators, equations, options.latent), progress)
 
 
-def from_fit(working: Working, block: Block | None = None) -> Estimate:
+def linearise(working: Working, block: Block | None = None) -> Linearised:
     """One fit serves the joint effect and every block's."""
+    if not working.equations.sampling.case_control:
+        return product(working, block)
+    if block and working.method.penalised:
+        raise MedformulaError(NO_BLOCKS)
+    return product(working, block) if block else difference(working)
+
+
+def from_fit(working: Working, block: Block | None = None) -> Estimate:
     mediators, local, sampling = (
         working.mediators,
         working.problem.local,
         working.equations.sampling,
     )
-    if sampling.case_control and block and working.method.penalised:
-        raise MedformulaError(NO_BLOCKS)
-    parts = difference(working) if sampling.case_control and not block else product(working, block)
-    effects = _effects(parts, mediators.equations, working.options)
-    is_small = mediators.shape[0] * mediators.shape[1] <= CACHE_CELLS
+    parts = linearise(working, block)
+    effects = effects_of(parts, working.equations, working.options)
     by_row = ByRow(
         working.residual,
         parts.effects.weights[: 2 * len(mediators.loadings)],
@@ -77,7 +82,6 @@ def from_fit(working: Working, block: Block | None = None) -> Estimate:
         parts.mediated,
         working.predictor,
         parts.influence() if local else None,
-        working.factor.leverage() if working.factor and is_small else None,
     )
     residual = sampling.unweighted(sampling.unweighted(local.score) if local else working.residual)
     return _record(mediators, [working], parts, effects, working.coefficients, residual, by_row)
@@ -85,7 +89,7 @@ def from_fit(working: Working, block: Block | None = None) -> Estimate:
 
 def _with_interaction(mediators: Standardised, options: Options) -> Estimate:
     parts, levels = interaction(mediators, options)
-    q, three = len(mediators.loadings), _effects(parts, mediators.equations, options)
+    q, three = len(mediators.loadings), effects_of(parts, mediators.equations, options)
     to_usual = np.kron(list(USUAL.values()), np.eye(q))
     by_row = ByRow(
         levels.residual,
@@ -107,12 +111,19 @@ def _with_interaction(mediators: Standardised, options: Options) -> Estimate:
     )
 
 
-def _effects(parts: Linearised, equations: Equations, options: Options) -> Effects:
+def effects_of(parts: Linearised, equations: Equations, options: Options) -> Effects:
     dof = [degrees_of_freedom(each, equations.sampling) for each in parts.dof]
     rows = zip(parts.effects.values.reshape(len(dof), -1), dof, strict=True)
     return Effects.stacked(
         dict(zip(EFFECTS, rows, strict=True)), covariance(parts, equations, options)
     )
+
+
+def mediation_test(effects: Effects, equations: Equations, options: Options) -> JointTest:
+    """Of no indirect effect, whose rows come first."""
+    q = equations.exposure.shape[1]
+    values, variance = effects.values[:q], effects.covariance[:q, :q]
+    return joint_test(options.test, values, variance, effects.dof[0], equations.variables)
 
 
 def _sums(effects: Effects, multiples: Mapping[str, Sequence[int]]) -> Effects:
@@ -134,15 +145,12 @@ def _record(
 ) -> Estimate:
     """Of several `fits`, each diagnostic is the worst."""
     equations, scale, q = mediators.equations, mediators.scale, len(mediators.loadings)
-    metric, indirect = equations.for_mediators.metric, effects.of("indirect")
+    metric = equations.for_mediators.metric
     sizes = joint_sizes(mediators.loadings, metric) / mediators.spread
-    kind = fits[0].options.test
     return Estimate(
         method=fits[0].method,
         effects=effects,
-        test=joint_test(
-            kind, indirect.values, indirect.covariance, indirect.dof[0], equations.variables
-        ),
+        test=mediation_test(effects, equations, fits[0].options),
         kept=mediators.kept,
         scale=scale,
         beta=mediators.loadings * scale,
@@ -156,6 +164,6 @@ def _record(
         largest_share=max(each.largest_share for each in parts.directions),
         noise_variance=float(np.mean([fit.noise_variance for fit in fits])),
         design_effect=max(fit.design_effect for fit in fits),
-        is_unidentified=any(fit.is_unidentified for fit in fits),
+        is_unidentified=any(fit.is_unidentified() for fit in fits),
         by_row=by_row,
     )

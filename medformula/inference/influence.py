@@ -42,8 +42,6 @@ def shared_dfbeta(
 
 def _mediators_leverage(found: Estimate, mediators: Floats, equations: Equations) -> Floats:
     assert found.by_row
-    if found.by_row.leverage is not None:
-        return found.by_row.leverage
     if not found.method.penalised:
         return InMemory(mediators, equations).factor().leverage()
     used = found.by_row.support

@@ -27,8 +27,6 @@ class ByRow:
     """η without the offset, if the outcome has a likelihood."""
     influence: Floats | None = None
     """Each row's on each effect, if the fit had it: for a likelihood, to first order."""
-    leverage: Floats | None = None
-    """The mediators' own, if least squares had it at little cost."""
 
 
 @dataclass(frozen=True)

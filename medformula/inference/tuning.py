@@ -19,6 +19,8 @@ RIDGE_PENALTY = 1 / 3
 """Times p. Less corrects more of the bias, and costs more variance."""
 LEAST_FACTOR = 0.1
 """Of a mediator's penalty. Some must stay, or a likelihood could run off to infinity."""
+SECOND_LOOK = 0.9
+"""The share of chance's largest remainder from which one counts, beside the most lenient."""
 MOST_BY_CHANCE = 0.25
 """The share of the rows, or events, that lenience may spend on mediators chosen by chance."""
 FULL_ROWS = 0.9
@@ -56,5 +58,3 @@ MOST_NOISE = 1.25
 """Of a likelihood's own variance. A Cox model's working residuals have very heavy tails."""
 SANDWICH_DOF = 1 / 3
 """For a normal regressor, a sandwich has this share of the clusters' degrees of freedom."""
-
-X = dict(disp=1, loo="w", leak=True, steady=True, cox_sandwich=True, unseen=0.0, both=True)

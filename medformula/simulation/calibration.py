@@ -10,14 +10,15 @@ import pandas as pd
 from medformula.analysis.fitted import Analysis
 from medformula.common.arrays import Floats, Ints, Progress
 from medformula.common.memory import explaining_memory
+from medformula.equations import Equations
 from medformula.errors import MedformulaError
-from medformula.inference import Options, estimate
-from medformula.inference.estimate import from_fit
+from medformula.inference import Effects, Options, estimate
+from medformula.inference.estimate import effects_of, linearise, mediation_test
 from medformula.inference.fit.choice import fit_outcome
 from medformula.parallel.cores import run_tasks
 from medformula.parallel.progress import progress_bar
 from medformula.simulation.outcomes import Redrawn
-from medformula.simulation.plasmode import Plasmode
+from medformula.simulation.plasmode import Plasmode, Shuffle
 from medformula.simulation.shuffled import Common, Shuffled
 from medformula.simulation.verdict import PLANTED, Trials, undecided
 
@@ -153,17 +154,20 @@ def _replicate(bench: _Bench, task: tuple[int, int, str, float]) -> tuple[float,
     beta, theta = _coefficients(bench, scenario, effect, rng)
     try:
         shuffle, equations = bench.outcomes.draw(bench.plasmode, beta, theta, bench.direct, rng)
-        if bench.common:
-            unformed = Shuffled(bench.common, beta, shuffle, equations)
-            found = from_fit(fit_outcome(unformed, bench.options))
-        else:
-            mediators = bench.plasmode.shuffled(equations.exposure, beta, shuffle)
-            found = estimate(mediators, equations, bench.options)
+        effects = _fit(bench, beta, shuffle, equations)
     except MedformulaError:
         return (np.nan,) * 4
-    both = found.effects.of("indirect", "direct")
+    both, test = effects.of("indirect", "direct"), mediation_test(effects, equations, bench.options)
     covered = np.abs(both.values - np.r_[beta @ theta, bench.direct]) <= both.margins(bench.alpha)
-    return found.test.pvalue, *covered.reshape(2, -1).mean(axis=1), both.std_errors[bench.term]
+    return test.pvalue, *covered.reshape(2, -1).mean(axis=1), both.std_errors[bench.term]
+
+
+def _fit(bench: _Bench, beta: Floats, shuffle: Shuffle, equations: Equations) -> Effects:
+    if bench.common:
+        working = fit_outcome(Shuffled(bench.common, beta, shuffle, equations), bench.options)
+        return effects_of(linearise(working), equations, bench.options)
+    mediators = bench.plasmode.shuffled(equations.exposure, beta, shuffle)
+    return estimate(mediators, equations, bench.options).effects
 
 
 def _coefficients(

@@ -1,7 +1,7 @@
 """A plasmode's mediators, Aβ + E, as the solvers' `Columns`. They are never formed.
 
-A replication only reorders the rows of E, or flips their signs. So E'E or EE', and E's own leverage,
-are found once, and what is left takes a few products of E with a vector.
+A replication only reorders the rows of E, or flips their signs. So E'E or EE', and E's own
+leverage, are found once, and what is left takes a few products of E with a vector.
 """
 
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from medformula.equations import Equations, Sampling
 from medformula.inference.fit.standardise import Standardised, regressions
 from medformula.inference.variance.leverage import condensed
 from medformula.simulation.plasmode import Plasmode, Shuffle
+from medformula.solvers import DenseColumns, stored
 from medformula.solvers.factor import Factor, lower_products, spans
 
 
@@ -31,8 +32,10 @@ class Common:
 
     @classmethod
     def for_lasso(cls, plasmode: Plasmode, sampling: Sampling) -> "Common":
-        noise = sampling.weighted(plasmode.residuals)
-        return cls(noise, noise.T @ noise if len(noise) >= noise.shape[1] else None)
+        """E is rounded to single precision, since reading it is most of the work."""
+        noise = sampling.weighted(plasmode.residuals).astype(np.float32)
+        p, n = noise.shape
+        return cls(noise, DenseColumns(noise.T).gram() if p >= n else None)
 
     @classmethod
     def for_least_squares(
@@ -69,7 +72,8 @@ class Shuffled(Standardised):
         self._whole_basis: Floats | None = None
         (p, n), squares, slopes = common.noise.shape, [], []
         for regression in regressions(equations):
-            self._coordinates = along = (shuffle.undo(regression.basis.T) @ common.noise.T).T
+            axes = shuffle.undo(regression.basis.T)
+            self._coordinates = along = stored.correlate(common.noise, axes)
             squares.append(n - np.vecdot(along, along))
             slopes.append(beta.T + along @ (regression.contrasts @ regression.basis).T)
         self._unit = float(np.sqrt(squares[-1].mean() / n))
@@ -80,8 +84,10 @@ class Shuffled(Standardised):
         if self._common.gram is None:
             return super().gram()
         shuffled = self._shuffle.apply(self._shuffle.apply(self._common.gram).T)
-        residual = self.equations.for_outcome.residual
-        return residual(residual(shuffled).T) / self._unit**2
+        basis = self.equations.for_outcome.basis
+        shuffled -= basis @ (basis.T @ shuffled)
+        shuffled -= shuffled @ basis @ basis.T
+        return shuffled / self._unit**2
 
     def factor(self) -> Factor:
         if self._common.products is None:
@@ -101,16 +107,21 @@ class Shuffled(Standardised):
             self._whole_basis = np.hstack((self._common.leverage, np.linalg.qr(left.T)[0]))
         return self._whole_basis[rows]
 
+    def take(self, positions: Ints) -> Floats:
+        rows, basis = self._noise(positions), self.equations.for_outcome.basis
+        rows -= self._coordinates[positions] / self._unit @ basis.T
+        return rows
+
     def take_unadjusted(self, positions: Ints) -> Floats:
-        rows = self._shuffle.apply(self._common.noise[positions])
-        return (rows + self._beta.T[positions] @ self._exposure) / self._unit
+        return self._noise(positions) + self._beta.T[positions] @ self._exposure / self._unit
+
+    def _noise(self, positions: Ints) -> Floats:
+        return self._shuffle.apply(self._common.noise[positions]) * np.float64(1 / self._unit)
 
     def correlate(self, vector: Floats) -> Floats:
         vector = self.equations.for_outcome.residual(vector)
-        return self._common.noise @ self._shuffle.undo(vector / self._unit)
+        return stored.correlate(self._common.noise, self._shuffle.undo(vector / self._unit))
 
     def combine_unadjusted(self, weights: Floats) -> Floats:
-        if weights.ndim == 1 and 20 * len(used := np.flatnonzero(weights)) < len(weights):
-            return weights[used] @ self.take_unadjusted(used)
-        noise = self._shuffle.apply(weights @ self._common.noise)
+        noise = self._shuffle.apply(stored.combine(self._common.noise, weights))
         return (noise + weights @ self._beta.T @ self._exposure) / self._unit

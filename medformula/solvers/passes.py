@@ -19,13 +19,20 @@ def gather(matrix: Floats, kept: Ints, subjects: Ints, scales: Floats, out: Floa
             target[i] = (row[subjects[i]] - target[i]) * scale
 
 
-@for_each_precision("f8[::1], f8[::1]")
-def correlate(matrix: Floats, vector: Floats, out: Floats) -> None:
-    for j in range(len(matrix)):
-        row, total = matrix[j], 0.0
-        for i in range(len(row)):
-            total += row[i] * vector[i]
-        out[j] = total
+@for_each_precision("f8[:, ::1], f8[:, ::1]")
+def correlate(matrix: Floats, vectors: Floats, out: Floats) -> None:
+    """Four rows at a time, which hides the latency of each sum."""
+    last = len(matrix) - 1
+    for a in range(0, len(matrix), 4):
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        for k in range(len(vectors)):
+            with_a = with_b = with_c = with_d = 0.0
+            for i in range(matrix.shape[1]):
+                with_a += matrix[a, i] * vectors[k, i]
+                with_b += matrix[b, i] * vectors[k, i]
+                with_c += matrix[c, i] * vectors[k, i]
+                with_d += matrix[d, i] * vectors[k, i]
+            out[a, k], out[b, k], out[c, k], out[d, k] = with_a, with_b, with_c, with_d
 
 
 @for_each_precision("f8[::1], f8[::1]")
@@ -42,8 +49,8 @@ def project(
 ) -> None:
     """Each row's products with some vectors, and the sum of squares that their span leaves of it.
 
-    The vectors are orthonormal, but for the last, which only rides along. If `out` has the matrix's
-    shape, it gets what is left, with mean square 1.
+    The vectors are orthonormal. If `out` has the matrix's shape, it gets what is left, with mean
+    square 1.
     """
     is_kept = len(out) > 0
     _project(
@@ -60,7 +67,7 @@ def project(
 def _project(
     matrix: Floats, vectors: Floats, products: Floats, squares: Floats, out: Floats, is_kept: bool
 ) -> None:
-    n, size = matrix.shape[1], len(vectors) - 1
+    n, size = matrix.shape[1], len(vectors)
     for j in range(len(matrix)):
         rest, along = out[j if is_kept else 0], products[j]
         whole = 0.0
@@ -68,10 +75,9 @@ def _project(
             rest[i] = matrix[j, i]
             whole += rest[i] * rest[i]
         left = whole
-        for k in range(size + 1):
+        for k in range(size):
             along[k] = dot(vectors[k], rest, n)
-            if k < size:
-                left -= along[k] * along[k]
+            left -= along[k] * along[k]
         is_rough = left <= 0.01 * whole  # that difference has then lost too many digits
         if is_rough or is_kept:
             for k in range(size):
@@ -81,7 +87,6 @@ def _project(
                 missed = dot(vectors[k], rest, n)
                 add_multiple(rest, -missed, vectors[k], n)
                 along[k] += missed
-            along[size] = dot(vectors[size], rest, n)
             left = dot(rest, rest, n)
         squares[j] = left
         if is_kept and left > 0.0:

@@ -16,7 +16,7 @@ class Ridge:
     def __init__(self, columns: Columns, penalty: float, needs_leverage: bool = False) -> None:
         n, p = columns.shape
         self._columns, self._penalty = columns, penalty
-        self._lower: Floats | None = None
+        self._upper: Floats | None = None
         self._rows: Floats | None = None
         if p >= n and (n <= _MOST_ROWS or needs_leverage):
             products = columns.gram()
@@ -25,25 +25,26 @@ class Ridge:
             products = self._rows @ self._rows.T
         else:
             return
-        products[np.diag_indices_from(products)] += penalty
-        self._lower = np.linalg.cholesky(products)
+        products.flat[:: len(products) + 1] += penalty
+        # NumPy's own, since the idle threads of SciPy's BLAS would slow the products that follow.
+        self._upper = np.linalg.cholesky(products).T
 
     def solve(self, vector: Floats) -> Floats:
         from scipy.linalg.lapack import dpotrs
 
-        if self._lower is None:
+        if self._upper is None:
             return self._iterate(vector)
         if self._rows is None:
-            return dpotrs(self._lower.T, vector)[0]
-        coefficients = dpotrs(self._lower.T, self._rows @ vector)[0]
+            return dpotrs(self._upper, vector)[0]
+        coefficients = dpotrs(self._upper, self._rows @ vector)[0]
         return (vector - coefficients @ self._rows) / self._penalty
 
     def leverage(self) -> Floats:
         """The diagonal of XX'(XX' + ρI)⁻¹."""
         from scipy.linalg.lapack import dtrtri
 
-        assert self._lower is not None
-        whitening = dtrtri(self._lower.T)[0].T
+        assert self._upper is not None
+        whitening = dtrtri(self._upper)[0].T
         if self._rows is None:
             return 1 - self._penalty * np.einsum("ij,ij->j", whitening, whitening)
         whitened = whitening @ self._rows

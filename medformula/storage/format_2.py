@@ -24,7 +24,6 @@ def _analysis(state: State) -> State:
             "mediated": old["mediated"],
             "predictor": old["predictor"],
             "influence": old["pulls"],
-            "leverage": old["leverage"],
         }
     pooling = state.get("pooling")
     if pooling and found["method"] == "debiased":

@@ -38,7 +38,7 @@ def decisive_rows(
     errors, rough = effects.std_errors[:, None], equations.for_outcome.leverage
     if found.by_row is None or n < _FEWEST_ROWS or not errors.all():
         return
-    is_dear = found.by_row.leverage is None and found.by_row.influence is None
+    is_dear = found.by_row.influence is None
     if is_dear and np.abs(dfbeta(found, equations, rough) / errors).max() < 0.5 * _STRONG:
         return
     sizes = influence(found, mediators, equations) / errors

@@ -7,7 +7,7 @@ import numpy as np
 
 from medformula.common.arrays import Floats
 from medformula.inference import tuning
-from medformula.inference.coding import principal_axes, root_of
+from medformula.inference.coding import principal_axes
 from medformula.inference.fit.working import Direction, Loading, Working
 from medformula.inference.variance.leverage import allows_for_leverage, inflated, inflated_by_unit
 from medformula.inference.variance.sandwich import Noise
@@ -109,10 +109,5 @@ def outcome_noise(working: Working, weights: Floats) -> list[Noise]:
         scores = scores * np.sqrt(n / (equations.for_outcome.dof - p))
     if not method.penalised:
         return [Noise(scores, variance * local.variance(weights))]
-    extra = tuning.UNEXPLAINED * (working.bias_variance - tuning.X.get("off", 0) * variance)
-    model_based = (variance + extra) * (weights @ weights.T)
-    if equations.outcome.family.has_risk_sets and tuning.X["cox_sandwich"]:
-        metric = np.kron(np.eye(3), equations.for_outcome.metric)
-        excess = root_of(scores @ scores.T - model_based, metric)
-        model_based += excess @ excess.T
-    return [Noise(scores, model_based)]
+    variance += tuning.UNEXPLAINED * working.bias_variance
+    return [Noise(scores, variance * (weights @ weights.T))]

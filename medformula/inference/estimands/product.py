@@ -38,7 +38,7 @@ def product(working: Working, block: Block | None = None) -> Linearised:
 
     indirect, direction = debias(working, problem.indirect.within(inside), others)
     removed = indirect
-    if not problem.has_one_loading:
+    if problem.local or not equations.share_covariates:
         loading = problem.direct.within(inside)
         # The overlap belongs to the exposure's own coefficient, whichever the block.
         values = working.mediators.outcome_loadings * inside + problem.overlap
@@ -49,21 +49,27 @@ def product(working: Working, block: Block | None = None) -> Linearised:
     mediated = _reaching(working, theta * inside)
     beside = _reaching(working, theta * (1 - inside)) if block else None
     noises = [*outcome_noise(working, effects.weights), _mediator_noise(working, mediated, beside)]
-    to_direct = np.kron([[0], [1], [1]], np.eye(len(first.contrasts)))
     if equations.n_factors:
-        noises.append(_factor_noise(working).mapped(to_direct))
+        noises.append(_as_direct(_factor_noise(working)))
     if problem.local:
         if method.penalised:
             error = scale_error(indirect.values + direct.values, working.n_selected, equations)
-            noises.append(Noise(None, np.outer(error, error)).mapped(to_direct))
+            noises.append(_as_direct(Noise(None, np.outer(error, error))))
         return Linearised(effects, noises, directions=[direction], mediated=mediated)
 
-    dof, exact = [np.inf, np.inf if method.penalised else second.dof - len(theta), np.inf], {}
-    plain = equations.without_factors()
-    if plain.share_covariates and np.allclose(first.metric, second.metric, 1e-9, 0):
+    dof = [np.inf, np.inf if method.penalised else second.dof - len(theta), np.inf]
+    plain, exact = equations.without_factors(), {}
+    is_same = not equations.n_factors or np.allclose(first.metric, second.metric, 1e-9, 0)
+    if plain.share_covariates and is_same:  # the total is then an ordinary coefficient
         variance = float(plain.response @ plain.response) / first.dof
-        dof[2], exact[2] = first.dof, Noise.of(first.contrasts, plain.response, variance)
+        exact[2] = Noise.of(first.contrasts, plain.response, variance)
+        dof[2] = first.dof
     return Linearised(effects, noises, dof, exact, [direction], mediated)
+
+
+def _as_direct(noise: Noise) -> Noise:
+    same = np.eye(len(noise.model_based))
+    return noise.mapped(with_total(0 * same, same))
 
 
 def _reaching(working: Working, coefficients: Floats) -> Floats:
@@ -77,9 +83,10 @@ def _reaching(working: Working, coefficients: Floats) -> Floats:
 def _mediator_noise(working: Working, mediated: Floats, beside: Floats | None) -> Noise:
     """The error of β̂, which is hEθ. That of any mediators `beside` the block is direct."""
     own, metric = _through(working, mediated), working.equations.for_mediators.metric
-    other = Noise(*(0 * each for each in own)) if beside is None else _through(working, beside)
-    lengths = 0.0 if beside is None else np.linalg.norm(mediated) * np.linalg.norm(beside)
-    correlation = mediated @ beside / lengths if lengths else 0.0
+    if beside is None:
+        return own.mapped(with_total(np.eye(len(metric)), 0 * metric))
+    other = _through(working, beside)
+    correlation = mediated @ beside / (np.linalg.norm(mediated) * np.linalg.norm(beside) or 1.0)
     ours, theirs = root_of(own.model_based, metric), root_of(other.model_based, metric)
     apart = np.sqrt(max(1 - correlation**2, 0.0))
     roots = with_total(

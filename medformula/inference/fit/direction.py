@@ -7,93 +7,116 @@ import numpy as np
 
 from medformula.common.arrays import Floats, Ints
 from medformula.inference import tuning
+from medformula.inference.fit.published import tolerances
 from medformula.inference.fit.working import Direction, Loading, Problem
 from medformula.inference.options import Options
 from medformula.solvers.factor import orthonormal
 from medformula.solvers.programme import ridge_programme
 from medformula.solvers.ridge import Ridge
 
+_SUSPECTS = 50
+_NEARLY_COLLINEAR = 1e-4  # a share of a column's sum of squares
+_INTERPOLATED = 0.99
+
 
 class RidgeDirections:
-    """u minimises ‖u‖² + ‖g − X'u‖²/ρ: the variance, plus the bias that a typical θ would leave."""
+    """u minimises ‖u‖² + ‖g − X'u‖²/ρ: the variance, plus the bias that a typical θ would leave.
+
+    Loadings come as their principal axes.
+    """
 
     def __init__(self, problem: Problem, options: Options) -> None:
-        self._problem, self._options = problem, options
+        self.problem, self.options = problem, options
         self._penalty = tuning.RIDGE_PENALTY * problem.columns.shape[1]
-        self._leaves_out = leaves_rows_out(problem)
-
-    @cached_property
-    def _ridge(self) -> Ridge:
-        return Ridge(self._problem.columns, self._penalty, self._leaves_out)
-
-    def remainders(self, loading: Loading) -> Floats:
-        """b = g − X'u, for each of the loading's principal axes."""
-        axes = loading.on_axes()
-        return axes.values - self._reach(self._correction(axes, ()))
+        self._is_weighted = problem.mediators.equations.sampling.efficiency < 1 - 1e-12
+        self._latest: tuple[Floats, Floats, Floats] = (np.empty(0),) * 3
 
     def given(self, support: Ints, axes: Loading, others: Sequence[Loading]) -> Direction:
         """The direction for a pilot that selected the `support`."""
-        correction = self._correction(axes, others)
-        # On its support θ̂ moves with the outcome too, and so takes up the remainder there.
-        chosen = self._problem.columns.take(support)
-        whitening, basis = orthonormal(chosen)
-        left = axes.values[:, support] - correction @ chosen.T
-        weights = correction + left @ whitening.T @ basis
-        remainder = axes.values - self._reach(weights)
+        return self.beside(support, axes, self.correction(axes, others))
+
+    def beside(self, support: Ints, axes: Loading, correction: Floats) -> Direction:
+        """On its support θ̂ moves with the outcome too, and so takes up the remainder there."""
+        columns, weights = self.problem.columns, correction
+        if len(support):
+            chosen = columns.take(support)
+            whitening, basis = orthonormal(chosen)
+            left = axes.values[:, support] - correction @ chosen.T
+            weights = correction + left @ whitening.T @ basis
+        remainder = axes.values - [columns.correlate(each) for each in weights]
         return Direction(correction, weights, remainder, float(np.abs(remainder).max()))
 
-    def _reach(self, directions: Floats) -> Floats:
-        return np.array([self._problem.columns.correlate(each) for each in directions])
-
-    def _correction(self, axes: Loading, others: Sequence[Loading]) -> Floats:
+    def correction(self, axes: Loading, others: Sequence[Loading] = ()) -> Floats:
         """u for each axis. Beside `others`, it leaves no remainder along any block's loading."""
-        columns = self._problem.columns
         loadings = np.vstack([each.values for each in (axes, *others)])
-        images = np.array([columns.combine(each) for each in loadings])
-        found = np.array([self._ridge.solve(each) for each in images])
-        if self._leaves_out:
+        images, found = self._solve(loadings)
+        if self._is_weighted:
             found = self._left_out(found, np.vstack([each.contrasts for each in (axes, *others)]))
         if others:
             # By Lagrange's method, the answer is a mix of the free directions of all the loadings.
             found = axes.values @ loadings.T @ np.linalg.pinv(found @ images.T, 1e-10) @ found
-        if not self._options.uses_cvxpy:
+        if not self.options.uses_cvxpy:
             return found
         exact = loadings if others else loadings[:0]
         pairs = zip(axes.values, found, strict=True)
         return np.array([self._by_cvxpy(loading, free, exact) for loading, free in pairs])
 
+    def cannot_correct(self, loading: Loading) -> bool:
+        """Whether much of the loading is beyond reach, for `mu` or in any case.
+
+        If some of the most moved mediators combine to the exposure, that combination has no
+        residual, and no direction can see it.
+        """
+        columns, mu = self.problem.columns, self.options.mu
+        (n, p), loadings = columns.shape, loading.on_axes().values
+        if mu is not None:
+            free = self._solve(loadings)[1]
+            if np.linalg.norm(np.clip(free, -mu / n, mu / n)) < np.linalg.norm(free) / 2:
+                return True
+        count = max(min(_SUSPECTS, p, columns.rank // 2), 1)
+        suspects = np.argpartition((loadings**2).sum(axis=0), -count)[-count:]
+        rows = columns.take(suspects)
+        products = rows @ rows.T / (_NEARLY_COLLINEAR * n) + np.eye(count)
+        unseen = np.linalg.solve(products, loadings[:, suspects].T)
+        usual = tolerances(n, max(p, 2), np.ones(1))[0]
+        return bool(max(np.abs(unseen).max(), (unseen**2).sum(axis=0).max()) > usual)
+
+    def _solve(self, loadings: Floats) -> tuple[Floats, Floats]:
+        """Xg, and the free direction, for each row g. A fit asks twice running for the same."""
+        if not np.array_equal(loadings, self._latest[0]):
+            images = np.array([self.problem.columns.combine(each) for each in loadings])
+            self._latest = loadings, images, np.array([self._ridge.solve(each) for each in images])
+        return self._latest[1:]
+
+    @cached_property
+    def _ridge(self) -> Ridge:
+        return Ridge(self.problem.columns, self._penalty, needs_leverage=self._is_weighted)
+
     def _by_cvxpy(self, loading: Floats, free: Floats, exact: Floats) -> Floats:
         """With weights, it stays as near to the direction that leaves rows out as `mu` allows."""
-        columns, mu = self._problem.columns, self._options.mu
+        columns, mu = self.problem.columns, self.options.mu
         bound = None if mu is None else mu / columns.shape[0]
-        centre = free if self._leaves_out else None
+        centre = free if self._is_weighted else None
         return ridge_programme(columns, loading, self._penalty, exact, bound, centre)
 
     def _left_out(self, directions: Floats, contrasts: Floats) -> Floats:
         """Take from each row's entry what its own mediators put there through the loading.
 
-        That part goes with the row's residual wherever its weight does. Any part of the `contrasts`
-        that lies in the span of H reaches no direction, since H is projected out of X.
+        If weights follow the outcome, that part goes with the row's residual, and is a bias.
         """
-        problem, leverage = self._problem, self._own_leverage
-        equations = problem.mediators.equations
-        spanned = np.linalg.qr(equations.sampling.unweighted(equations.for_outcome.basis.T).T)[0]
-        own = leverage * (contrasts - contrasts @ spanned @ spanned.T) / problem.roots
+        problem, leverage = self.problem, self._leverage
+        own = leverage * self._beyond_covariates(contrasts) / problem.roots
         directions = (directions - own) * (1 - leverage.mean()) / (1 - leverage)
         return directions - directions @ problem.basis @ problem.basis.T
 
+    def _beyond_covariates(self, contrasts: Floats) -> Floats:
+        """Their part in the span of H reaches no direction, since H is projected out of X."""
+        equations = self.problem.mediators.equations
+        basis = np.linalg.qr(equations.sampling.unweighted(equations.for_outcome.basis.T).T)[0]
+        return contrasts - contrasts @ basis @ basis.T
+
     @cached_property
-    def _own_leverage(self) -> Floats:
-        basis = self._problem.basis
-        free = np.maximum(1 - np.vecdot(basis, basis), 1e-9)
-        return np.minimum(self._ridge.leverage() / free, tuning.X.get("cap", 0.99))
-
-
-def leaves_rows_out(problem: Problem) -> bool:
-    equations = problem.mediators.equations
-    mode = tuning.X["loo"]
-    if mode == "none":
-        return False
-    if mode == "cox" and equations.outcome.family.has_risk_sets:
-        return True
-    return equations.sampling.efficiency < 1 - 1e-12
+    def _leverage(self) -> Floats:
+        """Each row's in the ridge regression, as a share of what H leaves free."""
+        free = np.maximum(1 - np.vecdot(self.problem.basis, self.problem.basis), 1e-9)
+        return np.minimum(self._ridge.leverage() / free, _INTERPOLATED)

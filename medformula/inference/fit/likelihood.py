@@ -1,19 +1,19 @@
 """Fits of an outcome that has a likelihood, and the least-squares problem that each amounts to."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from medformula.common.arrays import Floats
+from medformula.equations import Equations
 from medformula.equations.baseline import RIDGE, SEPARATED, maximise
 from medformula.equations.families import Local
-from medformula.inference import tuning
-from medformula.inference.fit.debiased import Lenience
 from medformula.inference.fit.design_effect import design_effect
 from medformula.inference.fit.direction import RidgeDirections
 from medformula.inference.fit.least_squares import design_effect_if_needed
+from medformula.inference.fit.lenience import lenience
 from medformula.inference.fit.penalised import Penalised, dispersion_at, penalised
 from medformula.inference.fit.pilot import penalty_level
 from medformula.inference.fit.standardise import Standardised
@@ -51,7 +51,7 @@ def maximum_likelihood(mediators: Standardised, options: Options) -> Working | N
     return Working(
         MAXIMUM_LIKELIHOOD,
         options,
-        replace(_problem(mediators, local), contrasts=contrasts, overlap=0.0),
+        replace(_problem(mediators, local, theta), contrasts=contrasts, overlap=0.0),
         theta,
         local.residual / scale,
         1 / local.mean_square,
@@ -67,46 +67,33 @@ def maximum_likelihood(mediators: Standardised, options: Options) -> Working | N
 def debiased(mediators: Standardised, options: Options) -> Working:
     """The penalty factors come from the fit without mediators, and the directions from the last."""
     (n, p), equations = mediators.shape, mediators.equations
-    base, outcome, effect = equations.baseline, equations.outcome, design_effect(mediators)
-    usual = 1.0
-    if outcome.two_valued and equations.sampling.weights is not None and tuning.X.get("disp"):
-        usual = float(np.mean(base.fit.local.score**2)) / base.fit.local.mean_square
-        effect *= equations.sampling.efficiency
-    fixed = usual
-    dof = equations.for_outcome.dof / effect
+    base, sampling = equations.baseline, equations.sampling
+    effect = design_effect(mediators)
+    # For events, the scores themselves show what weights do to the noise: see `_dispersion`.
+    alike = effect * sampling.efficiency if equations.outcome.two_valued else effect
+    dof, dispersion = equations.for_outcome.dof / alike, _dispersion(equations, options)
     likelihood = equations.finer_likelihood or equations.likelihood
     local = likelihood(base.fit.coefficients @ base.rows)
-    first = _problem(mediators, local.steadied() if tuning.X["steady"] else local)
-    if outcome.family.has_risk_sets and tuning.X["leak"]:
-        first = replace(first, overlap=0.0)
-    room = min(dof, tuning.X.get("room", 1) * equations.informative_events / effect)
-    lenience = Lenience(first, RidgeDirections(first, options), options, dof, room)
-    is_dispersed = options.robust and outcome.family.has_dispersion and not outcome.two_valued
 
-    def dispersion(local: Local) -> float:
-        usual = base.fit.local.mean_square / equations.sampling.efficiency
-        return dispersion_at(local, usual) if is_dispersed else fixed
+    first = _problem(mediators, local.steadied(), np.zeros(p))
+    room = min(dof, equations.informative_events / alike)
+    factors, most_lenient = lenience(RidgeDirections(first, options), first.loadings, room)
 
     found = penalised(
         likelihood,
         base.rows,
-        Divided(mediators.unweighted, lenience.factors),
+        Divided(mediators.unweighted, factors),
         Penalised(base.fit.coefficients, np.zeros(p), local, dispersion(local)),
         penalty_level(n, p, dof) * np.sqrt(base.fit.local.mean_square),
         dispersion,
     )
-    theta, local = found.theta / lenience.factors, found.local
-    if tuning.X["steady"]:
-        local = local.steadied()
-    problem, support = _problem(mediators, local), np.flatnonzero(theta)
-    if outcome.family.has_risk_sets and tuning.X["leak"]:
-        problem = replace(problem, overlap=problem.overlap * (theta != 0))
-    residual, variance = (
-        local.residual / np.sqrt(local.mean_square),
-        found.dispersion / local.mean_square,
-    )
+    theta, local = found.theta / factors, found.local.steadied()
+    problem, support = _problem(mediators, local, theta), np.flatnonzero(theta)
+    residual = local.residual / np.sqrt(local.mean_square)
+    variance = found.dispersion / local.mean_square
+    directions = RidgeDirections(problem, options)
     reached = mediators.unweighted.combine(theta)
-    mediated = unshrinking(local, reached) * float(equations.sampling.weighted(reached).var())
+    mediated = unshrinking(local, reached) * float(sampling.weighted(reached).var())
     return Working(
         DEBIASED,
         options,
@@ -114,18 +101,31 @@ def debiased(mediators: Standardised, options: Options) -> Working:
         theta,
         residual,
         variance,
-        partial(RidgeDirections(problem, options).given, support),
+        partial(directions.given, support),
         len(support),
         base.to_exposure @ found.free + problem.contrasts @ residual + problem.overlap @ theta,
         found.free @ base.rows + reached,
         design_effect=effect,
-        bias_variance=bias_variance(len(support) * effect, (n, p), variance, mediated),
-        lenient=lenience.most_lenient,
-        is_unidentified=lenience.is_unidentified,
+        bias_variance=bias_variance(len(support) * alike, (n, p), variance, mediated),
+        lenient=most_lenient,
+        is_unidentified=cache(partial(directions.cannot_correct, first.loadings[0])),
     )
 
 
-def _problem(mediators: Standardised, local: Local) -> Problem:
+def _dispersion(equations: Equations, options: Options) -> Callable[[Local], float]:
+    """The variance of a score over its information, at any fit.
+
+    For events it is 1, but for weights. It is well below 1 where cases were sampled more often.
+    """
+    outcome, sampling, base = equations.outcome, equations.sampling, equations.baseline.fit.local
+    if options.robust and outcome.family.has_dispersion and not outcome.two_valued:
+        return partial(dispersion_at, usual=base.mean_square / sampling.efficiency)
+    is_weighted = outcome.two_valued and sampling.efficiency < 1 - 1e-12
+    fixed = float(np.mean(base.score**2)) / base.mean_square if is_weighted else 1.0
+    return lambda local: fixed
+
+
+def _problem(mediators: Standardised, local: Local, theta: Floats) -> Problem:
     """Everything is divided by √ι, so that the columns have mean square near 1."""
     base, scale = mediators.equations.baseline, np.sqrt(local.mean_square)
     mapped = Mapped(
@@ -134,4 +134,8 @@ def _problem(mediators: Standardised, local: Local) -> Problem:
     axes, singular, basis = np.linalg.svd(local.apply(base.rows), full_matrices=False)
     contrasts = scale * base.to_exposure @ (axes * singular / (singular**2 + RIDGE)) @ basis
     overlap = np.array([mapped.correlate(row) for row in contrasts])
+    if mediators.equations.outcome.family.has_risk_sets:
+        # Here R depends on the outcome, so the overlap shares its noise with the residual. Each
+        # mediator whose overlap is corrected for inflates the direct effect, as if it were fitted.
+        overlap *= theta != 0
     return Problem(mediators, Projected(mapped, basis), basis.T, contrasts, overlap, local)

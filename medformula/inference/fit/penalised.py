@@ -27,7 +27,7 @@ class Penalised:
     theta: Floats
     local: Local
     dispersion: float
-    """The noise's variance over the likelihood's own; at least 1."""
+    """The noise's variance over the likelihood's own."""
 
 
 def dispersion_at(local: Local, usual: float) -> float:

@@ -1,18 +1,14 @@
 """The first, penalised estimate of the mediators' effects on the outcome."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Ints, row_medians
+from medformula.common.arrays import Floats, Ints
 from medformula.errors import DataError, MedformulaError
 from medformula.inference import tuning
-from medformula.inference.testing.wald import chi_bound
 from medformula.solvers import Columns, quantile_penalty, scaled_lasso
-
-_MEDIAN_SIZE = 0.6745  # of a standard normal variable
 
 
 @dataclass(frozen=True)
@@ -33,36 +29,6 @@ class Pilot:
 def penalty_level(n: int, p: int, dof: float) -> float:
     """λ₀, for a response with `dof` independent degrees of freedom."""
     return quantile_penalty(n, p) * max(1, tuning.FULL_ROWS * n / dof) ** 0.5
-
-
-def penalty_factors(remainders: Floats, like=None) -> Floats:
-    """ω before its floor: near 0 for a mediator whose remainder is as large as any by chance.
-
-    So a mediator enters when its evidence on the outcome and its remainder are large together.
-    """
-    q, p = remainders.shape
-    spread = np.maximum(row_medians(np.abs(remainders if like is None else like)) / _MEDIAN_SIZE, 1e-12)
-    squares = ((remainders / spread) ** 2).sum(axis=0)
-    largest = chi_bound(math.sqrt(2 * math.log(max(p, 2))), q)
-    return np.sqrt(np.maximum(1 - squares / largest**2, 0.0))
-
-
-def least_factor(factors: Floats, threshold: float, room: float) -> float:
-    """The floor of ω, raised until chance alone would not fill the `room` with mediators.
-
-    At ω = 1, a mediator enters when its z is beyond the `threshold`.
-    """
-    from scipy.optimize import brentq
-    from scipy.special import ndtr
-
-    lenient = factors[factors < 0.8]
-
-    def excess(floor: float) -> float:
-        chances = ndtr(-threshold * np.maximum(lenient, floor)) - ndtr(-threshold)
-        return 2 * chances.sum() - tuning.MOST_BY_CHANCE * room
-
-    floor = tuning.LEAST_FACTOR
-    return floor if excess(floor) <= 0 else brentq(excess, floor, 1.0)
 
 
 def fit_pilot(columns: Columns, response: Floats, regressor: Any, dof: float) -> Pilot:

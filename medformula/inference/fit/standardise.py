@@ -1,7 +1,6 @@
 """The mediators with the exposure and covariates taken out, each scaled to mean square 1."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +9,7 @@ from medformula.common.arrays import CACHE_CELLS, Floats, Ints, Progress, chunks
 from medformula.equations import Equations
 from medformula.equations.regression import Regression, Within
 from medformula.errors import DataError
+from medformula.solvers import stored
 from medformula.solvers.columns import Columns, Mapped
 from medformula.solvers.factor import Factor
 
@@ -132,21 +132,19 @@ class InMemory(Standardised):
         `held` gets the residuals, with mean square 1.
         """
         (p, n), basis = self._rows.shape, regression.basis
-        coordinates = np.empty((p, basis.shape[1] + 1))
+        coordinates = np.empty((p, basis.shape[1]))
         fitted, squares = np.empty((2, p))
         if self._is_compiled and not isinstance(regression, Within):
             from medformula.solvers.passes import project
 
-            axes = np.vstack((basis.T, np.zeros(n)), dtype=np.float64).copy()
+            axes = basis.T.copy()
             for span in chunks(p, n, 1 << 22):
                 out = np.empty((0, 0)) if held is None else held[span]
                 project(self._rows[span], axes, coordinates[span], squares[span], out)
                 self._progress(_FIRST_SHARE * span.start / p)
-            coordinates = coordinates[:, :-1]
             fitted = np.vecdot(coordinates, coordinates)
         else:
-            coordinates = coordinates[:, :-1]
-            for span, rows in self._chunks():
+            for span, rows in stored.runs(self._rows):
                 rest = np.empty(rows.shape) if held is None else held[span]
                 fitted[span], squares[span] = regression.split(rows, rest)
                 coordinates[span] = rows @ basis
@@ -187,48 +185,37 @@ class InMemory(Standardised):
     def _gram(self) -> Floats:
         if self._held is not None:
             return self._held.T @ self._held
-        (n, p), regression = self.shape, self.equations.for_outcome
-        means = self._coordinates[:, 0] / self.scale  # H's first axis is the intercept's
-        total, positions = np.zeros((n, n)), np.arange(p)
-        for span in chunks(p, n, n * max(n, 512)):
-            rows = self.take_unadjusted(positions[span])
-            rows -= means[span, None] * regression.basis[:, 0]
-            total += rows.T @ rows
+        if not self._is_compiled:
+            return super().gram()
+        from medformula.solvers.passes import project
+
+        (p, n), axes = self._rows.shape, self.equations.for_outcome.basis.T.copy()
+        spans, total = chunks(p, n, n * max(n, 4096)), np.zeros((n, n))
+        width = min(spans[0].stop, p)
+        scratch = np.empty((width, len(axes))), np.empty(width), np.empty((width, n))
+        is_left_out = np.bincount(self.kept, minlength=p) == 0
+        for span in spans:
+            project(self._rows[span], axes, *scratch)
+            # Single precision halves the time. It moves a direction in about its seventh digit,
+            # and the remainder that any direction leaves is worked out in full.
+            single = scratch[2][: len(self._rows[span])].astype(np.float32)
+            single[is_left_out[span]] = 0.0
+            total += single.T @ single
             self.report(0.8 * span.start / p)
-        return regression.residual(regression.residual(total).T)
+        return total
 
     def correlate(self, vector: Floats) -> Floats:
         if self._held is not None:
             return self._held @ vector
-        vector = self.equations.for_outcome.residual(vector)
-        if self._rows.dtype == np.float64:
-            products = self._rows @ vector
-        elif self._is_compiled:
-            from medformula.solvers.passes import correlate
-
-            correlate(self._rows, vector, products := np.empty(len(self._rows)))
-        else:
-            products = np.concatenate([rows @ vector for _, rows in self._chunks()])
+        products = stored.correlate(self._rows, self.equations.for_outcome.residual(vector))
         return (products if len(products) == self.shape[1] else products[self.kept]) / self.scale
 
     def combine(self, weights: Floats) -> Floats:
-        return super().combine(weights) if self._held is None else weights @ self._held
+        return (
+            super().combine(weights) if self._held is None else stored.combine(self._held, weights)
+        )
 
     def combine_unadjusted(self, weights: Floats) -> Floats:
-        if 50 * np.count_nonzero(weights) < len(weights):
-            used = np.flatnonzero(weights)
-            return weights[used] @ self.take_unadjusted(used)
         spread_out = np.zeros(len(self._rows))
         spread_out[self.kept] = weights / self.scale
-        if self._rows.dtype == np.float64:
-            return spread_out @ self._rows
-        if self._is_compiled and self._held is None:
-            from medformula.solvers.passes import combine
-
-            combine(self._rows, spread_out, total := np.zeros(self.shape[0]))
-            return total
-        return np.sum([spread_out[span] @ rows for span, rows in self._chunks()], axis=0)
-
-    def _chunks(self) -> Iterator[tuple[slice, Floats]]:
-        for span in chunks(*self._rows.shape, CACHE_CELLS):
-            yield span, self._rows[span].astype(np.float64, copy=False)
+        return stored.combine(self._rows, spread_out)

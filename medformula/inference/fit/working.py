@@ -10,7 +10,6 @@ import numpy as np
 from medformula.common.arrays import Floats, Ints
 from medformula.equations import Equations
 from medformula.equations.families import Local
-from medformula.inference import tuning
 from medformula.inference.coding import principal_axes, root_of
 from medformula.inference.fit.standardise import Standardised
 from medformula.inference.methods import Method
@@ -97,7 +96,7 @@ class Problem:
         equations, local = self.mediators.equations, self.local
         root = root_of(self.contrasts @ self.contrasts.T, equations.for_mediators.metric)
         contrasts = equations.sampling.weighted(equations.for_outcome.contrasts)
-        if local and not (equations.outcome.family.has_risk_sets and tuning.X["leak"]):
+        if local and not equations.outcome.family.has_risk_sets:
             contrasts = np.array([local.adjoint(row) for row in self.contrasts])
             contrasts /= np.sqrt(local.mean_square)
         return Loading(self.mediators.outcome_loadings + self.overlap, root, contrasts)
@@ -109,10 +108,13 @@ class Problem:
             return self.mediators.equations.sampling.weighted(np.ones(len(self.basis)))
         return np.where(local.roots > 0, local.roots, np.inf) / np.sqrt(local.mean_square)
 
-    @cached_property
-    def has_one_loading(self) -> bool:
-        """Whether the direct effect loses just what the indirect one gains."""
-        return self.local is None and self.mediators.equations.share_covariates
+    @property
+    def loadings(self) -> list[Loading]:
+        """Those that the effects depend on, but for the overlap, which follows the fit."""
+        equations = self.mediators.equations
+        if equations.sampling.case_control:
+            return [self.direct]
+        return [self.indirect] if equations.same_covariates else [self.indirect, self.direct]
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,8 +145,8 @@ class Working:
     """κ: the squared length that θ̂ − θ is taken to have."""
     lenient: Ints | tuple[()] = ()
     """The mediators with the least penalty."""
-    is_unidentified: bool = False
-    """Whether no direction can tell the mediators from the exposure."""
+    is_unidentified: Callable[[], bool] = bool
+    """Says whether no direction can tell the mediators from the exposure."""
 
     @property
     def mediators(self) -> Standardised:
