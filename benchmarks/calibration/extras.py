@@ -19,7 +19,9 @@ from medformula.equations import Equations, Outcome, Sampling
 from medformula.files import read_gmt
 from medformula.inference import Block, Options, estimate
 from medformula.inference.estimands.mediators import exposure_tests, mediation_tests
+from medformula.inference.estimate import from_fit, standardise
 from medformula.inference.fit import debiased
+from medformula.inference.fit.choice import fit_outcome
 from medformula.inference.fit.pilot import Pilot, fit_pilot
 from medformula.simulation.plasmode import Plasmode
 
@@ -72,8 +74,9 @@ def block_rates(replications: int, cell: Cell) -> Cell:
             theta = beta * blocks
             theta /= equations.for_outcome.residual(sample.mediators @ theta).std()
             equations = equations.with_outcome(equations.outcome.values + sample.mediators @ theta)
+        joint = fit_outcome(standardise(sample.mediators, equations, Options()), Options())
         for block in (0, 1):
-            found = estimate(sample.mediators, equations, Options(), Block(blocks, block))
+            found = from_fit(joint, Block(blocks, block))
             error = found.effects.values[0] - (beta * theta)[blocks == block].sum()
             covered.append(abs(error) <= norm.ppf(0.975) * found.effects.std_errors[0])
     small, large = np.reshape(covered, (-1, 2)).mean(axis=0)

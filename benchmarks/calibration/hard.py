@@ -8,6 +8,7 @@ from benchmarks.calibration import designs, families
 from benchmarks.calibration.cells import Cell, Sample, rates
 from medformula.common.arrays import Floats
 from medformula.equations import Equations, Outcome, Sampling
+from medformula.inference import Options
 
 KINDS = ("linear", "common", "counts", "survival", "unmatched")
 NULLS = {
@@ -24,6 +25,7 @@ EFFECTS = {
     "wide and independent": ("ten moved", 8000, "three", 0.3, 1.0),
     "wide, with factors": ("ten moved, with factors", 8000, "three", 0.3, 1.0),
     "five most moved, θ = 0.1": ("do_liver", 4486, "top", 0.1, 1.0),
+    "five most moved of 1,500, θ = 0.1": ("do_liver", 1500, "top", 0.1, 1.0),
     "five most moved metabolites, θ = 0.15": ("gastrectomy", 418, "top", 0.15, 1.0),
     "five most moved, with β halved": ("do_liver", 4486, "top", 0.2, 0.5),
     "θ in proportion to β": ("gastrectomy", 418, "all", 1.0, 1.0),
@@ -104,6 +106,17 @@ def draw(rng: np.random.Generator, design: str, kind: str = "linear") -> Sample:
 
 def hard_rates(replications: int, cell: Cell) -> Cell:
     return rates(draw, cell, replications, {"default": families.options_for(cell)})
+
+
+def cells() -> list[Cell]:
+    every = [*NULLS, *EFFECTS, *list(FURTHER)[-1:]]
+    return designs.grid(design=every, kind=KINDS) + designs.grid(
+        design=list(FURTHER)[:-1], kind=KINDS[:1]
+    )
+
+
+def sampled_rates(replications: int, cell: Cell) -> Cell:
+    return rates(sampled_on_outcome, cell, replications, {"default": Options(robust=True)})
 
 
 def sampled_on_outcome(rng: np.random.Generator, design: str, p: int, theta: str) -> Sample:

@@ -10,7 +10,6 @@ from benchmarks.calibration import designs
 from benchmarks.calibration.cells import Cell, generator
 from medformula.equations import Sampling
 from medformula.inference import Effects, Options, estimate
-from medformula.inference.checks.further import further_notes
 from medformula.inference.confounding import bias_at, bias_units
 
 SIZES = {"do_liver": (1500,), "gastrectomy": (418,)}
@@ -102,13 +101,9 @@ def weighted(replications: int, cell: Cell) -> Cell:
             equations.with_outcome(outcome), sampling=Sampling(weights=weights / weights.mean())
         )
         found = estimate(sample.mediators, equations, Options(robust=True))
-        covers = _covers(found.effects, "indirect", sample.indirect[0])
-        warns = any(note.is_caution for note in further_notes(found, equations))
         tally.update(
-            indirect=covers,
+            indirect=_covers(found.effects, "indirect", sample.indirect[0]),
             direct=_covers(found.effects, "direct", 0.5),
-            warned=warns,
-            covered_or_warned=covers or warns,
         )
     return _row(cell, replications, tally)
 

@@ -5,12 +5,9 @@ from functools import partial
 
 import pandas as pd
 
-from benchmarks.calibration import designs, extras, hazards, referee
+from benchmarks.calibration import designs, extras, hard, hazards, referee
 from benchmarks.calibration import families as kinds
-from benchmarks.calibration.cells import BOTH, Cell, rates, run
-from medformula.inference import Options
-
-WITH_UNBALANCED = {**BOTH, "unbalanced": Options(balance=False)}
+from benchmarks.calibration.cells import Cell, rates, run
 
 
 def size(share: float) -> pd.DataFrame:
@@ -93,13 +90,14 @@ def quiet(share: float) -> pd.DataFrame:
     return run("Warnings", partial(hazards.warning_rates, round(400 * share)), cells)
 
 
-def proxies(share: float) -> pd.DataFrame:
-    axes = {"theta": ("aligned", "scattered"), "twist": ("disjoint", "none", "strong")}
-    sizes = {"do_liver": (400, 1500, 4486), "gastrectomy": (418,), "tcga_luad_rppa": (195,)}
-    cells = designs.over(sizes, kind=["linear"], **axes)
-    others = ("common", "counts", "survival", "unmatched")
-    cells += designs.over({"do_liver": (2500,)}, kind=others, **axes)
-    return run("Proxies", partial(hazards.proxy_rates, round(200 * share)), cells)
+def fooled(share: float) -> pd.DataFrame:
+    return run("Hard designs", partial(hard.hard_rates, round(150 * share)), hard.cells())
+
+
+def sampled(share: float) -> pd.DataFrame:
+    kinds = ("by exposure", "case-control", "case-cohort")
+    cells = designs.grid(design=kinds, p=(300, 1000), theta=("zero", "aligned"))
+    return run("Sampling on the outcome", partial(hard.sampled_rates, round(150 * share)), cells)
 
 
 def families(share: float) -> pd.DataFrame:
@@ -141,10 +139,7 @@ def _referee(
 
 
 def _plasmode_rates(share: float, cell: Cell) -> Cell:
-    # These are the cells in which balancing matters, for better or worse.
-    matters = cell["theta"] in ("aligned", "scattered") or cell.get("twist") == "disjoint"
-    fits = WITH_UNBALANCED if matters else BOTH
-    return rates(designs.plasmode, cell, round(share * (1000 if cell["p"] < 400 else 500)), fits)
+    return rates(designs.plasmode, cell, round(share * (1000 if cell["p"] < 400 else 500)))
 
 
 STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
@@ -152,7 +147,7 @@ STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
     for study in (
         *(size, power, plasmodes, twists, harder),
         *(robust, blocks, mediators, moved, scans, pilots),
-        *(visits, conditional, quiet, proxies),
+        *(visits, conditional, quiet, fooled, sampled),
         *(families, family_factors, family_weights, family_mediators),
         _referee(referee.confounded, 300),
         _referee(referee.corrected, 100),

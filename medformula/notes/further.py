@@ -16,7 +16,7 @@ def informative_weights(z: float, corrected: bool) -> str:
         f"The weights follow the outcome differently by exposure (z = {z:.1f}). With this many "
         "mediators, that biases the split into direct and indirect effects"
         + (", and only part of the bias could be removed." if corrected else ".")
-        + " Trim the largest weights, or test a smaller block."
+        + " Fit with method='debiased', which removes it, or test a smaller block."
     )
 
 

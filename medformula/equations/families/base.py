@@ -48,6 +48,10 @@ class Local(ABC):
         """The covariance of `weights` @ r under the model, for weights in the range of R."""
         return weights @ weights.T
 
+    def reweighted(self, weights: Floats, factors: Floats) -> Floats:
+        """`weights` on r, with each subject's own part times its factor."""
+        return weights * factors
+
     def steadied(self) -> "Local":
         """The same score, with an R that is safe to find directions on."""
         return self

@@ -101,6 +101,13 @@ class Partial(Local):
     def variance(self, weights: Floats) -> Floats:
         return self.information(self._undo(weights))
 
+    def reweighted(self, weights: Floats, factors: Floats) -> Floats:
+        """A subject's own part is its distance from the mean of the risk sets that it was in."""
+        rows = self._undo(weights)
+        summed = self._risks * self._sets.accumulated(self._means(rows) * self._jumps)
+        means = np.divide(summed, self._expected, out=rows.copy(), where=self._expected > 0)
+        return self.apply(means + factors * (rows - means))
+
     def row_scores(self, weights: Floats) -> Floats:
         rows, sets = self._undo(weights), self._sets
         scores = self._risks * sets.accumulated(self._means(rows) * self._jumps)

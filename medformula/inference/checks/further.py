@@ -12,7 +12,7 @@ from medformula.notes import Note
 from medformula.notes import further as say
 
 _INFORMATIVE = 2.2  # standard errors
-_CROWDED = 0.05  # mediators for each effective row, below which a row has no pull to speak of
+_CROWDED = 0.05  # mediators for each effective row, below which a row has no influence to speak of
 _FEW_ROWS = 40
 _FEW_DOF = 25
 
@@ -30,11 +30,12 @@ def further_notes(found: Estimate, equations: Equations) -> Iterator[Note]:
         return
     if (effective := n * sampling.efficiency) < min(_FEW_ROWS, n / 2):
         yield say.few_effective_rows(effective, n)
-    if len(found.kept) > _CROWDED * effective and sampling.efficiency < 0.99:
+    is_corrected = found.method.guards_bias and not found.is_outdated
+    if len(found.kept) > _CROWDED * effective and sampling.efficiency < 0.99 and not is_corrected:
         # Σ weight_i h_i r_i is zero on average unless the weights follow the residual by exposure.
         weights = equations.for_outcome.residual(equations.for_outcome.contrasts * sampling.weights)
         scores = cluster_sums(weights * sampling.weighted(found.residual), sampling)
         z = joint_test("chi2", scores.sum(axis=1), scores @ scores.T, np.inf).statistic ** 0.5
         if z > chi_bound(_INFORMATIVE, len(scores)):
-            corrected = found.method.guards_bias and equations.outcome.family.is_linear
-            yield say.informative_weights(z, corrected)
+            in_part = found.method.guards_bias and equations.outcome.family.is_linear
+            yield say.informative_weights(z, in_part)

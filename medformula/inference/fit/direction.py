@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints
+from medformula.equations import Equations
 from medformula.inference import tuning
 from medformula.inference.fit.published import tolerances
 from medformula.inference.fit.working import Direction, Loading, Problem
 from medformula.inference.options import Options
+from medformula.inference.variance.leverage import inflated
 from medformula.solvers.factor import orthonormal
 from medformula.solvers.programme import ridge_programme
 from medformula.solvers.ridge import Ridge
@@ -25,10 +27,11 @@ class RidgeDirections:
     Loadings come as their principal axes.
     """
 
-    def __init__(self, problem: Problem, options: Options) -> None:
+    def __init__(self, problem: Problem, options: Options, is_first: bool = False) -> None:
+        """A likelihood's `is_first` problem is that without mediators."""
         self.problem, self.options = problem, options
         self._penalty = tuning.RIDGE_PENALTY * problem.columns.shape[1]
-        self._is_weighted = problem.mediators.equations.sampling.efficiency < 1 - 1e-12
+        self._leaves_rows_out = follows_outcome(problem.mediators.equations, is_first)
         self._latest: tuple[Floats, Floats, Floats] = (np.empty(0),) * 3
 
     def given(self, support: Ints, axes: Loading, others: Sequence[Loading]) -> Direction:
@@ -43,6 +46,9 @@ class RidgeDirections:
             whitening, basis = orthonormal(chosen)
             left = axes.values[:, support] - correction @ chosen.T
             weights = correction + left @ whitening.T @ basis
+            if self._leaves_rows_out:
+                leverage = np.einsum("ij,ij->j", basis, basis)
+                correction = correction - self._own(inflated(leverage, leverage, 1), axes.contrasts)
         remainder = axes.values - [columns.correlate(each) for each in weights]
         return Direction(correction, weights, remainder, float(np.abs(remainder).max()))
 
@@ -50,7 +56,7 @@ class RidgeDirections:
         """u for each axis. Beside `others`, it leaves no remainder along any block's loading."""
         loadings = np.vstack([each.values for each in (axes, *others)])
         images, found = self._solve(loadings)
-        if self._is_weighted:
+        if self._leaves_rows_out:
             found = self._left_out(found, np.vstack([each.contrasts for each in (axes, *others)]))
         if others:
             # By Lagrange's method, the answer is a mix of the free directions of all the loadings.
@@ -90,33 +96,47 @@ class RidgeDirections:
 
     @cached_property
     def _ridge(self) -> Ridge:
-        return Ridge(self.problem.columns, self._penalty, needs_leverage=self._is_weighted)
+        return Ridge(self.problem.columns, self._penalty, needs_leverage=self._leaves_rows_out)
 
     def _by_cvxpy(self, loading: Floats, free: Floats, exact: Floats) -> Floats:
-        """With weights, it stays as near to the direction that leaves rows out as `mu` allows."""
+        """Where rows are left out, it stays as near to that direction as `mu` allows."""
         columns, mu = self.problem.columns, self.options.mu
         bound = None if mu is None else mu / columns.shape[0]
-        centre = free if self._is_weighted else None
+        centre = free if self._leaves_rows_out else None
         return ridge_programme(columns, loading, self._penalty, exact, bound, centre)
 
     def _left_out(self, directions: Floats, contrasts: Floats) -> Floats:
-        """Take from each row's entry what its own mediators put there through the loading.
+        """Each row's entry as it would be if that row had had no part in finding the direction."""
+        basis, local, leverage = self.problem.basis, self.problem.local, self._leverage
+        factors = (1 - leverage.mean()) / (1 - leverage)
+        directions = local.reweighted(directions, factors) if local else directions * factors
+        directions -= self._own(factors * leverage, contrasts)
+        return directions - directions @ basis @ basis.T
 
-        If weights follow the outcome, that part goes with the row's residual, and is a bias.
+    def _own(self, leverage: Floats, contrasts: Floats) -> Floats:
+        """What each row's own mediators put into its entry, by way of the loading.
+
+        Any part of the `contrasts` in the span of H puts in nothing, since H is projected out of X.
         """
-        problem, leverage = self.problem, self._leverage
-        own = leverage * self._beyond_covariates(contrasts) / problem.roots
-        directions = (directions - own) * (1 - leverage.mean()) / (1 - leverage)
-        return directions - directions @ problem.basis @ problem.basis.T
-
-    def _beyond_covariates(self, contrasts: Floats) -> Floats:
-        """Their part in the span of H reaches no direction, since H is projected out of X."""
-        equations = self.problem.mediators.equations
+        equations, local = self.problem.mediators.equations, self.problem.local
         basis = np.linalg.qr(equations.sampling.unweighted(equations.for_outcome.basis.T).T)[0]
-        return contrasts - contrasts @ basis @ basis.T
+        own = leverage * (contrasts - contrasts @ basis @ basis.T)
+        if not local:
+            return equations.sampling.unweighted(own)
+        weights = np.where(local.roots > 0, local.roots**2, np.inf)
+        return np.sqrt(local.mean_square) * local.apply(own / weights)
 
     @cached_property
     def _leverage(self) -> Floats:
         """Each row's in the ridge regression, as a share of what H leaves free."""
         free = np.maximum(1 - np.vecdot(self.problem.basis, self.problem.basis), 1e-9)
         return np.minimum(self._ridge.leverage() / free, _INTERPOLATED)
+
+
+def follows_outcome(equations: Equations, is_first: bool) -> bool:
+    """Whether a row's weight may go with its residual, so that its own entry in u is biased.
+
+    Sampling weights may. A Cox model's working weights do, once it has mediators.
+    """
+    is_weighted = equations.sampling.efficiency < 1 - 1e-12
+    return is_weighted or (equations.outcome.family.has_risk_sets and not is_first)

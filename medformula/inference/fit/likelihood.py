@@ -51,7 +51,7 @@ def maximum_likelihood(mediators: Standardised, options: Options) -> Working | N
     return Working(
         MAXIMUM_LIKELIHOOD,
         options,
-        replace(_problem(mediators, local, theta), contrasts=contrasts, overlap=0.0),
+        replace(_problem(mediators, local), contrasts=contrasts, overlap=0.0),
         theta,
         local.residual / scale,
         1 / local.mean_square,
@@ -75,9 +75,9 @@ def debiased(mediators: Standardised, options: Options) -> Working:
     likelihood = equations.finer_likelihood or equations.likelihood
     local = likelihood(base.fit.coefficients @ base.rows)
 
-    first = _problem(mediators, local.steadied(), np.zeros(p))
+    first = _problem(mediators, local.steadied())
     room = min(dof, equations.informative_events / alike)
-    factors, most_lenient = lenience(RidgeDirections(first, options), first.loadings, room)
+    factors, most_lenient = lenience(RidgeDirections(first, options, True), first.loadings, room)
 
     found = penalised(
         likelihood,
@@ -88,7 +88,7 @@ def debiased(mediators: Standardised, options: Options) -> Working:
         dispersion,
     )
     theta, local = found.theta / factors, found.local.steadied()
-    problem, support = _problem(mediators, local, theta), np.flatnonzero(theta)
+    problem, support = _problem(mediators, local), np.flatnonzero(theta)
     residual = local.residual / np.sqrt(local.mean_square)
     variance = found.dispersion / local.mean_square
     directions = RidgeDirections(problem, options)
@@ -125,7 +125,7 @@ def _dispersion(equations: Equations, options: Options) -> Callable[[Local], flo
     return lambda local: fixed
 
 
-def _problem(mediators: Standardised, local: Local, theta: Floats) -> Problem:
+def _problem(mediators: Standardised, local: Local) -> Problem:
     """Everything is divided by √ι, so that the columns have mean square near 1."""
     base, scale = mediators.equations.baseline, np.sqrt(local.mean_square)
     mapped = Mapped(
@@ -134,8 +134,4 @@ def _problem(mediators: Standardised, local: Local, theta: Floats) -> Problem:
     axes, singular, basis = np.linalg.svd(local.apply(base.rows), full_matrices=False)
     contrasts = scale * base.to_exposure @ (axes * singular / (singular**2 + RIDGE)) @ basis
     overlap = np.array([mapped.correlate(row) for row in contrasts])
-    if mediators.equations.outcome.family.has_risk_sets:
-        # Here R depends on the outcome, so the overlap shares its noise with the residual. Each
-        # mediator whose overlap is corrected for inflates the direct effect, as if it were fitted.
-        overlap *= theta != 0
     return Problem(mediators, Projected(mapped, basis), basis.T, contrasts, overlap, local)

@@ -96,17 +96,10 @@ class Problem:
         equations, local = self.mediators.equations, self.local
         root = root_of(self.contrasts @ self.contrasts.T, equations.for_mediators.metric)
         contrasts = equations.sampling.weighted(equations.for_outcome.contrasts)
-        if local and not equations.outcome.family.has_risk_sets:
+        if local:
             contrasts = np.array([local.adjoint(row) for row in self.contrasts])
             contrasts /= np.sqrt(local.mean_square)
         return Loading(self.mediators.outcome_loadings + self.overlap, root, contrasts)
-
-    @property
-    def roots(self) -> Floats:
-        """Of each row's working weight; infinite in place of 0."""
-        if not (local := self.local):
-            return self.mediators.equations.sampling.weighted(np.ones(len(self.basis)))
-        return np.where(local.roots > 0, local.roots, np.inf) / np.sqrt(local.mean_square)
 
     @property
     def loadings(self) -> list[Loading]:
