@@ -21,6 +21,9 @@ LEAST_FACTOR = 0.1
 """Of a mediator's penalty. Some must stay, or a likelihood could run off to infinity."""
 SECOND_LOOK = 0.9
 """The share of chance's largest remainder from which one counts, beside the most lenient."""
+MOST_MOVED = 1.15
+"""Under a likelihood a large loading earns lenience too, times this. A lasso on events misses so
+much that the effects of the mediators that are moved most would be understated."""
 MOST_BY_CHANCE = 0.25
 """The share of the rows, or events, that lenience may spend on mediators chosen by chance."""
 FULL_ROWS = 0.9

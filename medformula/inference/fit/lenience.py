@@ -37,7 +37,11 @@ def lenience(directions: RidgeDirections, loadings: Sequence[Loading], room: flo
         left = (directions.beside(support, *each).remainder for each in found)
         return np.max([_sizes(each) for each in left], axis=0)
 
-    factors = np.sqrt(np.maximum(1 - sizes(np.empty(0, np.intp)) ** 2, 0.0))
+    first = sizes(np.empty(0, np.intp))
+    if directions.problem.local:
+        moved = np.max([_sizes(each.values) for each in axes], axis=0)
+        first = np.maximum(first, tuning.MOST_MOVED * moved)
+    factors = np.sqrt(np.maximum(1 - first**2, 0.0))
     floor = _floor(factors, directions.problem.columns.shape[0], room)
     if 0 < len(most := np.flatnonzero(factors <= floor)) <= room / 2:
         # These will be fitted almost freely, and so stand in for any neighbour that is not.
