@@ -214,9 +214,9 @@ class Model(Shown):
         pilot : scikit-learn linear regressor, optional
             A first estimate of θ in place of the scaled lasso's, such as ``LassoCV()``.
         balance : bool, default True
-            Leave the mediators that the exposure moves most unpenalised, and correct them exactly.
+            Lower the penalty of the mediators whose bias the direction corrects least.
         solver : {"auto", "homotopy", "cvxpy"}
-            What finds the direction. "auto" is the homotopy, unless `mu` is given.
+            What finds the direction: the package's own solver, or cvxpy, which `mu` needs.
         mu : float, optional
             A bound on any row's weight in the direction: the paper's third constraint.
         latent : int, default 0

@@ -2,8 +2,10 @@
 
 import cvxpy as cp
 import numpy as np
+import statsmodels.api as sm
 from scipy.linalg import sqrtm
-from scipy.stats import norm
+from scipy.special import expit
+from scipy.stats import chi2, norm
 from sklearn.linear_model import Lasso
 
 
@@ -23,14 +25,13 @@ def scaled_lasso(X, y, tol=1e-12):
     return lasso.coef_.copy()
 
 
-def direction(X, g, steps, exact=(), **settings):
+def direction(X, g, steps, **settings):
     """w at the smallest feasible λ, found by trying the grid from its small end."""
     n, p = X.shape
     unit, w = g / np.linalg.norm(g), cp.Variable(n)
     gap = X.T @ w / n - unit
     for tolerance in np.sqrt(2.01 * np.log(p) / n) * 1.5 ** -steps[::-1]:
         limits = [side * each <= tolerance for each in (gap, unit @ gap) for side in (1, -1)]
-        limits += [gap[k] == 0 for k in exact]
         problem = cp.Problem(cp.Minimize(cp.sum_squares(w)), limits)
         problem.solve(solver=cp.CLARABEL, **settings)
         if w.value is not None:
@@ -41,41 +42,110 @@ def direction(X, g, steps, exact=(), **settings):
 PRECISE = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12}
 
 
-def debiased(A, C, M, Y, balance=True, tau=1.0, precise=True):
-    """The indirect effects, their covariance, and that of the direct effects."""
-    (n, p), q = M.shape, A.shape[1]
-    H = np.c_[A, C, np.ones(n)]
-    inverse, d = np.linalg.pinv(H), n - H.shape[1]
-    h, E, y = inverse[:q], M - H @ (inverse @ M), Y - H @ (inverse @ Y)
+def ridge_direction(X, g, exact=()):
+    """Step 1, by cvxpy. The remainder is orthogonal to each of the `exact` loadings."""
+    u = cp.Variable(len(X))
+    b = g - X.T @ u
+    cost = cp.sum_squares(u) + 3 * cp.sum_squares(b) / X.shape[1]
+    cp.Problem(cp.Minimize(cost), [a @ b == 0 for a in exact]).solve(solver=cp.CLARABEL, **PRECISE)
+    return u.value
+
+
+def moving_with(X, G, U, support):
+    """ũ: how the estimates move with the outcome, if the lasso keeps its support."""
+    return U + (G - U @ X)[:, support] @ np.linalg.pinv(X[:, support])
+
+
+def penalty_factors(X, axes, U, moved=0.0):
+    def size(B):
+        z = B / np.median(np.abs(B), axis=1, keepdims=True) * 0.6745
+        bound = chi2.isf(chi2.sf(2 * np.log(X.shape[1]), 1), len(B))
+        return np.sqrt((z**2).sum(axis=0) / bound)
+
+    first = np.maximum(size(axes - U @ X), moved * size(axes))
+    factors = np.sqrt(np.maximum(1 - first**2, 0.01))
+    if (most := factors < 0.1 + 1e-12).any():
+        factors[size(axes - moving_with(X, axes, U, most) @ X) >= 0.9] = 0.1
+    return factors
+
+
+def standardised(A, C, M, Y):
+    H = np.c_[A, C, np.ones(len(Y))]
+    inverse = np.linalg.pinv(H)
+    h, E, y = inverse[: A.shape[1]], M - H @ (inverse @ M), Y - H @ (inverse @ Y)
     scale = np.sqrt(np.mean(E**2, axis=0))
-    X, G, hh = E / scale, h @ M / scale, h @ h.T
+    return H, h, E / scale, h @ M / scale, y
 
-    z = np.sqrt(np.sum(G * np.linalg.solve(hh, G), axis=0) * d / n)
-    z = z - np.median(z)
-    T = np.argsort(-z)[: min(int(np.sqrt(d)), d // 5) if balance else 0]
-    T = T[z[T] > np.sqrt(2 * np.log(p))]
-    onto_T = np.linalg.pinv(X[:, T])
-    theta = scaled_lasso(
-        X - X[:, T] @ (onto_T @ X), y - X[:, T] @ (onto_T @ y), 1e-12 if precise else 1e-6
-    )
-    s = np.count_nonzero(theta)
-    theta[T] = onto_T @ (y - X @ theta)
-    r = y - X @ theta
 
-    noise = r @ r / (d - len(T))
-    mediated = max(y @ y / d - noise, 0)
-    steps = np.arange(-10, 3.1, 0.25)
+def debiased(A, C, M, Y, balance=True, tau=1.0, precise=True, robust=False, block=None):
+    """The indirect effects, their covariance, and that of the direct effects.
+
+    `robust` and a `block` (a mask) are for one exposure.
+    """
+    (n, p), (H, h, X, G, y) = M.shape, standardised(A, C, M, Y)
+    d, hh = n - H.shape[1], h @ h.T
     axes = np.linalg.svd(np.linalg.inv(sqrtm(hh)) @ G, full_matrices=False)[2]
-    W = np.array([direction(X, g, steps, T, **(PRECISE if precise else {})) for g in axes])
-    B = axes - W @ X / n
-    weights = np.where(np.isin(np.arange(p), T), 0, np.abs(theta))
-    if len(T) and weights.any():
-        excess = np.average(B**2, axis=1, weights=weights) / np.mean(B**2, axis=1) - 1
-        B *= np.sqrt(1 + 3 * np.maximum(excess, 0))[:, None]
-    W, B = G @ axes.T @ W, G @ axes.T @ B
-    kappa = min(2 * s * quantile_penalty(n, p) ** 2 * noise, mediated)
-    rest = noise * W @ W.T / n**2 + tau * noise * hh / 4 + kappa * B @ B.T / p
-    return G @ theta + W @ r / n, mediated * hh + rest, noise * hh + rest
+    U = np.array([ridge_direction(X, g) for g in axes])
+    factors = penalty_factors(X, axes, U) if balance else np.ones(p)
+    theta = scaled_lasso(X / factors, y, 1e-12 if precise else 1e-6) / factors
+    S, r = theta != 0, y - X @ theta
+    noise = r @ r / (d - np.sum(1 - factors[S]))
+    mediated = max(y @ y / d - noise, 0)
+    kappa = max(min(2 * S.sum() * quantile_penalty(n, p) ** 2 * noise, mediated), noise / 2)
+    U = G @ axes.T @ U
+    if block is not None:
+        U = ridge_direction(X, G[0] * block, [G[0] * block, G[0] * ~block])[None]
+        G, mediated = G * block, max(np.sum((X @ (theta * block) + r) ** 2) / d - noise, 0)
+    W = moving_with(X, G, U, S)
+    B = G - W @ X
+    allowances = tau * noise * hh / 4 + kappa * B @ B.T / p
+    if not robust:
+        rest = noise * W @ W.T + allowances
+        return G @ theta + U @ r, mediated * hh + rest, noise * hh + rest
+    leverage = sm.OLS(y, np.c_[H, X[:, S]]).fit().get_influence().hat_matrix_diag
+    indirect, direct = (np.sum((each * r) ** 2 / (1 - leverage)) for each in (W, h - W))
+    through = np.sum((h * y) ** 2) * n / d - np.sum((h * r) ** 2) * n * noise / (r @ r)
+    return G @ theta + U @ r, indirect + max(through, 0) + allowances, direct + allowances
+
+
+def logistic(A, C, M, Y):
+    """For one exposure: the indirect and the direct effect, and their variances."""
+    (n, p), (H, h, X, G, _) = M.shape, standardised(A, C, M, Y)
+
+    def working(chances):
+        """The least-squares problem at some fitted chances."""
+        weights = chances * (1 - chances)
+        roots = np.sqrt(weights / weights.mean())[:, None]
+        inverse = np.linalg.pinv(roots * H)
+        residual = (Y - chances) / roots[:, 0] / weights.mean()
+        overlap = inverse @ (roots * X)
+        return roots * X - roots * H @ overlap, residual, inverse[:1], overlap[:1], weights.mean()
+
+    Z, _, _, _, information = working(sm.Logit(Y, H).fit(disp=False).predict())
+    factors = penalty_factors(Z, G, ridge_direction(Z, G[0])[None], moved=1.15)
+    free, theta = cp.Variable(H.shape[1]), cp.Variable(p)
+    eta, penalty = H @ free + X @ theta, n * quantile_penalty(n, p) * np.sqrt(information)
+    cost = cp.sum(cp.logistic(eta)) - Y @ eta + penalty * factors @ cp.abs(theta)
+    cp.Problem(cp.Minimize(cost)).solve(solver=cp.CLARABEL, **PRECISE)
+    theta, chances = np.where(np.abs(theta.value) > 1e-6, theta.value, 0), expit(eta.value)
+    (Z, r, c, overlap, information), S, f = working(chances), theta != 0, X @ theta
+
+    noise = 1 / information
+    unshrinking = (1 + f @ (Y - chances) / (f**2 @ (chances * (1 - chances)))) ** 2
+    usual = 2 * S.sum() * quantile_penalty(n, p) ** 2 * noise
+    kappa = max(min(usual, unshrinking * f.var()), noise / 2)
+
+    def product(loading, own, contrast):
+        U = ridge_direction(Z, loading[0])[None]
+        W = moving_with(Z, loading, U, S)
+        variance = (noise + kappa / 2) * np.sum((W - own) ** 2) + noise * np.sum(contrast**2) / 4
+        return (loading @ theta + U @ r).item(), variance + kappa * np.mean((loading - W @ Z) ** 2)
+
+    (indirect, of_indirect), (removed, of_direct) = product(G, 0, h), product(G + overlap, c, c)
+    direct = free.value[0] + (overlap @ theta).item() - removed
+    of_indirect += unshrinking * f @ f / (n - H.shape[1]) * np.sum(h**2)
+    of_direct += ((indirect + direct) * min(S.sum() / min(Y.sum(), n - Y.sum()), 0.25)) ** 2
+    return [indirect, direct], [of_indirect, of_direct]
 
 
 def published(A, C, M, Y, tau=1.0):

@@ -37,15 +37,24 @@ def generator(cell: Cell) -> np.random.Generator:
 
 
 def rates(
-    draw: Callable[..., Sample], cell: Cell, replications: int, fits: Mapping[str, Options] = BOTH
+    draw: Callable[..., Sample],
+    cell: Cell,
+    replications: int,
+    fits: Mapping[str, Options] = BOTH,
+    may_stop: bool = False,
 ) -> Cell:
     """For each way of fitting: how often it rejects at 5%, and how often its intervals cover.
 
     With several exposures, coverage is the mean over them. Fits that end in an error are counted.
+    A cell that `may_stop` does so early if its coverage is clearly above the target by then.
     """
     rng = generator(cell)
     outcomes: dict[str, list[Sequence[float]]] = {name: [] for name in fits}
-    for _ in range(replications):
+    enough = {replications // 3: 0.97, 2 * replications // 3: 0.955} if may_stop else {}
+    for done in range(replications):
+        if done in enough and all(_lowest_coverage(o) >= enough[done] for o in outcomes.values()):
+            replications = done
+            break
         sample = draw(rng, **cell)
         truth = np.array([sample.indirect, sample.direct, sample.indirect + sample.direct])
         for name, options in fits.items():
@@ -68,6 +77,11 @@ def rates(
         row |= {f"{name}_{key}": float(value) for key, value in table.mean().items()}
         row |= {f"{name}_se": table["se"].median(), f"{name}_failed": replications - len(table)}
     return row
+
+
+def _lowest_coverage(outcomes: list[Sequence[float]]) -> float:
+    """Of the indirect and the direct effect."""
+    return float(np.mean(outcomes, axis=0)[2:4].min()) if outcomes else 0.0
 
 
 def run(label: str, task: Callable[[Cell], Cell], cells: Sequence[Cell]) -> pd.DataFrame:

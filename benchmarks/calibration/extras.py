@@ -59,8 +59,8 @@ def robust_rates(replications: int, cell: Cell) -> Cell:
         sample = dependent(rng, **design)
         return replace(sample, equations=replace(sample.equations, sampling=Sampling()))
 
-    robust = rates(dependent, cell, replications, {"robust": Options(robust=True)})
-    return robust | rates(unclustered, cell, replications, {"classical": Options()})
+    robust = rates(dependent, cell, replications, {"robust": Options(robust=True)}, cell["p"] > 100)
+    return rates(unclustered, cell, robust["replications"], {"classical": Options()}) | robust
 
 
 def block_rates(replications: int, cell: Cell) -> Cell:

@@ -96,7 +96,9 @@ def options_for(cell: Cell) -> Options:
 
 
 def family_rates(replications: int, cell: Cell, latent: int = 0) -> Cell:
-    return rates(draw, cell, replications, {"default": replace(options_for(cell), latent=latent)})
+    return rates(
+        draw, cell, replications, {"default": replace(options_for(cell), latent=latent)}, True
+    )
 
 
 def thinned(rng: np.random.Generator, weights: str, **design: Any) -> Sample:

@@ -42,6 +42,8 @@ FURTHER = {
     "two hundred unmoved of ranks 5–30%": ("do_liver", 4486, "many", 1.0, 0.0),
     "a fifth moved by 3 SD, five with θ = 0.3": ("a fifth moved", 4000, "top", 0.3, 1.0),
     "a fifth moved by 3 SD, none with θ": ("a fifth moved", 4000, "top", 0.0, 1.0),
+    "ten moved by only 0.3 SD, each with θ = 0.2": ("ten barely moved", 8000, "ten", 0.2, 1.0),
+    "all moved apart, five of the first fifty with θ = 0.3": ("all moved", 2000, "fifty", 0.3, 1.0),
     "one unmoved in each of three moved regions": ("regions", 4000, "three", 0.3, 0.0),
 }
 DESIGNS = NULLS | EFFECTS | FURTHER
@@ -56,12 +58,14 @@ def _mediators(rng: np.random.Generator, source: str, p: int) -> tuple[Floats, F
         return exposure, noise, whole.beta[0, chosen]
     n = 150 if source == "eight factors" else 200
     exposure, noise = np.arange(n)[:, None] % 2 * 1.0, rng.normal(size=(p, n)).T
-    beta = 0.8 * (np.arange(p) < 10)
+    beta = (0.3 if source == "ten barely moved" else 0.8) * (np.arange(p) < 10)
     if "factors" in source:
         loadings = rng.normal(size=(8, p)) * (0.45 / np.sqrt(np.arange(1, 9)))[:, None]
         noise = 0.7 * noise + (loadings.T @ rng.normal(size=(8, n))).T
         if source == "eight factors":
             beta = 1.2 * loadings[0] + rng.normal(0, 0.1, p)
+    elif source == "all moved":
+        beta = rng.normal(0, 0.5, p)
     elif source == "a fifth moved":
         beta = rng.normal(3, 0.3, p) * rng.choice([-1, 1], p) * (np.arange(p) < p // 5)
     elif source == "regions":  # of twenty neighbours, of which the first three regions are moved
@@ -74,12 +78,14 @@ def _mediators(rng: np.random.Generator, source: str, p: int) -> tuple[Floats, F
 def _theta(
     rng: np.random.Generator, carriers: str, size: float, beta: Floats, noise: Floats
 ) -> Floats:
-    """It has β's signs. The `size` is each θ's for a few carriers, and else the SD of Eθ."""
+    """It has β's signs. The `size` is each θ's for up to ten carriers, and else the SD of Eθ."""
     p, ranking = len(beta), np.argsort(-np.abs(beta))
     middle = ranking[p // 20 : 3 * p // 10]
     chosen = {
         "top": lambda: ranking[:5],
         "three": lambda: np.arange(3),
+        "ten": lambda: np.arange(10),
+        "fifty": lambda: rng.choice(ranking[:50], 5, replace=False),
         "upper": lambda: rng.choice(ranking[: p // 20], 20, replace=False),
         "middle": lambda: rng.choice(middle, 20, replace=False),
         "many": lambda: rng.choice(middle, 200, replace=False),
@@ -87,7 +93,7 @@ def _theta(
     }[carriers]()
     theta = np.zeros(p)
     theta[chosen] = beta[chosen] if carriers == "all" else np.sign(beta[chosen])
-    return size * theta / ((noise @ theta).std() if len(chosen) > 5 else 1.0)
+    return size * theta / ((noise @ theta).std() if len(chosen) > 10 else 1.0)
 
 
 def draw(rng: np.random.Generator, design: str, kind: str = "linear") -> Sample:

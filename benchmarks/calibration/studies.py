@@ -8,6 +8,7 @@ import pandas as pd
 from benchmarks.calibration import designs, extras, hard, hazards, referee
 from benchmarks.calibration import families as kinds
 from benchmarks.calibration.cells import Cell, rates, run
+from medformula.inference import Options
 
 
 def size(share: float) -> pd.DataFrame:
@@ -64,7 +65,7 @@ def scans(share: float) -> pd.DataFrame:
 
 def pilots(share: float) -> pd.DataFrame:
     cells = designs.over({"do_liver": (400,), "gastrectomy": (200,)}, theta=designs.THETAS)
-    return run("Pilots", partial(extras.pilot_rates, round(300 * share)), cells)
+    return run("Pilots", partial(extras.pilot_rates, round(150 * share)), cells)
 
 
 def visits(share: float) -> pd.DataFrame:
@@ -139,7 +140,9 @@ def _referee(
 
 
 def _plasmode_rates(share: float, cell: Cell) -> Cell:
-    return rates(designs.plasmode, cell, round(share * (1000 if cell["p"] < 400 else 500)))
+    task = partial(rates, designs.plasmode, cell, round(share * (1000 if cell["p"] < 400 else 500)))
+    published = task({"published": Options("published")})
+    return published | task({"default": Options()}, may_stop=cell["p"] > 100)
 
 
 STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {

@@ -64,6 +64,7 @@ def _model(analysis: Analysis) -> dict[str, object]:
         "rows": analysis.nobs,
         "weights or clusters": (sampling.weights is None, sampling.n_clusters),
         "options": (replace(options, pilot=None), repr(options.pilot), analysis.estimate.method),
+        "estimator, since one was stored by an earlier release": analysis.estimate.is_outdated,
     }
 
 

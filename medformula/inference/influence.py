@@ -26,6 +26,7 @@ def dfbeta(found: Estimate, equations: Equations, leverage: Floats) -> Floats:
     assert by_row
     if equations.share_covariates:
         return shared_dfbeta(by_row.weights[q:], by_row.residual, leverage, equations)
+    assert by_row.mediated is not None
     indirect, direct = (by_row.weights * (by_row.residual / _free(leverage))).reshape(2, q, -1)
     indirect += first.contrasts * (by_row.mediated / _free(first.leverage))
     return np.vstack((indirect, direct, indirect + direct))

@@ -109,8 +109,8 @@ def no_ridge() -> str:
 def heavy_row(share: float) -> str:
     return (
         f"One row carries {format_share(share)} of the bias correction's variance, so the p-value "
-        "leans on normal noise. Look for outliers, transform skewed mediators (log1p, "
-        "rank_normal), or limit any row's weight with mu=."
+        "leans on normal noise. Look for outliers, or transform skewed mediators (log1p, "
+        "rank_normal)."
     )
 
 
@@ -163,7 +163,7 @@ def decisive_rows(
     return (
         f"The result hangs on {count(len(rows), 'row')}: {listing(rows)}. Without {these}, the "
         f"{effect} effect of {term} goes from {before} to {after}. Check {these} for errors, and "
-        "report both results; influence() gives every row's pull."
+        "report both results; influence() shows every row."
     )
 
 

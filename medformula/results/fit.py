@@ -81,10 +81,12 @@ class Result(Estimates):
         return Sensitivity(examine(self._analysis, alpha, progress))
 
     def influence(self) -> pd.DataFrame:
-        """Each row's pull on each effect, in standard errors.
+        """Each row's influence on each effect, in standard errors.
 
-        That is the estimate less what it would be without the row. It is exact for the total
-        effect and for least squares, and otherwise takes the same mediators to be selected.
+        That is the estimate less what it would be without the row. For a linear outcome with no
+        interaction, it is exact under least squares, and for the total effect if the equations
+        share their covariates; a lasso is taken to select the same mediators. In any other model
+        it is an approximation, which can be a third too small for the strongest rows.
 
         Returns
         -------
@@ -153,12 +155,12 @@ class Result(Estimates):
         """Find out whether this test can be trusted on these data, and what it can detect.
 
         It refits, with the same options, data sets that keep the exposure, the covariates and the
-        mediators' residuals but have a known indirect effect: four kinds of null, and five sizes.
+        mediators' residuals but have a known indirect effect: six kinds of null, and five sizes.
 
         Parameters
         ----------
         replications : int, optional
-            For each of the nine scenarios. By default 200, and up to 1,000 in those whose rates
+            For each of the eleven scenarios. By default 200, and up to 1,000 in those whose rates
             are still unclear.
         alpha : float, default 0.05
             The level of the test, and one less that of the intervals.
@@ -217,7 +219,7 @@ class Result(Estimates):
 
     @property
     def diagnostics(self) -> pd.Series:
-        """ŝ_A and ŝ_M, the number balanced, the direction's λ, and its heaviest row's share."""
+        """ŝ_A and ŝ_M, the number of `balanced_mediators`, λ, and the heaviest row's share."""
         found = self._analysis.estimate
         values = {
             "s_A": found.n_moved,

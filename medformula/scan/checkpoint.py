@@ -54,8 +54,8 @@ def open_checkpoint(
             stored = _check_header(path, opening, header, _model(fitter, "bonferroni"))
             saved, missing = dict(filter(None, map(_decode, lines))), b"\n" * (held[-1:] != b"\n")
             if stored.get("estimator") != REVISION:
-                clustered = fitter.request.cluster is not None
-                outdated = {k: r for k, r in saved.items() if clustered or not _is_timeless(r)}
+                revision = stored.get("estimator") or 1
+                outdated = {k: r for k, r in saved.items() if _may_differ(k, r, revision, fitter)}
                 saved = {key: record for key, record in saved.items() if key not in outdated}
             if stored != header:  # an older file, which must not get newer lines
                 write_atomically(path, b"".join([first, *starmap(_encode, saved.items())]))
@@ -97,9 +97,15 @@ def _decode(line: bytes) -> tuple[str, Record] | None:
     return key, Record.restore(fields if "notes" in fields else format_1.scan_record(fields))
 
 
-def _is_timeless(record: Record) -> bool:
-    """Whether every revision of the estimator gives this record, on independent rows."""
-    return bool(record.failure) or (not METHODS[record.method].penalised and len(record.terms) == 1)
+def _may_differ(key: str, record: Record, revision: int, fitter: Fitter) -> bool:
+    """Whether today's estimator could give a set another record than that `revision` did."""
+    equations = fitter.contents()[1]
+    if record.failure:
+        return key != set_key(np.empty(0, np.intp))
+    method = METHODS[record.method]
+    if revision == 2:  # the errors of these two kinds of model changed a little too
+        return method.guards_bias or equations.interacts or equations.sampling.is_matched
+    return method.penalised or len(record.terms) > 1 or equations.sampling.clusters is not None
 
 
 def _check_header(

@@ -5,7 +5,6 @@ from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any
 
-from medformula.analysis.fitted import Analysis
 from medformula.common.arrays import Ints
 from medformula.errors import MedformulaError
 from medformula.inference.estimands.difference import NO_BLOCKS
@@ -37,11 +36,8 @@ def run_scan(
     check_family(options := fitter.request.options_for(equations), equations)
     check_interaction(options, equations, fitter.conditional)
     if fitter.conditional:
-        design = fitter.compiled.design(None, fitter.request.cluster)
-        if (
-            design.equations.sampling.case_control
-            and Analysis.run(design, fitter.request).estimate.method.penalised
-        ):
+        sampling = fitter.compiled.design(None, fitter.request.cluster).equations.sampling
+        if sampling.case_control and fitter.joint.method.penalised:
             raise MedformulaError(NO_BLOCKS)
 
     with ExitStack() as stack:

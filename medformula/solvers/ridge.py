@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from medformula.common.arrays import Floats
+from medformula.common.arrays import Floats, chunks
 from medformula.solvers.columns import Columns
 from medformula.solvers.path import SolverError
 
@@ -47,8 +47,8 @@ class Ridge:
         whitening = dtrtri(self._upper)[0].T
         if self._rows is None:
             return 1 - self._penalty * np.einsum("ij,ij->j", whitening, whitening)
-        whitened = whitening @ self._rows
-        return np.einsum("ij,ij->j", whitened, whitened)
+        runs = (whitening @ self._rows[:, span] for span in chunks(*self._rows.shape[::-1]))
+        return np.concatenate([np.einsum("ij,ij->j", run, run) for run in runs])
 
     def _iterate(self, vector: Floats) -> Floats:
         from scipy.sparse.linalg import LinearOperator, cg

@@ -41,7 +41,7 @@ def combine(rows: Floats, weights: Floats) -> Floats:
 
 def runs(rows: Floats) -> Iterator[tuple[slice, Floats]]:
     """A few rows at a time, as float64."""
-    for span in chunks(*rows.shape, CACHE_CELLS):
+    for span in chunks(len(rows), rows.shape[1], CACHE_CELLS):
         yield span, rows[span].astype(np.float64, copy=False)
 
 

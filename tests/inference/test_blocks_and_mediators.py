@@ -5,7 +5,7 @@ import statsmodels.api as sm
 from statsmodels.stats.multitest import multipletests
 
 import medformula as mf
-from medformula.inference import mediators
+from medformula.inference.estimands import mediators
 from tests import plain
 
 TWO = "P ~ a; Q ~ a; y ~ a + P + Q"

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import medformula as mf
-from benchmarks.calibration import designs, extras
+from benchmarks.calibration import designs, extras, hard
 from benchmarks.calibration.cells import rates
 from medformula.inference import Options
 
@@ -55,12 +54,13 @@ def test_plasmode_coverage(shared, theta):
     assert min(row["default_indirect"], row["default_direct"]) >= 0.92 - margin(100, 0.08)
 
 
-def test_the_summary_warns_where_too_many_mediators_are_moved_strongly():
-    rng = np.random.default_rng(0)
-    exposure, beta = np.arange(150) % 2, np.r_[[3.0] * 40, rng.normal(0, 0.4, 3960)]
-    noise, outcome = rng.normal(size=(150, 4000)), rng.normal(size=150)
-    for slopes, warned in ((beta, True), (np.where(np.arange(4000) < 35, 0, beta), False)):
-        notes = (
-            mf.Model.from_arrays(exposure, noise + np.outer(exposure, slopes), outcome).fit().notes
-        )
-        assert any("very strongly" in note for note in notes) == warned
+@pytest.mark.parametrize("kind", hard.KINDS)
+def test_unmoved_mediators_among_moved_ones_are_no_mediation(kind):
+    row = hard.hard_rates(30, {"design": "five unmoved among eight factors", "kind": kind})
+    assert not row["default_failed"]
+    assert row["default_rejects"] <= 0.05 + margin(30)
+
+
+def test_an_effect_is_found_at_an_arrays_width():
+    row = hard.hard_rates(30, {"design": "wide and independent", "kind": "linear"})
+    assert row["default_rejects"] >= 0.74 - margin(30, 0.74)

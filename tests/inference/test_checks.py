@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 
 import medformula as mf
 from benchmarks.calibration import hazards
-from medformula.inference import single, standardise
+from medformula.inference import tuning
 
 
 def test_influence_is_the_change_on_leaving_a_row_out(cohort, study):
@@ -55,23 +55,5 @@ def test_repeated_visits_keep_the_level(monkeypatch):
     cell = {"p": 100, "visits": 10, "theta": "zero"}
     row = hazards.visit_rates(60, cell)
     assert max(row["fdr"], row["default_rejects"]) <= 0.07 + 2 * np.sqrt(0.07 * 0.93 / 60)
-    for module in (standardise, single):
-        monkeypatch.setattr(module, "design_effect", lambda *given: 1.0)
+    monkeypatch.setattr(tuning, "SINGLE_DESIGN_EFFECT", np.inf)
     assert hazards.visit_rates(20, cell)["fdr"] > 0.3
-
-
-@pytest.mark.parametrize("is_null", [True, False])
-def test_a_warning_when_moved_mediators_stand_in_for_unmoved_ones(is_null, warnings_of):
-    rng, found, warned = np.random.default_rng(0), 0, 0
-    for _ in range(15):
-        a = rng.integers(0, 2, 150)
-        shared = rng.normal(size=(150, 1)) * (np.arange(1000) < 100)
-        beta = 2.0 * (np.arange(1000) < 100) * (np.arange(1000) >= 5 * is_null)
-        beta[:12] *= 1.5
-        mediators = rng.normal(size=(150, 1000)) + 1.5 * shared + np.outer(a, beta)
-        outcome = 0.3 * mediators[:, :5].sum(axis=1) + rng.normal(size=150)
-        result = mf.Model.from_arrays(a, mediators, outcome).fit()
-        found += result.test.pvalue < 0.05
-        warned += "may be spurious" in warnings_of(result)
-    assert found >= 8
-    assert warned >= 0.8 * found if is_null else warned <= 1

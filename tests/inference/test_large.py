@@ -8,9 +8,10 @@ import statsmodels.api as sm
 import medformula as mf
 from medformula.analysis.fitted import Analysis
 from medformula.analysis.request import Request
-from medformula.inference import sandwich, shortcut, standardise
+from medformula.inference.fit import standardise
+from medformula.inference.variance import leverage
 from medformula.simulation import calibration
-from medformula.solvers import factor
+from medformula.solvers import factor, stored
 from tests import plain
 
 
@@ -18,8 +19,8 @@ from tests import plain
 def unheld(monkeypatch):
     def switch():
         monkeypatch.setattr(standardise, "_HELD", 0)
-        monkeypatch.setattr(shortcut, "CACHE_CELLS", 0)
-        for module in (factor, sandwich):
+        monkeypatch.setattr(stored, "_WORTH_COMPILING", 0)
+        for module in (factor, leverage):
             monkeypatch.setattr(module, "_ROWS_AT_ONCE", 17)
 
     return switch
@@ -75,10 +76,27 @@ def test_calibration_without_forming_the_mediators(monkeypatch, kind):
     np.testing.assert_allclose(found._trials.null_p_values, expected._trials.null_p_values)
 
 
+@pytest.mark.parametrize("family", [None, "binomial"])
+@pytest.mark.parametrize("weights", [None, 1.0 + np.arange(100) % 3])
+def test_a_wide_calibration_that_shares_its_products_finds_nearly_the_same(
+    monkeypatch, family, weights
+):
+    """It differs in giving all mediators one scale."""
+    A, C, M, Y = plain.draw(6, n=100, p=150)
+    outcome = Y + 4 * np.random.default_rng(6).logistic(size=100) > np.median(Y) if family else Y
+    result = mf.Model.from_arrays(A, M, outcome, C, family=family, weights=weights).fit()
+    expected = np.concatenate(result.calibrate(4, n_jobs=1)._trials.null_p_values)
+    monkeypatch.setattr(calibration, "_LARGE", 0)
+    monkeypatch.setattr(calibration, "estimate", None)
+    found = np.concatenate(result.calibrate(4, n_jobs=1)._trials.null_p_values)
+    assert len(found) == 24
+    assert np.median(np.abs(found - expected)) < 0.02
+
+
 def test_running_out_of_memory_says_what_to_do(monkeypatch):
     A, C, M, Y = plain.draw(4)
     model = mf.Model.from_arrays(A, M, Y, C)
-    monkeypatch.setattr(standardise.Standardised, "__init__", lambda *given: np.empty(2**58))
+    monkeypatch.setattr(standardise.InMemory, "__init__", lambda *given: np.empty(2**58))
     with pytest.raises(MemoryError, match="float32"):
         model.fit()
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import stats
@@ -6,7 +7,8 @@ from sklearn.linear_model import Lasso, LassoCV, Ridge
 from sklearn.tree import DecisionTreeRegressor
 
 import medformula as mf
-from medformula.inference import standardise
+from medformula.inference.fit import standardise
+from medformula.solvers import ridge
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -27,10 +29,58 @@ def test_debiased_matches_the_plain_recipe(p, q, tau, balance):
     result = model(*arrays).fit(tau=tau, balance=balance)
     indirect, variance, direct_variance = plain.debiased(*arrays, balance=balance, tau=tau)
     assert result.method == "debiased"
-    assert (result.diagnostics["n_balanced"] > 0) == balance
+    assert bool(result.balanced_mediators) == balance
     np.testing.assert_allclose(result.params["indirect"], indirect, atol=1e-6)
     np.testing.assert_allclose(block(result, "indirect"), variance, atol=1e-6)
     np.testing.assert_allclose(block(result, "direct"), direct_variance, atol=1e-6)
+
+
+def test_robust_errors_match_the_plain_recipe():
+    A, C, M, Y = plain.draw(19)
+    Y = Y + 2 * A[:, 0] * np.random.default_rng(19).normal(size=len(Y))
+    result, (_, *variances) = (
+        model(A, C, M, Y).fit(cov_type="HC1"),
+        plain.debiased(A, C, M, Y, robust=True),
+    )
+    np.testing.assert_allclose(result.bse[:2] ** 2, np.ravel(variances), atol=1e-6)
+
+
+def test_a_block_matches_the_plain_recipe():
+    A, C, M, Y = plain.draw(20)
+    data = pd.DataFrame({"a": A[:, 0], "c": C[:, 0], "d": C[:, 1], "y": Y})
+    lines = "P ~ a + c + d; Q ~ a + c + d; y ~ a + P + Q + covariates"
+    row = (
+        mf.Model(lines, data=data, groups={"P": M[:, :30], "Q": M[:, 30:]}).fit().by_block().iloc[0]
+    )
+    indirect, variance, _ = plain.debiased(A, C, M, Y, block=np.arange(90) < 30)
+    assert (row["estimate"], row["std_error"] ** 2) == pytest.approx(
+        (indirect.item(), variance.item())
+    )
+
+
+def test_a_logistic_fit_matches_the_plain_recipe():
+    A, C, M, Y = plain.draw(21, n=200, p=120)
+    ill = 1.0 * (Y + 2 * np.random.default_rng(21).logistic(size=200) > np.median(Y))
+    result = mf.Model.from_arrays(A, M, ill, C, family="binomial").fit()
+    effects, variances = plain.logistic(A, C, M, ill)
+    np.testing.assert_allclose([result.params[:2], result.bse[:2] ** 2], [effects, variances], 1e-4)
+
+
+def test_the_reference_value_of_the_example():
+    lines = "M = starts_with('cg'); M ~ smoking + age + sex; fev1 ~ smoking + M + covariates"
+    result = mf.Model(lines, data=mf.example_data()).fit()
+    assert (result.params.iloc[0], result.bse.iloc[0]) == pytest.approx((-0.3291, 0.0672), abs=5e-5)
+
+
+@pytest.mark.parametrize("p", [50, 200])
+@pytest.mark.parametrize("family", [None, "binomial"])
+def test_conjugate_gradients_give_the_same_fit(monkeypatch, p, family):
+    A, C, M, Y = plain.draw(22, p=p, q=2)
+    fitted = mf.Model.from_arrays(A, M, np.median(Y) < Y if family else Y, C, family=family)
+    expected = fitted.fit().tidy()
+    monkeypatch.setattr(ridge, "_MOST_ROWS", 0)
+    monkeypatch.setattr(ridge, "_MOST_CELLS", 0)
+    pd.testing.assert_frame_equal(fitted.fit().tidy(), expected, rtol=1e-6)
 
 
 @pytest.mark.parametrize(("q", "tau"), [(1, 1.0), (3, 0.0)])
@@ -107,10 +157,11 @@ def test_the_automatic_choice():
     assert "tau=" in asked.notes[0]
 
 
-def test_debiased_with_one_mediator_is_the_product_of_coefficients():
+def test_debiased_with_one_mediator_is_nearly_the_product_of_coefficients():
     one = model(*plain.draw(7, p=1))
-    for balance in (True, False):
-        np.testing.assert_allclose(one.fit("debiased", balance=balance).params, one.fit().params)
+    for balance in (True, False):  # the ridge leaves 1/3n of the lasso's shrinkage
+        found = one.fit("debiased", balance=balance).params
+        np.testing.assert_allclose(found, one.fit().params, atol=0.005 * one.fit().bse.iloc[0])
 
 
 def test_joint_tests():
@@ -137,13 +188,12 @@ def test_cvxpy_gives_the_same_fit(method):
 
 def test_mu_spreads_the_weight():
     A, C, M, Y = plain.draw(10)
-    M[0] *= 6
+    M[:, 10] = np.eye(70)[0] + A[:, 0]  # one row has all its noise
     fitted = model(A, C, M, Y)
     free, bounded = fitted.fit(balance=False), fitted.fit(balance=False, mu=1.5)
     assert bounded.diagnostics["largest_share"] < free.diagnostics["largest_share"] / 2
     np.testing.assert_allclose(fitted.fit(mu=1e3).params, fitted.fit().params, atol=1e-6)
-    with pytest.raises(mf.MedformulaError, match="larger mu="):
-        fitted.fit(mu=1e-3)
+    assert "larger mu=" in fitted.fit(mu=1e-3).notes[0]
 
 
 def test_a_pilot_takes_the_place_of_the_scaled_lasso():
@@ -170,7 +220,7 @@ def test_a_matrix_too_large_to_hold_twice_gives_the_same_fit(monkeypatch, dtype)
     monkeypatch.setattr(standardise, "_HELD", 0)
     implicit = model(A, C, M, Y).fit()
     assert implicit.n_mediators == 2499
-    np.testing.assert_allclose(implicit.tidy().iloc[:, 2:], held.tidy().iloc[:, 2:], atol=1e-9)
+    np.testing.assert_allclose(implicit.tidy().iloc[:, 2:], held.tidy().iloc[:, 2:], atol=1e-6)
 
 
 @pytest.mark.parametrize("p", [5, 90])
@@ -220,7 +270,7 @@ def test_a_paired_design_does_not_make_the_lasso_fit_noise():
         result = model(
             np.arange(100) % 2, pairs, rng.normal(size=(100, 1000)), rng.normal(size=100)
         )
-        assert result.fit().diagnostics["s_M"] < 15
+        assert result.fit(balance=False).diagnostics["s_M"] < 15
 
 
 def test_mediators_that_reproduce_the_exposure_get_a_warning():

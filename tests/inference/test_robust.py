@@ -5,7 +5,8 @@ from scipy.linalg import fractional_matrix_power
 
 import medformula as mf
 from medformula.equations import Sampling
-from medformula.inference.variance.sandwich import Errors
+from medformula.inference.variance.leverage import inflated_by_unit
+from medformula.inference.variance.sandwich import sandwich
 from tests import plain
 
 FAMILY = np.arange(120) // 3
@@ -101,6 +102,7 @@ def test_low_and_high_leverages_follow_the_matrix_power(columns, power):
         @ residual[rows]
         for rows in np.arange(n).reshape(-1, 4)
     ]
-    errors = Errors(True, Sampling(clusters=np.arange(n) // 4))
-    found = errors.leveraged(forms[None], residual, 1.0, basis.__getitem__, power)
+    sampling = Sampling(clusters=np.arange(n) // 4)
+    influence, _ = inflated_by_unit(forms[None], residual, basis.__getitem__, sampling, power)
+    found = sandwich(influence, sampling)
     assert found[0, 0] == pytest.approx(np.sum(np.square(scores)), rel=1e-12)

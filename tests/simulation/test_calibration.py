@@ -4,6 +4,8 @@ import pytest
 from scipy.stats import norm
 
 import medformula as mf
+from benchmarks.calibration import hard
+from medformula.simulation import calibration
 from tests import plain
 
 
@@ -22,17 +24,17 @@ def test_it_is_seeded_and_ignores_the_number_of_cores():
 def test_one_strongly_moved_mediator_matches_the_closed_form():
     """Sobel's test is then nearly the t test of θ, whose level and power are known."""
     result = fit(1, n=400)
-    calibration = result.calibrate(400, n_jobs=1)
-    table = calibration.tidy().set_index("scenario")
+    found = result.calibrate(400, n_jobs=1)
+    table = found.tidy().set_index("scenario")
     row = table.loc["exposure to mediators only"]
     assert abs(row["rejection_rate"] - 0.05) < 3 * np.sqrt(0.05 * 0.95 / 400)
     rate = row["rejection_rate"]
     assert row["rejection_rate_se"] == pytest.approx(np.sqrt(rate * (1 - rate) / 400))
     error = np.sqrt(-result.cov_params().iloc[0, 1])  # β̂ times the standard error of θ̂
     expected = (norm.ppf(0.975) + norm.ppf(0.8)) * error
-    assert calibration.detectable_effect == pytest.approx(expected, rel=0.12)
-    assert calibration.notes == []
-    assert max(map(len, str(calibration).splitlines())) <= 80
+    assert found.detectable_effect == pytest.approx(expected, rel=0.12)
+    assert found.notes == []
+    assert max(map(len, str(found).splitlines())) <= 80
 
 
 def test_it_finds_out_a_method_that_fails():
@@ -41,11 +43,11 @@ def test_it_finds_out_a_method_that_fails():
     M = rng.normal(size=(80, 600)) + np.outer(A, rng.normal(0, 0.5, 600))
     model = mf.Model.from_arrays(A, M, 1.5 * A + rng.normal(size=80))
     with pytest.warns(UserWarning, match="not reliable"):
-        calibration = model.fit("published").calibrate(20, n_jobs=1)
-    assert "rejects too often" in calibration.notes[0]
-    assert "Adjusted to the worst null" in calibration.notes[-1]
-    assert calibration.adjusted_p_value > 0.05
-    assert "do not rely" in str(calibration)
+        found = model.fit("published").calibrate(20, n_jobs=1)
+    assert "rejects too often" in found.notes[0]
+    assert "Adjusted to the worst null" in found.notes[-1]
+    assert found.adjusted_p_value > 0.05
+    assert "do not rely" in str(found)
     assert model.fit().calibrate(20, n_jobs=1).notes == []
 
 
@@ -71,7 +73,37 @@ def test_few_replications_are_inconclusive():
 
 @pytest.mark.slow
 def test_unclear_rates_get_more_replications():
-    calibration = fit(1, n=400).calibrate(n_jobs=1)
-    assert calibration.tidy()["replications"].min() == 200
-    assert calibration.tidy()["replications"].max() > 200
-    assert "no failure" in str(calibration)
+    found = fit(1, n=400).calibrate(n_jobs=1)
+    assert found.tidy()["replications"].min() == 200
+    assert found.tidy()["replications"].max() > 200
+    assert "no failure" in str(found)
+
+
+@pytest.mark.parametrize("p", [1, 3, 60])
+def test_every_fit_is_made(p):
+    assert list(fit(p).calibrate(4, n_jobs=1).tidy()["replications"]) == [4] * 11
+
+
+def test_fits_that_fail_are_counted_and_end_in_no_verdict(monkeypatch):
+    def failing(*given):
+        raise mf.DataError("No fit.")
+
+    result = fit(3)
+    monkeypatch.setattr(calibration, "estimate", failing)
+    found = result.calibrate(2, n_jobs=1)
+    assert found.notes == ["22 simulated data sets could not be fitted, and are left out."]
+    assert "do not rely" in str(found)
+
+
+def test_the_hard_nulls_find_out_a_lasso_that_is_lenient_to_none():
+    sample = hard.draw(np.random.default_rng(0), "five unmoved among eight factors")
+    model = mf.Model.from_arrays(
+        sample.equations.exposure, sample.mediators, sample.equations.outcome.values
+    )
+    plain, lenient = (
+        model.fit(balance=balance).calibrate(20, n_jobs=1).tidy().set_index("scenario")
+        for balance in (False, True)
+    )
+    assert plain.loc["both, on close neighbours", "rejection_rate"] > 0.5
+    assert lenient.loc["both, on close neighbours", "rejection_rate"] <= 0.1
+    assert plain.loc["both, on different mediators", "rejection_rate"] <= 0.2

@@ -8,16 +8,19 @@ import pickletools
 import shutil
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
 
 import medformula as mf
-from medformula.inference import covariance
+from medformula.inference import tuning
+from medformula.notes import runs
 from medformula.scan import checkpoint, run
 from medformula.storage import FORMAT
 
 STORED = Path(__file__).parents[1] / "stored"
+EARLIER = "An earlier estimator"
 SETS = {"a": ["m0", "m1"], "b": [f"m{k}" for k in range(2, 30)], "c": ["absent"]}
 
 
@@ -107,7 +110,7 @@ def test_a_checkpoint_of_version_1_resumes(tmp_path, monkeypatch):
     monkeypatch.setattr(run, "fit_set", lambda *given: fitted.append(given[1]) or fit_set(*given))
     scan = model.scan(SETS, checkpoint=shutil.copy(STORED / "version-1.checkpoint", tmp_path))
     pd.testing.assert_frame_equal(scan.tidy(), expected.tidy())
-    assert scan.notes == expected.notes
+    assert set(scan.notes) - set(expected.notes) == {str(runs.fitted_again(1))}
     assert [len(members) for members in fitted] == [28]
 
 
@@ -115,7 +118,7 @@ def test_numbers_of_an_earlier_estimator_are_replaced(tmp_path, monkeypatch):
     model, path = make_model(), tmp_path / "scan.checkpoint"
     with monkeypatch.context() as earlier:
         earlier.setattr(checkpoint, "REVISION", 1)
-        earlier.setattr(covariance, "_ridge", lambda *given: np.zeros((1, 1)))
+        earlier.setattr(tuning, "RIDGE_SHARE", 0.0)
         model.scan(SETS, checkpoint=path)
     scan = model.scan(SETS, checkpoint=path)
     pd.testing.assert_frame_equal(scan.tidy(), model.scan(SETS).tidy())
@@ -125,7 +128,7 @@ def test_numbers_of_an_earlier_estimator_are_replaced(tmp_path, monkeypatch):
 def test_notes_selectors_and_tests_of_format_1_open():
     stored = pickle.loads((STORED / "format-1-notes.pickle").read_bytes())
     result = stored["result"]
-    assert result.notes == stored["notes"]
+    assert [note for note in result.notes if EARLIER not in note] == stored["notes"]
     assert result.test == stored["test"]
     assert len(stored["methods"]) == 2
     page = result.report()
@@ -148,15 +151,71 @@ def test_pickles_of_format_2_open():
     for name, values in stored["numbers"].items():
         np.testing.assert_allclose(things[name].tidy().select_dtypes("float"), values)
     assert all(len(str(thing).splitlines()) > 8 for thing in things.values())
-    assert things["result"].notes == stored["notes"]
+    assert [note for note in things["result"].notes if EARLIER not in note] == stored["notes"]
     assert things["result"].influence().shape == (things["result"].nobs, 3)
     assert "Score" in things["weighted"].report(sensitivity=False)
     assert things["model"].fit().params.iloc[2] == pytest.approx(things["result"].params.iloc[2])
 
 
-def test_a_checkpoint_of_version_2_resumes(tmp_path, monkeypatch):
-    model = make_model()
+def test_a_checkpoint_of_version_2_refits_what_the_default_made(tmp_path, monkeypatch):
+    model, fitted, fit_set = make_model(), [], run.fit_set
     expected = model.scan(SETS)
-    monkeypatch.setattr(run, "fit_set", None)
+    monkeypatch.setattr(run, "fit_set", lambda *given: fitted.append(given[1]) or fit_set(*given))
     scan = model.scan(SETS, checkpoint=shutil.copy(STORED / "version-2.checkpoint", tmp_path))
     pd.testing.assert_frame_equal(scan.tidy(), expected.tidy())
+    assert [len(members) for members in fitted] == [28]
+    assert any("differ for 1 set" in note for note in scan.notes)
+
+
+@pytest.fixture(scope="module")
+def earlier():
+    """Fits by the earlier default, with all that they showed then."""
+    return pickle.loads((STORED / "format-2-debiased.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", ["fooled", "cox", "interaction", "blocks"])
+@pytest.mark.parametrize("again", [False, True])
+def test_an_earlier_estimators_result_keeps_its_numbers_and_says_so(earlier, name, again):
+    result, shown = earlier["results"][name], earlier["shown"][name]
+    result = pickle.loads(pickle.dumps(result)) if again else result
+    for method in ("tidy", "mediators", "influence"):
+        np.testing.assert_allclose(getattr(result, method)().select_dtypes("float"), shown[method])
+    assert result.balanced_mediators == shown["balanced"]
+    assert result.diagnostics.to_dict() == shown["diagnostics"]
+    assert result.sensitivity().rho_zero.tolist() == pytest.approx(shown["rho"])
+    assert sum(EARLIER in note for note in result.notes) == 1
+    assert len(result.notes) == shown["n_notes"] + 1
+    assert result.calibrate(1, n_jobs=1).tidy()["replications"].min() == 1
+
+
+def test_it_keeps_its_warnings_and_all_that_it_offered(earlier):
+    fooled, blocks = earlier["results"]["fooled"], earlier["results"]["blocks"]
+    assert any("may be spurious" in note for note in fooled.notes)
+    assert "used medformula before version 0.2.0" in fooled.report(sensitivity=False)
+    assert fooled.test == earlier["test"]
+    assert blocks.by_block()["estimate"].notna().all()
+    assert "q_value" in blocks.mediators(test=True)
+    for name in ("scan", "pooled", "sensitivity", "calibration", "comparison"):
+        assert any("earlier estimator" in note for note in earlier[name].notes), name
+    assert not any(EARLIER in note for note in earlier["few"].notes)
+
+
+def test_fits_by_two_estimators_are_not_pooled(earlier):
+    with pytest.raises(mf.MedformulaError, match="earlier release"):
+        mf.pool([earlier["results"]["blocks"], earlier["model"].fit()])
+
+
+def test_pickles_of_format_3_open():
+    stored = pickle.loads((STORED / "format-3.pickle").read_bytes())
+    things = stored["things"]
+    for name, values in stored["numbers"].items():
+        np.testing.assert_allclose(things[name].tidy().select_dtypes("float"), values)
+    assert all(len(str(thing).splitlines()) > 8 for thing in things.values())
+    assert things["result"].notes == stored["notes"]
+    assert things["result"].influence().shape == (things["result"].nobs, 3)
+
+
+def test_joblib_changes_nothing(everything, tmp_path):
+    joblib.dump(everything, tmp_path / "stored")
+    for name, thing in joblib.load(tmp_path / "stored").items():
+        assert str(thing) == str(everything[name])

@@ -8,6 +8,7 @@ import pandas as pd
 
 from medformula.common.arrays import Floats, Ints
 from medformula.compiler.data.store import ColumnStore
+from medformula.errors import DataError
 from medformula.notes import Note
 from medformula.notes import doubts as say
 
@@ -61,6 +62,9 @@ def _labels(data: ColumnStore) -> Iterator[tuple[str, pd.Series | pd.Index]]:
             yield name, data.index.get_level_values(name)
     for name in dict.fromkeys(data.names[:_EDGE] + data.names[-_EDGE:]):
         if _SUBJECT.fullmatch(name):
-            column = data.column(data.positions[name])
+            try:
+                column = data.column(data.positions[name])
+            except DataError:  # no model uses it, or that would have been refused already
+                continue
             if not pd.api.types.is_list_like(column.iloc[0]):
                 yield name, column

@@ -48,6 +48,15 @@ class Local(ABC):
         """The covariance of `weights` @ r under the model, for weights in the range of R."""
         return weights @ weights.T
 
+    @property
+    def working_weights(self) -> Floats:
+        """Each subject's weight in the information."""
+        return self.roots**2
+
+    def by_subject(self, leverage: Floats) -> Floats:
+        """Each subject's leverage in a ridge regression, from those of the rows of RX."""
+        return leverage
+
     def reweighted(self, weights: Floats, factors: Floats) -> Floats:
         """`weights` on r, with each subject's own part times its factor."""
         return weights * factors

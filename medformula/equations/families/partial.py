@@ -101,6 +101,21 @@ class Partial(Local):
     def variance(self, weights: Floats) -> Floats:
         return self.information(self._undo(weights))
 
+    @property
+    def working_weights(self) -> Floats:
+        peers = self._sets.peers
+        totals = np.zeros(peers.max() + 1)
+        np.maximum.at(totals, peers, self._totals)
+        return self._curvature * (1 - self._hazards / totals[peers])
+
+    def by_subject(self, leverage: Floats) -> Floats:
+        """R mixes tied subjects by their order, so they share their leverage out by weight."""
+        peers, weights = self._sets.peers, self.working_weights
+        sizes = np.bincount(peers)
+        mean, weight = (np.bincount(peers, each) / sizes for each in (leverage, weights))
+        own = weights * mean[peers]
+        return own / np.maximum(own + (weight * (1 - mean))[peers], 1e-300)
+
     def reweighted(self, weights: Floats, factors: Floats) -> Floats:
         """A subject's own part is its distance from the mean of the risk sets that it was in."""
         rows = self._undo(weights)

@@ -1,8 +1,10 @@
 """Sums over those who are at risk, in O(n) for each column."""
 
+from functools import cached_property
+
 import numpy as np
 
-from medformula.common.arrays import Floats
+from medformula.common.arrays import Floats, Ints
 from medformula.equations.families.base import Observed
 from medformula.equations.sampling import Sampling
 
@@ -19,6 +21,7 @@ class RiskSets:
     def __init__(self, observed: Observed, sampling: Sampling, at_once: bool = False) -> None:
         time, values, self.observed = observed.time, observed.values, observed
         assert time is not None
+        self._time = time
         self.blocks = [
             np.take_along_axis(rows, np.lexsort((values[rows], -time[rows]), axis=1), axis=1)
             for rows in sampling.stratum_rows(len(time))
@@ -53,6 +56,18 @@ class RiskSets:
         for rows in self.blocks:
             sums[..., rows[:, -2::-1]] = values[..., rows[:, :0:-1]].cumsum(axis=-1)
         return sums
+
+    @cached_property
+    def peers(self) -> Ints:
+        """A number for each row, which those with the same stratum, time and event share."""
+        numbers, count = np.empty(len(self.weights), np.intp), 0
+        for rows in self.blocks:
+            time, event = self._time[rows], self.observed.values[rows]
+            is_new = np.ones(rows.shape, bool)
+            is_new[:, 1:] = (np.diff(time) != 0) | (np.diff(event) != 0)
+            numbers[rows] = count + is_new.cumsum().reshape(rows.shape) - 1
+            count += is_new.sum()
+        return numbers
 
     def tied(self, of_events: Floats) -> Floats:
         """For each event, the sum over those at its time."""

@@ -40,7 +40,7 @@ def difference(working: Working) -> Linearised:
         mediated *= np.sqrt(unshrinking(local, working.mediators.combine(working.coefficients)))
     noises = [
         *outcome_noise(working, effects.weights),
-        Noise(with_total(mediated, 0 * mediated), None),
+        Noise.observed(with_total(mediated, 0 * mediated)),
     ]
     own = Noise(
         of_total * np.sqrt(len(local.score) / equations.for_outcome.dof),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 
@@ -53,7 +54,7 @@ class Linearised:
 
     def influence(self) -> Floats:
         """Each row's part of each effect's error, to first order."""
-        return np.sum([each.influence for each in self.noises if each.influence is not None], 0)
+        return reduce(np.add, (each.influence for each in self.noises))
 
 
 def with_total(indirect: Floats, direct: Floats) -> Floats:
@@ -69,9 +70,10 @@ def debias(
     working: Working, loading: Loading, others: Sequence[Loading] = ()
 ) -> tuple[Linear, Direction]:
     """Gθ̂ + ur."""
-    to_axes = from_axes = np.eye(len(loading.values))  # the paper corrects each column as coded
     if working.method.standardised:
         to_axes, from_axes = principal_axes(loading.values, loading.root)
+    else:  # the paper corrects each column as it is coded
+        to_axes = from_axes = np.eye(len(loading.values))
     direction = working.direction(loading.mapped(to_axes), [each.on_axes() for each in others])
     values = loading.values @ working.coefficients
     values += from_axes @ direction.correction @ working.residual
@@ -99,7 +101,7 @@ def outcome_noise(working: Working, weights: Floats) -> list[Noise]:
         influence, unseen = inflated_by_unit(
             weights, working.residual, working.basis, equations.sampling, method.leverage_power
         )
-        return [Noise(influence, plain.model_based), Noise(None, variance * unseen @ unseen.T)]
+        return [Noise(influence, plain.model_based), Noise.assumed(np.sqrt(variance) * unseen)]
 
     scores = working.scores(weights)
     if is_crowded:

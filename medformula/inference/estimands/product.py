@@ -54,7 +54,7 @@ def product(working: Working, block: Block | None = None) -> Linearised:
     if problem.local:
         if method.penalised:
             error = scale_error(indirect.values + direct.values, working.n_selected, equations)
-            noises.append(_as_direct(Noise(None, np.outer(error, error))))
+            noises.append(_as_direct(Noise.assumed(error[:, None])))
         return Linearised(effects, noises, directions=[direction], mediated=mediated)
 
     dof = [np.inf, np.inf if method.penalised else second.dof - len(theta), np.inf]

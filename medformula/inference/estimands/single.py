@@ -44,7 +44,6 @@ def _by_likelihood(fit: Working, wanted: Ints) -> tuple[Floats, Floats, float]:
     if fit.options.robust:
         each = fit.problem.indirect._replace(values=np.eye(len(fit.coefficients))[wanted])
         influence = outcome_noise(fit, fit.direction(each, ()).weights)[0].influence
-        assert influence is not None
         variances = (cluster_sums(influence, sampling) ** 2).sum(axis=1)
     return fit.coefficients[wanted], np.sqrt(variances), degrees_of_freedom(np.inf, sampling)
 

@@ -47,7 +47,7 @@ class RidgeDirections:
             left = axes.values[:, support] - correction @ chosen.T
             weights = correction + left @ whitening.T @ basis
             if self._leaves_rows_out:
-                leverage = np.einsum("ij,ij->j", basis, basis)
+                leverage = self._by_subject(np.einsum("ij,ij->j", basis, basis))
                 correction = correction - self._own(inflated(leverage, leverage, 1), axes.contrasts)
         remainder = axes.values - [columns.correlate(each) for each in weights]
         return Direction(correction, weights, remainder, float(np.abs(remainder).max()))
@@ -89,10 +89,12 @@ class RidgeDirections:
 
     def _solve(self, loadings: Floats) -> tuple[Floats, Floats]:
         """Xg, and the free direction, for each row g. A fit asks twice running for the same."""
-        if not np.array_equal(loadings, self._latest[0]):
+        asked, images, found = self._latest
+        if not np.array_equal(loadings, asked):
             images = np.array([self.problem.columns.combine(each) for each in loadings])
-            self._latest = loadings, images, np.array([self._ridge.solve(each) for each in images])
-        return self._latest[1:]
+            found = np.array([self._ridge.solve(each) for each in images])
+            self._latest = loadings, images, found
+        return images, found
 
     @cached_property
     def _ridge(self) -> Ridge:
@@ -123,14 +125,19 @@ class RidgeDirections:
         own = leverage * (contrasts - contrasts @ basis @ basis.T)
         if not local:
             return equations.sampling.unweighted(own)
-        weights = np.where(local.roots > 0, local.roots**2, np.inf)
+        weights = np.where(local.working_weights > 0, local.working_weights, np.inf)
         return np.sqrt(local.mean_square) * local.apply(own / weights)
 
     @cached_property
     def _leverage(self) -> Floats:
         """Each row's in the ridge regression, as a share of what H leaves free."""
-        free = np.maximum(1 - np.vecdot(self.problem.basis, self.problem.basis), 1e-9)
-        return np.minimum(self._ridge.leverage() / free, _INTERPOLATED)
+        free = 1 - self._by_subject(np.vecdot(self.problem.basis, self.problem.basis))
+        shares = self._by_subject(self._ridge.leverage()) / np.maximum(free, 1e-9)
+        return np.minimum(shares, _INTERPOLATED)
+
+    def _by_subject(self, leverage: Floats) -> Floats:
+        local = self.problem.local
+        return local.by_subject(leverage) if local else leverage
 
 
 def follows_outcome(equations: Equations, is_first: bool) -> bool:

@@ -11,10 +11,12 @@ from medformula.equations import Sampling
 class Noise(NamedTuple):
     """One source of sampling error in m estimates. Sources are independent of one another."""
 
-    influence: Floats | None
-    """m × n: each row's part of the error. None if the rows say nothing of its size."""
-    model_based: Floats | None
-    """Its m × m covariance under the model. None if the model says nothing of it."""
+    influence: Floats
+    """m × n: each row's part of the error."""
+    model_based: Floats
+    """Its m × m covariance under the model."""
+    robust: bool | None = None
+    """Which of the two to go by, if only one is known."""
 
     @classmethod
     def of(cls, weights: Floats, residual: Floats, variance: float) -> "Noise":
@@ -23,18 +25,23 @@ class Noise(NamedTuple):
         scaled = residual * np.sqrt(len(residual) * variance / total) if total else residual
         return cls(weights * scaled, variance * (weights @ weights.T))
 
+    @classmethod
+    def assumed(cls, root: Floats) -> "Noise":
+        """One that no row shows, from a root of its covariance."""
+        return cls(np.zeros((len(root), 1)), root @ root.T, robust=False)
+
+    @classmethod
+    def observed(cls, influence: Floats) -> "Noise":
+        """One that no model describes."""
+        return cls(influence, influence @ influence.T, robust=True)
+
     def mapped(self, matrix: Floats) -> "Noise":
         """The same, in linear combinations of the estimates."""
-        return Noise(
-            None if self.influence is None else matrix @ self.influence,
-            None if self.model_based is None else matrix @ self.model_based @ matrix.T,
-        )
+        return Noise(matrix @ self.influence, matrix @ self.model_based @ matrix.T, self.robust)
 
     def covariance(self, sampling: Sampling, robust: bool) -> Floats:
-        if self.influence is not None and (robust or self.model_based is None):
-            return sandwich(self.influence, sampling)
-        assert self.model_based is not None
-        return self.model_based
+        is_robust = robust if self.robust is None else self.robust
+        return sandwich(self.influence, sampling) if is_robust else self.model_based
 
 
 def sandwich(influence: Floats, sampling: Sampling) -> Floats:

@@ -36,7 +36,7 @@ def methods(analysis: Analysis, alpha: float) -> str:
         estimator,
         *_further(analysis),
         f"We report {level(alpha)} confidence intervals and two-sided p-values{errors}.",
-        f"The analysis used medformula {__version__}.",
+        software(analysis.estimate.is_outdated),
     )
     return " ".join(sentences)
 
@@ -108,6 +108,10 @@ def _all(terms: tuple[str, ...], roles: Roles) -> str:
     )
 
 
+def software(is_outdated: bool) -> str:
+    return f"The analysis used medformula {'before version 0.2.0' if is_outdated else __version__}."
+
+
 def _rows(analysis: Analysis) -> list[str]:
     design, n = analysis.design, analysis.nobs
     lost = listing(f"{number:,} {reason}" for reason, number in design.rows_lost)
@@ -163,11 +167,7 @@ def _by_likelihood(analysis: Analysis) -> list[str]:
         "coefficients came from a lasso on standardised mediators, with the exposure and "
         f"covariates unpenalised, and the bias of the {'direct effect' if sampled else 'effects'} "
         "was corrected along projection directions.",
-        *[
-            f"For the {count(len(found.lenient), 'mediator')} most strongly associated with the "
-            "exposure, a weak normal prior replaced the penalty, and the correction was exact."
-        ]
-        * bool(len(found.lenient)),
+        *_lenience(analysis),
         f"The variance includes a ridge (τ = {analysis.options.tau:g}) and allowances for the bias "
         "that remains. The extension rests on simulation and has no proof.",
     ]
@@ -208,7 +208,8 @@ def _estimator(analysis: Analysis) -> list[str]:
         f"come from least squares and the mediator–outcome coefficients from {pilot}, the bias of "
         f"their product is corrected along a projection direction, and {ridge}.",
         *_departures(analysis),
-        "The direction's tolerance was the smallest feasible value on a fixed grid.",
+        *["The direction's tolerance was the smallest feasible value on a fixed grid."]
+        * (found.is_outdated or not found.method.guards_bias),
         bound,
     ]
 
@@ -224,17 +225,29 @@ def _departures(analysis: Analysis) -> list[str]:
     ]
     if found.method.trusts_support:
         return [*sentences, "The correction used only the mediators that the first fit selected."]
-    if n_balanced := len(found.lenient):
-        chosen = f"{n_balanced:,} mediators" if n_balanced > 1 else "mediator"
-        sentences.append(
-            f"In a further departure, we left the {chosen} most strongly "
-            "associated with the exposure unpenalised, and corrected that part of the bias exactly."
-        )
     return [
         *sentences,
+        *_lenience(analysis),
         "The variance also includes an allowance for the bias that remains, which is not in that "
         "paper; it rests on simulation and has no proof.",
     ]
+
+
+def _lenience(analysis: Analysis) -> list[str]:
+    found = analysis.estimate
+    if found.is_outdated:
+        chosen = count(len(found.lenient), "mediator")
+        return [
+            "The estimator was that of medformula before version 0.2.0, which took the penalty "
+            f"off the {chosen} most strongly associated with the exposure."
+        ]
+    sentences = ["The direction came from a ridge regression, in place of the paper's programme."]
+    if analysis.options.balance:
+        sentences.append(
+            "The lasso's penalty was lowered for the mediators whose bias that direction corrects "
+            "least; they were chosen without regard to their association with the outcome."
+        )
+    return sentences
 
 
 def _further(analysis: Analysis) -> list[str]:

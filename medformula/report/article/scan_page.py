@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from medformula._version import __version__
 from medformula.common.wording import listing
 from medformula.compiler import Roles
 from medformula.inference import Options
 from medformula.notes import Note
+from medformula.notes.earlier import earlier_estimator
 from medformula.report import plots
 from medformula.report.article.figures import figure_of
 from medformula.report.article.page import versions, whole_page
-from medformula.report.article.prose import CAUSAL
+from medformula.report.article.prose import CAUSAL, software
 from medformula.report.content.labels import outcome_name, variable
 from medformula.report.formats.document import Document, Monospaced, Notes, Paragraph, Part
 
@@ -49,8 +49,8 @@ def scan_page(
         f"{exposures} "
         f"on {outcome}. Small sets were fitted without a penalty, and large ones by a debiased "
         "lasso "
-        f"based on Lin, Guo, Sun and Lin (arXiv:2310.05539). {about} The analysis used medformula "
-        f"{__version__}."
+        f"based on Lin, Guo, Sun and Lin (arXiv:2310.05539). {about} "
+        f"{software(earlier_estimator() in notes)}"
     )
     sections: dict[str, list[Part | str]] = {
         "Model": [facts, Monospaced(roles.equations)],

@@ -9,6 +9,11 @@ from medformula.report.content.labels import contrasts
 from medformula.report.formats.document import Document, Facts, Notes, Table
 from medformula.simulation.verdict import POWER, Trials, Verdict
 
+_NEIGHBOURS = (
+    " The last two are the hardest: the outcome depends on mediators that the exposure leaves "
+    "alone, while it moves others that correlate with them."
+)
+
 
 def calibration_document(trials: Trials, found: Verdict) -> Document:
     nulls, planted = found.nulls, found.planted
@@ -55,7 +60,9 @@ def calibration_document(trials: Trials, found: Verdict) -> Document:
                 _rows(nulls, list(nulls["scenario"])),
                 "With no mediation",
                 footnote=f"False positives should be at most {100 * alpha:g}%, and coverage at "
-                f"least {level(alpha)}. ± is one Monte Carlo standard error.",
+                f"least {level(alpha)}. ± is one Monte Carlo standard error."
+                + _NEIGHBOURS
+                * (not trials.is_outdated),
             ),
             Table(
                 (f"Indirect effect{scale}", "Power", *covers),

@@ -56,7 +56,19 @@ def test_a_latent_factor_is_the_leading_principal_component(study):
     row = model.scan({"one": ["g0"]}, latent=1).tidy()
     alone = mf.Model("g0 ~ a + c; y ~ a + g0 + c + pc", data=study).fit()
     assert row["estimate"].item() == pytest.approx(alone.params.iloc[0], abs=1e-4)
-    assert len(model.fit(latent=1).calibrate(3, n_jobs=1).tidy()) == 9
+    assert list(model.fit(latent=1).calibrate(3, n_jobs=1).tidy()["replications"]) == [3] * 11
+
+
+def test_a_set_keeps_the_factors_of_its_scan(study):
+    model, sets = mf.Model(MANY, data=study), {"four": ["m", "g0", "g1", "g2"]}
+    result = pickle.loads(pickle.dumps(model.scan(sets, latent=1)["four"]))
+    rows = result.sensitivity().tidy().query("analysis == 'latent'").set_index("value")
+    for number in (0, 1, 2, 10):
+        expected = model.scan(sets, latent=number).tidy()["estimate"].item()
+        assert rows.loc[number, "estimate"] == pytest.approx(expected)
+    table = result.calibrate(40, n_jobs=1).tidy()
+    assert list(table["replications"]) == [40] * 11
+    assert table["coverage"].mean() > 0.92
 
 
 @pytest.mark.parametrize("latent", [-1, 1.5, 400])

@@ -5,6 +5,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import medformula as mf
+from medformula.simulation import calibration
 
 
 def test_the_decomposition_is_that_of_two_regressions(study):
@@ -46,3 +47,19 @@ def test_other_exposures_and_families_are_refused(study, lines, family):
 def test_no_decomposition_without_an_interaction(study):
     with pytest.raises(mf.MedformulaError, match="needs an interaction"):
         mf.Model("m ~ a; y ~ a + m", data=study).fit().decomposition()
+
+
+@pytest.mark.parametrize("mediators", ["m", "starts_with('g')"])
+def test_calibration_gives_each_level_its_own_noise(study, monkeypatch, mediators):
+    study["y"] = np.where(study.a, 0.5, 3.0) * np.random.default_rng(0).normal(size=len(study))
+    result = mf.Model(f"M = {mediators}; M ~ a; y ~ a * M", data=study).fit()
+    outcomes, estimate = [], calibration.estimate
+
+    def watched(mediators, equations, options):
+        outcomes.append(equations.outcome.values)
+        return estimate(mediators, equations, options)
+
+    monkeypatch.setattr(calibration, "estimate", watched)
+    assert not result.calibrate(1, n_jobs=1).notes
+    spread = [outcomes[0][study.a == level].std() for level in (0, 1)]  # with neither path
+    np.testing.assert_allclose(spread, [3.0, 0.5], rtol=0.15)

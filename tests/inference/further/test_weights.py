@@ -74,4 +74,4 @@ def test_scans_single_mediators_and_calibration_use_the_weights(study):
     alone = mf.Model(ONE.format("y"), data=study, weights="w").fit()
     assert scan["estimate"].item() == pytest.approx(alone.params.iloc[0])
     assert model.fit().mediators(test=True)["q_value"].idxmin() == "m"
-    assert len(alone.calibrate(5, n_jobs=1).tidy()) == 9
+    assert list(alone.calibrate(5, n_jobs=1).tidy()["replications"]) == [5] * 11

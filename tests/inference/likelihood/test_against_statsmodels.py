@@ -7,9 +7,9 @@ from statsmodels.discrete.conditional_models import ConditionalLogit
 import medformula as mf
 from medformula.equations import Outcome, Sampling
 from medformula.equations.families import BINOMIAL, CONDITIONAL, COX, POISSON
-from medformula.inference.likelihood.baseline import baseline
-from medformula.inference.likelihood.penalised import Penalised, penalised
+from medformula.inference.fit.penalised import Penalised, penalised
 from medformula.solvers import DenseColumns
+from medformula.solvers.columns import Divided
 
 COLUMNS = ["a", "m0", "age"]
 
@@ -119,23 +119,25 @@ def test_the_working_problem_has_the_likelihoods_slope_and_curvature(patients, f
 
 def test_the_lasso_meets_statsmodels_optimality_conditions(patients, make):
     equations = make("ill", family="binomial")._compiled.design().equations
-    X, base, penalty = patients.filter(regex=r"^m\d").to_numpy(), baseline(equations), 0.04
+    X, base, penalty = patients.filter(regex=r"^m\d").to_numpy(), equations.baseline, 0.04
     start = Penalised(base.fit.coefficients, np.zeros(80), base.fit.local, 1.0)
+    factors = np.where(np.arange(80) < 3, 0.1, 1.0)
     found = penalised(
         equations.likelihood,
         base.rows,
-        DenseColumns(X),
+        Divided(DenseColumns(X), factors),
         start,
         penalty,
         lambda _: 1.0,
-        np.array([1]),
     )
-    score = sm.Logit(patients.ill, np.c_[X, base.rows.T]).score(np.r_[found.theta, found.free])
-    active = (found.theta != 0) & (np.arange(80) != 1)
+    score = sm.Logit(patients.ill, np.c_[X, base.rows.T]).score(
+        np.r_[found.theta / factors, found.free]
+    )
+    active = found.theta != 0
+    score[:80] /= factors
     assert active.sum() > 3
     np.testing.assert_allclose(score[:80][active], 300 * penalty * np.sign(found.theta[active]))
     assert np.abs(score[:80]).max() < 300 * penalty + 1e-6
-    assert score[1] == pytest.approx(found.theta[1] / 0.5**2)
     np.testing.assert_allclose(score[80:], 0, atol=1e-6)
 
 

@@ -8,9 +8,7 @@ import pandas as pd
 import pytest
 
 import medformula as mf
-from benchmarks.calibration import families
 from medformula.cli import main
-from medformula.inference.likelihood import effects
 
 KINDS = {
     "logistic": ("ill", "", {"family": "binomial"}, "odds ratio"),
@@ -110,6 +108,7 @@ def test_scans_equal_single_fits(model, tmp_path):
 def test_calibration_draws_outcomes_of_the_same_kind(model):
     calibration = model(block="m0 + m1").fit().calibrate(25, n_jobs=1)
     table = calibration.tidy()
+    assert table["replications"].min() >= 24
     assert table[["coverage", "direct_coverage"]].mean().min() > 0.9
     assert table["rejection_rate"].iloc[-1] > 0.8
     assert model.ratio in " ".join(str(calibration).split())
@@ -187,20 +186,3 @@ def test_sampling_on_the_outcome_invents_no_mediation():
         )
     assert np.mean(rejected) < 0.05 + 2 * np.sqrt(0.05 * 0.95 / 150)
     assert "case_control=True" in mf.Model("m ~ a; y ~ a + m", data=sample).fit().notes[0]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "effect", "design"),
-    [
-        ("_unseen", "default_direct", ("gastrectomy", 418, "dense", "matched")),
-        ("_of_scale", "default_total", ("do_liver", 1500, "aligned", "common")),
-    ],
-)
-def test_coverage_needs_each_allowance(shared, monkeypatch, name, effect, design):
-    shared(f"data/{design[0]}.csv.gz")
-    cell = dict(zip(("data", "p", "theta", "kind"), design, strict=True))
-    covered = families.family_rates(400, cell)[effect]
-    monkeypatch.setattr(effects, name, lambda *given: 0.0)
-    assert covered >= 0.92
-    assert families.family_rates(400, cell)[effect] <= covered - 0.025

@@ -9,7 +9,6 @@ import medformula as mf
 from medformula.equations import Outcome, Sampling
 from medformula.equations.families import COX
 from medformula.equations.families.partial import Partial
-from medformula.inference.likelihood import effects
 
 TIME = np.array([1, 1, 1, 1, 2, 3, 3, 3, 3, 3, 4, 5, 5.0])
 EVENT = np.array([1, 1, 1, 0, 1, 1, 1, 1, 1, 0, 0, 1, 1.0])
@@ -84,13 +83,6 @@ def test_coarse_times_do_not_turn_an_indirect_effect_into_a_direct_one(monkeypat
     assert np.abs(fits(*design)[0].mean(axis=0)).max() < 0.3
     monkeypatch.setattr(type(COX), "finer_likelihood", lambda *given: None)
     assert fits(*design)[0][:, 0].mean() < -0.6
-
-
-def test_correcting_every_mediators_leak_would_inflate_the_total(monkeypatch):
-    design = 20, 200, 150, np.linspace(-0.3, 0.3, 150), np.zeros(1), 1.0
-    bias = fits(*design, latent=3)[0].sum(axis=1).mean()
-    monkeypatch.setattr(effects, "_leak", lambda problem, working: working.leak)
-    assert abs(bias) < fits(*design, latent=3)[0].sum(axis=1).mean() / 2
 
 
 def test_early_events_would_blow_up_the_standard_errors(monkeypatch):
