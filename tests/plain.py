@@ -77,7 +77,7 @@ def standardised(A, C, M, Y):
     return H, h, E / scale, h @ M / scale, y
 
 
-def debiased(A, C, M, Y, balance=True, tau=1.0, precise=True, robust=False, block=None):
+def debiased(A, C, M, Y, balance=True, tau=1.0, robust=False, block=None):
     """The indirect effects, their covariance, and that of the direct effects.
 
     `robust` and a `block` (a mask) are for one exposure.
@@ -87,7 +87,7 @@ def debiased(A, C, M, Y, balance=True, tau=1.0, precise=True, robust=False, bloc
     axes = np.linalg.svd(np.linalg.inv(sqrtm(hh)) @ G, full_matrices=False)[2]
     U = np.array([ridge_direction(X, g) for g in axes])
     factors = penalty_factors(X, axes, U) if balance else np.ones(p)
-    theta = scaled_lasso(X / factors, y, 1e-12 if precise else 1e-6) / factors
+    theta = scaled_lasso(X / factors, y) / factors
     S, r = theta != 0, y - X @ theta
     noise = r @ r / (d - np.sum(1 - factors[S]))
     mediated = max(y @ y / d - noise, 0)

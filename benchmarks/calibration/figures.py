@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from benchmarks.calibration.hard import DESIGNS, FIRST_NULLS
 from benchmarks.common import DOCS, RESULTS, SHARED, markdown
 
 _NULL_KEYS = ["exposure", "theta", "beta", "covariance", "q", "n"]
@@ -11,7 +12,6 @@ _POWER_KEYS = ["exposure", "theta", "n", "c1", "c2"]
 _COVERAGES = {
     "indirect": "default_indirect",
     "direct": "default_direct",
-    "unbalanced": "unbalanced_indirect",
     "published": "published_indirect",
 }
 
@@ -101,19 +101,30 @@ def harder(results: pd.DataFrame) -> str:
     )
 
 
-def proxies(results: pd.DataFrame) -> str:
-    columns = {
-        "false positives": ("disjoint", "misses"),
-        "with no warning": ("disjoint", "silent"),
-        "true effect: warned": ("none", "warned"),
-        "strong: warned": ("strong", "warned"),
-    }
-    chosen = {
-        name: results[rate].where(results["twist"] == twist)
-        for name, (twist, rate) in columns.items()
-    }
-    table = results.assign(**chosen).groupby(["kind", "data", "p"], sort=False)[list(columns)].max()
-    return markdown(table.reset_index())
+def fooled(results: pd.DataFrame) -> str:
+    is_null = results["design"].map(lambda name: not np.prod(DESIGNS[name][3:]))
+
+    def table(rows: pd.Series, values: pd.Series) -> str:
+        cells = results.assign(value=values)[rows].pivot_table(
+            "value", "design", "kind", sort=False
+        )
+        return markdown(cells.reset_index(), 2)
+
+    return "\n\n".join(
+        (
+            "False positives:",
+            table(is_null, results["default_rejects"]),
+            "Power:",
+            table(~is_null, results["default_rejects"]),
+            "How often the interval misses a real indirect effect:",
+            table(~is_null, 1 - results["default_indirect"]),
+        )
+    )
+
+
+def sampled(results: pd.DataFrame) -> str:
+    columns = {effect: f"default_{effect}" for effect in ("indirect", "direct", "total")}
+    return _worst(results, ["design", "p"], columns)
 
 
 def robust(results: pd.DataFrame) -> str:
@@ -192,7 +203,7 @@ def family_weights(results: pd.DataFrame) -> str:
     table = results.groupby(["kind", "weights"], sort=False).agg(
         indirect=("default_indirect", "min"),
         direct=("default_direct", "min"),
-        warned=("default_warns", "mean"),
+        total=("default_total", "min"),
     )
     return markdown(table.reset_index())
 
@@ -253,7 +264,11 @@ def headline() -> str:
     """The worst cell of each study, for the manual."""
 
     def worst(study: str, columns: str, highest: bool = False, rows: str = "index >= 0") -> float:
-        cells = pd.read_csv(RESULTS / f"{study}.csv").query(rows).filter(regex=f"^({columns})$")
+        cells = (
+            pd.read_csv(RESULTS / f"{study}.csv")
+            .query(rows, engine="python")
+            .filter(regex=f"^({columns})$")
+        )
         return float(np.nanmax(cells) if highest else np.nanmin(cells))
 
     both = "default_indirect|default_direct"
@@ -261,7 +276,10 @@ def headline() -> str:
         "Continuous outcome, on real mediators": min(
             worst(s, both) for s in ("plasmodes", "twists")
         ),
-        "The same, in designs built to be hard": worst("harder", both),
+        "The same, with many strongly moved mediators": worst("harder", both),
+        "Weak effects that no mediator stands out for": worst(
+            "fooled", both, rows="not design.str.contains('unmoved')"
+        ),
         "Unequal variances or clusters": worst("robust", "robust_indirect|robust_direct"),
         "Logistic and Poisson": worst(
             "families", both, rows="kind in ('common', 'rare', 'counts', 'overdispersed')"
@@ -277,16 +295,20 @@ def headline() -> str:
         "Interaction": worst("interaction", ".*direct|mediated_interaction"),
         "Weights": worst("weighted", "indirect|direct"),
         "Weights in other families": worst("family_weights", both),
+        "Samples drawn on the outcome, case-cohort ones included": worst("sampled", both),
         "Pooled imputations": worst("pooled", "indirect|direct"),
     }
+    hardest = f"design.str.contains('unmoved') and design not in {FIRST_NULLS}"
     errors = {
         "The test, on the paper's 160 nulls": worst("size", "default_rejects", True),
-        "A null built to be hard": worst("proxies", "misses", True, "twist == 'disjoint'"),
-        "The same, with no warning: continuous outcome": worst(
-            "proxies", "silent", True, "twist == 'disjoint' and kind == 'linear'"
+        "A few unmoved mediators among strongly moved ones": worst(
+            "fooled", "default_rejects", True, f"design in {FIRST_NULLS}"
         ),
-        "The same, with no warning: other outcomes": worst(
-            "proxies", "silent", True, "twist == 'disjoint' and kind != 'linear'"
+        "Many weak unmoved mediators, or one in a moved region: continuous outcome": worst(
+            "fooled", "default_rejects", True, f"{hardest} and kind == 'linear'"
+        ),
+        "The same: other outcomes": worst(
+            "fooled", "default_rejects", True, f"{hardest} and kind != 'linear'"
         ),
         "Single mediators (false discovery rate)": max(
             worst(s, "fdr", True) for s in ("mediators", "moved", "visits", "family_mediators")

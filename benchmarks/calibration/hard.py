@@ -21,6 +21,8 @@ NULLS = {
     "twenty unmoved metabolites of ranks 5–30%": ("gastrectomy", 418, "middle", 1.0, 0.0),
 }
 """Name: the mediators, their number, which carry θ, its size, and what is left of their β."""
+FIRST_NULLS = list(NULLS)[:5]
+"""Those in which a few mediators, or the most moved ones, carry θ."""
 EFFECTS = {
     "wide and independent": ("ten moved", 8000, "three", 0.3, 1.0),
     "wide, with factors": ("ten moved, with factors", 8000, "three", 0.3, 1.0),

@@ -5,7 +5,7 @@ import argparse
 import pandas as pd
 
 from benchmarks.common import SHARED, hardware, markdown, publish
-from benchmarks.speed import biobank, fits, scans
+from benchmarks.speed import baseline, biobank, fits, scans
 
 PARTS = {
     part.__name__: part
@@ -15,10 +15,12 @@ PARTS = {
         fits.checks,
         fits.families,
         fits.scale,
+        fits.square,
         biobank.biobank,
         fits.start,
         scans.scans,
         scans.files,
+        baseline.baseline,
     )
 }
 
@@ -30,6 +32,9 @@ if __name__ == "__main__":
             parser.error(f"there is no part {name!r}")
         if name in ("formulas", "checks") and not (SHARED / "data").exists():
             print(f"Skipped {name}: it needs {SHARED / 'data'}.")
+            continue
+        if name == "baseline" and not baseline.FOLDER:
+            print("Skipped baseline: MEDFORMULA_BASELINE names no other version.")
             continue
         table = pd.DataFrame(PARTS[name](), columns=["what", "measured", "ratio", "target"])
         publish("speed.md", name, markdown(table))

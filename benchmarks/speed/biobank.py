@@ -71,11 +71,11 @@ def _shape(n: int, p: int) -> Iterator[Figure]:
         time = seconds(task, repeats)
         yield Figure(f"{name}: {what}", clock(time), *against(time / product, most=5))
     for kind, result in (("classical", plain), ("robust", robust), ("clustered", clustered)):
-        # There are nine scenarios. The difference between two runs leaves out what they share.
+        # There are eleven scenarios. The difference between two runs leaves out what they share.
         few, more = (seconds(partial(result.calibrate, k, n_jobs=1), repeats) for k in (1, 3))
-        each, what = (more - few) / 18, f"{name}: `calibrate()`, {kind}"
+        each, what = (more - few) / 22, f"{name}: `calibrate()`, {kind}"
         yield Figure(
-            f"{what}, to set up", clock(few - 9 * each), f"{(few - 9 * each) / product:.3g}"
+            f"{what}, to set up", clock(few - 11 * each), f"{(few - 11 * each) / product:.3g}"
         )
         yield Figure(
             f"{what}, a replication on one core", clock(each), *against(each / product, most=0.5)

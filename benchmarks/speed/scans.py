@@ -1,7 +1,5 @@
 """A scan at the scale of the paper's application, and reading wide files."""
 
-import os
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -13,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 import medformula as mf
-from benchmarks.common import ROOT
 from benchmarks.speed.measure import Figure, against, clock, extra_bytes, seconds
 from medformula.equations import Equations, Outcome
 from medformula.inference import Options, estimate
@@ -24,20 +21,6 @@ ROWS, FEATURES, SETS = 200, 20_000, 7743
 
 
 LINES = "M = starts_with('M'); M ~ A + u + v; Y ~ A + M + covariates"
-_TIMED = """
-import sys, time, pandas, medformula
-lines, data, sets = pandas.read_pickle(sys.argv[1])
-model = medformula.Model(lines, data=data)
-model.fit()
-start = time.perf_counter()
-model.scan(sets).tidy()
-print(time.perf_counter() - start)
-"""
-
-
-def _elsewhere(root: str | Path, saved: Path) -> float:
-    """The time that the package in another folder takes."""
-    return float(subprocess.check_output([sys.executable, "-c", _TIMED, saved], cwd=root))
 
 
 def scans() -> Iterator[Figure]:
@@ -65,14 +48,6 @@ def scans() -> Iterator[Figure]:
     numeric, one = np.min([[seconds(bare), seconds(partial(scan, sets))] for _ in range(2)], axis=0)
     yield Figure(f"{about}: the bare fits", clock(numeric))
     yield Figure("the scan, on one core", clock(one), *against(one / numeric, most=1.2))
-    if baseline := os.environ.get("MEDFORMULA_BASELINE"):
-        with tempfile.TemporaryDirectory() as folder:
-            pd.to_pickle((LINES, data, sets), path := Path(folder) / "scan.pickle")
-            runs = [[_elsewhere(root, path) for root in (ROOT, baseline)] for _ in range(5)]
-        ours, theirs = np.min(runs, axis=0)
-        yield Figure(
-            "the same, over the baseline's scan", clock(theirs), *against(ours / theirs, most=0.5)
-        )
     assert can_fork() or sys.platform != "linux"
     pairs = [[seconds(partial(scan, sets, jobs)) for jobs in (1, 2)] for _ in range(5)]
     one, two = np.min(pairs, axis=0)

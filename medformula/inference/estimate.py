@@ -164,6 +164,7 @@ def _record(
         largest_share=max(each.largest_share for each in parts.directions),
         noise_variance=float(np.mean([fit.noise_variance for fit in fits])),
         design_effect=max(fit.design_effect for fit in fits),
+        corrected_share=min(each.corrected_share for each in parts.directions),
         is_unidentified=any(fit.is_unidentified() for fit in fits),
         by_row=by_row,
     )

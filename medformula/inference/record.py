@@ -56,6 +56,8 @@ class Estimate:
     """The largest u_i²/‖u‖²: how much one row carries of a direction's variance."""
     noise_variance: float
     design_effect: float = 1.0
+    corrected_share: float = 1.0
+    """How much of the loading the default's direction corrects."""
     is_unidentified: bool = False
     """Whether no direction can tell the mediators from the exposure."""
     decomposition: Effects | None = None

@@ -97,6 +97,15 @@ def crowded_lasso(selected: int, dof: int) -> str:
     )
 
 
+@remark
+def weak_paths_missed() -> str:
+    return (
+        "With so many mediators that vary independently, the estimate covers mainly those that "
+        "stand out. Weak paths through the others count as direct, so the true indirect effect may "
+        "lie beyond its interval. A smaller block has less of this; calibrate() shows how much."
+    )
+
+
 @caution
 def no_ridge() -> str:
     return (

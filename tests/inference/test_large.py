@@ -41,7 +41,7 @@ def test_the_numbers_are_the_same(unheld, p, dtype, size):
 
     expected = numbers()
     unheld()
-    np.testing.assert_allclose(numbers(), expected, rtol=1e-6)
+    np.testing.assert_allclose(numbers(), expected, rtol=1e-6, atol=1e-6)  # XX' is then float32
 
 
 def test_robust_errors_of_single_mediators_are_the_larger_of_two(unheld):

@@ -148,9 +148,11 @@ def test_the_proportion_mediated_and_an_interval_beyond_100(cohort, study):
     assert "a ratio, not a share" in str(result)
 
 
-def test_the_mediators_corrected_exactly_are_named(real):
-    lines = "M = starts_with('met_'); M ~ group + age + sex; bmi ~ group + M + age + sex"
-    result = mf.Model(lines, data=real("gastrectomy.csv.gz")).fit()
-    names = result.balanced_mediators
-    assert len(names) == result.diagnostics["n_balanced"] > 0
-    assert all(name in result.summary().as_text(2000) for name in names)
+def test_a_mediator_has_one_theta(real):
+    lines = "M = starts_with('prot_'); M ~ diet + sex; weight_26wk ~ diet + M + sex"
+    result = mf.Model(lines, data=real("do_liver.csv.gz")).fit()
+    assert len(result.balanced_mediators) == result.diagnostics["n_balanced"] > 0
+    text, table = result.summary(top=50).as_text(2000), result.mediators()
+    for name, theta in table.loc[table["selected"], "theta"].items():
+        (row,) = [line.split() for line in text.splitlines() if line.split()[:1] == [name]]
+        assert float(row[2]) == pytest.approx(theta, rel=1e-3)

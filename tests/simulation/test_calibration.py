@@ -48,7 +48,12 @@ def test_it_finds_out_a_method_that_fails():
     assert "Adjusted to the worst null" in found.notes[-1]
     assert found.adjusted_p_value > 0.05
     assert "do not rely" in str(found)
-    assert model.fit().calibrate(20, n_jobs=1).notes == []
+    default = model.fit()
+    notes = " ".join(default.calibrate(20, n_jobs=1).notes)
+    assert "rejects too often" not in notes
+    # Its intervals do miss weak effects here, and both the fit and the calibration say so.
+    assert "Weak paths" in default.notes[0]
+    assert "misses too often, with: an effect of" in notes
 
 
 def test_clusters_are_kept():
@@ -95,15 +100,15 @@ def test_fits_that_fail_are_counted_and_end_in_no_verdict(monkeypatch):
     assert "do not rely" in str(found)
 
 
-def test_the_hard_nulls_find_out_a_lasso_that_is_lenient_to_none():
+def test_the_hard_nulls_find_out_a_method_that_trusts_the_lasso():
     sample = hard.draw(np.random.default_rng(0), "five unmoved among eight factors")
     model = mf.Model.from_arrays(
         sample.equations.exposure, sample.mediators, sample.equations.outcome.values
     )
-    plain, lenient = (
-        model.fit(balance=balance).calibrate(20, n_jobs=1).tidy().set_index("scenario")
-        for balance in (False, True)
+    sparse, default = (
+        model.fit(method).calibrate(10, n_jobs=1).tidy().set_index("scenario")["rejection_rate"]
+        for method in ("sparse", "auto")
     )
-    assert plain.loc["both, on close neighbours", "rejection_rate"] > 0.5
-    assert lenient.loc["both, on close neighbours", "rejection_rate"] <= 0.1
-    assert plain.loc["both, on different mediators", "rejection_rate"] <= 0.2
+    hardest = ["both, on close neighbours", "both, on many weak neighbours"]
+    assert sparse[hardest].min() > sparse["both, on different mediators"] + 0.5
+    assert default[hardest].max() <= 0.1

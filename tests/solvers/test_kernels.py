@@ -25,7 +25,7 @@ def test_project_matches_least_squares(dtype, mean, is_kept):
     vectors = np.linalg.qr(np.c_[np.ones(30), rng.normal(size=(30, 3))])[0].T.copy()
     products, squares, out = np.empty((7, 4)), np.empty(7), np.empty((7, 30) if is_kept else (0, 0))
     passes.project(matrix, vectors, products, squares, out)
-    rest = matrix - matrix @ vectors[:3].T @ vectors[:3]
+    rest = matrix - matrix @ vectors.T @ vectors
     np.testing.assert_allclose(products, matrix @ vectors.T, atol=1e-8)
     np.testing.assert_allclose(squares, (rest**2).sum(axis=1))
     if is_kept:
@@ -75,8 +75,8 @@ found = [
 ]
 for dtype in (np.float32, np.float64):
     matrix, vectors = X.T.astype(dtype, order="C"), np.linalg.qr(X[:, 3:6])[0].T.copy()
-    out = [np.zeros(shape) for shape in (60, 20, (4, 5), (60, 3), 60, (60, 20))]
-    passes.correlate(matrix, y, out[0])
+    out = [np.zeros(shape) for shape in ((60, 1), 20, (4, 5), (60, 3), 60, (60, 20))]
+    passes.correlate(matrix, y[None], out[0])
     passes.combine(matrix, X[0], out[1])
     passes.gather(matrix, np.arange(4), np.arange(5), y[:4], out[2])
     passes.project(matrix[6:], vectors, out[3][6:], out[4][6:], out[5][6:])

@@ -18,6 +18,7 @@ from medformula.notes import fit as say
 _FEW_CLUSTERS = 30
 _FEW_ROWS = 10
 _FEW_DOF = 25
+_LITTLE_CORRECTED = 0.25
 
 
 def fit_notes(
@@ -89,6 +90,8 @@ def method_notes(found: Estimate, equations: Equations, options: Options) -> Ite
         yield say.few_degrees_of_freedom(dof, _FEW_DOF)
     if method.guards_bias and options.pilot is None and found.n_selected > dof / 5:
         yield say.crowded_lasso(found.n_selected, dof)
+    if found.corrected_share < _LITTLE_CORRECTED:
+        yield say.weak_paths_missed()
     if options.tau == 0:
         yield say.no_ridge()
     if found.largest_share > max(0.3, 15 / len(found.residual)):

@@ -50,7 +50,8 @@ class RidgeDirections:
                 leverage = self._by_subject(np.einsum("ij,ij->j", basis, basis))
                 correction = correction - self._own(inflated(leverage, leverage, 1), axes.contrasts)
         remainder = axes.values - [columns.correlate(each) for each in weights]
-        return Direction(correction, weights, remainder, float(np.abs(remainder).max()))
+        share = 1 - float(np.vecdot(axes.values, remainder).max())
+        return Direction(correction, weights, remainder, float(np.abs(remainder).max()), share)
 
     def correction(self, axes: Loading, others: Sequence[Loading] = ()) -> Floats:
         """u for each axis. Beside `others`, it leaves no remainder along any block's loading."""

@@ -50,6 +50,8 @@ class Direction(NamedTuple):
     """b̃ = G − ũX, if the variance allows for it; otherwise it has no columns."""
     tolerance: float = 0.0
     """λ: the largest remainder, over the length of its loading."""
+    corrected_share: float = 1.0
+    """1 − g'b̃/g'g, for the loading where it is least."""
 
     @property
     def largest_share(self) -> float:

@@ -184,6 +184,9 @@ def test_all_the_kidney_proteins(kidney):
     model = mf.Model(lines, data=kidney, max_missing=0)
     result = model.fit()
     assert (result.n_mediators, result.n_events) == (195, 165)
-    np.testing.assert_allclose(result.params[:2], [0.37, 0.51], atol=0.05)
+    columns = kidney[["high", "age"]].assign(male=1 * (kidney.sex == kidney.sex.max()))
+    plain = sm.PHReg(kidney.days, columns, 1 * (kidney.status == "dead"), ties="efron").fit()
+    assert result.params.iloc[2] == pytest.approx(plain.params[0], abs=0.05)
+    assert 0 < result.conf_int().iloc[0, 0] < result.params.iloc[0] < result.params.iloc[2]
     scan = model.scan({letter: mf.starts_with(f"prot_{letter}") for letter in "ABCP"})
     assert pd.notna(scan.tidy()["p_value"]).all()

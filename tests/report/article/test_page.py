@@ -106,10 +106,10 @@ def test_bad_arguments_are_refused(result):
 @pytest.mark.parametrize(
     ("options", "said", "unsaid"),
     [
-        ({}, ["2310.05539", "projected out", "unpenalised", "no proof", "τ = 1"], ["imputed"]),
-        ({"balance": False, "tau": 0}, ["no ridge", "no proof"], ["unpenalised"]),
+        ({}, ["2310.05539", "projected out", "was lowered", "no proof", "τ = 1"], ["imputed"]),
+        ({"balance": False, "tau": 0}, ["no ridge", "no proof"], ["was lowered"]),
         ({"method": "published"}, ["2310.05539", "not scaled"], ["modified", "no proof"]),
-        ({"method": "sparse"}, ["only the mediators that"], ["no proof", "unpenalised"]),
+        ({"method": "sparse"}, ["only the mediators that"], ["no proof", "was lowered"]),
         ({"mediators": "cg00057"}, ["least squares", "Sobel"], ["2310.05539", "lasso", "ridge"]),
         ({"mediators": "log(cg00057)"}, ["as log(cg00057)"], []),
         ({"cov_type": "HC1"}, ["HC1"], ["constant variance"]),

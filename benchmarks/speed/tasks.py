@@ -1,0 +1,69 @@
+"""Times some everyday work by the public interface, and prints the seconds as JSON."""
+
+import json
+import timeit
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import medformula as mf
+
+
+def best(task: Callable[[], Any], repeats: int) -> float:
+    return min(timeit.repeat(task, number=1, repeat=repeats + 1))
+
+
+def model(n: int, p: int, family: str | None = None) -> mf.Model:
+    """The mediators share eight factors, and the exposure moves ten of them."""
+    rng, exposure = np.random.default_rng(0), np.arange(n) % 2
+    values = rng.normal(size=(n, p)) + rng.normal(size=(n, 8)) @ rng.normal(0, 0.25, (8, p))
+    values += np.outer(exposure, rng.normal(0, 0.2, p) + (np.arange(p) < 10))
+    outcome = 0.3 * values[:, :5].sum(axis=1) + rng.normal(size=n)
+    outcomes = {
+        None: outcome,
+        "binomial": outcome > np.median(outcome),
+        "cox": np.c_[np.exp(-outcome), np.arange(n) % 10 < 7],
+    }
+    return mf.Model.from_arrays(
+        exposure, values, outcomes[family], rng.normal(size=(n, 2)), family=family
+    )
+
+
+def replication(result: mf.Result, count: int) -> float:
+    """The difference between two runs leaves out what they share."""
+    few, more = (best(partial(result.calibrate, k, n_jobs=1), 1) for k in (1, 1 + count))
+    return (more - few) / count / len(result.calibrate(1, n_jobs=1).tidy())
+
+
+def times() -> Iterator[tuple[str, float]]:
+    for n, p, repeats in ((200, 10, 200), (300, 300, 50), (200, 5000, 15), (300, 50_000, 2)):
+        yield f"a fit, {n:,} × {p:,}", best(model(n, p).fit, repeats)
+    for family in ("binomial", "cox"):
+        yield f"a {family} fit, 200 × 5,000", best(model(200, 5000, family).fit, 3)
+    yield "a cox fit, 2,000 × 500", best(model(2000, 500, "cox").fit, 1)
+    yield "a `published` fit, 300 × 300", best(partial(model(300, 300).fit, "published"), 10)
+    families = np.arange(10_000) // 4
+    yield (
+        "a clustered fit, 10,000 × 500",
+        best(partial(model(10_000, 500).fit, cluster=families), 2),
+    )
+
+    wide, rng = model(200, 5000), np.random.default_rng(0)
+    result = wide.fit()
+    yield "`mediators(test=True)`, 200 × 5,000", best(partial(result.mediators, test=True), 1)
+    yield "`calibrate()`: a replication, 200 × 10", replication(model(200, 10).fit(), 20)
+    yield "`calibrate()`: a replication, 200 × 5,000", replication(result, 6)
+    names, sizes = result.mediators().index, 5 + rng.lognormal(np.log(14), 1.5, 800).astype(int)
+    sets = {
+        f"s{k}": list(rng.choice(names, min(size, 1500), replace=False))
+        for k, size in enumerate(sizes)
+    }
+    yield "a scan of 800 sets", best(partial(wide.scan, sets), 1)
+    some = dict(list(sets.items())[:25])
+    yield "a set of a conditional scan", best(partial(wide.scan, some, conditional=True), 1) / 25
+
+
+if __name__ == "__main__":
+    print(json.dumps(dict(times())))
