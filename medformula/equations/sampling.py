@@ -30,6 +30,10 @@ class Sampling:
         """Kish's effective sample size, over the number of rows."""
         return 1.0 if self.weights is None else float(1 / np.mean(self.weights**2))
 
+    @property
+    def has_unequal_weights(self) -> bool:
+        return self.efficiency < 1 - 1e-12
+
     def weighted(self, rows: Floats) -> Floats:
         """Least squares works on each subject's values times the root of its weight."""
         return rows if self.roots is None else rows * self.roots

@@ -68,11 +68,8 @@ def linearise(working: Working, block: Block | None = None) -> Linearised:
 
 
 def from_fit(working: Working, block: Block | None = None) -> Estimate:
-    mediators, local, sampling = (
-        working.mediators,
-        working.problem.local,
-        working.equations.sampling,
-    )
+    mediators, sampling = working.mediators, working.equations.sampling
+    local = working.problem.local
     parts = linearise(working, block)
     effects = effects_of(parts, working.equations, working.options)
     by_row = ByRow(
@@ -83,6 +80,7 @@ def from_fit(working: Working, block: Block | None = None) -> Estimate:
         working.predictor,
         parts.influence() if local else None,
     )
+    # A score has a row's whole weight in it, and a residual of least squares its root.
     residual = sampling.unweighted(sampling.unweighted(local.score) if local else working.residual)
     return _record(mediators, [working], parts, effects, working.coefficients, residual, by_row)
 

@@ -10,8 +10,8 @@ from benchmarks.calibration.cells import Sample, rates
 from medformula.equations import Equations, Outcome, Sampling
 from medformula.equations.families.partial import Partial
 from medformula.inference import Options, estimate, tuning
-from medformula.inference.estimands import linearised
 from medformula.inference.fit import debiased, direction, lenience
+from medformula.inference.variance import sources
 
 pytestmark = pytest.mark.slow
 
@@ -119,7 +119,7 @@ CASES = {
     "the bias term": (weak_carriers, PLAIN, (debiased, "bias_variance", never), 100),
     "the ridge": (both_paths_weak, Options("debiased"), (tuning, "RIDGE_SHARE", 0.0), 250),
     "the penalty with many covariates": (paired, PLAIN, (tuning, "FULL_ROWS", 0.0), 100),
-    "leverage": (unequal_variances, ROBUST, (linearised, "allows_for_leverage", never), 250),
+    "leverage": (unequal_variances, ROBUST, (sources, "allows_for_leverage", never), 250),
     "leaving rows out for weights": (
         sampled_by_outcome_and_exposure,
         ROBUST,

@@ -8,13 +8,12 @@ import numpy as np
 from medformula.inference.estimands.linearised import (
     Linearised,
     debias,
-    outcome_noise,
     three_effects,
     with_total,
 )
 from medformula.inference.fit.working import Working
-from medformula.inference.variance.allowances import unshrinking
 from medformula.inference.variance.sandwich import Noise
+from medformula.inference.variance.sources import outcome_noise
 
 NO_BLOCKS = (
     "With this many mediators, a case-control sample gives no valid effect of one block or set "
@@ -35,9 +34,7 @@ def difference(working: Working) -> Linearised:
 
     # What the mediators add to the chance of being a case is noise to the total.
     of_total = marginal.local.row_scores(marginal.local.apply(to_total))
-    mediated = of_total - working.scores(weights)
-    if working.method.penalised:
-        mediated *= np.sqrt(unshrinking(local, working.mediators.combine(working.coefficients)))
+    mediated = (of_total - working.scores(weights)) * np.sqrt(working.unshrinking)
     noises = [
         *outcome_noise(working, effects.weights),
         Noise.observed(with_total(mediated, 0 * mediated)),

@@ -12,13 +12,14 @@ from medformula.equations import Equations, Outcome
 from medformula.equations.regression import spanning
 from medformula.errors import DataError, MedformulaError
 from medformula.inference.coding import root_of
-from medformula.inference.estimands.linearised import Linear, Linearised, debias, outcome_noise
+from medformula.inference.estimands.linearised import Linear, Linearised, debias
 from medformula.inference.fit.debiased import debiased
 from medformula.inference.fit.least_squares import least_squares
 from medformula.inference.fit.standardise import InMemory, Standardised
 from medformula.inference.fit.working import Loading, Working, unmediated
 from medformula.inference.options import Options
 from medformula.inference.variance.sandwich import Noise
+from medformula.inference.variance.sources import outcome_noise
 
 DECOMPOSITION = {
     "pure_indirect": (1, 0, 0),
@@ -82,8 +83,7 @@ def interaction(mediators: Standardised, options: Options) -> tuple[Linearised, 
 
 
 def _by_level(rows: Floats) -> Floats:
-    """3 × q × levels × width. Pure indirect effects go by the reference's θ, and total ones by
-    their own level's."""
+    """As 3 × q × levels × width: pure effects go by the reference's θ, total ones by their own."""
     q, width = rows.shape
     placed = np.zeros((3, q, q + 1, width))
     placed[0, :, 0] = placed[1, np.arange(q), np.arange(q) + 1] = rows

@@ -10,7 +10,6 @@ from medformula.common.arrays import Floats
 from medformula.inference import tuning
 from medformula.inference.coding import principal_axes
 from medformula.inference.fit.working import Direction, Loading, Working
-from medformula.inference.variance.leverage import allows_for_leverage, inflated, inflated_by_unit
 from medformula.inference.variance.sandwich import Noise
 
 
@@ -85,31 +84,3 @@ def debias(
     else:
         ridge = np.eye(len(values)) / np.sqrt(len(working.residual))
     return Linear(values, from_axes @ direction.weights, from_axes @ bias, ridge), direction
-
-
-def outcome_noise(working: Working, weights: Floats) -> list[Noise]:
-    """`weights` @ the outcome's noise."""
-    equations, method, local = working.equations, working.method, working.problem.local
-    (n, p), variance = working.mediators.shape, working.noise_variance
-    is_crowded = allows_for_leverage(
-        working.options, method.penalised, p, equations, working.design_effect
-    )
-    if local is None:
-        plain = Noise.of(weights, working.residual, variance)
-        if not is_crowded:
-            return [plain]
-        influence, unseen = inflated_by_unit(
-            weights, working.residual, working.basis, equations.sampling, method.leverage_power
-        )
-        return [Noise(influence, plain.model_based), Noise.assumed(np.sqrt(variance) * unseen)]
-
-    scores = working.scores(weights)
-    if is_crowded:
-        leverage = local.leverage(working.basis(np.arange(n)))
-        scores = inflated(scores, leverage, method.leverage_power)
-    elif working.options.robust:
-        scores = scores * np.sqrt(n / (equations.for_outcome.dof - p))
-    if not method.penalised:
-        return [Noise(scores, variance * local.variance(weights))]
-    variance += tuning.UNEXPLAINED * working.bias_variance
-    return [Noise(scores, variance * (weights @ weights.T))]

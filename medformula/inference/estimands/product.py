@@ -5,17 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints
-from medformula.inference.coding import rescaling, root_of
+from medformula.inference.coding import root_of
 from medformula.inference.estimands.linearised import (
     Linearised,
     debias,
-    outcome_noise,
     three_effects,
     with_total,
 )
 from medformula.inference.fit.working import Working
-from medformula.inference.variance.allowances import scale_error, unshrinking
-from medformula.inference.variance.sandwich import Noise, sandwich
+from medformula.inference.variance.allowances import scale_error
+from medformula.inference.variance.sandwich import Noise
+from medformula.inference.variance.sources import factor_noise, mediator_noise, outcome_noise
 
 
 class Block(NamedTuple):
@@ -39,18 +39,15 @@ def product(working: Working, block: Block | None = None) -> Linearised:
     indirect, direction = debias(working, problem.indirect.within(inside), others)
     removed = indirect
     if problem.local or not equations.share_covariates:
-        loading = problem.direct.within(inside)
-        # The overlap belongs to the exposure's own coefficient, whichever the block.
-        values = working.mediators.outcome_loadings * inside + problem.overlap
-        removed = debias(working, loading._replace(values=values), others)[0]
+        removed = debias(working, problem.direct_beside(inside), others)[0]
     direct = removed.unbiased(working.exposure, problem.contrasts) - removed
     effects = three_effects(indirect, direct)
 
     mediated = _reaching(working, theta * inside)
     beside = _reaching(working, theta * (1 - inside)) if block else None
-    noises = [*outcome_noise(working, effects.weights), _mediator_noise(working, mediated, beside)]
+    noises = [*outcome_noise(working, effects.weights), _in_effects(working, mediated, beside)]
     if equations.n_factors:
-        noises.append(_as_direct(_factor_noise(working)))
+        noises.append(_as_direct(factor_noise(working)))
     if problem.local:
         if method.penalised:
             error = scale_error(indirect.values + direct.values, working.n_selected, equations)
@@ -80,12 +77,12 @@ def _reaching(working: Working, coefficients: Floats) -> Floats:
     return equations.for_mediators.residual(mediators.combine_unadjusted(coefficients))
 
 
-def _mediator_noise(working: Working, mediated: Floats, beside: Floats | None) -> Noise:
+def _in_effects(working: Working, mediated: Floats, beside: Floats | None) -> Noise:
     """The error of β̂, which is hEθ. That of any mediators `beside` the block is direct."""
-    own, metric = _through(working, mediated), working.equations.for_mediators.metric
+    own, metric = mediator_noise(working, mediated), working.equations.for_mediators.metric
     if beside is None:
         return own.mapped(with_total(np.eye(len(metric)), 0 * metric))
-    other = _through(working, beside)
+    other = mediator_noise(working, beside)
     correlation = mediated @ beside / (np.linalg.norm(mediated) * np.linalg.norm(beside) or 1.0)
     ours, theirs = root_of(own.model_based, metric), root_of(other.model_based, metric)
     apart = np.sqrt(max(1 - correlation**2, 0.0))
@@ -93,44 +90,3 @@ def _mediator_noise(working: Working, mediated: Floats, beside: Floats | None) -
         np.hstack((ours, 0 * ours)), np.hstack((correlation * theirs, apart * theirs))
     )
     return Noise(with_total(own.influence, other.influence), roots @ roots.T)
-
-
-def _through(working: Working, mediated: Floats) -> Noise:
-    """hEθ, from an estimate of Eθ that a lasso makes too small."""
-    equations, method, local = working.equations, working.method, working.problem.local
-    first, residual = equations.for_mediators, working.residual
-    if local or not method.penalised:
-        variance = float(mediated @ mediated) / first.dof
-        if local and method.penalised:
-            variance *= unshrinking(
-                local, working.mediators.unweighted.combine(working.coefficients)
-            )
-        return Noise.of(first.contrasts, mediated, variance)
-    # Its variance is that of all the noise, less that of the outcome's own.
-    both = mediated + first.residual(residual)
-    whole = float(both @ both) / (first.dof if method.standardised else len(both))
-    variance = max(whole - working.noise_variance, 0.0)
-    noise = Noise.of(first.contrasts, mediated if mediated.any() else both, variance or 1.0)
-    if not working.options.robust:
-        return noise.mapped(np.eye(len(first.metric)) * (variance > 0))
-    of_both, of_outcome, given = (
-        sandwich(each.influence, equations.sampling)
-        for each in (
-            Noise.of(first.contrasts, both, whole),
-            Noise.of(first.contrasts, residual, working.noise_variance),
-            noise,
-        )
-    )
-    root = root_of(of_both - of_outcome, first.metric)
-    return noise.mapped(rescaling(given, root @ root.T, first.metric))
-
-
-def _factor_noise(working: Working) -> Noise:
-    """The factors are orthogonal to the exposure by construction, and real ones only on average."""
-    equations, first = working.equations, working.equations.for_mediators
-    predictor = equations.outcome.values if working.predictor is None else working.predictor
-    rest = equations.sampling.weighted(predictor)
-    rest = rest - working.mediators.combine_unadjusted(working.coefficients)
-    along = equations.without_factors().for_outcome.residual(rest)
-    along -= equations.for_outcome.residual(rest)
-    return Noise.of(first.contrasts, along, float(along @ along) / first.dof)

@@ -7,7 +7,6 @@ import numpy as np
 from medformula.common.arrays import Floats, Ints, Progress
 from medformula.inference import tuning
 from medformula.inference.estimands.double_selection import double_selection
-from medformula.inference.estimands.linearised import outcome_noise
 from medformula.inference.fit import likelihood
 from medformula.inference.fit.debiased import debiased
 from medformula.inference.fit.design_effect import design_effect
@@ -21,6 +20,7 @@ from medformula.inference.variance.sandwich import (
     degrees_of_freedom,
     small_sample_factor,
 )
+from medformula.inference.variance.sources import outcome_noise
 
 
 def thetas(

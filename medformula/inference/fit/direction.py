@@ -146,5 +146,5 @@ def follows_outcome(equations: Equations, is_first: bool) -> bool:
 
     Sampling weights may. A Cox model's working weights do, once it has mediators.
     """
-    is_weighted = equations.sampling.efficiency < 1 - 1e-12
-    return is_weighted or (equations.outcome.family.has_risk_sets and not is_first)
+    has_risk_sets = equations.outcome.family.has_risk_sets
+    return equations.sampling.has_unequal_weights or (has_risk_sets and not is_first)

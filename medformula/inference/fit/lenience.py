@@ -27,7 +27,8 @@ class Lenience(NamedTuple):
 
 def lenience(directions: RidgeDirections, loadings: Sequence[Loading], room: float) -> Lenience:
     """It does not look at the outcome. `room` counts the independent rows, or the events."""
-    p = loadings[0].values.shape[1]
+    problem = directions.problem
+    n, p = problem.columns.shape
     if not directions.options.balance:
         return Lenience(np.ones(p), np.empty(0, np.intp))
     axes = [each.on_axes() for each in loadings]
@@ -38,11 +39,11 @@ def lenience(directions: RidgeDirections, loadings: Sequence[Loading], room: flo
         return np.max([_sizes(each) for each in left], axis=0)
 
     first = sizes(np.empty(0, np.intp))
-    if directions.problem.local:
+    if problem.local or problem.mediators.equations.sampling.has_unequal_weights:
         moved = np.max([_sizes(each.values) for each in axes], axis=0)
         first = np.maximum(first, tuning.MOST_MOVED * moved)
     factors = np.sqrt(np.maximum(1 - first**2, 0.0))
-    floor = _floor(factors, directions.problem.columns.shape[0], room)
+    floor = _floor(factors, n, room)
     if 0 < len(most := np.flatnonzero(factors <= floor)) <= room / 2:
         # These will be fitted almost freely, and so stand in for any neighbour that is not.
         factors[sizes(most) >= tuning.SECOND_LOOK] = 0.0

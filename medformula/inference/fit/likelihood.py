@@ -93,7 +93,8 @@ def debiased(mediators: Standardised, options: Options) -> Working:
     variance = found.dispersion / local.mean_square
     directions = RidgeDirections(problem, options)
     reached = mediators.unweighted.combine(theta)
-    mediated = unshrinking(local, reached) * float(sampling.weighted(reached).var())
+    regained = unshrinking(local, reached)
+    mediated = regained * float(sampling.weighted(reached).var())
     return Working(
         DEBIASED,
         options,
@@ -107,6 +108,7 @@ def debiased(mediators: Standardised, options: Options) -> Working:
         found.free @ base.rows + reached,
         design_effect=effect,
         bias_variance=bias_variance(len(support) * alike, (n, p), variance, mediated),
+        unshrinking=regained,
         lenient=most_lenient,
         is_unidentified=cache(partial(directions.cannot_correct, first.loadings[0])),
     )
@@ -120,7 +122,7 @@ def _dispersion(equations: Equations, options: Options) -> Callable[[Local], flo
     outcome, sampling, base = equations.outcome, equations.sampling, equations.baseline.fit.local
     if options.robust and outcome.family.has_dispersion and not outcome.two_valued:
         return partial(dispersion_at, usual=base.mean_square / sampling.efficiency)
-    is_weighted = outcome.two_valued and sampling.efficiency < 1 - 1e-12
+    is_weighted = outcome.two_valued and sampling.has_unequal_weights
     fixed = float(np.mean(base.score**2)) / base.mean_square if is_weighted else 1.0
     return lambda local: fixed
 

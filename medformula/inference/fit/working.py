@@ -103,6 +103,13 @@ class Problem:
             contrasts /= np.sqrt(local.mean_square)
         return Loading(self.mediators.outcome_loadings + self.overlap, root, contrasts)
 
+    def direct_beside(self, block: Floats) -> Loading:
+        """The same, if what passes outside the `block` counts as direct."""
+        equations, outside = self.mediators.equations, 1 - block
+        contrasts = equations.sampling.weighted(equations.for_outcome.contrasts) * outside.mean()
+        values = self.direct.values - self.mediators.outcome_loadings * outside
+        return Loading(values, self.direct.root, self.direct.contrasts - contrasts)
+
     @property
     def loadings(self) -> list[Loading]:
         """Those that the effects depend on, but for the overlap, which follows the fit."""
@@ -138,9 +145,11 @@ class Working:
     design_effect: float = 1.0
     bias_variance: float = 0.0
     """κ: the squared length that θ̂ − θ is taken to have."""
+    unshrinking: float = 1.0
+    """σ_E² over the variance of Xθ̂, under a likelihood's lasso."""
     lenient: Ints | tuple[()] = ()
     """The mediators with the least penalty."""
-    is_unidentified: Callable[[], bool] = bool
+    is_unidentified: Callable[[], bool] = lambda: False
     """Says whether no direction can tell the mediators from the exposure."""
 
     @property

@@ -1,0 +1,73 @@
+"""The sources of sampling error in a fit: the outcome's noise, the mediators', and the factors'."""
+
+import numpy as np
+
+from medformula.common.arrays import Floats
+from medformula.inference import tuning
+from medformula.inference.coding import rescaling, root_of
+from medformula.inference.fit.working import Working
+from medformula.inference.variance.leverage import allows_for_leverage, inflated, inflated_by_unit
+from medformula.inference.variance.sandwich import Noise, sandwich
+
+
+def outcome_noise(working: Working, weights: Floats) -> list[Noise]:
+    """`weights` @ the outcome's noise."""
+    equations, method, local = working.equations, working.method, working.problem.local
+    (n, p), variance = working.mediators.shape, working.noise_variance
+    is_crowded = allows_for_leverage(
+        working.options, method.penalised, p, equations, working.design_effect
+    )
+    if local is None:
+        plain = Noise.of(weights, working.residual, variance)
+        if not is_crowded:
+            return [plain]
+        influence, unseen = inflated_by_unit(
+            weights, working.residual, working.basis, equations.sampling, method.leverage_power
+        )
+        return [Noise(influence, plain.model_based), Noise.assumed(np.sqrt(variance) * unseen)]
+
+    scores = working.scores(weights)
+    if is_crowded:
+        leverage = local.leverage(working.basis(np.arange(n)))
+        scores = inflated(scores, leverage, method.leverage_power)
+    elif working.options.robust:
+        scores = scores * np.sqrt(n / (equations.for_outcome.dof - p))
+    if not method.penalised:
+        return [Noise(scores, variance * local.variance(weights))]
+    variance += tuning.UNEXPLAINED * working.bias_variance
+    return [Noise(scores, variance * (weights @ weights.T))]
+
+
+def mediator_noise(working: Working, mediated: Floats) -> Noise:
+    """hEθ, from an estimate of Eθ that a lasso makes too small."""
+    first, method = working.equations.for_mediators, working.method
+    if working.problem.local or not method.penalised:
+        variance = working.unshrinking * float(mediated @ mediated) / first.dof
+        return Noise.of(first.contrasts, mediated, variance)
+    # Its variance is that of all the noise, less that of the outcome's own.
+    both = mediated + first.residual(working.residual)
+    whole = float(both @ both) / (first.dof if method.standardised else len(both))
+    pattern = mediated if mediated.any() else both
+    if not working.options.robust:
+        return Noise.of(first.contrasts, pattern, max(whole - working.noise_variance, 0.0))
+
+    def robust(residual: Floats, variance: float) -> Floats:
+        influence = Noise.of(first.contrasts, residual, variance).influence
+        return sandwich(influence, working.equations.sampling)
+
+    root = root_of(
+        robust(both, whole) - robust(working.residual, working.noise_variance), first.metric
+    )
+    change = rescaling(robust(pattern, 1.0), root @ root.T, first.metric)
+    return Noise.of(first.contrasts, pattern, 1.0).mapped(change)
+
+
+def factor_noise(working: Working) -> Noise:
+    """The factors are orthogonal to the exposure by construction, and real ones only on average."""
+    equations, first = working.equations, working.equations.for_mediators
+    predictor = equations.outcome.values if working.predictor is None else working.predictor
+    rest = equations.sampling.weighted(predictor)
+    rest = rest - working.mediators.combine_unadjusted(working.coefficients)
+    along = equations.without_factors().for_outcome.residual(rest)
+    along -= equations.for_outcome.residual(rest)
+    return Noise.of(first.contrasts, along, float(along @ along) / first.dof)
