@@ -29,12 +29,15 @@ OUTCOMES = {
     "cox": ("Surv(time, event) ~ a + P + Q + c", {}),
     "tied cox": ("Surv(coarse, event) ~ a + P + Q + c", {}),
     "weighted cox": ("Surv(time, event) ~ a + P + Q + c", {"weights": "size"}),
+    "familial": ("I(y > 0) ~ a + P + Q + c", {"family": "binomial"}),
+    "one surprise": ("surprise ~ a + P + Q + c", {"family": "binomial"}),
     "case-control": ("ill ~ a + P + Q + c", {"case_control": True}),
     "matched": ("ill ~ a + P + Q + c + strata(family)", {"case_control": True}),
 }
 FITS = [
     *((name, "usual") for name in OUTCOMES),
     *((name, errors) for name in ("linear", "cox") for errors in ("HC1", "clustered", "latent")),
+    ("familial", "clustered"),
     ("linear", "published"),
     ("linear", "sparse"),
 ]
@@ -74,6 +77,9 @@ def cohort():
         "coarse": np.ceil(3 * time),
         "event": rng.random(n) < 0.8,
     }
+    columns["surprise"] = 1 * (
+        (columns["c"] + signal / 3 > 0.5) | (columns["c"].argsort().argsort() == 0)
+    )
     return pd.DataFrame(columns).join(pd.DataFrame(values).add_prefix("m"))
 
 
