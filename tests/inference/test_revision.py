@@ -29,7 +29,7 @@ OUTCOMES = {
     "cox": ("Surv(time, event) ~ a + P + Q + c", {}),
     "tied cox": ("Surv(coarse, event) ~ a + P + Q + c", {}),
     "weighted cox": ("Surv(time, event) ~ a + P + Q + c", {"weights": "size"}),
-    "familial": ("I(y > 0) ~ a + P + Q + c", {"family": "binomial"}),
+    "familial": ("I(family % 3 == 0) ~ a + P + Q + c", {"family": "binomial"}),
     "one surprise": ("surprise ~ a + P + Q + c", {"family": "binomial"}),
     "case-control": ("ill ~ a + P + Q + c", {"case_control": True}),
     "matched": ("ill ~ a + P + Q + c + strata(family)", {"case_control": True}),
