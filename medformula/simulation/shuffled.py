@@ -11,7 +11,7 @@ import numpy as np
 from medformula.common.arrays import Floats, Ints, Progress
 from medformula.equations import Equations, Sampling
 from medformula.inference.fit.standardise import Standardised, regressions
-from medformula.inference.variance.leverage import condensed
+from medformula.inference.variance.leverage import Basis, spectra
 from medformula.simulation.plasmode import Plasmode, Shuffle
 from medformula.solvers import DenseColumns, stored
 from medformula.solvers.factor import Factor, lower_products, spans
@@ -55,7 +55,7 @@ class Common:
         if not robust:
             return cls(noise, products=products)
         basis = Factor(subjects, n, products.copy()).basis
-        return cls(noise, products=products, leverage=condensed(n, basis, sampling))
+        return cls(noise, products=products, leverage=_condensed(n, basis, sampling))
 
 
 class Shuffled(Standardised):
@@ -125,3 +125,12 @@ class Shuffled(Standardised):
     def combine_unadjusted(self, weights: Floats) -> Floats:
         noise = self._shuffle.apply(stored.combine(self._common.noise, weights))
         return (noise + weights @ self._beta.T @ self._exposure) / self._unit
+
+
+def _condensed(n: int, basis: Basis, sampling: Sampling) -> Floats:
+    """A few columns with the same leverages, and the same products within each unit."""
+    parts = list(spectra(n, basis, sampling))
+    narrow = np.zeros((n, max(leverages.shape[1] for _, leverages, _ in parts)))
+    for rows, leverages, axes in parts:
+        narrow[rows, : leverages.shape[1]] = axes * np.sqrt(np.maximum(leverages, 0))[:, None]
+    return narrow

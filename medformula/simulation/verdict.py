@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from medformula.common.arrays import Floats, Mask
-from medformula.inference.checks.rates import adjusted_to_nulls, too_high, unclear
 from medformula.notes import Note, earlier
 from medformula.notes import runs as say
+from medformula.simulation.rates import adjusted_to_nulls, too_high, unclear
 
 POWER = 0.8
 PLANTED = "planted effect"

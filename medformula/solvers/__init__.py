@@ -1,15 +1,13 @@
 """The scaled lasso and the projection direction, on one exact homotopy."""
 
 from medformula.solvers.columns import Columns, DenseColumns
-from medformula.solvers.direction import Direction, projection_direction
-from medformula.solvers.lasso import LassoFit, quantile_penalty, scaled_lasso
+from medformula.solvers.direction import projection_direction
+from medformula.solvers.lasso import quantile_penalty, scaled_lasso
 from medformula.solvers.path import SolverError
 
 __all__ = [
     "Columns",
     "DenseColumns",
-    "Direction",
-    "LassoFit",
     "SolverError",
     "projection_direction",
     "quantile_penalty",

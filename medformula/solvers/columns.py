@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from medformula.common.arrays import CACHE_CELLS, Floats, Ints, chunks
+from medformula.common.arrays import Floats, Ints, by_rows, chunks
 
 COLLINEAR = 1e-6
 """The share of the largest singular value below which a few columns count as collinear."""
@@ -57,63 +57,11 @@ class DenseColumns(Columns):
         return weights @ self._rows
 
 
-class Prefixed(Columns):
-    """Another matrix with a few more columns from its own span, given as rows, in front."""
-
-    def __init__(self, front: Floats, rest: Columns) -> None:
-        self._front, self._rest, self.rank = front, rest, rest.rank
-        self.shape = (rest.shape[0], rest.shape[1] + len(front))
-        self.norms = np.concatenate((np.sqrt(np.vecdot(front, front)), rest.norms))
-
-    def take(self, positions: Ints) -> Floats:
-        in_front = positions < len(self._front)
-        rows = self._rest.take(np.where(in_front, 0, positions - len(self._front)))
-        rows[in_front] = self._front[positions[in_front]]
-        return rows
-
-    def correlate(self, vector: Floats) -> Floats:
-        return np.concatenate((self._front @ vector, self._rest.correlate(vector)))
-
-    def combine(self, weights: Floats) -> Floats:
-        split = len(self._front)
-        return weights[:split] @ self._front + self._rest.combine(weights[split:])
-
-
-class Projected(Columns):
-    """Another matrix with the span of some orthonormal rows taken out of every column."""
-
-    def __init__(self, columns: Columns, basis: Floats) -> None:
-        self._columns, self._basis = columns, basis
-        # The old lengths are kept, so that a column inside the span counts as zero, not as small.
-        self.shape, self.norms, self.rank = columns.shape, columns.norms, columns.rank
-
-    def residual(self, rows: Floats) -> Floats:
-        within = self._within(rows)
-        return np.subtract(rows, within, out=within)
-
-    def _within(self, rows: Floats) -> Floats:
-        return rows.dot(self._basis.T).dot(self._basis)
-
-    def take(self, positions: Ints) -> Floats:
-        rows = self._columns.take(positions)
-        # In pieces, because a large temporary costs more in page faults than in arithmetic.
-        for span in chunks(len(rows), self.shape[0], CACHE_CELLS):
-            piece = rows[span]
-            piece -= self._within(piece)
-        return rows
-
-    def correlate(self, vector: Floats) -> Floats:
-        return self._columns.correlate(self.residual(vector))
-
-    def combine(self, weights: Floats) -> Floats:
-        return self.residual(self._columns.combine(weights))
-
-    def gram(self) -> Floats:
-        return self.residual(self.residual(self._columns.gram()).T)
-
-
 class Mapped(Columns):
-    """RX, for a linear map R of the rows that keeps a column's length roughly as it is."""
+    """RX, for a linear map R of the rows that lengthens no column by much.
+
+    The old lengths are kept, so that a column which R removes counts as zero, and not as small.
+    """
 
     def __init__(
         self,
@@ -125,7 +73,9 @@ class Mapped(Columns):
         self.shape, self.norms, self.rank = columns.shape, columns.norms, columns.rank
 
     def take(self, positions: Ints) -> Floats:
-        return np.ascontiguousarray(self._apply(self._columns.take(positions)))
+        return np.ascontiguousarray(
+            by_rows(self._apply, self._columns.take(positions), self.shape[0])
+        )
 
     def correlate(self, vector: Floats) -> Floats:
         return self._columns.correlate(self._adjoint(vector))

@@ -1,23 +1,18 @@
-"""The projection direction, which corrects a lasso's bias along one loading."""
+"""The paper's projection direction, which corrects a lasso's bias along one loading."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from medformula.common.arrays import Floats
-from medformula.solvers.columns import Columns, Prefixed
+from medformula.solvers.columns import Columns, DenseColumns
 from medformula.solvers.path import descend
 
 
-@dataclass(frozen=True)
-class Direction:
-    """The direction w for a loading g."""
-
+class Projection(NamedTuple):
     weights: Floats
     """w, with one entry for each row."""
-    remainder: Floats
-    """g − X'w/n: the part of the loading that w leaves uncorrected."""
     tolerance: float
     """The λ at which w was found."""
 
@@ -28,7 +23,7 @@ def projection_direction(
     tolerances: Floats,
     *,
     guards: Sequence[Floats] = (),
-) -> Direction:
+) -> Projection:
     """Minimise ‖w‖² subject to ‖X'w/n − g‖∞ ≤ λ‖g‖ and |g'(X'w/n − g)| ≤ λ‖g‖².
 
     Each of the `guards` is a unit vector a, and adds |a'(X'w/n − g)| ≤ λ‖g‖. λ is the smallest of
@@ -37,13 +32,14 @@ def projection_direction(
     """
     length = float(loading @ loading) ** 0.5
     if length == 0:
-        return Direction(np.zeros(columns.shape[0]), loading, float(tolerances[-1]))
+        return Projection(np.zeros(columns.shape[0]), float(tolerances[-1]))
     units = [loading / length, *guards]
     linear = np.concatenate(([unit @ loading for unit in units], loading)) / length
-    images = np.array([_image(columns, unit) for unit in units])
-    point = descend(Prefixed(images, columns), linear, tolerances)
-    tolerance = max(point.penalty, float(tolerances[-1]))
-    return Direction(length * point.fitted, length * point.correlations[len(units) :], tolerance)
+    rows = np.vstack(
+        [*(_image(columns, unit) for unit in units), columns.take(np.arange(len(loading)))]
+    )
+    point = descend(DenseColumns(rows.T), linear, tolerances)
+    return Projection(length * point.fitted, max(point.penalty, float(tolerances[-1])))
 
 
 def _image(columns: Columns, unit: Floats) -> Floats:

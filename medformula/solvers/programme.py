@@ -1,4 +1,4 @@
-"""The direction's programme as the paper states it, third constraint included, through cvxpy."""
+"""The paper's direction and the default's through cvxpy, which can also bound each row's weight."""
 
 import warnings
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import numpy as np
 
 from medformula.common.arrays import Floats
 from medformula.solvers.columns import Columns
-from medformula.solvers.direction import Direction
+from medformula.solvers.direction import Projection
 from medformula.solvers.path import SolverError
 
 
@@ -19,7 +19,7 @@ def programme_direction(
     *,
     guards: Sequence[Floats] = (),
     bound: float | None = None,
-) -> Direction:
+) -> Projection:
     """Minimise ‖w‖² over w = Xu, at the smallest of the falling `tolerances` that can be met.
 
     The constraints are ‖X'w/n − g‖∞ ≤ λ‖g‖ and |g'X'w/n − ‖g‖²| ≤ λ‖g‖².
@@ -30,7 +30,7 @@ def programme_direction(
     n, p = columns.shape
     length = float(np.linalg.norm(loading))
     if length == 0:
-        return Direction(np.zeros(n), loading, float(tolerances[-1]))
+        return Projection(np.zeros(n), float(tolerances[-1]))
     unit = loading / length
 
     # An orthonormal basis of the columns' span has at most n unknowns where u has p, and gives
@@ -57,8 +57,8 @@ def programme_direction(
                 remainder = loading - rows @ weights / n
                 if np.abs(remainder).max() > length * (tolerance + 1e-6):
                     raise SolverError("cvxpy's direction does not meet its constraints.")
-                return Direction(weights, remainder, float(tolerance))
-    return Direction(np.zeros(n), loading, 1.0)
+                return Projection(weights, float(tolerance))
+    return Projection(np.zeros(n), 1.0)
 
 
 def _solve(problem: Any) -> bool:

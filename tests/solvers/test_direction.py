@@ -28,8 +28,6 @@ def assert_matches_cvxpy(matrix, loading, solve=projection_direction):
     tolerance, weights = by_cvxpy(matrix, loading)
     assert direction.tolerance == tolerance
     assert np.linalg.norm(direction.weights - weights) <= 1e-6 * np.linalg.norm(weights)
-    remainder = loading - matrix.T @ direction.weights / len(matrix)
-    np.testing.assert_allclose(direction.remainder, remainder, atol=1e-9 * np.linalg.norm(loading))
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -88,7 +86,6 @@ def test_a_loading_that_cannot_be_corrected_gives_no_direction(solve, loading):
     column = np.random.default_rng(5).normal(size=20)
     direction = solve(DenseColumns(np.c_[column, column]), np.array(loading), TOLERANCES)
     np.testing.assert_array_equal(direction.weights, 0)
-    np.testing.assert_allclose(direction.remainder, loading)
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")

@@ -21,7 +21,7 @@ from medformula.inference.fit.working import Direction, Loading, Problem, Workin
 from medformula.inference.methods import DEBIASED, MAXIMUM_LIKELIHOOD
 from medformula.inference.options import Options
 from medformula.inference.variance.allowances import bias_variance, unshrinking
-from medformula.solvers.columns import Divided, Mapped, Projected
+from medformula.solvers.columns import Divided, Mapped
 
 
 def maximum_likelihood(mediators: Standardised, options: Options) -> Working | None:
@@ -130,10 +130,16 @@ def _dispersion(equations: Equations, options: Options) -> Callable[[Local], flo
 def _problem(mediators: Standardised, local: Local) -> Problem:
     """Everything is divided by √ι, so that the columns have mean square near 1."""
     base, scale = mediators.equations.baseline, np.sqrt(local.mean_square)
-    mapped = Mapped(
-        mediators.unweighted, lambda x: local.apply(x) / scale, lambda v: local.adjoint(v) / scale
-    )
     axes, singular, basis = np.linalg.svd(local.apply(base.rows), full_matrices=False)
-    contrasts = scale * base.to_exposure @ (axes * singular / (singular**2 + RIDGE)) @ basis
-    overlap = np.array([mapped.correlate(row) for row in contrasts])
-    return Problem(mediators, Projected(mapped, basis), basis.T, contrasts, overlap, local)
+
+    def projected(rows: Floats) -> Floats:
+        return (rows - rows @ basis.T @ basis) / scale
+
+    columns = Mapped(
+        mediators.unweighted,
+        lambda rows: projected(local.apply(rows)),
+        lambda vector: local.adjoint(projected(vector)),
+    )
+    contrasts = base.to_exposure @ (axes * singular / (singular**2 + RIDGE)) @ basis
+    overlap = np.array([mediators.unweighted.correlate(local.adjoint(row)) for row in contrasts])
+    return Problem(mediators, columns, basis.T, scale * contrasts, overlap, local)

@@ -47,7 +47,7 @@ def inflated_by_unit(
     """
     n, unseen = len(residual), []
     corrected = residual.copy()
-    for rows, leverages, axes in _spectra(n, basis, sampling):
+    for rows, leverages, axes in spectra(n, basis, sampling):
         is_seen = (free := 1 - leverages) > _INTERPOLATED
         gain = np.where(is_seen, np.maximum(free, _INTERPOLATED) ** -power, 0.0) - 1
         parts = np.einsum("gm,gmk->gk", residual[rows], axes)
@@ -65,15 +65,6 @@ def of_cluster_means(n: int, basis: Basis, sampling: Sampling) -> Floats:
     return shares
 
 
-def condensed(n: int, basis: Basis, sampling: Sampling) -> Floats:
-    """A few columns with the same leverages, and the same products within each unit."""
-    parts = list(_spectra(n, basis, sampling))
-    narrow = np.zeros((n, max(leverages.shape[1] for _, leverages, _ in parts)))
-    for rows, leverages, axes in parts:
-        narrow[rows, : leverages.shape[1]] = axes * np.sqrt(np.maximum(leverages, 0))[:, None]
-    return narrow
-
-
 def unit_blocks(n: int, basis: Basis, sampling: Sampling) -> Iterator[tuple[Ints, Floats]]:
     """Runs of units of one size: their rows, and the basis as units × rows × columns."""
     for units in sampling.units(n):
@@ -84,7 +75,7 @@ def unit_blocks(n: int, basis: Basis, sampling: Sampling) -> Iterator[tuple[Ints
             yield rows, block if rows.shape[1] <= _SMALL else np.ascontiguousarray(block)
 
 
-def _spectra(n: int, basis: Basis, sampling: Sampling) -> Iterator[tuple[Ints, Floats, Floats]]:
+def spectra(n: int, basis: Basis, sampling: Sampling) -> Iterator[tuple[Ints, Floats, Floats]]:
     """For the same runs: each unit's leverages, and the axes along which it has them."""
     for rows, block in unit_blocks(n, basis, sampling):
         count, size, width = block.shape
