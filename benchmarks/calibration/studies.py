@@ -65,7 +65,7 @@ def scans(share: float) -> pd.DataFrame:
 
 def pilots(share: float) -> pd.DataFrame:
     cells = designs.over({"do_liver": (400,), "gastrectomy": (200,)}, theta=designs.THETAS)
-    return run("Pilots", partial(extras.pilot_rates, round(150 * share)), cells)
+    return run("Pilots", partial(extras.pilot_rates, round(100 * share)), cells)
 
 
 def visits(share: float) -> pd.DataFrame:
@@ -75,7 +75,7 @@ def visits(share: float) -> pd.DataFrame:
 
 def conditional(share: float) -> pd.DataFrame:
     cells = designs.grid(theta=("aligned", "random"), strength=(0.3, 0.6))
-    return run("Conditional scans", partial(hazards.conditional_rates, round(100 * share)), cells)
+    return run("Conditional scans", partial(hazards.conditional_rates, round(50 * share)), cells)
 
 
 def quiet(share: float) -> pd.DataFrame:

@@ -26,6 +26,9 @@ MOST_MOVED = 1.15
 misses so much that the effects of the mediators that are moved most would be understated."""
 MOST_BY_CHANCE = 0.25
 """The share of the rows, or events, that lenience may spend on mediators chosen by chance."""
+SELECTED_LEVERAGE = 2.0
+"""With weights, a row's leverage on the selected mediators counts this many times in a linear model.
+Lenience favours the mediators in whose remainder the rows' own parts are large."""
 FULL_ROWS = 0.9
 """With a smaller share of the rows free, the penalty rises, or the lasso would fit noise."""
 HARMLESS_DESIGN_EFFECT = 2.0

@@ -47,8 +47,7 @@ class RidgeDirections:
             left = axes.values[:, support] - correction @ chosen.T
             weights = correction + left @ whitening.T @ basis
             if self._leaves_rows_out:
-                leverage = self._by_subject(np.einsum("ij,ij->j", basis, basis))
-                correction = correction - self._own(inflated(leverage, leverage, 1), axes.contrasts)
+                correction = correction - self._own(self._on_support(basis), axes.contrasts)
         remainder = axes.values - [columns.correlate(each) for each in weights]
         share = 1 - float(np.vecdot(axes.values, remainder).max())
         return Direction(correction, weights, remainder, float(np.abs(remainder).max()), share)
@@ -135,6 +134,13 @@ class RidgeDirections:
         free = 1 - self._by_subject(np.vecdot(self.problem.basis, self.problem.basis))
         shares = self._by_subject(self._ridge.leverage()) / np.maximum(free, 1e-9)
         return np.minimum(shares, _INTERPOLATED)
+
+    def _on_support(self, basis: Floats) -> Floats:
+        """The selected mediators carry a row's own part into the estimate too, by its leverage."""
+        leverage = self._by_subject(np.einsum("ij,ij->j", basis, basis))
+        if self.problem.local:
+            return inflated(leverage, leverage, 1)
+        return tuning.SELECTED_LEVERAGE * leverage
 
     def _by_subject(self, leverage: Floats) -> Floats:
         local = self.problem.local
