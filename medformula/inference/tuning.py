@@ -27,7 +27,7 @@ misses so much that the effects of the mediators that are moved most would be un
 MOST_BY_CHANCE = 0.25
 """The share of the rows, or events, that lenience may spend on mediators chosen by chance."""
 SELECTED_LEVERAGE = 2.0
-"""With weights, a row's leverage on the selected mediators counts this many times in a linear model.
+"""With weights, a linear model counts a row's leverage on the selected mediators this many times.
 Lenience favours the mediators in whose remainder the rows' own parts are large."""
 FULL_ROWS = 0.9
 """With a smaller share of the rows free, the penalty rises, or the lasso would fit noise."""
@@ -38,6 +38,8 @@ HARMLESS_DESIGN_EFFECT = 2.0
 
 LEAST_BIAS = 0.5
 """The floor of κ, over σ_Z². A lasso that selects nothing may still have missed something."""
+SHIFT_BY_CHANCE = 3.0
+"""In standard errors. A refit on the support that would shift an estimate further shows a bias."""
 RIDGE_SHARE = 0.25
 """Of σ_Z² hh'. For a balanced binary exposure and unit noise, it makes the paper's τ/n."""
 UNEXPLAINED = 0.5

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.calibration import extras, families
+from benchmarks.calibration import designs, extras, families
 from benchmarks.calibration.cells import Sample, rates
 from medformula.equations import Equations, Outcome, Sampling
 from medformula.equations.families.partial import Partial
@@ -57,6 +57,10 @@ def unmoved_carriers(rng):
 
 def weak_carriers(rng):
     return sample(rng, rng.normal(size=(100, 2000)), 0.9 * (np.arange(2000) < 4), [0.3] * 4)
+
+
+def one_dominant_factor(rng):
+    return designs.structural(rng, 300, theta="capped", beta="sparse", covariance="cs")
 
 
 def both_paths_weak(rng):
@@ -117,6 +121,7 @@ CASES = {
         100,
     ),
     "the bias term": (weak_carriers, PLAIN, (debiased, "bias_variance", never), 100),
+    "the shift of a refit": (one_dominant_factor, PLAIN, (tuning, "SHIFT_BY_CHANCE", 1e9), 60),
     "the ridge": (both_paths_weak, Options("debiased"), (tuning, "RIDGE_SHARE", 0.0), 250),
     "the penalty with many covariates": (paired, PLAIN, (tuning, "FULL_ROWS", 0.0), 100),
     "leverage": (unequal_variances, ROBUST, (sources, "allows_for_leverage", never), 250),

@@ -10,6 +10,7 @@ from medformula.common.arrays import Floats
 from medformula.inference import tuning
 from medformula.inference.coding import principal_axes
 from medformula.inference.fit.working import Direction, Loading, Working
+from medformula.inference.variance.allowances import shrinkage_bias
 from medformula.inference.variance.sandwich import Noise
 
 
@@ -21,7 +22,7 @@ class Linear:
     weights: Floats
     """m × n: how the outcome's noise reaches each."""
     bias: Floats
-    """A root of the covariance that stands for their bias: the remainders, times √(κ/p)."""
+    """A root of the covariance that stands for their bias: mostly the remainders, times √(κ/p)."""
     ridge: Floats
     """A root of the ridge at τ = 1."""
 
@@ -77,6 +78,9 @@ def debias(
     values = loading.values @ working.coefficients
     values += from_axes @ direction.correction @ working.residual
     bias = np.sqrt(working.bias_variance / len(working.coefficients)) * direction.remainder
+    if direction.refit is not None:
+        shift = shrinkage_bias(direction.refit, working.residual, working.noise_variance)
+        bias = np.column_stack((bias, shift))
     if not working.method.penalised:
         ridge = loading.root[:, :0]
     elif working.method.standardised:

@@ -40,17 +40,21 @@ class RidgeDirections:
 
     def beside(self, support: Ints, axes: Loading, correction: Floats) -> Direction:
         """On its support θ̂ moves with the outcome too, and so takes up the remainder there."""
-        columns, weights = self.problem.columns, correction
+        columns = self.problem.columns
+        refit, basis = np.zeros(correction.shape), correction[:0]
         if len(support):
             chosen = columns.take(support)
             whitening, basis = orthonormal(chosen)
-            left = axes.values[:, support] - correction @ chosen.T
-            weights = correction + left @ whitening.T @ basis
-            if self._leaves_rows_out:
-                correction = correction - self._own(self._on_support(basis), axes.contrasts)
+            refit = (axes.values[:, support] - correction @ chosen.T) @ whitening.T @ basis
+        weights = correction + refit
         remainder = axes.values - [columns.correlate(each) for each in weights]
+        tolerance = float(np.abs(remainder).max())
         share = 1 - float(np.vecdot(axes.values, remainder).max())
-        return Direction(correction, weights, remainder, float(np.abs(remainder).max()), share)
+        if not self._leaves_rows_out:
+            return Direction(correction, weights, remainder, tolerance, share, refit)
+        # Here a refit's shift would be no sign of shrinkage, since the rows' own parts are in it.
+        own = self._own(self._on_support(basis), axes.contrasts)
+        return Direction(correction - own, weights, remainder, tolerance, share)
 
     def correction(self, axes: Loading, others: Sequence[Loading] = ()) -> Floats:
         """u for each axis. Beside `others`, it leaves no remainder along any block's loading."""

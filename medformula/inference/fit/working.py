@@ -52,6 +52,8 @@ class Direction(NamedTuple):
     """λ: the largest remainder, over the length of its loading."""
     corrected_share: float = 1.0
     """1 − g'b̃/g'g, for the loading where it is least."""
+    refit: Floats | None = None
+    """The part of ũ that the support adds. On r, it gives the shift that refitting there would."""
 
     @property
     def largest_share(self) -> float:

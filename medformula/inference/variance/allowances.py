@@ -1,5 +1,7 @@
 """What the variance adds for the errors of a lasso that no residual shows."""
 
+import numpy as np
+
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
 from medformula.equations.families import Local
@@ -13,6 +15,17 @@ def bias_variance(
     """κ: the lasso's usual ‖θ̂ − θ‖², but no more than all that the mediators explain."""
     usual = 2 * n_selected * quantile_penalty(*shape) ** 2 * noise_variance
     return max(min(usual, mediated_variance), tuning.LEAST_BIAS * noise_variance)
+
+
+def shrinkage_bias(refit: Floats, residual: Floats, noise_variance: float) -> Floats:
+    """The shift that least squares on the support would give each estimate, beyond chance.
+
+    It is large where the lenient mediators share a strong factor with others that the lasso
+    shrinks, and so take up part of their effect.
+    """
+    shifts = refit @ residual
+    chance = tuning.SHIFT_BY_CHANCE**2 * noise_variance * np.vecdot(refit, refit)
+    return np.sign(shifts) * np.sqrt(np.maximum(shifts**2 - chance, 0.0))
 
 
 def unshrinking(local: Local, reached: Floats) -> float:
