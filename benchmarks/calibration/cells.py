@@ -13,8 +13,6 @@ from medformula import MedformulaError
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
 from medformula.inference import EFFECTS, Options, estimate
-from medformula.inference.checks.fit import method_notes
-from medformula.inference.checks.further import further_notes
 from medformula.parallel.progress import progress_bar
 
 Cell = dict[str, Any]
@@ -66,14 +64,10 @@ def rates(
             covered = np.abs(effects.values - truth.ravel()) <= effects.margins(0.05)
             covered = covered.reshape(truth.shape).mean(axis=1)
             rejects = found.test.pvalue < 0.05
-            notes = method_notes(found, sample.equations, options)
-            warns = any(n.is_caution for n in (*notes, *further_notes(found, sample.equations)))
-            outcomes[name].append((rejects, warns, *covered, effects.std_errors[0]))
+            outcomes[name].append((rejects, *covered, effects.std_errors[0]))
     row = {**cell, "replications": replications}
     for name, values in outcomes.items():
-        table = pd.DataFrame(
-            values, columns=["rejects", "warns", "indirect", "direct", "total", "se"]
-        )
+        table = pd.DataFrame(values, columns=["rejects", "indirect", "direct", "total", "se"])
         row |= {f"{name}_{key}": float(value) for key, value in table.mean().items()}
         row |= {f"{name}_se": table["se"].median(), f"{name}_failed": replications - len(table)}
     return row
@@ -81,7 +75,7 @@ def rates(
 
 def _lowest_coverage(outcomes: list[Sequence[float]]) -> float:
     """Of the indirect and the direct effect."""
-    return float(np.mean(outcomes, axis=0)[2:4].min()) if outcomes else 0.0
+    return float(np.mean(outcomes, axis=0)[1:3].min()) if outcomes else 0.0
 
 
 def run(label: str, task: Callable[[Cell], Cell], cells: Sequence[Cell]) -> pd.DataFrame:

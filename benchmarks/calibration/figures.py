@@ -93,11 +93,10 @@ def twists(results: pd.DataFrame) -> str:
 
 
 def harder(results: pd.DataFrame) -> str:
-    columns = {**_COVERAGES, "warned": "default_warns"}
     return _worst(
         results.sort_values("twist", ascending=False, kind="stable"),
         ["twist", "data", "p"],
-        columns,
+        _COVERAGES,
     )
 
 

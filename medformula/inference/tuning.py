@@ -22,8 +22,8 @@ LEAST_FACTOR = 0.1
 SECOND_LOOK = 0.9
 """The share of chance's largest remainder from which one counts, beside the most lenient."""
 MOST_MOVED = 1.15
-"""With a likelihood or with weights, a large loading earns lenience too, times this. The lasso then
-misses so much that the effects of the mediators that are moved most would be understated."""
+"""With a likelihood, weights or latent factors, a large loading earns lenience too, times this.
+The effects of the mediators that are moved most would otherwise be understated."""
 MOST_BY_CHANCE = 0.25
 """The share of the rows, or events, that lenience may spend on mediators chosen by chance."""
 SELECTED_LEVERAGE = 2.0

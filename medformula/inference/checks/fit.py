@@ -29,7 +29,7 @@ def fit_notes(
         yield earlier.earlier_estimator()
     yield from _changes(found, equations, options, names)
     yield from known_failures(found)
-    yield from method_notes(found, equations, options)
+    yield from _method(found, equations, options)
     yield from _errors(equations, options)
     yield from further_notes(found, equations)
     if not equations.outcome.family.is_linear:
@@ -76,7 +76,7 @@ def _changes(
         yield say.unequal_covariates()
 
 
-def method_notes(found: Estimate, equations: Equations, options: Options) -> Iterator[Note]:
+def _method(found: Estimate, equations: Equations, options: Options) -> Iterator[Note]:
     method, dof = found.method, equations.for_outcome.dof
     if not method.penalised:
         return
@@ -88,7 +88,9 @@ def method_notes(found: Estimate, equations: Equations, options: Options) -> Ite
         yield say.unidentified(options.mu is not None)
     if dof < _FEW_DOF:
         yield say.few_degrees_of_freedom(dof, _FEW_DOF)
-    if method.guards_bias and options.pilot is None and found.n_selected > dof / 5:
+    # The noise variance allows for the lenient mediators.
+    penalised = found.n_selected - (0 if found.is_outdated else len(found.lenient))
+    if method.guards_bias and options.pilot is None and penalised > dof / 5:
         yield say.crowded_lasso(found.n_selected, dof)
     if found.corrected_share < _LITTLE_CORRECTED:
         yield say.weak_paths_missed()
