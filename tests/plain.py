@@ -98,7 +98,10 @@ def debiased(A, C, M, Y, balance=True, tau=1.0, robust=False, block=None):
         G, mediated = G * block, max(np.sum((X @ (theta * block) + r) ** 2) / d - noise, 0)
     W = moving_with(X, G, U, S)
     B = G - W @ X
-    allowances = tau * noise * hh / 4 + kappa * B @ B.T / p
+    refit = np.linalg.solve(G @ axes.T, W - U)  # on the axes
+    shift, chance = refit @ r, 9 * noise * np.sum(refit**2, axis=1)
+    excess = G @ axes.T @ (np.sign(shift) * np.maximum(shift**2 - chance, 0) ** 0.5)
+    allowances = tau * noise * hh / 4 + kappa * B @ B.T / p + np.outer(excess, excess)
     if not robust:
         rest = noise * W @ W.T + allowances
         return G @ theta + U @ r, mediated * hh + rest, noise * hh + rest

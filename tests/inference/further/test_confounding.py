@@ -50,8 +50,9 @@ def test_a_latent_factor_is_the_leading_principal_component(study):
     rest = columns - design @ np.linalg.lstsq(design, columns, rcond=None)[0]
     study["pc"] = PCA(1, svd_solver="full").fit_transform(rest / rest.std())[:, 0]
     model = mf.Model(MANY, data=study)
-    by_hand = model.update("y ~ . + pc").fit().params.iloc[0]
-    assert model.fit(latent=1).params.iloc[0] == pytest.approx(by_hand, abs=1e-3)
+    # Lenience is wider beside a factor than beside a covariate, so it is left out.
+    by_hand = model.update("y ~ . + pc").fit(balance=False).params.iloc[0]
+    assert model.fit(latent=1, balance=False).params.iloc[0] == pytest.approx(by_hand, abs=1e-3)
     # In a scan the factor comes from all the mediators, and not from the set.
     row = model.scan({"one": ["g0"]}, latent=1).tidy()
     alone = mf.Model("g0 ~ a + c; y ~ a + g0 + c + pc", data=study).fit()

@@ -2,11 +2,11 @@ import pickle
 
 import numpy as np
 import pytest
-from medformula.inference.proportion import proportion_mediated
 from scipy import stats
 
 import medformula as mf
 from medformula.inference.effects import Effects
+from medformula.inference.testing.proportion import proportion_mediated
 
 LINES = "m ~ a + c; y ~ a + m + c"
 
