@@ -19,9 +19,8 @@ from medformula.equations import Equations, Outcome, Sampling
 from medformula.files import read_gmt
 from medformula.inference import Block, Options, estimate
 from medformula.inference.estimands.mediators import exposure_tests, mediation_tests
-from medformula.inference.estimate import from_fit, standardise
+from medformula.inference.estimate import fit, from_fit
 from medformula.inference.fit import debiased
-from medformula.inference.fit.choice import fit_outcome
 from medformula.inference.fit.pilot import Pilot, fit_pilot
 from medformula.simulation.plasmode import Plasmode
 
@@ -74,7 +73,7 @@ def block_rates(replications: int, cell: Cell) -> Cell:
             theta = beta * blocks
             theta /= equations.for_outcome.residual(sample.mediators @ theta).std()
             equations = equations.with_outcome(equations.outcome.values + sample.mediators @ theta)
-        joint = fit_outcome(standardise(sample.mediators, equations, Options()), Options())
+        joint = fit(sample.mediators, equations, Options())
         for block in (0, 1):
             found = from_fit(joint, Block(blocks, block))
             error = found.effects.values[0] - (beta * theta)[blocks == block].sum()

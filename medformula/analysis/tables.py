@@ -15,8 +15,7 @@ from medformula.errors import MedformulaError
 from medformula.inference import Block, Effects
 from medformula.inference.estimands.interaction import check_interaction
 from medformula.inference.estimands.mediators import exposure_tests, mediation_tests
-from medformula.inference.estimate import from_fit, standardise
-from medformula.inference.fit.choice import fit_outcome
+from medformula.inference.estimate import fit, from_fit
 from medformula.inference.influence import influence
 from medformula.inference.testing.proportion import proportion_mediated
 from medformula.inference.testing.wald import critical_value, ratio, two_sided
@@ -71,9 +70,7 @@ def blocks_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
         size, own = analysis.block_sizes[number], found
         if 0 < size < len(found.kept):
             check_interaction(options, design.equations, is_confined=True)
-            joint = joint or fit_outcome(
-                standardise(design.mediators, design.equations, options), options
-            )
+            joint = joint or fit(design.mediators, design.equations, options)
             own = from_fit(joint, Block(design.mediator_blocks, number))
         table = _effects(own.effects.of("indirect"), analysis.terms, alpha).drop(columns="effect")
         if not size:
@@ -89,9 +86,9 @@ def mediators_table(
 ) -> pd.DataFrame:
     """One row for each mediator; with several exposure terms, one run of rows for each term."""
     design, found, terms = analysis.design, analysis.estimate, analysis.terms
-    fit = design.mediators, design.equations, found, analysis.options.robust
+    fitted = design.mediators, design.equations, found, analysis.options.robust
     check_alpha(alpha)
-    beta = exposure_tests(*fit)
+    beta = exposure_tests(*fitted)
     p_values, tested = beta.p_values, {"beta": beta}
     if test and design.equations.interacts:
         raise MedformulaError(_NOT_WITH_INTERACTION.format("A test of single mediators"))
@@ -115,7 +112,7 @@ def mediators_table(
         # Between the small products of many lassos, idle threads would only be in the way.
         threads = one_thread() if found.method.penalised else nullcontext()
         with progress_bar("Testing mediators", show=progress) as advance, threads:
-            joint, q_values, tested["theta"] = mediation_tests(*fit, p_values, advance)
+            joint, q_values, tested["theta"] = mediation_tests(*fitted, p_values, advance)
         table["p_value"], table["q_value"] = joint.ravel(), q_values.ravel()
         table["theta_debiased"] = np.tile(tested["theta"].values, len(terms))
     for name, own in tested.items():

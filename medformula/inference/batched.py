@@ -1,8 +1,8 @@
-"""The commonest fit of a scan, in closed form: few mediators, one exposure, classical errors.
+"""The commonest fit, in closed form: few mediators, one exposure, classical errors.
 
-It fits many sets of one size at once, since NumPy's calls would otherwise cost more than the
-arithmetic. Each set gets the very numbers that it would get alone, and those of the general route
-up to rounding. Anything out of the ordinary is left to that route.
+NumPy's calls cost more than such a fit's arithmetic, so it makes few, and takes a scan's sets of
+one size at once. Each set gets the very numbers that it would get alone, and those of the general
+route up to rounding. Anything out of the ordinary is left to that route.
 """
 
 from dataclasses import fields

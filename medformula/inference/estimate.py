@@ -8,6 +8,7 @@ import numpy as np
 from medformula.common.arrays import Floats, Progress
 from medformula.equations import Equations
 from medformula.errors import DataError, MedformulaError
+from medformula.inference import batched
 from medformula.inference.coding import joint_sizes
 from medformula.inference.effects import EFFECTS, Effects
 from medformula.inference.estimands.difference import NO_BLOCKS, difference
@@ -41,14 +42,24 @@ def estimate(
 ) -> Estimate:
     """Fit the model. With a `block`, the indirect effect is that block's, given the others."""
     check_interaction(options, equations, block is not None)
-    columns = standardise(mediators, equations, options, progress)
     if equations.interacts:
-        return _with_interaction(columns, options)
-    return from_fit(fit_outcome(columns, options), block)
+        return _with_interaction(_standardise(mediators, equations, options, progress), options)
+    if not block and batched.applies(mediators.shape[1], equations, options):
+        rows = np.array([mediators.T], np.float64, order="C")
+        if found := batched.plain_estimates(rows, equations, options)[0]:
+            return found
+    return from_fit(fit(mediators, equations, options, progress), block)
 
 
-def standardise(
+def fit(
     mediators: Floats, equations: Equations, options: Options, progress: Progress | None = None
+) -> Working:
+    """One fit serves the joint effect and every block's."""
+    return fit_outcome(_standardise(mediators, equations, options, progress), options)
+
+
+def _standardise(
+    mediators: Floats, equations: Equations, options: Options, progress: Progress | None
 ) -> Standardised:
     if (dof := min(equations.for_mediators.dof, equations.for_outcome.dof)) < _FEWEST_DOF:
         raise DataError(
@@ -59,7 +70,6 @@ def standardise(
 
 
 def linearise(working: Working, block: Block | None = None) -> Linearised:
-    """One fit serves the joint effect and every block's."""
     if not working.equations.sampling.case_control:
         return product(working, block)
     if block and working.method.penalised:
@@ -156,13 +166,13 @@ def _record(
         theta=coefficients / scale,
         residual=residual,
         n_moved=int(np.count_nonzero(sizes >= chi_bound(2.0, q))),
-        n_selected=max(fit.n_selected for fit in fits),
+        n_selected=max(each.n_selected for each in fits),
         lenient=np.array(fits[0].lenient, np.intp),
         tolerance=max(each.tolerance for each in parts.directions),
         largest_share=max(each.largest_share for each in parts.directions),
-        noise_variance=float(np.mean([fit.noise_variance for fit in fits])),
-        design_effect=max(fit.design_effect for fit in fits),
+        noise_variance=float(np.mean([each.noise_variance for each in fits])),
+        design_effect=max(each.design_effect for each in fits),
         corrected_share=min(each.corrected_share for each in parts.directions),
-        is_unidentified=any(fit.is_unidentified() for fit in fits),
+        is_unidentified=any(each.is_unidentified() for each in fits),
         by_row=by_row,
     )

@@ -19,8 +19,7 @@ from medformula.equations import Equations
 from medformula.errors import DataError, MedformulaError
 from medformula.inference import Block
 from medformula.inference.batched import applies
-from medformula.inference.estimate import from_fit, standardise
-from medformula.inference.fit.choice import fit_outcome
+from medformula.inference.estimate import fit, from_fit
 from medformula.inference.fit.latent import leading_factors, with_factors
 from medformula.inference.fit.working import Working
 from medformula.notes import Note
@@ -116,7 +115,7 @@ class Fitter:
         whole = self.compiled.design(None, self.request.cluster)
         options = self.request.options_for(whole.equations)
         with explaining_memory():
-            return fit_outcome(standardise(whole.mediators, whole.equations, options), options)
+            return fit(whole.mediators, whole.equations, options)
 
     def contents(self) -> tuple[Mediators, Equations, Roles]:
         """The model before any set's gaps have cost it rows."""
@@ -127,10 +126,7 @@ class Fitter:
             raise DataError("None of its members is among the model's mediators.")
         if not self.conditional:
             design = self._adjusted(self.compiled.design(members, self.request.cluster))
-            options = self.request.options_for(design.equations)
-            is_plain = applies(design.mediators.shape[1], design.equations, options)
-            batched = Analysis.together([design], options)[0] if is_plain else None
-            return batched or Analysis.run(design, self.request)
+            return Analysis.run(design, self.request)
         whole = self.compiled.design(None, self.request.cluster)
         outside = ~whole.mediator_names.isin(self.compiled.mediator_names.take(members))
         if not outside.any():

@@ -51,15 +51,15 @@ def _source_digest() -> str:
 def for_each_precision(others: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """For a kernel whose first argument is a C-ordered matrix. It compiles when first used.
 
-    The kernel must allocate nothing.
+    The kernel must allocate nothing. Among the `others`, {last} is the last argument's precision.
     """
 
     def decorate(function: Callable[..., None]) -> Callable[..., None]:
         @cache
-        def version(size: int) -> Any:
-            matrix = f"Array(f{size}, 2, 'C', readonly=True)"
-            return compiled(function, f"({matrix}, {others})", fastmath=_REORDERED, _nrt=False)
+        def version(first: int, last: int) -> Any:
+            types = f"Array(f{first}, 2, 'C', readonly=True), {others.format(last=f'f{last}')}"
+            return compiled(function, f"({types})", fastmath=_REORDERED, _nrt=False)
 
-        return lambda matrix, *rest: version(matrix.itemsize)(matrix, *rest)
+        return lambda *arrays: version(arrays[0].itemsize, arrays[-1].itemsize)(*arrays)
 
     return decorate

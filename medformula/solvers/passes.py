@@ -1,6 +1,7 @@
 """Compiled passes over a large matrix, in double precision whichever it is stored in.
 
-The matrix is p × n, with a row for each mediator.
+The matrix is p × n, with a row for each mediator. Products read it in four places at once, which
+memory serves twice as fast as one.
 """
 
 import numpy as np
@@ -21,10 +22,9 @@ def gather(matrix: Floats, kept: Ints, subjects: Ints, scales: Floats, out: Floa
 
 @for_each_precision("f8[:, ::1], f8[:, ::1]")
 def correlate(matrix: Floats, vectors: Floats, out: Floats) -> None:
-    """Four rows at a time, which hides the latency of each sum."""
-    last = len(matrix) - 1
-    for a in range(0, len(matrix), 4):
-        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+    last, quarter = len(matrix) - 1, -(-len(matrix) // 4)
+    for a in range(quarter):
+        b, c, d = min(a + quarter, last), min(a + 2 * quarter, last), min(a + 3 * quarter, last)
         for k in range(len(vectors)):
             with_a = with_b = with_c = with_d = 0.0
             for i in range(matrix.shape[1]):
@@ -37,40 +37,29 @@ def correlate(matrix: Floats, vectors: Floats, out: Floats) -> None:
 
 @for_each_precision("f8[::1], f8[::1]")
 def combine(matrix: Floats, weights: Floats, out: Floats) -> None:
-    for j in range(len(matrix)):
-        row, weight = matrix[j], weights[j]
-        if weight != 0.0:
-            for i in range(len(row)):
-                out[i] += weight * row[i]
+    quarter = len(matrix) // 4
+    for a in range(quarter):
+        b, c, d = a + quarter, a + 2 * quarter, a + 3 * quarter
+        of_a, of_b, of_c, of_d = weights[a], weights[b], weights[c], weights[d]
+        for i in range(len(out)):
+            half = of_a * matrix[a, i] + of_b * matrix[b, i]
+            out[i] += half + of_c * matrix[c, i] + of_d * matrix[d, i]
+    for j in range(4 * quarter, len(matrix)):
+        for i in range(len(out)):
+            out[i] += weights[j] * matrix[j, i]
 
 
+@for_each_precision("f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], {last}[:, ::1]")
 def project(
-    matrix: Floats, vectors: Floats, products: Floats, squares: Floats, out: Floats
+    matrix: Floats, vectors: Floats, products: Floats, squares: Floats, rest: Floats, out: Floats
 ) -> None:
-    """Each row's products with some vectors, and the sum of squares that their span leaves of it.
+    """Each row's products with orthonormal vectors, and the sum of squares that they leave of it.
 
-    The vectors are orthonormal. If `out` has the matrix's shape, it gets what is left, with mean
-    square 1.
+    If `out` has any rows, it gets what is left, with mean square 1. `rest` is room for one row.
     """
-    is_kept = len(out) > 0
-    _project(
-        matrix,
-        vectors,
-        products,
-        squares,
-        out if is_kept else np.empty((1, matrix.shape[1])),
-        is_kept,
-    )
-
-
-@for_each_precision("f8[:, ::1], f8[:, ::1], f8[::1], f8[:, ::1], boolean")
-def _project(
-    matrix: Floats, vectors: Floats, products: Floats, squares: Floats, out: Floats, is_kept: bool
-) -> None:
-    n, size = matrix.shape[1], len(vectors)
+    n, size, is_kept = matrix.shape[1], len(vectors), len(out) > 0
     for j in range(len(matrix)):
-        rest, along = out[j if is_kept else 0], products[j]
-        whole = 0.0
+        along, whole = products[j], 0.0
         for i in range(n):
             rest[i] = matrix[j, i]
             whole += rest[i] * rest[i]
@@ -89,7 +78,7 @@ def _project(
                 along[k] += missed
             left = dot(rest, rest, n)
         squares[j] = left
-        if is_kept and left > 0.0:
-            scale = np.sqrt(n / left)
+        if is_kept:
+            scale = np.sqrt(n / left) if left > 0.0 else 0.0
             for i in range(n):
-                rest[i] *= scale
+                out[j, i] = rest[i] * scale

@@ -14,9 +14,11 @@ from tests import plain
 @pytest.mark.parametrize("p", [1, 4, 20])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("shift", [0, 3000])
-def test_it_gives_all_that_the_general_route_does(p, dtype, shift):
+def test_it_gives_all_that_the_general_route_does(monkeypatch, p, dtype, shift):
     A, C, M, Y = plain.draw(p)
-    general = mf.Model.from_arrays(A, (M[:, :p] + shift).astype(dtype), Y + shift, C).fit()
+    with monkeypatch.context() as patch:
+        patch.setattr(batched, "applies", lambda *given: False)
+        general = mf.Model.from_arrays(A, (M[:, :p] + shift).astype(dtype), Y + shift, C).fit()
     design, options = general._analysis.design, general._analysis.options
     assert batched.applies(p, design.equations, options)
     quick = mf.Result(Analysis.together([design], options)[0])

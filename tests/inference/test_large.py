@@ -8,6 +8,7 @@ import statsmodels.api as sm
 import medformula as mf
 from medformula.analysis.fitted import Analysis
 from medformula.analysis.request import Request
+from medformula.inference import batched
 from medformula.inference.fit import standardise
 from medformula.inference.variance import leverage
 from medformula.simulation import calibration
@@ -18,6 +19,7 @@ from tests import plain
 @pytest.fixture
 def unheld(monkeypatch):
     def switch():
+        monkeypatch.setattr(batched, "applies", lambda *given: False)
         monkeypatch.setattr(standardise, "_HELD", 0)
         monkeypatch.setattr(stored, "_WORTH_COMPILING", 0)
         for module in (factor, leverage):

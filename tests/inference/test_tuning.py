@@ -101,8 +101,8 @@ def no_lenience(directions, loadings, room):
     return lenience.Lenience(np.ones(loadings[0].values.shape[1]), np.empty(0, np.intp))
 
 
-def fixed_pilot(self, support, axes, others):
-    return self.beside(support[:0], axes, self.correction(axes, others))
+def fixed_pilot(self, support, axes, others, given=direction.RidgeDirections.given):
+    return given(self, support[:0], axes, others)
 
 
 def never(*given):

@@ -24,7 +24,7 @@ def test_project_matches_least_squares(dtype, mean, is_kept):
     matrix = (mean + rng.normal(size=(7, 30))).astype(dtype)
     vectors = np.linalg.qr(np.c_[np.ones(30), rng.normal(size=(30, 3))])[0].T.copy()
     products, squares, out = np.empty((7, 4)), np.empty(7), np.empty((7, 30) if is_kept else (0, 0))
-    passes.project(matrix, vectors, products, squares, out)
+    passes.project(matrix, vectors, products, squares, np.empty(30), out)
     rest = matrix - matrix @ vectors.T @ vectors
     np.testing.assert_allclose(products, matrix @ vectors.T, atol=1e-8)
     np.testing.assert_allclose(squares, (rest**2).sum(axis=1))
@@ -51,7 +51,7 @@ def test_the_cache_notices_a_change_to_a_helper(tmp_path):
 import numpy as np
 from medformula.solvers.passes import project
 products = np.empty((1, 2))
-project(np.ones((1, 2)), np.eye(2), products, np.empty(1), np.empty((0, 0)))
+project(np.ones((1, 2)), np.eye(2), products, np.empty(1), np.empty(2), np.empty((0, 0)))
 print(products[0, 0])
 """
     assert float(run(script, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))) == 1
@@ -79,7 +79,7 @@ for dtype in (np.float32, np.float64):
     passes.correlate(matrix, y[None], out[0])
     passes.combine(matrix, X[0], out[1])
     passes.gather(matrix, np.arange(4), np.arange(5), y[:4], out[2])
-    passes.project(matrix[6:], vectors, out[3][6:], out[4][6:], out[5][6:])
+    passes.project(matrix[6:], vectors, out[3][6:], out[4][6:], np.empty(20), out[5][6:])
     found += out
 print(*np.concatenate(found, axis=None))
 """

@@ -36,18 +36,10 @@ class RidgeDirections:
 
     def given(self, support: Ints, axes: Loading, others: Sequence[Loading]) -> Direction:
         """The direction for a pilot that selected the `support`."""
-        return self.beside(support, axes, self.correction(axes, others))
-
-    def beside(self, support: Ints, axes: Loading, correction: Floats) -> Direction:
-        """On its support θ̂ moves with the outcome too, and so takes up the remainder there."""
-        columns = self.problem.columns
-        refit, basis = np.zeros(correction.shape), correction[:0]
-        if len(support):
-            chosen = columns.take(support)
-            whitening, basis = orthonormal(chosen)
-            refit = (axes.values[:, support] - correction @ chosen.T) @ whitening.T @ basis
+        correction = self.correction(axes, others)
+        refit, basis = self._refit(support, axes, correction)
         weights = correction + refit
-        remainder = axes.values - [columns.correlate(each) for each in weights]
+        remainder = self._remainder(axes, weights)
         tolerance = float(np.abs(remainder).max())
         share = 1 - float(np.vecdot(axes.values, remainder).max())
         if not self._leaves_rows_out:
@@ -55,6 +47,10 @@ class RidgeDirections:
         # Here a refit's shift would be no sign of shrinkage, since the rows' own parts are in it.
         own = self._own(self._on_support(basis), axes.contrasts)
         return Direction(correction - own, weights, remainder, tolerance, share)
+
+    def remainder(self, support: Ints, axes: Loading, correction: Floats) -> Floats:
+        """b̃ alone, for a direction that has been found."""
+        return self._remainder(axes, correction + self._refit(support, axes, correction)[0])
 
     def correction(self, axes: Loading, others: Sequence[Loading] = ()) -> Floats:
         """u for each axis. Beside `others`, it leaves no remainder along any block's loading."""
@@ -90,6 +86,20 @@ class RidgeDirections:
         unseen = np.linalg.solve(products, loadings[:, suspects].T)
         usual = tolerances(n, max(p, 2), np.ones(1))[0]
         return bool(max(np.abs(unseen).max(), (unseen**2).sum(axis=0).max()) > usual)
+
+    def _refit(self, support: Ints, axes: Loading, correction: Floats) -> tuple[Floats, Floats]:
+        """On its support θ̂ moves with the outcome too, and so takes up the remainder there.
+
+        This gives what that adds to u, and a basis of the support.
+        """
+        if not len(support):
+            return np.zeros(correction.shape), correction[:0]
+        chosen = self.problem.columns.take(support)
+        whitening, basis = orthonormal(chosen)
+        return (axes.values[:, support] - correction @ chosen.T) @ whitening.T @ basis, basis
+
+    def _remainder(self, axes: Loading, weights: Floats) -> Floats:
+        return axes.values - [self.problem.columns.correlate(each) for each in weights]
 
     def _solve(self, loadings: Floats) -> tuple[Floats, Floats]:
         """Xg, and the free direction, for each row g. A fit asks twice running for the same."""

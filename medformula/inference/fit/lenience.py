@@ -35,7 +35,7 @@ def lenience(directions: RidgeDirections, loadings: Sequence[Loading], room: flo
     found = [(each, directions.correction(each)) for each in axes]
 
     def sizes(support: Ints) -> Floats:
-        left = (directions.beside(support, *each).remainder for each in found)
+        left = (directions.remainder(support, *each) for each in found)
         return np.max([_sizes(each) for each in left], axis=0)
 
     first = sizes(np.empty(0, np.intp))

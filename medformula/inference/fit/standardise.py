@@ -140,7 +140,7 @@ class InMemory(Standardised):
             axes = basis.T.copy()
             for span in chunks(p, n, 1 << 22):
                 out = np.empty((0, 0)) if held is None else held[span]
-                project(self._rows[span], axes, coordinates[span], squares[span], out)
+                project(self._rows[span], axes, coordinates[span], squares[span], np.empty(n), out)
                 self._progress(_FIRST_SHARE * span.start / p)
             fitted = np.vecdot(coordinates, coordinates)
         else:
@@ -192,13 +192,14 @@ class InMemory(Standardised):
         (p, n), axes = self._rows.shape, self.equations.for_outcome.basis.T.copy()
         spans, total = chunks(p, n, n * max(n, 4096)), np.zeros((n, n))
         width = min(spans[0].stop, p)
-        scratch = np.empty((width, len(axes))), np.empty(width), np.empty((width, n))
+        scratch = np.empty((width, len(axes))), np.empty(width), np.empty(n)
+        # Single precision halves the time. It moves a direction in about its seventh digit, and
+        # the remainder that any direction leaves is worked out in full.
+        room = np.empty((width, n), np.float32)
         is_left_out = np.bincount(self.kept, minlength=p) == 0
         for span in spans:
-            project(self._rows[span], axes, *scratch)
-            # Single precision halves the time. It moves a direction in about its seventh digit,
-            # and the remainder that any direction leaves is worked out in full.
-            single = scratch[2][: len(self._rows[span])].astype(np.float32)
+            single = room[: len(self._rows[span])]
+            project(self._rows[span], axes, *scratch, single)
             single[is_left_out[span]] = 0.0
             total += single.T @ single
             self.report(0.8 * span.start / p)
