@@ -40,9 +40,12 @@ def test_an_unwritable_cache_does_not_stop_a_fit(tmp_path):
     assert "Indirect" in done.stdout
 
 
-@pytest.mark.slow
 def test_a_damaged_cache_is_written_again(tmp_path):
-    script = "from medformula.solvers.homotopy import kernel; print(len(kernel.stats.cache_hits))"
+    script = """
+from medformula.solvers import kernels, updates
+kernel = kernels.compiled(updates.dot.py_func, "(f8[::1], f8[::1], intp)")
+print(len(kernel.stats.cache_hits))
+"""
     run("-c", script, NUMBA_CACHE_DIR=str(tmp_path))
     for path in tmp_path.rglob("*.nb?"):
         path.write_bytes(path.read_bytes()[:40])

@@ -119,7 +119,7 @@ def thinned(rng: np.random.Generator, weights: str, **design: Any) -> Sample:
 
 
 def weighted_rates(replications: int, cell: Cell) -> Cell:
-    return rates(thinned, cell, replications, {"default": Options(robust=True)})
+    return rates(thinned, cell, replications, {"default": Options(robust=True)}, may_stop=True)
 
 
 def single_rates(replications: int, cell: Cell) -> Cell:

@@ -121,6 +121,11 @@ def fooled(results: pd.DataFrame) -> str:
     )
 
 
+def diluted(results: pd.DataFrame) -> str:
+    columns = {effect: f"default_{effect}" for effect in ("indirect", "direct", "total")}
+    return _worst(results.rename(columns={"direct": "log ratio"}), ["kind", "log ratio"], columns)
+
+
 def sampled(results: pd.DataFrame) -> str:
     columns = {effect: f"default_{effect}" for effect in ("indirect", "direct", "total")}
     return _worst(results, ["design", "p"], columns)
@@ -287,6 +292,9 @@ def headline() -> str:
         "Cox": worst("families", both, rows="kind in ('survival', 'censored')"),
         "Cox, with events seen only at eight visits": worst(
             "families", both, rows="kind == 'tied'"
+        ),
+        "A ratio of up to 20 for the exposure, beside many mediators with effects": worst(
+            "diluted", both
         ),
         "One block given another": worst("blocks", ".*_block"),
         "A hidden factor, with `latent=5`": worst("confounded", "indirect|direct"),

@@ -25,6 +25,7 @@ FIRST_NULLS = list(NULLS)[:5]
 """Those in which a few mediators, or the most moved ones, carry θ."""
 EFFECTS = {
     "wide and independent": ("ten moved", 8000, "three", 0.3, 1.0),
+    "wide, with added factors": ("ten moved, with added factors", 8000, "three", 0.3, 1.0),
     "wide, with factors": ("ten moved, with factors", 8000, "three", 0.3, 1.0),
     "five most moved, θ = 0.1": ("do_liver", 4486, "top", 0.1, 1.0),
     "five most moved of 1,500, θ = 0.1": ("do_liver", 1500, "top", 0.1, 1.0),
@@ -63,7 +64,8 @@ def _mediators(rng: np.random.Generator, source: str, p: int) -> tuple[Floats, F
     beta = (0.3 if source == "ten barely moved" else 0.8) * (np.arange(p) < 10)
     if "factors" in source:
         loadings = rng.normal(size=(8, p)) * (0.45 / np.sqrt(np.arange(1, 9)))[:, None]
-        noise = 0.7 * noise + (loadings.T @ rng.normal(size=(8, n))).T
+        noise *= 1.0 if "added" in source else 0.7
+        noise += (loadings.T @ rng.normal(size=(8, n))).T
         if source == "eight factors":
             beta = 1.2 * loadings[0] + rng.normal(0, 0.1, p)
     elif source == "all moved":
@@ -113,7 +115,11 @@ def draw(rng: np.random.Generator, design: str, kind: str = "linear") -> Sample:
 
 
 def hard_rates(replications: int, cell: Cell) -> Cell:
-    return rates(draw, cell, replications, {"default": families.options_for(cell)})
+    """The cells that have a target get up to three times the `replications`."""
+    fits = {"default": families.options_for(cell)}
+    if cell["design"] in FIRST_NULLS:
+        return rates(draw, cell, 3 * replications, fits, may_stop=True)
+    return rates(draw, cell, replications, fits)
 
 
 def cells() -> list[Cell]:
@@ -121,6 +127,23 @@ def cells() -> list[Cell]:
     return designs.grid(design=every, kind=KINDS) + designs.grid(
         design=list(FURTHER)[:-1], kind=KINDS[:1]
     )
+
+
+DILUTING = {"none": (0, 0.0), "ten of 0.5": (10, 0.5), "sixty of 0.15": (60, 0.15)}
+
+
+def strong_ratio(rng: np.random.Generator, kind: str, theta: str, direct: float) -> Sample:
+    """The exposure moves none of 200 independent mediators, and there are 150 subjects."""
+    exposure, mediators = np.arange(150)[:, None] % 2 * 1.0, rng.normal(size=(150, 200))
+    count, size = DILUTING[theta]
+    predictor = direct * exposure[:, 0] + size * mediators[:, :count].sum(axis=1)
+    outcome, none = families.outcome_of(rng, kind, predictor), exposure[:, :0]
+    equations = Equations(outcome, exposure, none, none)
+    return Sample(mediators, equations, np.zeros(1), np.array([direct]))
+
+
+def strong_ratio_rates(replications: int, cell: Cell) -> Cell:
+    return rates(strong_ratio, cell, replications, {"default": Options()})
 
 
 def sampled_rates(replications: int, cell: Cell) -> Cell:

@@ -95,6 +95,11 @@ def fooled(share: float) -> pd.DataFrame:
     return run("Hard designs", partial(hard.hard_rates, round(150 * share)), hard.cells())
 
 
+def diluted(share: float) -> pd.DataFrame:
+    cells = designs.grid(kind=("common", "survival"), theta=hard.DILUTING, direct=(1.0, 2.0, 3.0))
+    return run("Strong ratios", partial(hard.strong_ratio_rates, round(150 * share)), cells)
+
+
 def sampled(share: float) -> pd.DataFrame:
     kinds = ("by exposure", "case-control", "case-cohort")
     cells = designs.grid(design=kinds, p=(300, 1000), theta=("zero", "aligned"))
@@ -120,7 +125,7 @@ def family_weights(share: float) -> pd.DataFrame:
         kind=("common", "counts", "survival"),
         weights=("unrelated", "alike", "by exposure"),
     )
-    return run("Weights, by family", partial(kinds.weighted_rates, round(300 * share)), cells)
+    return run("Weights, by family", partial(kinds.weighted_rates, round(900 * share)), cells)
 
 
 def family_mediators(share: float) -> pd.DataFrame:
@@ -150,7 +155,7 @@ STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
     for study in (
         *(size, power, plasmodes, twists, harder),
         *(robust, blocks, mediators, moved, scans, pilots),
-        *(visits, conditional, quiet, fooled, sampled),
+        *(visits, conditional, quiet, fooled, diluted, sampled),
         *(families, family_factors, family_weights, family_mediators),
         _referee(referee.confounded, 300),
         _referee(referee.corrected, 100),
@@ -159,5 +164,5 @@ STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
         _referee(referee.pooled, 200),
     )
 }
-SIMULATED = ("size", "power", "visits", "quiet")
+SIMULATED = ("size", "power", "visits", "quiet", "diluted")
 """The studies that need no real data."""

@@ -2,6 +2,7 @@
 
 import json
 import timeit
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -33,7 +34,7 @@ def model(n: int, p: int, family: str | None = None) -> mf.Model:
 
 def replication(result: mf.Result, count: int) -> float:
     """The difference between two runs leaves out what they share."""
-    few, more = (best(partial(result.calibrate, k, n_jobs=1), 1) for k in (1, 1 + count))
+    few, more = (best(partial(result.calibrate, k, n_jobs=1), 2) for k in (1, 1 + count))
     return (more - few) / count / len(result.calibrate(1, n_jobs=1).tidy())
 
 
@@ -43,7 +44,8 @@ def times() -> Iterator[tuple[str, float]]:
     for family in ("binomial", "cox"):
         yield f"a {family} fit, 200 × 5,000", best(model(200, 5000, family).fit, 3)
     yield "a cox fit, 2,000 × 500", best(model(2000, 500, "cox").fit, 1)
-    yield "a `published` fit, 300 × 300", best(partial(model(300, 300).fit, "published"), 10)
+    for p in (300, 1000):
+        yield f"a `published` fit, 300 × {p:,}", best(partial(model(300, p).fit, "published"), 10)
     families = np.arange(10_000) // 4
     yield (
         "a clustered fit, 10,000 × 500",
@@ -54,7 +56,7 @@ def times() -> Iterator[tuple[str, float]]:
     result = wide.fit()
     yield "`mediators(test=True)`, 200 × 5,000", best(partial(result.mediators, test=True), 1)
     yield "`calibrate()`: a replication, 200 × 10", replication(model(200, 10).fit(), 20)
-    yield "`calibrate()`: a replication, 200 × 5,000", replication(result, 6)
+    yield "`calibrate()`: a replication, 200 × 5,000", replication(result, 12)
     names, sizes = result.mediators().index, 5 + rng.lognormal(np.log(14), 1.5, 800).astype(int)
     sets = {
         f"s{k}": list(rng.choice(names, min(size, 1500), replace=False))
@@ -66,4 +68,5 @@ def times() -> Iterator[tuple[str, float]]:
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "method='published'")
     print(json.dumps(dict(times())))

@@ -122,6 +122,15 @@ def coarse_times(share: float) -> str:
     )
 
 
+@remark
+def diluted_ratio() -> str:
+    return (
+        "The direct and total effects may be stronger than shown, and lie beyond their intervals. "
+        "If many mediators affect the outcome, the lasso misses some, which pulls these ratios "
+        "towards 1: in simulations, by a third of their logs at worst."
+    )
+
+
 @caution
 def overdispersed(dispersion: float) -> str:
     return (

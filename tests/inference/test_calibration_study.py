@@ -58,7 +58,7 @@ def test_plasmode_coverage(shared, theta):
 def test_unmoved_mediators_among_moved_ones_are_no_mediation(kind):
     row = hard.hard_rates(30, {"design": "five unmoved among eight factors", "kind": kind})
     assert not row["default_failed"]
-    assert row["default_rejects"] <= 0.05 + margin(30)
+    assert row["default_rejects"] <= 0.05 + margin(row["replications"])
 
 
 def test_an_effect_is_found_at_an_arrays_width():

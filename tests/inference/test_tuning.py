@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.calibration import designs, extras, families
+from benchmarks.calibration import designs, extras, families, hard
 from benchmarks.calibration.cells import Sample, rates
 from medformula.equations import Equations, Outcome, Sampling
 from medformula.equations.families.partial import Partial
@@ -146,6 +146,18 @@ def test_coverage_needs_it(monkeypatch, draw, options, off, count):
     assert covered >= TARGET - np.sqrt(TARGET * (1 - TARGET) / count)  # less one Monte Carlo error
     monkeypatch.setattr(*off)
     assert coverage() < min(TARGET, covered - 0.05)
+
+
+@pytest.mark.parametrize("allowance", ["MOST_MISSCALED", "UNEXPLAINED"])
+def test_a_strong_hazard_ratio_is_missed_more_often_without_it(monkeypatch, allowance):
+    def coverage():
+        cell = {"kind": "survival", "theta": "ten of 0.5", "direct": 2.0}
+        row = rates(hard.strong_ratio, cell, 60, {"fit": PLAIN})
+        return (row["fit_direct"] + row["fit_total"]) / 2
+
+    covered = coverage()
+    monkeypatch.setattr(tuning, allowance, 0.0)
+    assert coverage() < covered - 0.05
 
 
 BIASES = {

@@ -19,6 +19,7 @@ _ENORMOUS = 10.0  # a log ratio, at the far end of its interval
 _CLEARLY = 0.005
 _COARSE = 0.2
 _OVERDISPERSED = 1.3
+_CROWDED = 0.03  # selected mediators for each event
 
 
 def likelihood_notes(found: Estimate, equations: Equations, options: Options) -> Iterator[Note]:
@@ -36,6 +37,8 @@ def likelihood_notes(found: Estimate, equations: Equations, options: Options) ->
     if base.is_separated:
         yield say.separating_covariate()
     yield from _extreme(found, equations)
+    if penalised and not found.is_outdated and _may_be_diluted(found, equations):
+        yield say.diluted_ratio()
     local = equations.likelihood(found.by_row.predictor)
     if isinstance(local, Partial):
         yield from _hazards(local, equations)
@@ -57,6 +60,16 @@ def _extreme(found: Estimate, equations: Equations) -> Iterator[Note]:
         real = reach * np.where(is_indicator, 1.0, changes)[effects.terms]
         if (in_any_unit := not real.max() < _ENORMOUS) or len(changes) == 1:
             yield say.extreme_ratio(equations.terms[effects.terms[real.argmax()]], in_any_unit)
+
+
+def _may_be_diluted(found: Estimate, equations: Equations) -> bool:
+    """A ratio loses a share of its log, which matters once that is two standard errors from 0."""
+    direct = found.effects.of("direct")
+    return bool(
+        not (equations.outcome.family.is_collapsible or equations.sampling.case_control)
+        and found.n_selected > _CROWDED * equations.informative_events
+        and (np.abs(direct.values) > 2 * direct.std_errors).any()
+    )
 
 
 def _hazards(local: Partial, equations: Equations) -> Iterator[Note]:

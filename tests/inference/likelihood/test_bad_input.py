@@ -124,6 +124,19 @@ def test_warnings(make, patients, warnings_of, outcome, more, change, options, m
     assert "Indirect" in str(result)
 
 
+def test_a_strong_ratio_beside_many_mediators_may_be_diluted(make, patients):
+    def is_noted(*given, **options):
+        return "stronger than shown" in " ".join(make(*given, **options).fit().notes)
+
+    strong = patients.assign(time=patients.time / (1 + 5 * patients.a))
+    assert is_noted(COX, data=strong)
+    assert not is_noted(COX, block="m0", data=strong)
+    assert not is_noted(COX, data=patients.assign(a=np.arange(len(patients)) % 2))
+    assert not is_noted(
+        "visits", data=patients.assign(visits=patients.visits + 5 * patients.a), family="poisson"
+    )
+
+
 def test_overdispersion_is_named_without_robust_errors(make, warnings_of):
     model = make("visits", "+ offset(log(years))", "m0", family="poisson")
     assert model.fit().cov_type == "HC1"
