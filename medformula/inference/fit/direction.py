@@ -135,12 +135,17 @@ class RidgeDirections:
         Any part of the `contrasts` in the span of H puts in nothing, since H is projected out of X.
         """
         equations, local = self.problem.mediators.equations, self.problem.local
-        basis = np.linalg.qr(equations.sampling.unweighted(equations.for_outcome.basis.T).T)[0]
-        own = leverage * (contrasts - contrasts @ basis @ basis.T)
+        own = leverage * (contrasts - contrasts @ self._plain_basis @ self._plain_basis.T)
         if not local:
             return equations.sampling.unweighted(own)
         weights = np.where(local.working_weights > 0, local.working_weights, np.inf)
         return np.sqrt(local.mean_square) * local.apply(own / weights)
+
+    @cached_property
+    def _plain_basis(self) -> Floats:
+        """Of H, without any weights."""
+        equations = self.problem.mediators.equations
+        return np.linalg.qr(equations.sampling.unweighted(equations.for_outcome.basis.T).T)[0]
 
     @cached_property
     def _leverage(self) -> Floats:
