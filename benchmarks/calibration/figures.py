@@ -9,6 +9,7 @@ from benchmarks.common import DOCS, RESULTS, SHARED, markdown
 
 _NULL_KEYS = ["exposure", "theta", "beta", "covariance", "q", "n"]
 _POWER_KEYS = ["exposure", "theta", "n", "c1", "c2"]
+_EVERY_EFFECT = {effect: f"default_{effect}" for effect in ("indirect", "direct", "total")}
 _COVERAGES = {
     "indirect": "default_indirect",
     "direct": "default_direct",
@@ -122,13 +123,12 @@ def fooled(results: pd.DataFrame) -> str:
 
 
 def diluted(results: pd.DataFrame) -> str:
-    columns = {effect: f"default_{effect}" for effect in ("indirect", "direct", "total")}
-    return _worst(results.rename(columns={"direct": "log ratio"}), ["kind", "log ratio"], columns)
+    named = results.rename(columns={"direct": "log ratio"})
+    return _worst(named, ["kind", "log ratio"], _EVERY_EFFECT)
 
 
 def sampled(results: pd.DataFrame) -> str:
-    columns = {effect: f"default_{effect}" for effect in ("indirect", "direct", "total")}
-    return _worst(results, ["design", "p"], columns)
+    return _worst(results, ["design", "p"], _EVERY_EFFECT)
 
 
 def robust(results: pd.DataFrame) -> str:
@@ -192,7 +192,7 @@ def families(results: pd.DataFrame) -> str:
         results.assign(power=aligned)
         .groupby("kind", sort=False)
         .agg(
-            **{effect: (f"default_{effect}", "min") for effect in ("indirect", "direct", "total")},
+            **{effect: (column, "min") for effect, column in _EVERY_EFFECT.items()},
             power=("power", "mean"),
             refused=("default_failed", "sum"),
         )
