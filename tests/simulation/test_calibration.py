@@ -21,7 +21,6 @@ def test_it_is_seeded_and_ignores_the_number_of_cores():
     assert not result.calibrate(6, seed=1, n_jobs=1).tidy().equals(table)
 
 
-@pytest.mark.slow
 def test_one_strongly_moved_mediator_matches_the_closed_form():
     """Sobel's test is then nearly the t test of θ, whose level and power are known."""
     result = fit(1, n=400)

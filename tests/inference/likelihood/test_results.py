@@ -105,7 +105,6 @@ def test_scans_equal_single_fits(model, tmp_path):
         )
 
 
-@pytest.mark.slow
 def test_calibration_draws_outcomes_of_the_same_kind(model):
     calibration = model(block="m0 + m1").fit().calibrate(25, n_jobs=1)
     table = calibration.tidy()
