@@ -9,13 +9,28 @@ import medformula as mf
 from benchmarks.calibration import designs
 from benchmarks.calibration.cells import Cell, Sample, generator, rates
 from benchmarks.common import SHARED
+from medformula.common.arrays import Floats
 from medformula.equations import Equations, Outcome, Sampling
+from medformula.equations.families.matched import choose_cases
 from medformula.files import read_gmt
 from medformula.inference import Options, estimate
 from medformula.inference.estimands.mediators import exposure_tests, mediation_tests
-from medformula.notes import doubts, fit
+from medformula.notes import designs as about_designs
+from medformula.notes import doubts, fit, outcomes
 
-DOUBTS = set(vars(doubts)) | {fit.decisive_rows.__name__, fit.constant_sum.__name__}
+DOUBTS = {*vars(doubts), *vars(about_designs)} | {
+    each.__name__
+    for each in (fit.decisive_rows, fit.constant_sum, outcomes.idle_strata, outcomes.two_counts)
+}
+_WRITTEN = {
+    "linear": ("y", "", {}),
+    "logistic": ("y", "", {"family": "binomial"}),
+    "Poisson": ("y", " + offset(shift)", {"family": "poisson"}),
+    "Cox": ("Surv(time, y)", " - site + strata(site)", {}),
+    "case-control": ("y", "", {"case_control": True}),
+    "matched": ("y", " + strata(set)", {"case_control": True}),
+}
+KINDS = tuple(_WRITTEN)
 
 
 def visits(rng: np.random.Generator, p: int, visits: int, theta: str) -> Sample:
@@ -67,33 +82,58 @@ def conditional_rates(replications: int, cell: Cell) -> Cell:
     return {**cell, "replications": replications} | {k: n / replications for k, n in tally.items()}
 
 
-def clean(rng: np.random.Generator, n: int, p: int, shape: str) -> mf.Model:
+def clean(rng: np.random.Generator, n: int, p: int, shape: str, kind: str = "linear") -> mf.Model:
     """A correct model of data that hold no mistake."""
     binary, age = rng.random() < 0.5, rng.normal(50, 10, n).round()
     dose = rng.lognormal(size=n) if shape == "skewed exposure" else rng.normal(size=n)
     exposure = rng.integers(0, 2, n) if binary and shape != "skewed exposure" else dose.round(2)
-    mediators = rng.normal(size=(n, p)) + np.outer(exposure / exposure.std(), np.arange(p) < 3) / 3
+    standard = (exposure - exposure.mean()) / exposure.std()
+    mediators = rng.normal(size=(n, p)) + np.outer(standard, np.arange(p) < 3) / 3
     if shape == "skewed mediators":
         mediators = np.exp(mediators)
     elif shape == "zero-heavy":
         mediators = np.exp(mediators + 2).round(2) * (rng.random((n, p)) < 0.3)
     elif shape == "counts":
         mediators = rng.poisson(np.exp(mediators + rng.normal(1, 2, p))) * 1.0
-    noise = rng.lognormal(size=n) if shape == "skewed outcome" else rng.normal(size=n)
-    outcome = 0.2 * exposure + 0.3 * mediators[:, 0] / (mediators[:, 0].std() or 1) + noise
-    if shape == "zero-heavy":
-        outcome = np.maximum(outcome - np.median(outcome), 0).round(2)
+    elif shape == "all related":  # to the outcome, through a factor that the exposure moves
+        mediators += np.outer(standard / 2 + rng.normal(size=n), rng.uniform(0.7, 1.3, p))
+    carrier = mediators.mean(axis=1) * 2 if shape == "all related" else mediators[:, 0]
+    strength = 0.6 if shape == "all related" else 0.3
+    predictor = 0.2 * standard + strength * (carrier - carrier.mean()) / (carrier.std() or 1)
     data = pd.DataFrame(mediators).add_prefix("m")
-    data = data.assign(a=exposure, y=outcome, age=age, id=range(n), children=rng.poisson(1.5, n))
-    data["site"] = rng.choice(["north", "south", "west"], n)
-    lines = "M = starts_with('m'); M ~ a + age + site + children; y ~ a + M + covariates"
-    return mf.Model(lines, data=data)
+    data = data.assign(a=exposure, age=age, id=range(n), children=rng.poisson(1.5, n))
+    data["site"], data["set"] = rng.choice(["north", "south", "west"], n), np.arange(n) // 2
+    left, more, options = _WRITTEN[kind]
+    lines = f"M = starts_with('m'); M ~ a + age + site + children; {left} ~ a + M + covariates"
+    data = data.assign(**_outcome(rng, kind, shape, predictor))
+    return mf.Model(lines + more, data=data, **options)
+
+
+def _outcome(rng: np.random.Generator, kind: str, shape: str, predictor: Floats) -> dict:
+    n = len(predictor)
+    if kind == "linear":
+        y = predictor + (rng.lognormal(size=n) if shape == "skewed outcome" else rng.normal(size=n))
+        return {"y": np.maximum(y - np.median(y), 0).round(2) if shape == "zero-heavy" else y}
+    if kind == "Poisson":  # the offset is a log that its name does not show
+        years = rng.uniform(1, 5, n)
+        return {"y": rng.poisson(years * np.exp(predictor - 1)), "shift": np.log(years)}
+    if kind == "Cox":
+        time, end = rng.exponential(np.exp(-predictor)), rng.exponential(1.5, n)
+        return {"time": (365 * np.minimum(time, end)).round(), "y": time < end}
+    if kind == "matched":
+        sets = Sampling(strata=np.arange(n) // 2, case_control=True)
+        cases = choose_cases(np.arange(n) % 2 * 1.0, sets, predictor, rng)
+        return {"y": np.where(cases, "case", "control")}
+    return {"y": np.where(rng.logistic(size=n) < predictor, "yes", "no")}
 
 
 def warning_rates(replications: int, cell: Cell) -> Cell:
     rng, kinds, warned = generator(cell), Counter(), 0
     for _ in range(replications):
-        found = {note.kind for note in clean(rng, **cell).fit()._analysis.notes} & DOUBTS
+        try:
+            found = {note.kind for note in clean(rng, **cell).fit()._analysis.notes} & DOUBTS
+        except mf.DataError:  # a small sample may separate the outcome
+            found = {"refused"}
         kinds.update(found)
         warned += bool(found)
     commonest = kinds.most_common(1)[0][0] if kinds else ""

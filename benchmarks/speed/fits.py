@@ -26,7 +26,8 @@ LIVER = "M = starts_with('prot_'); M ~ diet + sex + litter; weight_26wk ~ diet +
 
 _CHECKS = (
     "compiler.build.review",
-    "compiler.compiled.repeated_subjects",
+    "compiler.compiled.find_subjects",
+    "compiler.compiled.picked_blocks",
     "compiler.encode.encoding.doubtful_levels",
     "compiler.encode.regressors.rare_indicator",
 )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,10 +18,11 @@ from medformula.inference import Block, Estimate, Options, estimate
 from medformula.inference.batched import plain_estimates
 from medformula.inference.checks.fit import fit_notes
 from medformula.inference.checks.rows import decisive_rows, have_no_strong_row
+from medformula.inference.checks.shapes import beyond_a_shift
 from medformula.inference.checks.shares import cannot_cancel, constant_sums
 from medformula.inference.fit.latent import with_factors
 from medformula.inference.variance.leverage import allows_for_leverage
-from medformula.notes import Note
+from medformula.notes import Note, earlier
 from medformula.notes import fit as say
 
 
@@ -61,18 +63,17 @@ class Analysis:
         return cls(replace(design, equations=equations), options, found, through)
 
     def refit(
-        self, *, rows: Ints | None = None, without: str | None = None, latent: int | None = None
+        self, *, rows: Ints | None = None, without: str | None = None, **changes: Any
     ) -> "Analysis":
-        """Fit again with every other option as it was: on some `rows`, or `without` a covariate."""
-        design, options = self.design, self.options
+        """Fit again on some `rows`, `without` a covariate, or with `changes` to the options."""
+        design = self.design
         equations = design.equations.without_factors()
         if rows is not None:
             design = replace(design, mediators=design.mediators[rows], covariates=())
             equations = equations.on_rows(rows)
         if without is not None:
             equations = equations.without_covariate(without)
-        if latent is not None:
-            options = replace(options, latent=latent)
+        options = replace(self.options, **changes)
         return self.of(replace(design, equations=equations), options, self.through)
 
     @classmethod
@@ -92,8 +93,11 @@ class Analysis:
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
-        if self.pooling:
-            return self.pooling.notes
+        is_stale = self.estimate.ignores_strata(self.design.equations)
+        own = self.pooling.notes if self.pooling else self._notes_of_fit()
+        return tuple(dict.fromkeys([earlier.strata_ignored(), *own])) if is_stale else own
+
+    def _notes_of_fit(self) -> tuple[Note, ...]:
         design, found = self.design, self.estimate
         mediators, equations, names = design.mediators, design.equations, design.mediator_names
 
@@ -113,6 +117,7 @@ class Analysis:
                 found = self.refit().estimate
         return (
             *general,
+            *beyond_a_shift(self.estimate, mediators, equations, names),
             *decisive_rows(found, mediators, equations, without, label),
             *(
                 ()

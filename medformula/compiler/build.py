@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from medformula.common.arrays import Ints
+from medformula.common.arrays import Ints, Mask
 from medformula.common.memory import explaining_memory
 from medformula.compiler.compiled import Compiled
 from medformula.compiler.data.column_index import Sheet
@@ -19,7 +19,7 @@ from medformula.compiler.resolve.family import choose_family
 from medformula.compiler.resolve.groups import Whole
 from medformula.compiler.resolve.plan import make_plan
 from medformula.compiler.resolve.resolver import Resolver
-from medformula.compiler.review.variables import review
+from medformula.compiler.review.variables import review, review_subset
 from medformula.compiler.sample.log_ratios import log_ratio_notes
 from medformula.compiler.sample.mediator_matrix import Mediators, read_mediators
 from medformula.compiler.sample.rows import usable_rows
@@ -40,13 +40,19 @@ def compile_model(source: Source) -> Compiled:
     resolver = Resolver(source)
     plan, catalog = make_plan(resolver, source.exposure), resolver.catalog
     family = choose_family(source, plan.terms)
-    terms = replace(plan.terms, family=family, case_control=source.case_control)
+    plan = replace(plan, terms=replace(plan.terms, family=family, case_control=source.case_control))
     subset = None if source.subset is None else subset_mask(source.subset, resolver.names)
     sheets = catalog.holding(np.concatenate([plan.mediators, plan.terms.ids]))
     weights = (
         None if source.weights is None else read_weights(source.weights, catalog, plan.mediators)
     )
-    usable = usable_rows(source, catalog, plan.terms, sheets, subset, weights)
+
+    def lack_mediators(rows: Ints) -> Mask:
+        values = read_mediators(catalog, replace(plan, log_ratios={}), rows).values
+        keeps_gaps = source.impute is not None or source.max_missing is not None
+        return np.isnan(values).mean(axis=0) > (0.5 if keeps_gaps else 0)
+
+    usable = usable_rows(source, catalog, plan.terms, sheets, subset, weights, lack_mediators)
     mediators = read_mediators(catalog, plan, usable.rows)
 
     def snapshot(sheet: Sheet) -> ColumnStore:
@@ -74,8 +80,10 @@ def compile_model(source: Source) -> Compiled:
         *log_ratio_notes(plan),
         *review(catalog, plan, usable, mediators),
     )
+    if subset is not None and isinstance(source.subset, str):
+        notes += tuple(review_subset(source.subset, subset, catalog))
     roles = replace(plan.roles, labels=tuple((source.labels or {}).items()))
-    return Compiled(kept, terms, roles, usable, mediators, notes)
+    return Compiled(kept, plan.terms, roles, usable, mediators, notes)
 
 
 def _snapshot(sheet: Sheet, ids: Ints, rows: Ints, mediators: Mediators) -> ColumnStore:

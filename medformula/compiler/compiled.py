@@ -2,6 +2,7 @@
 
 import threading
 from collections import OrderedDict
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -17,12 +18,15 @@ from medformula.compiler.encode.regressors import Built, build_equations
 from medformula.compiler.expressions.block_functions import DOMAINS
 from medformula.compiler.inputs import Source
 from medformula.compiler.resolve.sides import Terms
-from medformula.compiler.review.repeats import repeated_subjects
+from medformula.compiler.review.picked import picked_blocks
+from medformula.compiler.review.repeats import Repeats, explain_repeats
+from medformula.compiler.review.scales import doubtful_offsets, halved_logarithms
+from medformula.compiler.review.subjects import Subjects, find_subjects
 from medformula.compiler.roles import Roles
 from medformula.compiler.sample.clusters import NO_CLUSTERS, Clusters, read_clusters
 from medformula.compiler.sample.gaps import Gaps, check_half_min, impute, settle_gaps
 from medformula.compiler.sample.mediator_matrix import Mediators
-from medformula.compiler.sample.row_losses import account, losses
+from medformula.compiler.sample.row_losses import account, explained
 from medformula.compiler.sample.rows import Usable, refusal
 from medformula.equations import Equations
 from medformula.errors import DataError, MedformulaError, TooFewRowsError
@@ -64,17 +68,21 @@ class Compiled:
         self.source, self._terms, self._roles = source, terms, roles
         self._usable, self._mediators, self._notes = usable, mediators, notes
         self._start_caches()
+        self._repeats = {NO_CLUSTERS.key: Repeats()}
         try:
             self._base = self._built(None, NO_CLUSTERS)
-        except TooFewRowsError as error:
-            raise TooFewRowsError(" ".join([str(error), *losses(usable)])) from None
+        except DataError as error:
+            raise explained(error, usable, notes) from error.__cause__
         self._gaps = self._settle(np.arange(len(mediators.names)), NO_CLUSTERS)
-        equations, used = self._base.equations, {each.name for each in usable.variables.values()}
-        others = [equations.exposure.T, equations.mediator_covariates.T]
-        self._repeats = tuple(
-            repeated_subjects(source.data, usable.rows, used, mediators.values, others)
-        )
         self._check_mediators()
+        self._notes += tuple(self._doubts())
+        used = {each.name for each in usable.variables.values()}
+        equations = self._base.equations
+        self._subjects = find_subjects(source.data, used, mediators.values, equations)
+        self._repeats.clear()
+        if self._repeats_with(NO_CLUSTERS).periods:
+            self._start_caches()
+            self._base = self._built(None, NO_CLUSTERS)
 
     @property
     def mediator_names(self) -> pd.Index:
@@ -155,7 +163,7 @@ class Compiled:
         """The doubts about the text and the data that hold whichever mediators are used."""
         clusters = self._clusters(cluster)
         own = (*self._notes, *self._built(clusters.keep, clusters).notes)
-        return (*(note for note in own if note.is_caution), *self._repeats * (cluster is None))
+        return tuple(n for n in (*own, *self._repeats_with(clusters).notes) if n.is_caution)
 
     def _design(self, gaps: Gaps, clusters: Clusters, whole: bool) -> Design:
         built = self._fitting(gaps, clusters)
@@ -212,6 +220,32 @@ class Compiled:
         if not gaps.n_dropped and any(learns != sorted(learns) for learns in order):
             self.design()
 
+    def _doubts(self) -> Iterator[Note]:
+        """Those that need the equations."""
+        mediators, gaps, equations = self._mediators, self._gaps, self._base.equations
+        is_named = self.source.family is not None
+        yield from doubtful_offsets(self._terms, self._usable.variables, equations, is_named)
+        if self.source.impute == "half_min":
+            yield from halved_logarithms(mediators, gaps.columns[gaps.n_gaps > 0])
+        blocks = [name for name, _ in self._roles.blocks]
+        yield from picked_blocks(mediators, gaps.columns, blocks, equations)
+
+    def _repeats_with(self, clusters: Clusters) -> Repeats:
+        """The clusters may show who the subjects are, where nothing else does."""
+        if clusters.key not in self._repeats:
+            candidates, variables = [self._subjects], self._usable.variables
+            if (codes := clusters.codes) is not None:
+                candidates.append(Subjects.of(None, np.where(codes < 0, np.nan, codes)))
+            right = [each for id, each in variables.items() if id not in self._terms.outcome.ids]
+            given = self.source.data, right, self._mediators.values, self._base.equations
+            explanations = (
+                explain_repeats(each, *given, are_clustered=codes is not None)
+                for each in candidates
+                if each and each.repeat
+            )
+            self._repeats[clusters.key] = next((e for e in explanations if e.notes), Repeats())
+        return self._repeats[clusters.key]
+
     def _fitting(self, gaps: Gaps, clusters: Clusters) -> Built:
         """The equations on the rows that remain; an error blames the gaps where they are why."""
         if not len(gaps.columns):
@@ -242,6 +276,7 @@ class Compiled:
             rows = np.arange(len(usable.rows)) if keep is None else np.flatnonzero(keep)
             encoder = Encoder(usable.variables, rows, source.engine, source.context or {})
             codes = None if clusters.codes is None else clusters.codes[rows]
+            periods = self._repeats_with(clusters).periods
             self._cache[key] = build_equations(
                 self._terms,
                 self._roles,
@@ -249,6 +284,7 @@ class Compiled:
                 usable.rows[rows],
                 codes,
                 None if usable.weights is None else usable.weights[rows],
+                None if periods is None else periods.first_among(rows),
             )
             if len(self._cache) > _MOST_CACHED:
                 self._cache.popitem(last=False)
@@ -260,7 +296,7 @@ class Compiled:
         lost, notes = account(
             self._usable, self._mediators, gaps, clusters, self.source.impute, warn
         )
-        return lost, (*self._notes, *notes, *built.notes, *self._repeats * (clusters.codes is None))
+        return lost, (*self._notes, *notes, *built.notes, *self._repeats_with(clusters).notes)
 
     def _clusters(self, cluster: Any) -> Clusters:
         if cluster is None:

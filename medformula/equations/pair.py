@@ -54,22 +54,30 @@ class Equations:
     @property
     def share_covariates(self) -> bool:
         """Whether one regression serves both equations."""
-        return self.same_covariates and not self.sampling.case_control
+        return self.same_covariates and self.sampling.is_plain
 
     @cached_property
     def for_mediators(self) -> Regression:
-        if not self.sampling.case_control:
-            return Regression.on(self.exposure, self.mediator_covariates, self.sampling.roots)
-        # Sampling on the outcome links its causes. Among the cases and among the controls of a
-        # rare one, the exposure moves the mediators as it does in the population.
-        covariates = np.column_stack((self.mediator_covariates, self.outcome.values))
-        return Within.of(self.exposure, covariates, self.sampling.stratum_rows(len(covariates)))
+        """It has an intercept for each stratum, as the outcome has a baseline for each."""
+        sampling, covariates = self.sampling, self.mediator_covariates
+        if sampling.is_plain:
+            return Regression.on(self.exposure, covariates, sampling)
+        n = len(covariates)
+        groups = np.zeros(n, np.intp) if sampling.strata is None else sampling.strata
+        if sampling.case_control:
+            # Sampling on the outcome links its causes. Among the cases and among the controls of
+            # a rare one, the exposure moves the mediators as it does in the population.
+            covariates = np.column_stack((covariates, self.outcome.values))
+        if sampling.first_rows is not None:
+            # So does surviving to a later period.
+            groups = np.where(sampling.first_rows, groups, n + np.arange(n))
+        return Within.of(self.exposure, covariates, groups, sampling)
 
     @cached_property
     def for_outcome(self) -> Regression:
         if self.share_covariates:
             return self.for_mediators
-        return Regression.on(self.exposure, self.outcome_covariates, self.sampling.roots)
+        return Regression.on(self.exposure, self.outcome_covariates, self.sampling)
 
     @cached_property
     def response(self) -> Floats:

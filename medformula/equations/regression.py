@@ -6,7 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints
+from medformula.equations.sampling import Sampling, by_size
 from medformula.errors import DataError
+
+_WHOLLY = 1 - 1e-7  # a leverage of 1, up to rounding
 
 
 @dataclass(frozen=True)
@@ -17,18 +20,30 @@ class Regression:
     """An orthonormal basis of H, n × k."""
     contrasts: Floats
     """h, q × n: applied to a response, it gives the exposure's coefficients."""
+    n_nested: int
+    """The number of fixed effects that each lie within one cluster."""
 
     @classmethod
-    def on(cls, exposure: Floats, covariates: Floats, roots: Floats | None = None) -> "Regression":
+    def on(cls, exposure: Floats, covariates: Floats, sampling: Sampling) -> "Regression":
         """Set up the regression on an intercept, covariates and exposure of full rank.
 
-        With the `roots` of weights, it applies to responses that were multiplied by them.
+        With weights, it applies to responses that were multiplied by their roots.
         """
         columns = np.column_stack((covariates, exposure))
         columns = np.column_stack((np.ones(len(columns)), columns - columns.mean(axis=0)))
-        basis, factor = np.linalg.qr(columns if roots is None else columns * roots[:, None])
+        basis, factor = np.linalg.qr(sampling.weighted(columns.T).T)
         own = slice(1 + covariates.shape[1], None)
-        return cls(basis, np.linalg.solve(factor[own, own], basis[:, own].T))
+        contrasts = np.linalg.solve(factor[own, own], basis[:, own].T)
+        return cls(basis, contrasts, _count_nested(basis, sampling))
+
+    @property
+    def nesting_factor(self) -> float:
+        """What robust variances are multiplied by, once they have made up for every fitted column.
+
+        A fixed effect within a cluster takes nothing from that cluster's score, so it must not
+        count. With this, pairs get the errors of the regression on their differences.
+        """
+        return 1 - self.n_nested / (len(self.basis) - 1)
 
     @property
     def dof(self) -> int:
@@ -67,28 +82,39 @@ class Within(Regression):
     """The projection on H and on an intercept for each group, which `basis` leaves out."""
 
     groups: list[Ints]
-    """One array, groups × rows, for each size of group."""
+    """One array, groups × rows, for each size of group. A row on its own is thus left out."""
+    roots: Floats
+    """Of the weights."""
 
     @classmethod
-    def of(cls, exposure: Floats, covariates: Floats, groups: list[Ints]) -> "Within":
-        """Covariates that are constant within groups are left out."""
-        others = spanning(_centred(covariates.T / covariates.std(axis=0)[:, None], groups))
-        rest = _centred(exposure.T, groups)
+    def of(cls, exposure: Floats, covariates: Floats, codes: Ints, sampling: Sampling) -> "Within":
+        """`codes` number the groups. Covariates that are constant within them are left out."""
+        groups, roots = by_size(codes), sampling.weighted(np.ones(len(codes)))
+        others = spanning(_centred((covariates / covariates.std(axis=0)).T * roots, groups, roots))
+        rest = _centred(exposure.T * roots, groups, roots)
         rest -= rest @ others.T @ others
         own = spanning(rest / exposure.std(axis=0)[:, None])
         if len(own) < len(rest):
             raise DataError(
                 "The exposure does not vary within the matched sets, or separates the cases from "
                 "the controls, so it has no effect to estimate. Check what was matched on."
+                if sampling.case_control
+                else "The exposure does not vary within the strata, given the covariates, so it "
+                "has no effect to estimate. Leave it out of strata()."
             )
-        return cls(np.vstack((others, own)).T, np.linalg.solve(own @ rest.T, own), groups)
+        clusters = sampling.independent.clusters
+        units = np.arange(len(codes)) if clusters is None else clusters
+        basis = np.vstack((others, own)).T
+        n_nested = sum(int((np.ptp(units[rows], axis=1) == 0).sum()) for rows in groups)
+        n_nested += _count_nested(basis, sampling)
+        return cls(basis, np.linalg.solve(own @ rest.T, own), n_nested, groups, roots)
 
     @property
     def dof(self) -> int:
         return super().dof - sum(len(rows) for rows in self.groups)
 
     def split(self, rows: Floats, rest: Floats) -> tuple[Floats, Floats]:
-        left = super().split(_centred(rows, self.groups), rest)[1]
+        left = super().split(_centred(rows, self.groups, self.roots), rest)[1]
         return np.einsum("ij,ij->i", rows, rows) - left, left
 
 
@@ -98,8 +124,19 @@ def spanning(rows: Floats) -> Floats:
     return basis[singular > 1e-7 * np.sqrt(rows.shape[1])]
 
 
-def _centred(values: Floats, groups: list[Ints]) -> Floats:
+def _centred(values: Floats, groups: list[Ints], roots: Floats) -> Floats:
+    """Less each group's weighted mean, for values that were multiplied by the `roots`."""
     out = np.empty(values.shape)
     for rows in groups:
-        out[:, rows] = values[:, rows] - values[:, rows].mean(axis=2, keepdims=True)
+        own, unit = values[:, rows], roots[rows] / np.linalg.norm(roots[rows], axis=1)[:, None]
+        out[:, rows] = own - np.einsum("jgm,gm->jg", own, unit)[..., None] * unit
     return out
+
+
+def _count_nested(basis: Floats, sampling: Sampling) -> int:
+    """However it is coded, such an effect gives its cluster's block of the hat matrix a 1."""
+    if sampling.clusters is None:
+        return 0
+    leverage = np.vecdot(basis, basis)
+    suspects = (rows[leverage[rows].sum(axis=1) > _WHOLLY] for rows in sampling.units(len(basis)))
+    return sum(int((np.linalg.svdvals(basis[rows]) > _WHOLLY).sum()) for rows in suspects)

@@ -5,7 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Ints
+from medformula.common.arrays import Floats, Ints, Mask
+
+_MANY_STRATA, _SMALL_STRATUM = 30, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,8 @@ class Sampling:
     """Whether rows were sampled on a rare outcome."""
     weights: Floats | None = None
     """Positive, with mean 1."""
+    first_rows: Mask | None = None
+    """True on each subject's first row, if subjects have a row for each period until an event."""
 
     @cached_property
     def roots(self) -> Floats | None:
@@ -53,11 +57,22 @@ class Sampling:
     def is_matched(self) -> bool:
         return self.case_control and self.strata is not None
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the mediators can be regressed on all the rows, with one intercept."""
+        return not self.case_control and self.strata is None and self.first_rows is None
+
     @cached_property
     def independent(self) -> "Sampling":
-        """The same, with matched sets as the clusters if there are no others."""
-        lacks = self.is_matched and self.clusters is None
-        return replace(self, clusters=self.strata) if lacks else self
+        """The same, with matched sets or many small strata as the clusters if there are no others.
+
+        The scores within a stratum go together. For pairs, a sandwich of rows misses half.
+        """
+        if self.strata is None or self.clusters is not None:
+            return self
+        sizes = np.bincount(self.strata)
+        are_small = len(sizes) >= _MANY_STRATA and sizes.mean() <= _SMALL_STRATUM
+        return replace(self, clusters=self.strata) if self.case_control or are_small else self
 
     def on_rows(self, rows: Ints) -> "Sampling":
         clusters, strata = (
@@ -65,7 +80,8 @@ class Sampling:
             for codes in (self.clusters, self.strata)
         )
         weights = None if self.weights is None else self.weights[rows] / self.weights[rows].mean()
-        return replace(self, clusters=clusters, strata=strata, weights=weights)
+        first = None if self.first_rows is None else self.first_rows[rows]
+        return replace(self, clusters=clusters, strata=strata, weights=weights, first_rows=first)
 
     def units(self, n: int) -> list[Ints]:
         """The rows of each independent unit: one array, units × rows, for each size of unit."""
@@ -77,14 +93,15 @@ class Sampling:
 
     @cached_property
     def _clusters(self) -> list[Ints]:
-        return _by_size(self.clusters)
+        return by_size(self.clusters)
 
     @cached_property
     def _strata(self) -> list[Ints]:
-        return _by_size(self.strata)
+        return by_size(self.strata)
 
 
-def _by_size(codes: Ints | None) -> list[Ints]:
+def by_size(codes: Ints | None) -> list[Ints]:
+    """The rows that share each code: one array, groups × rows, for each size of group."""
     if codes is None:
         return []
     order = np.argsort(codes, kind="stable")

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 
 from medformula.common.arrays import Floats, Ints
+from medformula.equations import Equations
 from medformula.inference.effects import Effects
 from medformula.inference.methods import Method
 from medformula.inference.testing.wald import JointTest
 
-REVISION = 3
+REVISION = 4
 """Raised by any change to the numbers, so that what is stored can tell which estimator made it."""
+_RIDGE_DIRECTION, _STRATIFIED_MEDIATORS = 3, 4  # the revisions that brought them
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,4 +75,10 @@ class Estimate:
     @property
     def is_outdated(self) -> bool:
         """Whether it was stored by a release whose default was another estimator."""
-        return self.method.guards_bias and self.revision < REVISION
+        return self.method.guards_bias and self.revision < _RIDGE_DIRECTION
+
+    def ignores_strata(self, equations: Equations) -> bool:
+        """Whether it was stored by a release that left a Cox model's strata out of β."""
+        sampling = equations.sampling
+        is_stratified = sampling.strata is not None and not sampling.case_control
+        return is_stratified and self.revision < _STRATIFIED_MEDIATORS

@@ -1,12 +1,13 @@
 """Notes as data. The modules here hold the words of every kind of note, and nothing else does."""
 
-from medformula.notes import data, doubts, earlier, fit, further, outcomes, runs
+from medformula.notes import data, designs, doubts, earlier, fit, further, outcomes, runs
 from medformula.notes.note import Note, cautions, remarks, said, verbatim
 
 __all__ = [
     "Note",
     "cautions",
     "data",
+    "designs",
     "doubts",
     "earlier",
     "fit",

@@ -73,6 +73,11 @@ def old_value_kept(name: str) -> str:
     )
 
 
+@remark
+def strata_for_both(term: str) -> str:
+    return f"{term} is written in the mediator equation, and holds for the outcome's too."
+
+
 # The rows
 
 

@@ -45,7 +45,7 @@ def missing_value_code(column: str, code: float, rows: int, others: int) -> str:
 def categories_as_amounts(role: str, columns: Names) -> str:
     remedy = {
         "mediator": "give each category but one a 0/1 column of its own (pandas.get_dummies)",
-        "outcome": "compare one category with the rest, as in I(y == 2)",
+        "outcome": "compare one category with the rest, as in I(y == VALUE)",
     }[role]
     return (
         f"The {role} {listing(map(quote, columns))} holds unordered categories, whose labels were "
@@ -102,10 +102,47 @@ def function_of_exposure(covariate: str, exposure: str) -> str:
 
 
 @caution
-def repeated_subjects(label: str | None, subjects: int, rows: int) -> str:
-    sign = f"values of {quote(label)}" if label else "sets of mediators, exposure and covariates"
+def function_of_mediator(covariate: str, mediator: str, interaction: str | None) -> str:
     return (
-        f"Subjects seem to repeat: the {rows:,} rows have only {subjects:,} different {sign}. The "
-        "standard errors treat the rows as independent, and are then too small. Pass "
-        + (f"cluster={label!r}." if label else "cluster= with each row's subject.")
+        f"The covariate {quote(covariate)} seems to be computed from the mediator "
+        f"{quote(mediator)}, so it cannot be held fixed while that changes, and the effects have "
+        "no plain meaning. Remove it."
+        + f" For the interaction, write {interaction} in the outcome equation."
+        * bool(interaction)
+    )
+
+
+@caution
+def offset_without_log(offset: str) -> str:
+    return (
+        f"offset({offset}) is added to the log of the rate as it stands, and it does not look like "
+        f"a log. If it is a length of time or a size, write offset(log({offset}))."
+    )
+
+
+@caution
+def offset_in_linear_model(outcome: str) -> str:
+    return (
+        f"{outcome} holds counts, but with no family= the model is linear, and the offset was "
+        "subtracted from them. For rate ratios, pass family='poisson'; to keep this, "
+        "family='gaussian'."
+    )
+
+
+@caution
+def large_pseudocount(pseudocount: float, share: float, smallest: float) -> str:
+    return (
+        f"The pseudocount {pseudocount:g} of clr() exceeds {share:.0%} of the values above zero, "
+        "so it flattens them, and mediation through them counts as direct. Use about half the "
+        f"smallest: pseudocount={smallest / 2:.1g}."
+    )
+
+
+@caution
+def half_min_far_below(first: str, has_others: bool, filled: float, distance: float) -> str:
+    more = " The same goes for other mediators." * has_others
+    return (
+        f"impute='half_min' fills {quote(first)} with {filled:.3g}, which is {distance:.0f} "
+        f"standard deviations below all its other values.{more} Mediation then counts as direct. "
+        "If these are logarithms, give the amounts, and take logs in the model: M = log2(...)."
     )

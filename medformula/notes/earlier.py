@@ -12,6 +12,22 @@ def earlier_estimator() -> str:
     )
 
 
+@caution
+def strata_ignored() -> str:
+    return (
+        "An earlier release (before version 0.2.1) made these numbers, and did not adjust the "
+        "mediators for strata(). That can show mediation that is not there, so fit the model again."
+    )
+
+
+@caution
+def corrected_since() -> str:
+    return (
+        "An earlier release made these numbers, and a fault in how it fitted this model has since "
+        "been corrected. Run the scan again."
+    )
+
+
 @remark
 def earlier_release() -> str:
     return (

@@ -77,6 +77,22 @@ def identical_imputations() -> str:
     )
 
 
+@remark
+def pooled_by_one_method(changed: int, number: int) -> str:
+    return (
+        f"method='auto' chose no penalty for {changed} of the {number} copies, and the debiased "
+        "method for the others. All were fitted by the debiased method, so that they can be pooled."
+    )
+
+
+@remark
+def subgroup_varies(fewest: int, most: int) -> str:
+    return (
+        f"The copies have from {fewest:,} to {most:,} rows, as they do when imputed values define "
+        "a subgroup. The counts shown are those of the first."
+    )
+
+
 @caution
 def in_some_imputations(times: int, number: int, note: tuple[object, ...]) -> str:
     return f"In {times} of the {number} imputations: {Note.restore(note)}"

@@ -17,6 +17,11 @@ def r_coding(name: str) -> str:
 
 
 @remark
+def time_in_days(name: str) -> str:
+    return f"{name} is a length of time, and was counted in days."
+
+
+@remark
 def fractional_counts(name: str) -> str:
     return (
         f"{name} is not a whole number on every row. The ratios of its mean still hold, but only "
@@ -28,7 +33,7 @@ def fractional_counts(name: str) -> str:
 def two_counts(name: str, low: float, high: float) -> str:
     return (
         f"{name} is {low:g} or {high:g}, and these were taken as counts. If they are labels, write "
-        f"I({name} == {high:g})."
+        f"I({name} == VALUE), with the value of the event."
     )
 
 
@@ -46,6 +51,14 @@ def idle_strata(idle: int, strata: int, rows: int, matched: bool) -> str:
     return (
         f"{idle:,} of the {strata:,} {kind} have {lack}, so their {count(rows, 'row')} say nothing "
         "about the outcome. Check strata(), and whether missing values broke them up."
+    )
+
+
+@remark
+def strata_without_events(idle: int, strata: int, rows: int) -> str:
+    return (
+        f"{idle:,} of the {strata:,} strata have no event, so their {count(rows, 'row')} count in "
+        "the mediator equation alone."
     )
 
 

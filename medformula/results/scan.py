@@ -1,6 +1,7 @@
 """The result of a scan."""
 
 import os
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +16,7 @@ from medformula.errors import MedformulaError
 from medformula.files import write_atomically
 from medformula.inference import Options
 from medformula.inference.testing.multiplicity import ADJUSTMENTS, ALIASES
-from medformula.notes import Note, said
+from medformula.notes import Note, earlier, said
 from medformula.report.content.fit import errors_in_words
 from medformula.report.content.model import model_facts
 from medformula.report.content.paper import sets_document
@@ -30,7 +31,7 @@ from medformula.results.packing import (
     unpack_model,
     unpack_notes,
 )
-from medformula.scan.fitter import Fitter, Record
+from medformula.scan.fitter import Fitter, Record, still_hold
 from medformula.scan.sets import Sets
 from medformula.scan.table import scan_notes, scan_table
 
@@ -205,7 +206,7 @@ class ScanResult(Shown):
         )
 
     def __setstate__(self, state: storage.State) -> None:
-        state = storage.upgraded("scan", state)
+        is_earlier, state = state.get("format") != storage.FORMAT, storage.upgraded("scan", state)
         request = {**state["request"], "options": Options(**state["request"]["options"])}
         self._fitter = Fitter.of(
             unpack_model(state["model"]), Request(**request), state["conditional"]
@@ -213,3 +214,5 @@ class ScanResult(Shown):
         self._sets = Sets(**state["sets"] | {"notes": unpack_notes(state["sets"]["notes"])})
         self._adjust = state["adjust"]
         self._records = [Record.restore(fields) for fields in state["records"]]
+        if is_earlier and not still_hold(self._fitter, self._sets.members, self._records):
+            self._sets = replace(self._sets, notes=(earlier.corrected_since(), *self._sets.notes))

@@ -1,10 +1,9 @@
 """The file in which a scan keeps its finished sets.
 
 It is lines of JSON. The first names the format and the estimator's revision, and holds digests of
-the data and of the model.
- Each of the others is a CRC-32 in hexadecimal, a space, and one set's record, keyed by a
-digest of its mediators' positions. A line that fails its check is fitted again. In version 1,
-a record held its notes as words.
+the data and of the model. Each of the others is a CRC-32 in hexadecimal, a space, and one set's
+record, keyed by a digest of its mediators' positions. A line that fails its check is fitted again.
+In version 1, a record held its notes as words.
 """
 
 import hashlib
@@ -20,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from medformula.common.arrays import Ints
+from medformula.equations.families import COX
 from medformula.errors import DataError, MedformulaError
 from medformula.files import write_atomically
 from medformula.inference.methods import METHODS
@@ -51,11 +51,16 @@ def open_checkpoint(
             saved, missing = {}, first[len(held) :]
         else:
             opening, *lines = held.split(b"\n")
-            stored = _check_header(path, opening, header, _model(fitter, "bonferroni"))
+            stored = _check_header(path, opening, header, fitter)
             saved, missing = dict(filter(None, map(_decode, lines))), b"\n" * (held[-1:] != b"\n")
             if stored.get("estimator") != REVISION:
                 revision = stored.get("estimator") or 1
-                outdated = {k: r for k, r in saved.items() if _may_differ(k, r, revision, fitter)}
+                is_reversed = stored["data"] != header["data"]
+                outdated = {
+                    key: record
+                    for key, record in saved.items()
+                    if is_reversed or _may_differ(key, record, revision, fitter)
+                }
                 saved = {key: record for key, record in saved.items() if key not in outdated}
             if stored != header:  # an older file, which must not get newer lines
                 write_atomically(path, b"".join([first, *starmap(_encode, saved.items())]))
@@ -102,16 +107,20 @@ def _may_differ(key: str, record: Record, revision: int, fitter: Fitter) -> bool
     equations = fitter.contents()[1]
     if record.failure:
         return key != set_key(np.empty(0, np.intp))
-    method = METHODS[record.method]
-    if revision == 2:  # the errors of these two kinds of model changed a little too
-        return method.guards_bias or equations.interacts or equations.sampling.is_matched
-    return method.penalised or len(record.terms) > 1 or equations.sampling.clusters is not None
+    method, sampling = METHODS[record.method], equations.sampling
+    if sampling.strata is not None or sampling.first_rows is not None:
+        return True
+    if equations.for_mediators.n_nested or equations.for_outcome.n_nested:
+        return True
+    if revision == 1:
+        return method.penalised or len(record.terms) > 1 or sampling.clusters is not None
+    return revision != 3 and (method.guards_bias or equations.interacts)
 
 
 def _check_header(
-    path: Path, line: bytes, expected: dict[str, Any], old_model: str
+    path: Path, line: bytes, expected: dict[str, Any], fitter: Fitter
 ) -> dict[str, Any]:
-    """`old_model` is the digest that the same call had in version 1, with its default test."""
+    """Version 1 had another default test, and earlier releases could take controls for cases."""
     try:
         header = json.loads(line)
     except ValueError:
@@ -120,9 +129,14 @@ def _check_header(
         problem = "is not a checkpoint of a scan"
     elif header.get("version") not in range(1, _VERSION + 1):
         problem = f"has format version {header.get('version')!r}, which needs a newer medformula"
-    elif header.get("model") not in (expected["model"], header["version"] == 1 and old_model):
+    elif header.get("model") not in (
+        expected["model"],
+        header["version"] == 1 and _model(fitter, "bonferroni"),
+    ):
         problem = "belongs to a scan with another model or other options"
-    elif header.get("data") != expected["data"]:
+    elif header.get("data") != expected["data"] and (
+        header.get("estimator") == REVISION or header.get("data") != _data(fitter, is_reversed=True)
+    ):
         problem = "belongs to a scan of other data"
     else:
         return header
@@ -133,7 +147,8 @@ def _model(fitter: Fitter, auto: str = "auto") -> str:
     """A digest of the model and the options, in which `auto` stands for the default test."""
     source, options = fitter.compiled.source, fitter.request.options
     mediators, equations, roles = fitter.contents()
-    family = equations.outcome.family
+    is_timed = equations.outcome.time is not None  # matched sets may be written as a Cox model
+    family = COX if is_timed else equations.outcome.family
     test = auto if options.test == "auto" else options.test
     model = [
         [roles.outcome, roles.exposures, roles.mediator_covariates, roles.outcome_covariates],
@@ -148,13 +163,24 @@ def _model(fitter: Fitter, auto: str = "auto") -> str:
         *[f"latent {options.latent}"] * bool(options.latent),
         *["interaction"] * equations.interacts,
         *["conditional"] * fitter.conditional,
-        *[[family.name, equations.sampling.case_control]] * (not family.is_linear),
+        *[[family.name, equations.sampling.case_control and not is_timed]] * (not family.is_linear),
     ]
     return hashlib.sha256(json.dumps(model).encode()).hexdigest()
 
 
 def _header(fitter: Fitter) -> dict[str, Any]:
+    return {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "estimator": REVISION,
+        "model": _model(fitter),
+        "data": _data(fitter),
+    }
+
+
+def _data(fitter: Fitter, is_reversed: bool = False) -> str:
     mediators, equations, _ = fitter.contents()
+    is_reversed &= equations.sampling.case_control
     further = (
         equations.outcome.time,
         equations.outcome.offset,
@@ -166,7 +192,7 @@ def _header(fitter: Fitter) -> dict[str, Any]:
         mediators.values,
         mediators.chain_of.astype("<i8"),
         equations.rows.astype("<i8"),
-        equations.outcome.values,
+        1 - equations.outcome.values if is_reversed else equations.outcome.values,
         equations.exposure,
         equations.mediator_covariates,
         equations.outcome_covariates,
@@ -174,13 +200,7 @@ def _header(fitter: Fitter) -> dict[str, Any]:
         *(each for each in further if each is not None),
     ):
         data.update(np.ascontiguousarray(array).ravel().data)
-    return {
-        "format": _FORMAT,
-        "version": _VERSION,
-        "estimator": REVISION,
-        "model": _model(fitter),
-        "data": data.hexdigest(),
-    }
+    return data.hexdigest()
 
 
 def _settings(value: Any) -> Any:

@@ -22,6 +22,7 @@ from medformula.inference.batched import applies
 from medformula.inference.estimate import fit, from_fit
 from medformula.inference.fit.latent import leading_factors, with_factors
 from medformula.inference.fit.working import Working
+from medformula.inference.methods import METHODS
 from medformula.notes import Note
 from medformula.notes import runs as say
 
@@ -175,6 +176,15 @@ class Fitter:
     def cautions(self) -> tuple[Note, ...]:
         """The doubts about the text and the data, which are said once for the whole scan."""
         return self.compiled.cautions(self.request.cluster)
+
+
+def still_hold(fitter: Fitter, sets: Sequence[Ints], records: Sequence[Record]) -> bool:
+    """Whether stored records are today's, to judge by the first that needed no penalty."""
+    for members, record in zip(sets, records, strict=True):
+        if not record.failure and not METHODS[record.method].penalised:
+            today = fit_set(fitter, members)._replace(p_value=record.p_value)  # the test may differ
+            return today.agrees_with(record)
+    return True
 
 
 def fit_set(fitter: Fitter, members: Ints, analysis: Analysis | None = None) -> Record:

@@ -138,7 +138,7 @@ def _bench(analysis: Analysis, alpha: float, seed: int, progress: Progress) -> _
 def _common(analysis: Analysis, plasmode: Plasmode, progress: Progress) -> Common | None:
     equations, options, found = analysis.design.equations, analysis.options, analysis.estimate
     is_large = plasmode.residuals.size > _LARGE and len(found.kept) == len(plasmode.residuals)
-    if not is_large or equations.interacts or options.latent or equations.sampling.case_control:
+    if not is_large or equations.interacts or options.latent or not equations.sampling.is_plain:
         return None
     if found.method.guards_bias:
         return Common.for_lasso(plasmode, equations.sampling)

@@ -78,7 +78,12 @@ class Redrawn:
             units = np.arange(n) if clusters is None else clusters
             signs = rng.choice([-1.0, 1.0], (2, units.max() + 1))[:, units]
             return Shuffle(signs=signs[0]), self.noise * signs[1]
-        shuffle, noise = Shuffle(rng.permutation(n)), self.noise.copy()
+        order, strata = rng.permutation(n), self.equations.sampling.strata
+        if strata is not None:  # the residuals are those within strata, and stay there
+            order[np.argsort(strata, kind="stable")] = order[
+                np.argsort(strata[order], kind="stable")
+            ]
+        shuffle, noise = Shuffle(order), self.noise.copy()
         level = levels_of(self.equations.exposure) if self.equations.interacts else np.zeros(n)
         for each in np.unique(level):
             noise[level == each] = rng.permutation(noise[level == each])

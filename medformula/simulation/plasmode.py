@@ -39,14 +39,16 @@ class Plasmode:
     @classmethod
     def of(cls, mediators: Floats, equations: Equations) -> "Plasmode":
         first = replace(equations, outcome_covariates=equations.mediator_covariates)
+        sampling = first.sampling
         columns = InMemory(mediators, first)
         n, p = columns.shape
         residuals = np.empty((p, n))
         for chunk in chunks(p, n):
             rows = columns.take(np.arange(p)[chunk])
-            if not first.share_covariates:  # cases and controls differ by more than the exposure
+            # Cases and controls, and strata, differ by more than the exposure.
+            if sampling.case_control or sampling.strata is not None:
                 rows = first.for_mediators.residual(rows)
-            residuals[chunk] = first.sampling.unweighted(rows)
+            residuals[chunk] = sampling.unweighted(rows)
         return cls(residuals, columns.loadings)
 
     def mediators(self, exposure: Floats, beta: Floats, rng: np.random.Generator) -> Floats:

@@ -15,6 +15,12 @@ def is_text(column: pd.Series) -> bool:
     return column.dtype.kind in "OSU"
 
 
+def is_temporal(column: pd.Series) -> bool:
+    """Whether a column holds dates or lengths of time."""
+    held = pd.api.types.infer_dtype(column) if column.dtype == object else ""
+    return column.dtype.kind in "mM" or held in ("date", "datetime", "timedelta")
+
+
 def is_unordered(column: pd.Series) -> bool:
     """Whether a column holds three or more categories in no order."""
     return getattr(column.dtype, "ordered", None) is False and column.nunique() > 2
@@ -66,6 +72,8 @@ def to_numbers(column: pd.Series, role: str) -> Floats:
             "mediator": "If it is not a mediator, subtract it from the block.",
             "outcome": "An outcome of labels must have exactly two.",
         }[role]
+        if is_temporal(column):
+            remedy = "Turn a length of time into a number with .dt.days."
         raise DataError(
             f"The {role} {column.name!r} holds {column.iloc[int(wrong.argmax())]!r}, which is not "
             f"a number ({wrong.sum():,} of {len(wrong):,} values are not). Replace such values "

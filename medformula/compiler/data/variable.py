@@ -28,3 +28,12 @@ class Variable:
     @cached_property
     def labels(self) -> pd.Categorical:
         return to_labels(self.column)
+
+    @property
+    def ordinals(self) -> Floats:
+        """Its numbers, or the positions of its labels."""
+        return self.numbers if self.is_number else self.labels.codes.astype(np.float64)
+
+    @property
+    def is_ordered(self) -> bool:
+        return bool(getattr(self.column.dtype, "ordered", False))

@@ -11,7 +11,7 @@ import pandas as pd
 from medformula.common.arrays import Floats, Ints
 from medformula.common.wording import count, listing
 from medformula.compiler import engines
-from medformula.compiler.data.cells import to_labels
+from medformula.compiler.data.cells import is_temporal, is_text, to_labels
 from medformula.compiler.data.variable import Variable
 from medformula.compiler.expressions.placeholders import (
     CHECKED,
@@ -22,7 +22,7 @@ from medformula.compiler.expressions.placeholders import (
     value_of,
 )
 from medformula.compiler.expressions.terms import Factor, Term
-from medformula.compiler.review.levels import doubtful_levels
+from medformula.compiler.review.levels import doubtful_levels, mistaken_labels
 from medformula.errors import DataError, MedformulaError, TooFewRowsError
 from medformula.notes import Note
 from medformula.notes import data as say
@@ -64,7 +64,7 @@ class Encoder:
         """One factor's own values, numbers or labels, with no columns made of them."""
         variable = self.variables[factor.ids[0]]
         if factor.code in (value_of(factor.ids[0]), f"C({LABELS}({labels_of(factor.ids[0])}))"):
-            return np.asarray(variable.column)[self.rows]
+            return self._reviewed(factor, np.asarray(variable.column)[self.rows])
         cells: list[Any] = []
 
         def keep(values: Any) -> Floats:
@@ -78,7 +78,15 @@ class Encoder:
         )
         if cells[-1].shape != self.rows.shape or pd.isna(cells[-1]).any():
             raise self._not_finite(factor, pd.isna(cells[-1]).ravel())
-        return cells[-1]
+        return self._reviewed(factor, cells[-1])
+
+    def _reviewed(self, factor: Factor, values: Any) -> Any:
+        """A factor's values, once any labels that they were computed from have been checked."""
+        for variable in (self.variables[id] for id in factor.ids):
+            if is_text(variable.column) and len(values) == len(self.rows):
+                labels = variable.labels[self.rows]
+                self.notes += mistaken_labels(variable.name, labels, values, factor.text)
+        return values
 
     def _plain(self, term: Term) -> Encoded | None:
         factor = term.factors[0]
@@ -131,10 +139,13 @@ class Encoder:
         def checked(at: int, values: Any) -> Any:
             """Let both engines take the same things as categorical: text and truth values."""
             is_vector = type(values) in (pd.Series, pd.Categorical, np.ndarray) and values.ndim == 1
+            if is_vector and not factors[at].is_column:
+                self._reviewed(factors[at], values)
             if is_vector and values.dtype.kind in "fiu":
                 return np.asarray(values, dtype=np.float64)
             if is_vector and values.dtype.kind in "mMc":
-                failures.append(DataError(f"{factors[at].label} must give real numbers or labels."))
+                problem = f"{factors[at].label} must give real numbers or labels."
+                failures.append(DataError(problem + self._in_days(factors[at])))
             return as_labels(at, values) if is_vector else values
 
         engine = engines.load(self.engine)
@@ -200,13 +211,18 @@ class Encoder:
             f"{variable.name} has the levels "
             + listing(map(repr, variable.labels[self.rows].unique().tolist()), 8)
             for variable in (self.variables[id] for id in factors[0].ids)
-            if not variable.is_number or LABELS in factors[0].code
+            if is_text(variable.column) or LABELS in factors[0].code
         ]
         return factors[0].span.error(
             f"{self.engine} cannot compute {factors[0].label} ({type(cause).__name__}: {reason}). "
             + (f"On the rows used, {listing(held)}. " if held else "")
             + "Check its arguments, or add it to the data as a column."
+            + self._in_days(factors[0])
         )
+
+    def _in_days(self, factor: Factor) -> str:
+        has_times = any(is_temporal(self.variables[id].column) for id in factor.ids)
+        return " For a length of time in days, write (end - start).dt.days." * has_times
 
 
 def _check_width(name: str, n_levels: int, n_rows: int) -> None:

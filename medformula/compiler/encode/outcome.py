@@ -1,5 +1,6 @@
 """Builds and checks the outcome, for each kind of family."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,21 +8,24 @@ import pandas as pd
 
 from medformula.common.arrays import Floats
 from medformula.common.wording import as_label, count, listing
+from medformula.compiler.data.cells import is_temporal
 from medformula.compiler.encode.encoding import Encoder
 from medformula.compiler.encode.rank import is_constant
 from medformula.compiler.expressions.terms import Factor, Term
 from medformula.compiler.resolve.sides import Terms
+from medformula.compiler.review.events import doubtful_event, reads_as_event
 from medformula.equations import Outcome
 from medformula.errors import DataError
-from medformula.notes import data, outcomes
+from medformula.notes import data, designs, outcomes
+
+_REFERENCE_NAMED = re.compile(r"C\(.*(reatment\(.|levels\s*=)")
+_BARE = re.compile(r"C\((.*)\)")
 
 
 def build_outcome(terms: Terms, encoder: Encoder) -> tuple[Outcome, str | None]:
     """The outcome and, if it has two values, the one that counts as the event."""
-    family, parts = (
-        terms.family,
-        [_amounts(term.factors[0], "An offset", encoder) for term in terms.offsets],
-    )
+    family = terms.family
+    parts = [_amounts(term.factors[0], "An offset", encoder) for term in terms.offsets]
     offset = np.sum(parts, axis=0) if parts else None
     if family.needs_times:
         return replace(_survival(terms.outcome, encoder), family=family, offset=offset), None
@@ -29,25 +33,51 @@ def build_outcome(terms: Terms, encoder: Encoder) -> tuple[Outcome, str | None]:
     if family.needs_two_values and len(levels) > 2:
         raise DataError(
             f"A logistic model needs an outcome with two values, but {name} has {len(levels):,}: "
-            f"{listing(map(as_label, levels), 4)}. Say which is the event, as in I({name} > 0)."
+            f"{listing(map(as_label, levels), 4)}. Write I({terms.outcome.text} == VALUE), with "
+            "the value of the event. Any that means 'unknown' must first be left out with subset=."
         )
     if family.needs_counts and levels.dtype.kind == "f" and levels.tolist() != [0, 1]:
         _check_counts(name, values, levels, encoder)
         return Outcome(values, offset=offset, family=family), None
     if len(levels) > 2:
         return Outcome(values if offset is None else values - offset), None
-    zero, one = (f"{v:.15g}" if isinstance(v, float) else repr(v) for v in levels.tolist())
-    event, values = levels.tolist()[1], (values == values.max()).astype(np.float64)
-    if not family.is_linear:
-        encoder.notes += [outcomes.event_value(name, one, zero)] * (event not in (True, 1))
-    elif offset is None:
-        encoder.notes.append(data.two_valued_outcome(name, one, zero))
-    else:
+    if family.is_linear and offset is not None:
         raise DataError(
             f"{name} has two values, and offset() would be subtracted from them. For rates, use "
             "family='poisson'."
         )
-    return Outcome(values, True, offset, family=family), None if event is True else as_label(event)
+    event = _choose_event(terms, levels, encoder)
+    is_event = values == (values.max() if event == levels[1] else values.min())
+    outcome = Outcome(is_event.astype(np.float64), True, offset, family=family)
+    return outcome, None if event is True else as_label(event)
+
+
+def _choose_event(terms: Terms, levels: pd.Index, encoder: Encoder) -> object:
+    """The later of two levels, unless they are cases and controls and their labels say not."""
+    factor, is_linear = terms.outcome.factors[0], terms.family.is_linear
+    other, event = levels.tolist()
+    is_stated = bool(_REFERENCE_NAMED.match(factor.text))
+    if terms.case_control and not is_stated and reads_as_event(other) > reads_as_event(event):
+        other, event = event, other
+    zero, one = (f"{v:.15g}" if isinstance(v, float) else repr(v) for v in (other, event))
+    if is_linear:
+        encoder.notes.append(data.two_valued_outcome(factor.label, one, zero))
+    elif event not in (True, 1):
+        encoder.notes.append(outcomes.event_value(factor.label, one, zero))
+
+    if isinstance(event, str):
+        is_by_order = sorted((other, event), key=str.casefold)[1] == event or other < event
+        is_by_order &= not any(encoder.variables[id].is_ordered for id in factor.ids)
+    else:  # a linear model takes numbers as they are
+        is_by_order = not is_linear
+    lead = reads_as_event(event) - reads_as_event(other)
+    if not is_stated and (lead < 0 or (lead == 0 and is_by_order)):
+        encoder.notes.append(designs.event_by_order(_BARE.sub(r"\1", factor.text), one, zero))
+    elif not is_linear:
+        encoder.notes += doubtful_event(
+            factor, one, zero, terms.case_control or bool(terms.offsets)
+        )
+    return event
 
 
 def _values(term: Term, encoder: Encoder) -> tuple[Floats, pd.Index]:
@@ -92,29 +122,45 @@ def _amounts(factor: Factor, what: str, encoder: Encoder) -> Floats:
 
 def _survival(term: Term, encoder: Encoder) -> Outcome:
     duration, status = term.factors
-    time = _amounts(duration, "The time in Surv()", encoder)
-    if time.min() <= 0:
+    time = _times(duration, encoder)
+    if time.min() < 0:
         raise DataError(
-            f"The time {duration.label} is zero or negative on "
-            f"{count(int((time <= 0).sum()), 'row')}, "
-            f"as with {time.min():g}. Leave them out with subset={duration.text + ' > 0'!r}, or "
-            "give "
-            "an event on the first day a small positive time. In Surv(), the time comes first."
+            f"The time {duration.label} is negative on {count(int((time < 0).sum()), 'row')}, as "
+            f"with {time.min():g}. Correct those rows, or leave them out with subset=."
         )
     cells = encoder.cells(status)
     levels = pd.unique(cells).tolist()
     if set(levels) == {1, 2}:
         encoder.notes.append(outcomes.r_coding(status.label))
+        encoder.notes += doubtful_event(status, "2", "1", is_timed=True)
         cells = cells == 2
-    elif not set(levels) <= {0, 1}:
-        levels.sort(key=str)
+    elif set(levels) <= {0, 1}:
+        encoder.notes += doubtful_event(status, "1", "0", is_timed=True)
+    else:
         raise DataError(
             f"The event in Surv() must be true or false, or 1 or 0, but {status.label} holds "
-            f"{listing(map(repr, levels), 4)}. Say which is the event, as in {status.text} == "
-            f"{levels[-1]!r}; the others, competing events included, then count as censored."
+            f"{listing(sorted(map(repr, levels)), 4)}. Write {status.text} == VALUE, with the "
+            "value of the event; the others, competing events included, then count as censored."
+            + " In Surv(), the time comes first."
+            * (len(levels) > len(np.unique(time)))
         )
     if not (events := np.asarray(cells, dtype=np.float64)).any():
         raise DataError(
             f"No row used has an event: {status.label} is never true. Check its spelling."
         )
     return Outcome(events, True, time=time)
+
+
+def _times(factor: Factor, encoder: Encoder) -> Floats:
+    """Durations, and differences of dates, count in days."""
+    if any(is_temporal(encoder.variables[id].column) for id in factor.ids):
+        cells = pd.Series(encoder.cells(factor))
+        if pd.api.types.infer_dtype(cells).startswith("timedelta"):
+            encoder.notes.append(outcomes.time_in_days(factor.label))
+            return np.asarray(pd.to_timedelta(cells) / pd.Timedelta(days=1), np.float64)
+        if is_temporal(cells):
+            raise DataError(
+                f"The time in Surv() is a length of time, and {factor.label} is a date. Subtract "
+                f"the date of entry, as in Surv({factor.text} - entry, event)."
+            )
+    return _amounts(factor, "The time in Surv()", encoder)

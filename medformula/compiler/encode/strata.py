@@ -1,19 +1,26 @@
 """Builds and checks the record of how the rows were sampled."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from medformula.common.arrays import Floats, Ints
 from medformula.compiler.encode.encoding import Encoder
 from medformula.compiler.resolve.sides import Terms
-from medformula.equations import Sampling
+from medformula.equations import Outcome, Sampling
+from medformula.equations.families import CONDITIONAL
 from medformula.errors import DataError
+from medformula.notes import designs
 from medformula.notes import outcomes as say
+
+_CASES_IN_A_SET = 3  # on average; strata with more may be a cohort's
 
 
 def build_sampling(
-    terms: Terms, encoder: Encoder, events: Floats, clusters: Ints | None
-) -> Sampling:
+    terms: Terms, encoder: Encoder, outcome: Outcome, clusters: Ints | None, weights: Floats | None
+) -> tuple[Outcome, Sampling]:
+    """The outcome changes if a Cox model stands for the conditional logistic one."""
     if clusters is not None:
         clusters = np.unique(clusters, return_inverse=True)[1]
         if clusters.max() < 1:
@@ -21,24 +28,70 @@ def build_sampling(
                 "cluster= has one label on all the rows used, and at least 2 clusters are needed. "
                 "Choose another column, or leave cluster= out."
             )
-    if not terms.strata:
-        return Sampling(clusters, case_control=terms.case_control)
+    if weights is not None:
+        weights = weights / weights.max()
+        weights /= weights.mean()
     codes = [pd.factorize(encoder.cells(f))[0] for term in terms.strata for f in term.factors]
-    strata = np.unique(codes, axis=1, return_inverse=True)[1].ravel()
-    sizes, cases = np.bincount(strata), np.bincount(strata, events)
-    idle = (cases == 0) | (sizes == (cases if terms.case_control else 1))
+    strata = np.unique(codes, axis=1, return_inverse=True)[1].ravel() if codes else None
+    sampling = Sampling(clusters, strata, terms.case_control, weights)
+    if weights is None and _times_say_nothing(outcome, strata):
+        if _are_matched_sets(outcome, strata) and not _splits_strata(sampling):
+            outcome = replace(outcome, family=CONDITIONAL)
+            sampling = replace(sampling, case_control=True)
+            encoder.notes.append(designs.taken_as_matched(terms.strata[0].text))
+        elif strata is None or np.mean(np.bincount(strata, outcome.values) > 0) > 0.9:
+            encoder.notes.append(designs.one_event_time())
+    if strata is not None:
+        _check_strata(terms.strata[0].text, outcome, sampling, encoder)
+    return outcome, sampling
+
+
+def _times_say_nothing(outcome: Outcome, strata: Ints | None) -> bool:
+    """Whether all the events of each stratum come at once, before any row has left."""
+    if outcome.time is None:
+        return False
+    strata = np.zeros(len(outcome.time), np.intp) if strata is None else strata
+    earliest = np.full(strata.max() + 1, np.inf)
+    np.minimum.at(earliest, strata, outcome.time)
+    return bool((outcome.time == earliest[strata])[outcome.values > 0].all())
+
+
+def _are_matched_sets(outcome: Outcome, strata: Ints | None) -> bool:
+    """Each has a case and a control, but for those that have lost rows."""
+    if strata is None:
+        return False
+    sizes, cases = np.bincount(strata), np.bincount(strata, outcome.values)
+    whole = sizes >= np.quantile(sizes, 0.9)
+    is_mixed = (cases > 0) & (cases < sizes)
+    return bool(is_mixed[whole].mean() > 0.95 and cases.mean() <= _CASES_IN_A_SET)
+
+
+def _splits_strata(sampling: Sampling) -> bool:
+    if sampling.clusters is None or sampling.strata is None:
+        return False
+    return np.unique([sampling.strata, sampling.clusters], axis=1).shape[1] != sampling.n_strata
+
+
+def _check_strata(text: str, outcome: Outcome, sampling: Sampling, encoder: Encoder) -> None:
+    assert sampling.strata is not None
+    sizes, cases = np.bincount(sampling.strata), np.bincount(sampling.strata, outcome.values)
+    idle = (cases == 0) | (sizes == (cases if sampling.case_control else 1))
     if idle.all():
         raise DataError(
-            f"No level of {terms.strata[0].text} has both an event and another row to compare it "
-            "with. Name the matched sets or the strata, and not the subjects."
+            f"No level of {text} has both an event and another row to compare it with. Name the "
+            "matched sets or the strata, and not the subjects."
         )
     if idle.any():
         counts = int(idle.sum()), len(idle), int(sizes[idle].sum())
-        encoder.notes.append(say.idle_strata(*counts, terms.case_control))
-    if (
-        terms.case_control
-        and clusters is not None
-        and np.unique([strata, clusters], axis=1).shape[1] > len(sizes)
-    ):
-        raise DataError("cluster= splits some matched sets. Each must lie within one cluster.")
-    return Sampling(clusters, strata, terms.case_control)
+        is_expected = (
+            not sampling.case_control and sizes[idle].max() * cases.sum() < 5 * sizes.sum()
+        )
+        if is_expected and sizes[idle].mean() > 1.5:
+            encoder.notes.append(say.strata_without_events(*counts))
+        else:
+            encoder.notes.append(say.idle_strata(*counts, sampling.case_control))
+    if sampling.case_control and _splits_strata(sampling):
+        raise DataError(
+            "cluster= splits some matched sets, and each must lie within one cluster. Controls "
+            "who serve in several sets need no cluster=."
+        )

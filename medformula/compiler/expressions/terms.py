@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from medformula.common.arrays import Ints
+from medformula.compiler.expressions.placeholders import value_of
 from medformula.language.syntax import Span
 
 CROSSED = ":"
@@ -24,6 +25,11 @@ class Factor:
     """How to write it in a formula."""
     ids: tuple[int, ...] = field(compare=False)
     span: Span = field(compare=False)
+
+    @property
+    def is_column(self) -> bool:
+        """Whether it is one column as it stands."""
+        return self.code == value_of(self.ids[0])
 
 
 @dataclass(frozen=True, eq=False)

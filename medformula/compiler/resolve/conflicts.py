@@ -9,7 +9,7 @@ import numpy as np
 from medformula.common.arrays import Ints
 from medformula.common.wording import listing, quote
 from medformula.compiler.expressions.block_functions import FUNCTIONS
-from medformula.compiler.expressions.specials import SURVIVAL
+from medformula.compiler.expressions.specials import OFFSET, SURVIVAL
 from medformula.compiler.expressions.terms import (
     CROSSED,
     Item,
@@ -51,7 +51,7 @@ def block_ids(side: Sides, resolver: Resolver) -> Ints:
 
 
 def special_terms(blocks: list[Sides], last: Sides, name: str) -> tuple[Term, ...]:
-    """The outcome equation's offsets or strata, which no other place may have."""
+    """The terms of one special kind. Strata may stand in any equation, and hold for all."""
     for side in (*blocks, last):
         for item in side.right:
             if isinstance(item, Term) and item.special == SURVIVAL:
@@ -60,12 +60,13 @@ def special_terms(blocks: list[Sides], last: Sides, name: str) -> tuple[Term, ..
                 raise item.span.error(
                     "An interaction with a mediator belongs in the outcome equation."
                 )
-            if isinstance(item, Term) and item.special and side is not last:
+            if isinstance(item, Term) and item.special == OFFSET and side is not last:
                 raise item.span.error(
-                    f"{item.special}() belongs in the outcome equation alone. Remove it here, or "
+                    "offset() belongs in the outcome equation alone. Remove it here, or "
                     "write its column as a plain covariate."
                 )
-    return tuple(dict.fromkeys(t for t in last.right if isinstance(t, Term) and t.special == name))
+    items = (item for side in (last, *blocks) for item in side.right)
+    return tuple(dict.fromkeys(t for t in items if isinstance(t, Term) and t.special == name))
 
 
 def check_crossed(

@@ -50,6 +50,8 @@ def make_plan(resolver: Resolver, exposure: object) -> Plan:
         return resolver.terms(conflicts.beside_mediators(side.right, mediators))
 
     exposures, notes = find_exposures(exposure, blocks, [others(s) for s in sides], resolver)
+    stated = [item for item in last.right if isinstance(item, Term)]
+    notes += [say.strata_for_both(term.text) for term in strata if term not in stated]
     if borrowers := [side for side in sides if side.borrows]:
         lender = next((side for side in sides if not side.borrows), None)
         if lender is None:
@@ -175,7 +177,7 @@ def _roles(terms: Terms, blocks: list[Sides], resolver: Resolver) -> Roles:
         group = resolver.groups.get(left.name) if isinstance(left, Name) else None
         described.append((left.span.text, group.description if group else left.span.text))
     exposures = written(terms.exposures)
-    first = " + ".join(exposures + written(terms.mediator_covariates))
+    first = " + ".join(exposures + written(terms.mediator_covariates + terms.strata))
     second = exposures + [name for name, _ in described] + written(terms.outcome_covariates)
     second += [f"{exposures[0]}:{name}" for name, _ in described] * terms.interacts
     second += written(terms.offsets + terms.strata)

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ _LOOKS = {
 _ABSENT = re.compile(
     r"\[?(not available|not applicable|not evaluated|#?n/a|nan|null|<na>)\]?|\[unknown\]|-9+"
 )
+_UNKNOWN = re.compile(r"unknown|missing|refused|not (known|reported)|do(n.t| not) know")
 _FEW_LEVELS = 5
 _MANY_LEVELS = 30
 
@@ -52,6 +54,27 @@ def doubtful_levels(name: str, labels: pd.Categorical, sizes: np.ndarray) -> Ite
     rare = tuple((repr(level), size) for level, size in used if size <= 2)
     if rare and 4 * sum(size for _, size in rare) < len(labels):
         yield say.rare_levels(name, rare)
+
+
+def mistaken_labels(name: str, labels: pd.Categorical, results: Any, code: str) -> Iterator[Note]:
+    """For labels from which some `code` computes its `results`, as status == 'dead' does."""
+    yield from spelt_alike(name, labels, results)
+    levels = labels.categories[np.unique(labels.codes)].tolist()
+    unnamed = ((repr(v), str(v).strip().lower()) for v in levels if str(v) not in code)
+    if absent := [v for v, word in unnamed if _ABSENT.fullmatch(word) or _UNKNOWN.fullmatch(word)]:
+        yield say.level_for_missing(name, tuple(absent))
+
+
+def spelt_alike(name: str, labels: pd.Categorical, results: Any) -> Iterator[Note]:
+    """Spellings of one word matter if their rows get different `results`."""
+    levels = labels.categories[np.unique(labels.codes)].tolist()
+    spellings = list(map(_spelling, levels))
+    if len(set(spellings)) < len(spellings):
+        ranges = pd.Series(pd.factorize(results)[0]).groupby(labels.codes).agg(["min", "max"])
+        kinds = set(zip(spellings, ranges.itertuples(index=False), strict=True))
+        times = Counter(spelling for spelling, _ in kinds)
+        if alike := [repr(v) for v, key in zip(levels, spellings, strict=True) if times[key] > 1]:
+            yield say.levels_spelt_alike(name, tuple(alike))
 
 
 def accidental_factor(name: str, levels: list[str], n_rows: int) -> Iterator[Note]:

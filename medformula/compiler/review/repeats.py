@@ -1,70 +1,128 @@
-"""Finds subjects that appear on several rows."""
+"""Why subjects repeat: as imputed copies, periods of follow-up, reused controls, or visits."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from medformula.common.arrays import Floats, Ints
+from medformula.common.arrays import Floats, Ints, Mask
 from medformula.compiler.data.store import ColumnStore
-from medformula.errors import DataError
+from medformula.compiler.data.variable import Variable
+from medformula.compiler.review.subjects import (
+    MOST_COMPARED,
+    Subjects,
+    are_many,
+    beyond_chance,
+    labelled,
+)
+from medformula.equations import Equations
 from medformula.notes import Note
-from medformula.notes import doubts as say
+from medformula.notes import designs as say
 
-_WHO = "subject|subj|patient|participant|person|individual|mouse|animal|donor"
-_SUBJECT = re.compile(rf"[eip]?id|usubjid|({_WHO})[_. ]?(id|no|number)?", re.IGNORECASE)
-_EDGE = 50  # columns at either end of a table, where its phenotypes are
-_MOST_COLUMNS = 200
-
-
-def repeated_subjects(
-    data: ColumnStore, rows: Ints, used: set[str], mediators: Floats, others: list[Floats]
-) -> Iterator[Note]:
-    """`used` names the model's variables; `mediators` and `others` hold columns over `rows`."""
-    for name, labels in _labels(data):
-        if name in used:  # each subject has a term of its own
-            return
-        known = labels.take(rows).dropna()
-        if _are_many(len(known) - (subjects := known.nunique()), len(rows)) and subjects > 1:
-            yield say.repeated_subjects(name, subjects, len(known))
-            return
-    if not _repeats(mediators[0]):
-        return
-    columns = np.vstack((mediators[:_MOST_COLUMNS], *others), dtype=np.float64)
-    columns[np.isnan(columns)] = 0.0
-    keys = (columns * np.sqrt(np.arange(2, len(columns) + 2))[:, None]).sum(axis=0)
-    if not _are_many(_repeats(keys), len(rows)):
-        return
-    _, first, sizes = np.unique(keys, return_index=True, return_counts=True)
-    # The commonest row may be all zeros, and few values would repeat by chance.
-    repeats = len(rows) - len(sizes) - (sizes.max() - 1)
-    if len(sizes) >= 10 and _are_many(repeats, len(rows)):
-        levels = (np.diff(np.sort(columns[:, first]), axis=1) != 0).sum(axis=1) + 1
-        if (levels >= 0.8 * len(sizes)).sum() >= 2 or (levels > 2).sum() >= 30:
-            yield say.repeated_subjects(None, len(sizes), len(rows))
+_COPY = re.compile(r"[._]?(imp|imputation|mi_m|mj)[._]?(no|num|number)?", re.IGNORECASE)
+_FEWEST_EVENTS = 5  # for their place among a subject's rows to be no accident
+_GRADED = 10  # different values
 
 
-def _repeats(values: Floats) -> int:
-    """A gap counts as one, since it may hide a repeat."""
-    ordered = np.sort(values)
-    return len(values) - 1 - int(np.count_nonzero(ordered[1:] > ordered[:-1]))
+class Periods(NamedTuple):
+    """Rows that follow each subject until an event."""
+
+    subjects: Ints
+    clock: Floats
+    """Rises along a subject's rows."""
+
+    def first_among(self, rows: Ints) -> Mask:
+        order = np.argsort(self.clock[rows], kind="stable")
+        first = order[np.unique(self.subjects[rows][order], return_index=True)[1]]
+        return np.bincount(first, minlength=len(rows)) > 0
 
 
-def _are_many(repeats: int, n_rows: int) -> bool:
-    return repeats >= max(3, 0.02 * n_rows)
+class Repeats(NamedTuple):
+    notes: tuple[Note, ...] = ()
+    periods: Periods | None = None
 
 
-def _labels(data: ColumnStore) -> Iterator[tuple[str, pd.Series | pd.Index]]:
-    """The levels of the index, and the columns, that are named like an id."""
-    for name in () if data.index is None else data.index.names:
-        if isinstance(name, str) and _SUBJECT.fullmatch(name) and data.index is not None:
-            yield name, data.index.get_level_values(name)
-    for name in dict.fromkeys(data.names[:_EDGE] + data.names[-_EDGE:]):
-        if _SUBJECT.fullmatch(name):
-            try:
-                column = data.column(data.positions[name])
-            except DataError:  # no model uses it, or that would have been refused already
-                continue
-            if not pd.api.types.is_list_like(column.iloc[0]):
-                yield name, column
+def explain_repeats(
+    subjects: Subjects,
+    data: ColumnStore,
+    variables: list[Variable],
+    mediators: Floats,
+    equations: Equations,
+    are_clustered: bool,
+) -> Repeats:
+    """`variables` are those on the right of the equations."""
+    pairs, sampling, mediators = subjects.pairs(), equations.sampling, mediators[:MOST_COMPARED]
+    counts = subjects.name, subjects.number, len(subjects.codes)
+    copies = (name for name, cells in labelled(data, _COPY) if _differ(cells, equations, pairs))
+    if (copy := next(copies, None)) or _are_imputed(subjects, mediators, equations):
+        return Repeats((say.stacked_imputations(*counts, copy),))
+    if periods := _as_periods(subjects, variables, mediators, equations):
+        return periods
+    if are_clustered or any(each.name == subjects.name for each in variables):  # fixed effects
+        return Repeats()
+    if sampling.strata is not None and sampling.case_control:
+        # The conditional likelihood lets a subject serve in several sets.
+        places = np.unique([subjects.codes, sampling.strata], axis=1).shape[1]
+        is_doubled = are_many(len(subjects.codes) - places, places)
+        return Repeats((say.repeated_in_sets(*counts),) * is_doubled)
+    has_copies = beyond_chance(equations.outcome.values, pairs)[0] > 0.5
+    return Repeats((say.repeated_subjects(*counts, bool(has_copies)),))
+
+
+def _differ(cells: Iterable[object], equations: Equations, pairs: Ints) -> bool:
+    own = np.asarray(cells).astype(str)[equations.rows]
+    return bool(np.mean(own[pairs[0]] != own[pairs[1]]) > 0.02)
+
+
+def _are_imputed(subjects: Subjects, mediators: Floats, equations: Equations) -> bool:
+    """All have as many rows, which are mostly the same, but for some subjects' amounts."""
+    sizes, (first, second) = np.bincount(subjects.codes), subjects.pairs()
+    if np.median(sizes) < 3 or np.mean(sizes == np.median(sizes)) < 0.5:
+        return False
+    outcome = equations.outcome.values
+    others = equations.exposure.T, equations.mediator_covariates.T, equations.outcome_covariates.T
+    columns = np.nan_to_num(np.vstack((outcome, mediators, *others)))
+    same = (columns[:, first] == columns[:, second]).mean(axis=1)
+    return bool(
+        same.min() > 0.2
+        and beyond_chance(outcome, subjects.pairs())[0] > 0.5
+        and any(len(np.unique(column)) > _GRADED for column in columns[same < 1])
+    )
+
+
+def _as_periods(
+    subjects: Subjects, variables: list[Variable], mediators: Floats, equations: Equations
+) -> Repeats | None:
+    """None unless a subject's rows end with its event.
+
+    Survival links the exposure and the mediators among later rows, so only the first can be used
+    for the mediators. That mends the model, if they stay the same and the outcome allows periods.
+    """
+    outcome, codes, (first, second) = equations.outcome, subjects.codes, subjects.pairs()
+    if not outcome.two_valued or equations.sampling.case_control:
+        return None
+    if (events := np.bincount(codes, outcome.values)).max() > 1 or events.min() > 0:
+        return None
+    ending = (outcome.values > 0) & (np.bincount(codes)[codes] > 1)
+
+    def vary(columns: Floats) -> bool:
+        return bool((np.abs(columns[..., first] - columns[..., second]) > 0).any())
+
+    def is_clock(values: Floats) -> bool:
+        latest = np.full(subjects.number, -np.inf)
+        np.maximum.at(latest, codes, values)
+        return vary(values) and bool((values == latest[codes])[ending].all())
+
+    counts, positions = (subjects.name, subjects.number, len(codes)), np.arange(len(codes)) * 1.0
+    is_fixed = not (vary(mediators) or vary(equations.exposure.T))
+    if outcome.time is not None or not is_fixed:
+        clocks = [positions, outcome.time] if is_fixed and outcome.time is not None else [positions]
+        is_split = ending.sum() >= _FEWEST_EVENTS and any(map(is_clock, clocks))
+        return Repeats((say.split_follow_up(*counts),)) if is_split else None
+    clock = next(filter(is_clock, (positions, *(each.ordinals for each in variables))), None)
+    if clock is None and vary(equations.mediator_covariates.T):
+        return Repeats((say.split_follow_up(*counts),))
+    return Repeats(
+        (say.first_rows(*counts),), Periods(codes, positions if clock is None else clock)
+    )

@@ -5,33 +5,38 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from medformula.common.arrays import Ints
+from medformula.common.arrays import Ints, Mask
+from medformula.compiler.data.cells import is_missing, is_text, to_labels
 from medformula.compiler.data.column_index import Catalog
 from medformula.compiler.expressions.placeholders import value_of
 from medformula.compiler.resolve.plan import Plan
 from medformula.compiler.review.codes import mediator_codes, variable_codes
-from medformula.compiler.review.derived import derived_covariates
-from medformula.compiler.review.levels import accidental_factor
+from medformula.compiler.review.derived import Column, derived_covariates
+from medformula.compiler.review.levels import accidental_factor, spelt_alike
+from medformula.compiler.review.scales import large_pseudocounts
 from medformula.compiler.sample.mediator_matrix import Mediators
 from medformula.compiler.sample.rows import Usable
+from medformula.language.tokens import BACKTICKED, STRING
 from medformula.notes import Note
 from medformula.notes import doubts as say
 
 _ABOUT_GAPS = re.compile(r"\.(fillna|[fb]fill|interpolate|(is|not)(na|null)|isnan|nan_to_num)\(")
+_WORD = re.compile(rf"{STRING}|{BACKTICKED}|\w+")
+_MOST_MEDIATORS = 100
 
 
 def review(catalog: Catalog, plan: Plan, usable: Usable, mediators: Mediators) -> Iterator[Note]:
     terms, variables, gaps = plan.terms, usable.variables, dict(usable.gaps)
-    if not len(usable.rows):
-        return
     factors = dict.fromkeys(
         factor for term in terms.all if term not in terms.strata for factor in term.factors
     )
     for factor in (factor for factor in factors if gaps and _ABOUT_GAPS.search(factor.code)):
         for name in (variables[id].name for id in factor.ids if variables[id].name in gaps):
             yield say.gaps_not_seen(factor.text, name, gaps[name])
+    if not len(usable.rows):
+        return
 
-    plain = {factor.ids[0] for factor in factors if factor.code == value_of(factor.ids[0])}
+    plain = {factor.ids[0] for factor in factors if factor.is_column}
     amounts = {id for factor in factors for id in factor.ids if value_of(id) in factor.code}
     outcome = terms.outcome.ids
     for id, variable in variables.items():
@@ -48,10 +53,34 @@ def review(catalog: Catalog, plan: Plan, usable: Usable, mediators: Mediators) -
     if names := _unordered(catalog, plan.mediators):
         yield say.categories_as_amounts("mediator", tuple(names))
 
-    exposed, adjusted = terms.exposure_ids, terms.covariate_ids
-    yield from derived_covariates(
-        [variables[id] for id in exposed], [variables[id] for id in adjusted if id not in exposed]
-    )
+    yield from large_pseudocounts(mediators)
+
+    exposed = terms.exposure_ids
+    exposures = [Column.of(variables[id]) for id in exposed]
+    covariates = [Column.of(variables[id]) for id in terms.covariate_ids if id not in exposed]
+    complete = np.flatnonzero(mediators.n_gaps[: _MOST_MEDIATORS * bool(covariates)] == 0)
+    columns = [Column(mediators.names[at], mediators.values[at]) for at in complete.tolist()]
+    yield from derived_covariates(exposures, covariates, columns, _crossed(plan, exposures))
+
+
+def _crossed(plan: Plan, exposures: list[Column]) -> str | None:
+    """The exposure's interaction with the mediators as it is written, if it can be fitted."""
+    terms, (first, *_) = plan.terms, exposures
+    has_levels = not first.is_number or bool(((first.values == 0) | (first.values == 1)).all())
+    if not (terms.family.is_linear and has_levels and len(terms.exposures) == 1):
+        return None
+    blocks = " + ".join(name for name, _ in plan.roles.blocks)
+    return f"{terms.exposures[0].text} * {blocks if blocks.isidentifier() else f'({blocks})'}"
+
+
+def review_subset(condition: str, subset: Mask, catalog: Catalog) -> Iterator[Note]:
+    """Of the columns of labels that the condition names."""
+    names = dict.fromkeys(word.strip("`") for word in _WORD.findall(condition))
+    for id in (catalog.find(name) for name in names if name in catalog.data.positions):
+        if id is not None and is_text(column := catalog.column(id)):
+            known = ~is_missing(column)
+            labels = to_labels(column[known])
+            yield from spelt_alike(catalog.names[id], labels, subset[known])
 
 
 def _unordered(catalog: Catalog, ids: Ints) -> list[str]:

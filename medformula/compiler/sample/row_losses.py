@@ -7,7 +7,8 @@ from medformula.compiler.sample.clusters import UNLABELLED, Clusters
 from medformula.compiler.sample.gaps import Gaps, imputation_note
 from medformula.compiler.sample.mediator_matrix import Mediators
 from medformula.compiler.sample.rows import INCOMPLETE, Usable
-from medformula.notes import Note
+from medformula.errors import DataError, TooFewRowsError
+from medformula.notes import Note, designs, doubts
 from medformula.notes import data as say
 from medformula.notes.data import worst
 
@@ -34,10 +35,17 @@ def account(
     return ((*usable.lost, (INCOMPLETE, n_missing)) if n_missing else usable.lost), notes
 
 
-def losses(usable: Usable) -> list[str]:
-    """Sentences for an error about too few rows."""
+def explained(error: DataError, usable: Usable, notes: tuple[Note, ...]) -> DataError:
+    """An error about the rows that are left, with what became of the others."""
+    kinds = doubts.gaps_not_seen.__name__, designs.gaps_follow_outcome.__name__
+    causes = [str(note) for note in notes if note.kind == kinds[0]]
+    causes = causes or [str(note) for note in notes if note.kind == kinds[1]]
+    if causes:  # their advice takes the place of the error's own
+        return type(error)(" ".join([f"{str(error).partition('. ')[0].rstrip('.')}.", *causes]))
+    if not isinstance(error, TooFewRowsError):
+        return error
     sentences = [f"Rows {reason}: {number:,}." for reason, number in usable.lost]
     if usable.gaps:
         lost = count(usable.n_missing, "row")
         sentences.append(f"Missing values in {worst(usable.gaps)} cost {lost}.")
-    return sentences
+    return TooFewRowsError(" ".join([str(error), *sentences]))

@@ -1,26 +1,37 @@
 """The rows that are usable before the mediators are looked at, and the variables on them."""
 
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from medformula.common.arrays import Floats, Ints, Mask
-from medformula.common.wording import listing, quote
-from medformula.compiler.data.cells import is_missing, is_text, parse_numbers, standard, to_numbers
+from medformula.common.wording import as_label, listing, quote
+from medformula.compiler.data.cells import (
+    is_missing,
+    is_temporal,
+    is_text,
+    parse_numbers,
+    standard,
+    to_numbers,
+)
 from medformula.compiler.data.column_index import Catalog, Sheet
 from medformula.compiler.data.variable import Variable
 from medformula.compiler.expressions.placeholders import value_of
 from medformula.compiler.inputs import Source
 from medformula.compiler.resolve.sides import Terms
-from medformula.compiler.sample.weights import check_weights
+from medformula.compiler.sample.weights import unusable_weights
 from medformula.errors import DataError
-from medformula.notes import Note, further
+from medformula.notes import Note, designs, further
 from medformula.notes import data as say
 from medformula.notes.data import worst
 
 INCOMPLETE = "with missing values"
 _MOST_NUMERIC_LEVELS = 10
+_FEWEST_LOST, _NEARLY_ALL = 10, 0.8
+_DIFFERENCE = re.compile(r"\w+ - \w+")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +55,7 @@ def usable_rows(
     sheets: tuple[Sheet, ...],
     subset: Mask | None,
     weights: Floats | None,
+    lack_mediators: Callable[[Ints], Mask],
 ) -> Usable:
     keep = np.ones(catalog.data.n_rows, dtype=bool) if subset is None else subset.copy()
     lost, notes = [("outside the subset", int((~keep).sum()))], []
@@ -61,16 +73,21 @@ def usable_rows(
 
     columns = {id: catalog.column(id) for id in terms.ids}
     gaps = {id: is_missing(column) & keep for id, column in columns.items()}
+    if terms.family.needs_times and _DIFFERENCE.fullmatch(terms.outcome.factors[0].code):
+        columns |= {id: _as_dates(columns[id]) for id in terms.outcome.factors[0].ids}
     for id in (id for id in terms.outcome.ids if is_text(columns[id])):
         numbers, wrong = parse_numbers(columns[id])
         gaps[id] = np.isnan(numbers) & ~wrong & keep
     incomplete = np.logical_or.reduce(list(gaps.values()))
     counts = tuple((catalog.names[id], int(gap.sum())) for id, gap in gaps.items() if gap.any())
+    notes += _lost_by_outcome(terms, columns, gaps, keep)
+    if weights is not None:
+        outside = unusable_weights(weights, keep & ~incomplete, lack_mediators)
+        counts += (("the mediators and the weights", int(outside.sum())),) * bool(outside.any())
+        incomplete |= outside
     if counts and source.missing == "raise":
         raise refusal(counts)
     rows = np.flatnonzero(keep & ~incomplete)
-    if weights is not None:
-        check_weights(weights, keep & ~incomplete)
     plain = {factor.code for term in terms.all[1:] if not term.special for factor in term.factors}
     variables = {}
     for id, column in columns.items():
@@ -78,7 +95,8 @@ def usable_rows(
         if column.dtype == object and any(map(pd.api.types.is_list_like, column.tolist())):
             raise DataError(f"{column.name!r} holds lists or the like. Give one value a row.")
         if id in terms.outcome.ids:
-            column = _outcome(column, terms.outcome.factors[0].code == value_of(id))
+            if not (terms.family.needs_times and is_temporal(column)):
+                column = _outcome(column, terms.outcome.factors[0].code == value_of(id))
         elif value_of(id) in plain:
             notes += _check_plain(column)
         if column.dtype.kind == "f" and np.isinf(column.to_numpy()).any():
@@ -94,6 +112,35 @@ def usable_rows(
         tuple(notes),
         None if weights is None else weights[rows],
     )
+
+
+def _as_dates(column: pd.Series) -> pd.Series:
+    """A text file holds its dates as text. Only 2015-01-31 is read alike everywhere."""
+    if not is_text(column) or is_temporal(column):
+        return column
+    dates = pd.to_datetime(column.astype(object), format="ISO8601", errors="coerce")
+    are_dates = (dates.isna() == is_missing(column)).all() and parse_numbers(column)[1].any()
+    return dates if are_dates else column
+
+
+def _lost_by_outcome(
+    terms: Terms, columns: dict[int, pd.Series], gaps: dict[int, Mask], keep: Mask
+) -> Iterator[Note]:
+    """Gaps that take nearly all the rows with one value of the event, and spare another's."""
+    status = terms.outcome.factors[-1].ids[0]
+    suspects = [id for id, gap in gaps.items() if id != status and gap.sum() >= _FEWEST_LOST]
+    if not suspects:
+        return
+    known = keep & ~gaps[status]
+    codes, levels = pd.factorize(columns[status][known])
+    sizes = np.bincount(codes)
+    for id in suspects if 1 < len(levels) <= _MOST_NUMERIC_LEVELS else ():
+        lost = np.bincount(codes, gaps[id][known]).astype(int)
+        at = int(np.argmax(lost * (lost > _NEARLY_ALL * sizes)))
+        is_emptied = lost[at] >= _FEWEST_LOST and lost[at] > _NEARLY_ALL * sizes[at]
+        if is_emptied and (sizes - 2 * lost >= _FEWEST_LOST).any():
+            names = str(columns[id].name), str(columns[status].name), as_label(levels[at])
+            yield designs.gaps_follow_outcome(*names, int(lost[at]), int(sizes[at]))
 
 
 def refusal(gaps: tuple[tuple[str, int], ...]) -> DataError:
@@ -126,8 +173,7 @@ def _outcome(column: pd.Series, is_plain: bool) -> pd.Series:
 def _check_plain(column: pd.Series) -> list[Note]:
     """Refuse a bare name that would become a factor by accident."""
     name = quote(str(column.name))
-    held = pd.api.types.infer_dtype(column) if column.dtype == object else ""
-    if column.dtype.kind in "mMc" or held in ("date", "datetime", "timedelta", "complex"):
+    if is_temporal(column) or pd.api.types.infer_dtype(column) == "complex":
         raise DataError(
             f"{column.name!r} holds dates, times or complex numbers. Convert it to real numbers, "
             f"or write C({name}) for one level per value."

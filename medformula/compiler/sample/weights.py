@@ -1,10 +1,11 @@
 """Reads `weights=`."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Mask
+from medformula.common.arrays import Floats, Ints, Mask
 from medformula.common.wording import count, unknown_column
 from medformula.compiler.data.alignment import align_vector
 from medformula.compiler.data.cells import parse_numbers
@@ -30,14 +31,18 @@ def read_weights(weights: Any, catalog: Catalog, mediators: np.ndarray) -> Float
     return np.array(values)
 
 
-def check_weights(weights: Floats, used: Mask) -> None:
-    for bad, what in (
-        (np.isnan(weights), "missing"),
-        (weights < 0, "negative"),
-        (np.isinf(weights), "infinite"),
+def unusable_weights(weights: Floats, used: Mask, lack_mediators: Callable[[Ints], Mask]) -> Mask:
+    """The rows outside a subsample, which lack mediators too. Any others are an error."""
+    bad = used & ~(np.isfinite(weights) & (weights >= 0))
+    wrong = weights[bad][~lack_mediators(np.flatnonzero(bad))] if bad.any() else weights[:0]
+    for own, what in (
+        (np.isnan(wrong), "missing"),
+        (wrong < 0, "negative"),
+        (wrong > 0, "infinite"),
     ):
-        if number := int((bad & used).sum()):
+        if own.any():
             raise DataError(
-                f"The weight is {what} on {count(number, 'row')}. Give each row a positive weight, "
-                "or 0 to leave it out."
+                f"The weight is {what} on {count(int(own.sum()), 'row')}. Give each row a positive "
+                "weight, or 0 to leave it out."
             )
+    return bad

@@ -39,8 +39,9 @@ def difference(working: Working) -> Linearised:
         *outcome_noise(working, effects.weights),
         Noise.observed(with_total(mediated, 0 * mediated)),
     ]
+    second = equations.for_outcome
     own = Noise(
-        of_total * np.sqrt(len(local.score) / equations.for_outcome.dof),
+        of_total * np.sqrt(len(local.score) / second.dof * second.nesting_factor),
         to_exposure @ marginal.covariance @ to_exposure.T,
     )
     return Linearised(effects, noises, exact={2: own}, directions=[direction])

@@ -78,4 +78,4 @@ def _variances(
         scores *= np.sqrt(np.maximum(least / pooled, 1))[:, None]
     sums = cluster_sums(inflated(scores, leverage, 0.5), equations.sampling)
     # A sandwich collapses for a mediator that few rows carry, so it may only widen.
-    return np.maximum(variances, np.vecdot(sums, sums))
+    return np.maximum(variances, np.vecdot(sums, sums) * equations.for_outcome.nesting_factor)

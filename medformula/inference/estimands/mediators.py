@@ -39,12 +39,13 @@ def exposure_tests(
     std_errors = found.beta_errors
     if robust:
         n, std_errors = len(mediators), np.empty_like(std_errors)
+        factor = n / regression.dof * regression.nesting_factor
         for span in chunks(len(found.kept), n, CACHE_CELLS):
             rows = mediators[:, found.kept[span]].T.astype(np.float64, copy=False)
             residuals = regression.residual(equations.sampling.weighted(rows))
             for contrast, row in zip(regression.contrasts, std_errors, strict=True):
                 scores = cluster_sums(residuals * contrast, sampling)
-                row[span] = np.sqrt(np.vecdot(scores, scores) * n / regression.dof)
+                row[span] = np.sqrt(np.vecdot(scores, scores) * factor)
     return Tested(found.beta, std_errors, degrees_of_freedom(regression.dof, sampling))
 
 

@@ -59,7 +59,7 @@ def product(working: Working, block: Block | None = None) -> Linearised:
     is_same = not equations.n_factors or np.allclose(first.metric, second.metric, 1e-9, 0)
     if plain.share_covariates and is_same:  # the total is then an ordinary coefficient
         variance = float(plain.response @ plain.response) / first.dof
-        exact[2] = Noise.of(first.contrasts, plain.response, variance)
+        exact[2] = Noise.of(first.contrasts, plain.response, variance, first)
         dof[2] = first.dof
     return Linearised(effects, noises, dof, exact, [direction], mediated)
 

@@ -22,6 +22,8 @@ from medformula.inference.variance.sandwich import (
 )
 from medformula.inference.variance.sources import outcome_noise
 
+_ABSORBED = 1 - 1e-7  # the leverage of a cluster's mean, if a fixed effect takes it out
+
 
 def thetas(
     mediators: Standardised, penalised: bool, robust: bool, wanted: Ints, progress: Progress
@@ -78,8 +80,10 @@ def _sandwich(fit: Working) -> tuple[Floats, float]:
             if sampling.n_clusters:
                 sums = factor.whitened(block.sum(axis=1)), regression.basis[rows].sum(axis=1)
                 between = sum(np.vecdot(each, each) for each in sums) / rows.shape[1]
+                between[between > _ABSORBED] = 0.0
                 used += float(np.sum(between)) * rows.shape[1] / n
                 own = inflated(fit.residual[rows], np.maximum(between, usual)[:, None], 0.5)
             yield block[:, 0] * own if rows.shape[1] == 1 else np.einsum("gm,gmk->gk", own, block)
 
-    return factor.sandwiched(scores()) * small_sample_factor(n, sampling), used
+    variances = factor.sandwiched(scores()) * small_sample_factor(n, sampling)
+    return variances * regression.nesting_factor, used

@@ -26,7 +26,7 @@ def design_effect(mediators: Standardised, harmless: float | None = None) -> flo
             sums = cluster_sums(scores, sampling)
             pooled += float(np.vecdot(sums, sums).sum())
             single += float(np.vecdot(scores, scores).sum())
-        return pooled / single if single else 1.0
+        return equations.for_outcome.nesting_factor * pooled / single if single else 1.0
 
     matters = sampling.clusters is not None
     if matters and p > 2 * _GLANCE:

@@ -118,7 +118,7 @@ class Problem:
         equations = self.mediators.equations
         if equations.sampling.case_control:
             return [self.direct]
-        return [self.indirect] if equations.same_covariates else [self.indirect, self.direct]
+        return [self.indirect] if equations.share_covariates else [self.indirect, self.direct]
 
 
 @dataclass(frozen=True, eq=False)

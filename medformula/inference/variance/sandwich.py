@@ -6,6 +6,7 @@ import numpy as np
 
 from medformula.common.arrays import Floats
 from medformula.equations import Sampling
+from medformula.equations.regression import Regression
 
 
 class Noise(NamedTuple):
@@ -19,10 +20,10 @@ class Noise(NamedTuple):
     """Which of the two to go by, if only one is known."""
 
     @classmethod
-    def of(cls, weights: Floats, residual: Floats, variance: float) -> "Noise":
+    def of(cls, weights: Floats, residual: Floats, variance: float, fit: Regression) -> "Noise":
         """`weights` @ noise, from residuals that stand for noise of that `variance`, as in HC1."""
-        total = residual @ residual
-        scaled = residual * np.sqrt(len(residual) * variance / total) if total else residual
+        total, wanted = residual @ residual, len(residual) * variance * fit.nesting_factor
+        scaled = residual * np.sqrt(wanted / total) if total else residual
         return cls(weights * scaled, variance * (weights @ weights.T))
 
     @classmethod

@@ -14,11 +14,12 @@ def outcome_noise(working: Working, weights: Floats) -> list[Noise]:
     """`weights` @ the outcome's noise."""
     equations, method, local = working.equations, working.method, working.problem.local
     (n, p), variance = working.mediators.shape, working.noise_variance
+    second = equations.for_outcome
     is_crowded = allows_for_leverage(
         working.options, method.penalised, p, equations, working.design_effect
     )
     if local is None:
-        plain = Noise.of(weights, working.residual, variance)
+        plain = Noise.of(weights, working.residual, variance, second)
         if not is_crowded:
             return [plain]
         influence, unseen = inflated_by_unit(
@@ -30,8 +31,9 @@ def outcome_noise(working: Working, weights: Floats) -> list[Noise]:
     if is_crowded:
         leverage = local.leverage(working.basis(np.arange(n)))
         scores = inflated(scores, leverage, method.leverage_power)
+        scores *= second.nesting_factor**method.leverage_power
     elif working.options.robust:
-        scores = scores * np.sqrt(n / (equations.for_outcome.dof - p))
+        scores = scores * np.sqrt(n / (second.dof - p) * second.nesting_factor)
     if not method.penalised:
         return [Noise(scores, variance * local.variance(weights))]
     variance += tuning.UNEXPLAINED * working.bias_variance
@@ -43,23 +45,23 @@ def mediator_noise(working: Working, mediated: Floats) -> Noise:
     first, method = working.equations.for_mediators, working.method
     if working.problem.local or not method.penalised:
         variance = working.unshrinking * float(mediated @ mediated) / first.dof
-        return Noise.of(first.contrasts, mediated, variance)
+        return Noise.of(first.contrasts, mediated, variance, first)
     # Its variance is that of all the noise, less that of the outcome's own.
     both = mediated + first.residual(working.residual)
     whole = float(both @ both) / (first.dof if method.standardised else len(both))
     pattern = mediated if mediated.any() else both
     if not working.options.robust:
-        return Noise.of(first.contrasts, pattern, max(whole - working.noise_variance, 0.0))
+        return Noise.of(first.contrasts, pattern, max(whole - working.noise_variance, 0.0), first)
 
     def robust(residual: Floats, variance: float) -> Floats:
-        influence = Noise.of(first.contrasts, residual, variance).influence
+        influence = Noise.of(first.contrasts, residual, variance, first).influence
         return sandwich(influence, working.equations.sampling)
 
     root = root_of(
         robust(both, whole) - robust(working.residual, working.noise_variance), first.metric
     )
     change = rescaling(robust(pattern, 1.0), root @ root.T, first.metric)
-    return Noise.of(first.contrasts, pattern, 1.0).mapped(change)
+    return Noise.of(first.contrasts, pattern, 1.0, first).mapped(change)
 
 
 def factor_noise(working: Working) -> Noise:
@@ -70,4 +72,4 @@ def factor_noise(working: Working) -> Noise:
     rest = rest - working.mediators.combine_unadjusted(working.coefficients)
     along = equations.without_factors().for_outcome.residual(rest)
     along -= equations.for_outcome.residual(rest)
-    return Noise.of(first.contrasts, along, float(along @ along) / first.dof)
+    return Noise.of(first.contrasts, along, float(along @ along) / first.dof, first)

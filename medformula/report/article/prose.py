@@ -9,6 +9,7 @@ from medformula.common.numbers import level
 from medformula.common.wording import count, listing
 from medformula.compiler import Roles
 from medformula.compiler.expressions.block_functions import FUNCTIONS
+from medformula.compiler.expressions.specials import STRATA
 from medformula.notes import data
 from medformula.report.content.fit import on_ratios
 from medformula.report.content.labels import outcome_name, variable
@@ -22,7 +23,7 @@ def methods(analysis: Analysis, alpha: float) -> str:
     if analysis.estimate.method.penalised:
         estimator = (
             "Because the mediators were many for the size of the sample, we used a debiased lasso "
-            f"based on {_PAPER}, which tests them jointly with no prior screening."
+            f"based on {_PAPER}, which tests them jointly."
         )
     else:
         estimator = "The indirect effect came from the coefficients of the two regressions."
@@ -43,7 +44,7 @@ def methods(analysis: Analysis, alpha: float) -> str:
 
 def details(analysis: Analysis, alpha: float) -> str:
     """What a statistician needs to repeat the fit."""
-    ratios = [on_ratios(analysis.design.equations)] if analysis.design.roles.ratio else []
+    ratios = [on_ratios(analysis)] if analysis.design.roles.ratio else []
     return " ".join((*_estimator(analysis), *ratios, *_inference(analysis, alpha)))
 
 
@@ -81,8 +82,18 @@ def _model(analysis: Analysis) -> list[str]:
             for term, name in roles.references
         ),
     ]
-    if roles.specials:
-        sentences.append(f"The outcome model also had {listing(roles.specials)}.")
+    strata = [term for term in roles.specials if term.startswith(STRATA)]
+    if offsets := [term for term in roles.specials if term not in strata]:
+        sentences.append(f"The outcome model also had {listing(offsets)}.")
+    if strata and not analysis.estimate.ignores_strata(equations):
+        sentences.append(f"Both models also had {listing(strata)}.")
+    elif strata:
+        sentences.append(f"The outcome model also had {listing(strata)}.")
+    if equations.sampling.first_rows is not None:
+        sentences.append(
+            "The outcome model had a row for each period of follow-up, and the mediator model the "
+            f"first row of each of {equations.sampling.first_rows.sum():,} subjects."
+        )
     if not family.is_linear:
         sentences.append(
             f"There were {equations.outcome.n_events:,} events, and effects are {roles.ratio}s."
@@ -371,8 +382,11 @@ def statistical_assumptions(analysis: Analysis) -> tuple[str, ...]:
             "their exposure or mediators."
         ]
         * equations.sampling.case_control,
+        *["The exposure shifts the mediators' means, and leaves their spread and shape alone."]
+        * bool(ratio and not equations.sampling.case_control),
         errors,
         own,
+        "The mediators were not picked for their link with the outcome in these subjects.",
         "The exposure, mediators and covariates are measured without error.",
         *(
             ("Leaving out rows does not distort the relations among the variables.",)
@@ -387,7 +401,7 @@ def left_to_authors(examined: bool) -> tuple[str, ...]:
         "The aim, the reason to expect this mechanism, and any protocol or registration.",
         "The study's design, setting and dates, who was eligible, and why the sample has its size.",
         "How and when each variable was measured, in what units, and whether assessors were blind.",
-        "Anyone excluded before the data reached this analysis.",
+        "Anyone excluded before the data reached this analysis, and how the mediators were chosen.",
         "Why these covariates suffice, and why the causal assumptions are plausible here.",
         "Whether confounding as strong as the sensitivity analysis asks for is plausible here."
         if examined

@@ -36,7 +36,7 @@ def by_exposure(analysis: Analysis) -> Table:
     if outcome.n_events is not None:
         headings.append("Cases" if equations.sampling.case_control else "Events")
         columns.insert(3, [f"{values.sum():,.0f}" for values in samples])
-    if outcome.time is not None:
+    if outcome.time is not None and outcome.family.needs_times:
         headings.append("Median follow-up")
         columns[-1] = format_numbers(np.median(outcome.time[rows]) for _, rows in groups)
     elif equations.sampling.case_control:  # a share of cases is no risk

@@ -12,7 +12,7 @@ from medformula.common.wording import count
 from medformula.equations import Equations
 from medformula.inference import Options
 from medformula.inference.testing.proportion import Proportion
-from medformula.notes import cautions, remarks
+from medformula.notes import cautions, designs, remarks
 from medformula.report.content.cells import estimate_cells
 from medformula.report.content.labels import contrasts, named, outcome_name
 from medformula.report.content.mediators import leading_mediators
@@ -118,27 +118,35 @@ def _meaning(analysis: Analysis) -> str:
         kind = f"{'an' if roles.ratio[0] in 'aeiou' else 'a'} {roles.ratio}"
     return (
         "The indirect effect passes through the mediators; the direct effect is the rest. Each is "
-        f"{kind}, {step}.{' ' + on_ratios(equations) if roles.ratio else ''}"
+        f"{kind}, {step}.{' ' + on_ratios(analysis) if roles.ratio else ''}"
     )
 
 
-def on_ratios(equations: Equations) -> str:
+def on_ratios(analysis: Analysis) -> str:
     """When a ratio is a natural effect, and how the total relates to a plain regression."""
+    equations = analysis.design.equations
     if equations.sampling.case_control:
         return (
             "The total is that of the regression without mediators, and the indirect ratio is it "
             "over the direct one: a natural indirect effect if the outcome is rare in the "
             "population."
         )
+    if any(note.kind == designs.not_a_shift.__name__ for note in analysis.notes):
+        return (
+            "The indirect ratio is that of a shift in the mediators' means, which does not "
+            "describe these mediators. The total is the product of the two ratios."
+        )
     if equations.outcome.family.is_collapsible:
         return (
-            "The indirect ratio is the natural indirect effect. The total is the product of the "
-            "two, so it differs by chance from a regression without mediators."
+            "If the exposure shifts only the mediators' means, the indirect ratio is the natural "
+            "indirect effect, and the total, which is the product of the two, is near that of a "
+            "regression without mediators."
         )
     return (
-        "The indirect ratio is the natural indirect effect if the outcome is rare. The total is "
-        "the product of the two; it holds the mediators' own variation fixed, so it tends to be "
-        "further from 1 than in a regression without mediators."
+        "If the outcome is rare and the exposure shifts only the mediators' means, the indirect "
+        "ratio is the natural indirect effect. The total is the product of the two; it holds the "
+        "mediators' own variation fixed, so it tends to be further from 1 than in a regression "
+        "without mediators."
     )
 
 

@@ -75,7 +75,7 @@ def model_facts(equations: Equations, roles: Roles) -> tuple[tuple[str, str], ..
     kind = outcome.family.model + ", for a case-control sample" * sampling.case_control
     if sampling.n_strata:
         kind += f", in {sampling.n_strata:,} {'matched sets' if sampling.is_matched else 'strata'}"
-    if outcome.time is not None:
+    if outcome.family.needs_times:
         rest = f"; {n - events:,} censored"
     elif outcome.two_valued:
         rest = f" with {outcome_name(roles)}; {n - events:,} without"

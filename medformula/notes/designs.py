@@ -1,0 +1,150 @@
+"""Notes on a study's design: its rows, its events, and how its mediators were chosen."""
+
+from medformula.common.wording import count, listing, quote
+from medformula.notes.data import Names
+from medformula.notes.note import caution, remark
+
+# Subjects on several rows
+
+
+def _only(label: str | None, subjects: int, rows: int) -> str:
+    sign = f"values of {quote(label)}" if label else "sets of values"
+    return f"the {rows:,} rows have only {subjects:,} different {sign}"
+
+
+@caution
+def repeated_subjects(label: str | None, subjects: int, rows: int, copies: bool = False) -> str:
+    return (
+        f"Subjects seem to repeat: {_only(label, subjects, rows)}. The standard errors treat the "
+        "rows as independent, and are then too small. Pass "
+        + (f"cluster={label!r}." if label else "cluster= with each row's subject.")
+        + " But if these are imputed copies, fit each on its own and combine them with pool()."
+        * copies
+    )
+
+
+@caution
+def stacked_imputations(label: str | None, subjects: int, rows: int, copy: str | None) -> str:
+    return (
+        f"These seem to be imputed copies of one data set: {_only(label, subjects, rows)}. Fitted "
+        "together they give standard errors that are too small, even with clusters. Fit each copy "
+        "and pool them, leaving out the incomplete original: mf.pool(model.update(data=copy).fit() "
+        f"for _, copy in data.groupby({repr(copy) if copy else 'COPY_NUMBER'}))."
+    )
+
+
+@caution
+def repeated_in_sets(label: str | None, subjects: int, rows: int) -> str:
+    return (
+        f"Subjects seem to repeat within matched sets: {_only(label, subjects, rows)}. The "
+        "standard errors are then wrong. Keep one row of each subject in a set."
+    )
+
+
+@remark
+def first_rows(label: str | None, subjects: int, rows: int) -> str:
+    return (
+        f"Subjects are followed period by period until an event: {_only(label, subjects, rows)}. "
+        "The mediator equation uses each subject's first row, since survival links the exposure "
+        "and the mediators among the later ones."
+    )
+
+
+@caution
+def split_follow_up(label: str | None, subjects: int, rows: int) -> str:
+    return (
+        f"Subjects seem to be followed period by period until an event: "
+        f"{_only(label, subjects, rows)}. Survival links the exposure and the mediators among the "
+        "later rows, so this can show mediation that is not there, even with clusters. Give each "
+        "subject one row, with the values of its first period, and write Surv(time, event) with "
+        "its whole follow-up."
+    )
+
+
+# Matched sets
+
+
+@remark
+def taken_as_matched(strata: str) -> str:
+    return (
+        f"Each level of {strata} has cases at one time, and controls. So this is a matched "
+        "case-control sample, and it was fitted as with case_control=True."
+    )
+
+
+@caution
+def one_event_time() -> str:
+    return (
+        "The events all come at once (within any strata), so the times say nothing. If rows were "
+        "sampled on the outcome, this can show mediation that is not there: put the event alone "
+        "on the left, and pass case_control=True, with no clusters that split the sets. For a "
+        "cohort's risk ratios, use family='poisson', with any strata as covariates."
+    )
+
+
+# Events
+
+
+@caution
+def event_by_order(name: str, event: str, other: str) -> str:
+    return (
+        f"{name} = {event} was taken as the event only because it comes after {other}. If the "
+        "event is the other value, every effect is reversed. Say which it is: write "
+        f"I({name} == {other}) or I({name} == {event})."
+    )
+
+
+@caution
+def censoring_flag(name: str, event: str, other: str) -> str:
+    return (
+        f"{name} = {event} was taken as the event, but the name suggests that it marks the rows "
+        f"without one, such as the censored. If it does, write I({name} == {other}) in its place; "
+        f"if not, I({name} == {event})."
+    )
+
+
+@caution
+def opposite_of_event(written: str) -> str:
+    return (
+        f"{written} was taken as the event, but it reads as the rows without one, such as the "
+        "censored. If so, compare with the value of the event."
+    )
+
+
+@caution
+def gaps_follow_outcome(column: str, status: str, level: str, lost: int, rows: int) -> str:
+    return (
+        f"Gaps in {quote(column)} drop {lost:,} of the {rows:,} rows where {quote(status)} is "
+        f"{level}, so the rest are chosen by their outcome. Fill the column in the data first, "
+        "with fillna: censored subjects need the time of their last visit. A covariate that "
+        "exists for one outcome alone must be left out."
+    )
+
+
+# Mediators
+
+
+@caution
+def picked_by_outcome(block: str, mediators: int) -> str:
+    return (
+        f"The {mediators:,} mediators of {block} seem to have been picked for their link with the "
+        "outcome, since hardly any is unrelated to it. If they were picked in these same subjects, "
+        "the test often finds mediation that is not there. Fit all that were measured: the method "
+        "needs no screening."
+    )
+
+
+@caution
+def not_a_shift(two_valued: Names, number: int, has_differences: bool) -> str:
+    cause = (
+        f"{count(number, 'mediator')} {'has' if number == 1 else 'have'} only two values "
+        f"({listing(two_valued, 3, number)})"
+        if number
+        else "The exposure changes the mediators' spread"
+    )
+    return (
+        f"{cause}, but these ratios allow only for a shift in the mediators' means. The indirect "
+        "and total ratios can then be far off. Take the total from a regression without mediators."
+        + " The differences that family='gaussian' gives need no such shift."
+        * has_differences
+    )
