@@ -182,8 +182,20 @@ def conditional(results: pd.DataFrame) -> str:
 
 
 def quiet(results: pd.DataFrame) -> str:
-    table = results.groupby("shape", sort=False)["warned"].agg(["mean", "max"])
+    table = results.groupby("kind", sort=False)["warned"].agg(["mean", "max"])
     return markdown(table.reset_index())
+
+
+def layouts(results: pd.DataFrame) -> str:
+    null = results["rejects"].where(results["beta"] == 0)
+    table = results.assign(null=null).groupby(["layout", "p"], sort=False)
+    worst = table.agg({"null": "max", "indirect": "min", "direct": "min"})
+    return markdown(worst.rename(columns={"null": "false positives"}).reset_index())
+
+
+def screened(results: pd.DataFrame) -> str:
+    names = {"rejects": "false positives", "told": "warned or noted"}
+    return markdown(results.drop(columns="replications").rename(columns=names), 2)
 
 
 def families(results: pd.DataFrame) -> str:

@@ -131,7 +131,8 @@ def warning_rates(replications: int, cell: Cell) -> Cell:
     rng, kinds, warned = generator(cell), Counter(), 0
     for _ in range(replications):
         try:
-            found = {note.kind for note in clean(rng, **cell).fit()._analysis.notes} & DOUBTS
+            notes = clean(rng, **cell).fit()._analysis.notes
+            found = {note.kind for note in notes if note.is_caution} & DOUBTS
         except mf.DataError:  # a small sample may separate the outcome
             found = {"refused"}
         kinds.update(found)

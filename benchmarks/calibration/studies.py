@@ -7,6 +7,7 @@ import pandas as pd
 
 from benchmarks.calibration import designs, extras, hard, hazards, referee
 from benchmarks.calibration import families as kinds
+from benchmarks.calibration import layouts as written
 from benchmarks.calibration.cells import Cell, rates, run
 from medformula.inference import Options
 
@@ -82,13 +83,27 @@ def quiet(share: float) -> pd.DataFrame:
     shapes = (
         "normal",
         "skewed mediators",
-        "skewed outcome",
         "skewed exposure",
         "zero-heavy",
         "counts",
+        "all related",
     )
-    cells = designs.grid(shape=shapes, n=(60, 250), p=(3, 300))
+    cells = designs.grid(
+        kind=["linear"], shape=(*shapes, "skewed outcome"), n=(60, 250), p=(3, 300)
+    )
+    for n, p in ((100, 3), (250, 60)):
+        cells += designs.grid(kind=hazards.KINDS[1:], shape=shapes, n=[n], p=[p])
     return run("Warnings", partial(hazards.warning_rates, round(400 * share)), cells)
+
+
+def layouts(share: float) -> pd.DataFrame:
+    cells = designs.grid(layout=list(written.LAYOUTS), p=(1, 200), beta=(0.0, 0.5))
+    return run("Layouts", partial(written.layout_rates, round(200 * share)), cells)
+
+
+def screened(share: float) -> pd.DataFrame:
+    cells = designs.grid(screen=("outcome", "both"), kept=(5, 10, 20, 50, 200))
+    return run("Screening", partial(written.screening_rates, round(100 * share)), cells)
 
 
 def fooled(share: float) -> pd.DataFrame:
@@ -155,7 +170,7 @@ STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
     for study in (
         *(size, power, plasmodes, twists, harder),
         *(robust, blocks, mediators, moved, scans, pilots),
-        *(visits, conditional, quiet, fooled, diluted, sampled),
+        *(visits, conditional, quiet, layouts, screened, fooled, diluted, sampled),
         *(families, family_factors, family_weights, family_mediators),
         _referee(referee.confounded, 300),
         _referee(referee.corrected, 100),
@@ -164,5 +179,5 @@ STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
         _referee(referee.pooled, 200),
     )
 }
-SIMULATED = ("size", "power", "visits", "quiet", "diluted")
+SIMULATED = ("size", "power", "visits", "quiet", "layouts", "screened", "diluted")
 """The studies that need no real data."""

@@ -134,6 +134,14 @@ def picked_by_outcome(block: str, mediators: int) -> str:
     )
 
 
+@remark
+def all_related(block: str) -> str:
+    return (
+        f"Hardly any mediator of {block} is unrelated to the outcome. If they were picked for that "
+        "link in these same subjects, the test is not valid: fit all that were measured."
+    )
+
+
 @caution
 def not_a_shift(two_valued: Names, number: int, has_differences: bool) -> str:
     cause = (

@@ -1,8 +1,7 @@
 """Finds blocks of mediators that were picked for their link with the outcome.
 
-Picking leaves no mediator unrelated to the outcome, but so can a factor that they all share. What
-tells them apart is the shape of the links: picking cuts them off sharply, or leaves them more
-alike than their own sampling errors would.
+Picking leaves no mediator unrelated to the outcome, but so can a factor that they all share. Only
+picking makes the weaker links pile up at a threshold, closer than their sampling errors allow.
 """
 
 from collections.abc import Iterator
@@ -19,10 +18,10 @@ from medformula.notes import Note
 from medformula.notes import designs as say
 
 _FEWEST, _GLANCE, _MOST_EXAMINED = 5, 20, 400  # mediators
-_RELATED = 1.64  # standard errors
+_RELATED, _SIGNIFICANT = 1.28, 1.96  # standard errors
 _MOST_UNRELATED = 0.05
-_SHARP = 4.0  # the log-likelihood of a cut-off law, over a normal one's
-_TOO_ALIKE = 0.002  # a p-value
+_WEAKER, _THEIR_VARIANCE = 0.7, 0.49  # the lower part of a normal law, and its share of variance
+_TOO_ALIKE = 0.003  # a p-value
 
 
 def picked_blocks(
@@ -35,14 +34,17 @@ def picked_blocks(
             continue
         try:
             glance = _links(mediators, spread_over(own, _GLANCE), equations)
-            is_picked = any(np.mean(np.abs(z) > _RELATED) > 0.8 for z, _ in glance) and any(
-                _look_picked(*each)
-                for each in _links(mediators, spread_over(own, _MOST_EXAMINED), equations)
-            )
+            if not any(np.mean(np.abs(z) > _RELATED) > 0.8 for z, _ in glance):
+                continue
+            links = list(_links(mediators, spread_over(own, _MOST_EXAMINED), equations))
         except DataError:  # the fit will say why
             continue
-        if is_picked:
+        if any(_pile_up(*each) for each in links):
             yield say.picked_by_outcome(name, len(own))
+        elif len(own) >= 2 * _FEWEST and any(
+            np.mean(np.abs(z) < _SIGNIFICANT) <= _MOST_UNRELATED for z, _ in links
+        ):
+            yield say.all_related(name)
 
 
 def _links(
@@ -52,41 +54,36 @@ def _links(
     values = mediators.take(columns, None).astype(np.float64)
     impute(values, mediators.n_gaps[columns], "median")
     mediators.transform(values, columns, None)
-    outcome, basis, sampling = equations.outcome, equations.for_outcome.basis, equations.sampling
-    n, responses = len(basis), [outcome.values]
+    outcome, sampling, n = equations.outcome, equations.sampling, len(equations.rows)
+    responses = [outcome.values] if outcome.time is None else [outcome.values, outcome.time]
     if not outcome.family.is_linear:
-        responses.append(
-            sampling.unweighted(sampling.unweighted(equations.likelihood(np.zeros(n)).score))
-        )
-    if outcome.time is not None:
-        responses.append(outcome.time)
+        score = equations.likelihood(np.zeros(n)).score
+        responses.append(score if sampling.weights is None else score / sampling.weights)
     both = sampling.weighted(np.vstack((values, *responses)))
     # The basis has the intercept, then the covariates, then the exposure.
-    for width in {1, basis.shape[1] - equations.exposure.shape[1], basis.shape[1]}:
-        rest = both - both @ basis[:, :width] @ basis[:, :width].T
-        rest /= np.maximum(np.linalg.norm(rest, axis=1, keepdims=True), 1e-300)
+    basis, q = equations.for_outcome.basis, equations.exposure.shape[1]
+    exposed = np.linalg.qr(np.c_[basis[:, 0], sampling.weighted(equations.exposure.T).T])[0]
+    for axes in (basis[:, :1], exposed, basis[:, :-q], basis)[: 4 if basis.shape[1] > q + 1 else 2]:
+        rest = both - both @ axes @ axes.T
+        rest /= np.maximum(np.sqrt(np.vecdot(rest, rest)), 1e-300)[:, None]
         for correlations in rest[len(columns) :] @ rest[: len(columns)].T:
-            z = np.arctanh(np.clip(correlations, -0.999, 0.999)) * np.sqrt(max(n - width - 2, 1))
+            z = np.arctanh(np.clip(correlations, -0.999, 0.999)) * np.sqrt(n - axes.shape[1] - 2)
             yield z, rest[: len(columns)]
 
 
-def _look_picked(z: Floats, values: Floats) -> bool:
+def _pile_up(z: Floats, values: Floats) -> bool:
     from scipy.special import chdtr
 
-    is_related = np.abs(z) > _RELATED
-    if is_related.mean() < 1 - _MOST_UNRELATED:
+    order = np.argsort(np.abs(z))
+    related = order[np.abs(z[order]) > _RELATED]
+    if len(related) < (1 - _MOST_UNRELATED) * len(z):
         return False
-    sizes, aligned = np.abs(z[is_related]), (values * np.sign(z)[:, None])[is_related]
-    if sizes.std() < 1e-6:  # copies of one mediator
-        return False
-    # An exponential law from the least of them, against a normal law.
-    gain = np.log(sizes.std() / (sizes.mean() - sizes.min())) + np.log(2 * np.pi / np.e) / 2
-    # Their sampling errors about their mean have this covariance. The χ² is Satterthwaite's.
+    weaker = related[: int(np.ceil(_WEAKER * len(related)))]
+    aligned = values[weaker] * np.sign(z[weaker])[:, None]
     aligned -= aligned.mean(axis=0)
-    covariance = aligned @ aligned.T
-    total = covariance.trace()
-    dof = total**2 / (covariance**2).sum()
-    alike = chdtr(dof, dof * len(sizes) * sizes.var() / total)
-    return bool(
-        len(sizes) * gain > _SHARP or (alike < _TOO_ALIKE and sizes.var() * len(sizes) < total / 2)
-    )
+    covariance = aligned @ aligned.T  # of their sampling errors, about their mean
+    if (total := covariance.trace()) < 1e-6:  # copies of one mediator
+        return False
+    ratio = len(weaker) * np.abs(z[weaker]).var() / (_THEIR_VARIANCE * total)
+    dof = total**2 / (covariance**2).sum()  # Satterthwaite's
+    return bool(ratio < 0.5 and chdtr(dof, dof * ratio) < _TOO_ALIKE)

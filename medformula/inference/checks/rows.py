@@ -20,10 +20,11 @@ _STRONG = 0.5  # one row's influence
 _TURNING = 1.5  # a shift that matters if it also turns a clear verdict
 _LARGE = 3.0  # the same, in the errors of the fit without the rows alone, which they cannot inflate
 _GROSS = 5.0  # a shift that matters anyway
+_AT_ODDS = 3.0  # a shift in its own errors, which are large if the rows hold much information
 _APART = 2.0  # the weakest suspect's influence, over that of the strongest other row
 _MOST_ROWS = 3
 _FEWEST_ROWS = 30
-_CLEAR, _LEVEL = 0.01, 0.05
+_CLEAR, _LEVEL = 0.005, 0.05
 
 
 def decisive_rows(
@@ -82,7 +83,9 @@ def _shift(before: Effects, after: Effects) -> float:
     )
     low, high = sorted(test(each.values, each).pvalue for each in (before, after))
     turning, large, gross = (chi_bound(z, len(before.values)) for z in (_TURNING, _LARGE, _GROSS))
-    turned = low < _CLEAR and high > _LEVEL
+    own_variance = after.std_errors**2 - before.std_errors**2
+    is_at_odds = ((before.values - after.values) ** 2 > _AT_ODDS**2 * own_variance).any()
+    turned = low < _CLEAR and high > _LEVEL and bool(is_at_odds)
     return size * (size >= gross or (turned and (min(least, size) >= turning or size >= large)))
 
 

@@ -13,6 +13,7 @@ from medformula.notes import Note
 from medformula.notes import designs as say
 
 _CLEARLY = 0.001
+_MOVED = 2.5  # standard errors of β
 _MATTERS = 0.5  # standard errors of the indirect effect
 
 
@@ -23,8 +24,11 @@ def beyond_a_shift(
     outcome, by_row = equations.outcome, found.by_row
     if outcome.family.is_linear or equations.sampling.case_control or not by_row:
         return
-    used = found.kept[by_row.support].tolist()
-    two_valued = [names[at] for at in used if _has_two_values(mediators[:, at])]
+    used = found.kept[by_row.support]
+    is_two_valued = np.array([_has_two_values(mediators[:, at]) for at in used], bool)
+    if is_two_valued.sum() < len(found.kept) / 2:  # a rare count may be 0 or 1 by chance
+        is_two_valued &= (np.abs(found.beta) > _MOVED * found.beta_errors).any(0)[by_row.support]
+    two_valued = [names[at] for at in used[is_two_valued].tolist()]
     if two_valued or _spread_matters(found, equations):
         has_differences = outcome.time is None and outcome.offset is None
         yield say.not_a_shift(tuple(two_valued[:3]), len(two_valued), has_differences)

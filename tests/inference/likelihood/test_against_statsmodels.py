@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+import statsmodels.formula.api as smf
 from statsmodels.discrete.conditional_models import ConditionalLogit
 
 import medformula as mf
@@ -14,8 +15,8 @@ from medformula.solvers.columns import Divided
 COLUMNS = ["a", "m0", "age"]
 
 
-def assert_sobel(result, reference, data, rtol=1e-6, **errors):
-    first = sm.OLS(data.m0, sm.add_constant(data[["a", "age"]])).fit(**errors)
+def assert_sobel(result, reference, data, rtol=1e-6, strata=None, **errors):
+    first = smf.ols("m0 ~ a + age" + f" + C({strata})" * bool(strata), data).fit(**errors)
     (direct, theta), (direct_error, theta_error) = (
         np.asarray(x)[:2] for x in (reference.params, reference.bse)
     )
@@ -55,7 +56,7 @@ def test_cox(patients, make, time, strata):
     reference = sm.PHReg(
         patients[time], patients[COLUMNS], patients.event, strata=layers, ties="efron"
     )
-    assert_sobel(result, reference.fit(), patients)
+    assert_sobel(result, reference.fit(), patients, strata=strata)
 
 
 def test_clustered_cox(patients, make):
@@ -154,6 +155,7 @@ def kidney(real):
     ("outcome", "rest", "family", "expected"),
     [
         (DEATH, "sex", None, [0.086886, 0.040196, 0.777849, 0.183680]),
+        (DEATH, "sex + strata(site)", None, [0.071114, 0.038539, 0.771858, 0.191503]),
         (DEATH, "strata(sex)", None, [0.087003, 0.040271, 0.770005, 0.183777]),
         (
             "I(status == 'dead')",

@@ -11,9 +11,10 @@ COX = "Surv(time, event)"
 @pytest.mark.parametrize(
     ("outcome", "more", "options", "message"),
     [
-        ("Surv(time - 0.1, event)", "", {}, "zero or negative"),
+        ("Surv(time - 0.1, event)", "", {}, "negative on 77 rows"),
         ("Surv(time, visits)", "", {}, "true or false"),
-        ("Surv(time, site)", "", {}, "site == 'west'"),
+        ("Surv(time, site)", "", {}, "site == VALUE"),
+        ("Surv(event, time)", "", {}, "the time comes first"),
         ("Surv(time, site == 'east')", "", {}, "never true"),
         ("Surv(site, event)", "", {}, "not a number|column of numbers"),
         ("Surv(years, time, event)", "", {}, "Delayed entry"),
@@ -52,9 +53,9 @@ def test_linear_methods_are_refused(make, options):
             run(**options)
 
 
-def test_specials_stay_in_the_outcome_equation(patients):
+def test_an_offset_stays_in_the_outcome_equation(patients):
     with pytest.raises(mf.FormulaError, match="outcome equation alone"):
-        mf.Model(f"m0 ~ a + strata(site); {COX} ~ a + m0", data=patients)
+        mf.Model(f"m0 ~ a + offset(years); {COX} ~ a + m0", data=patients)
     model = mf.Model(f"m0 ~ a + covariates; {COX} ~ a + m0 + age + strata(site)", data=patients)
     assert model._compiled.roles.mediator_covariates == ("age",)
 
