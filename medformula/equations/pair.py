@@ -56,6 +56,11 @@ class Equations:
         """Whether one regression serves both equations."""
         return self.same_covariates and self.sampling.is_plain
 
+    @property
+    def is_collapsible(self) -> bool:
+        """Rates over periods until an event are hazards, whatever the family."""
+        return self.outcome.family.is_collapsible and self.sampling.first_rows is None
+
     @cached_property
     def for_mediators(self) -> Regression:
         """It has an intercept for each stratum, as the outcome has a baseline for each."""

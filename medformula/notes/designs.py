@@ -28,7 +28,8 @@ def stacked_imputations(label: str | None, subjects: int, rows: int, copy: str |
     return (
         f"These seem to be imputed copies of one data set: {_only(label, subjects, rows)}. Fitted "
         "together they give standard errors that are too small, even with clusters. Fit each copy "
-        "and pool them, leaving out the incomplete original: mf.pool(model.update(data=copy).fit() "
+        "and pool them, leaving out the incomplete original. In Python: "
+        "mf.pool(model.update(data=copy).fit() "
         f"for _, copy in data.groupby({repr(copy) if copy else 'COPY_NUMBER'}))."
     )
 

@@ -66,6 +66,14 @@ def test_however_the_periods_come(people, years, change):
     assert result.mediators()["beta"].item() == pytest.approx(expected)
 
 
+def test_periods_of_subjects_who_all_die_and_one_slip(model, people, years):
+    data = years[years.dead].reset_index(drop=True)
+    data.loc[data.index[data.start == 3][0] - 1, "event"] = 1
+    expected = smf.ols("m ~ a", people[people.dead]).fit().params["a"]
+    beta = model("event", data, family="binomial").fit().mediators()["beta"].item()
+    assert beta == pytest.approx(expected)
+
+
 def test_periods_in_a_scan_and_a_calibration(people, years):
     many = pd.DataFrame(np.random.default_rng(1).normal(size=(1000, 3))).add_prefix("m")
     lines = "M = starts_with('m'); M ~ a; event ~ a + M"
@@ -133,6 +141,14 @@ def test_visits_are_neither_copies_nor_periods(model, patients, warnings_of):
     reference = sm.OLS(visits.y, sm.add_constant(visits.a))
     reference = reference.fit(cov_type="cluster", cov_kwds={"groups": visits.lopnr})
     assert model("y", visits).fit(cluster="lopnr").bse.iloc[2] == pytest.approx(reference.bse["a"])
+
+
+def test_visits_with_a_rare_event_are_no_periods(patients):
+    visits = patients.loc[patients.index.repeat(3 + patients.index % 2)].reset_index(names="id")
+    visits["age"] += visits.groupby("id").cumcount()
+    visits["ill"] = 1 * (visits.index % 47 == 0)
+    model = mf.Model("m ~ a + age; ill ~ a + m + age", data=visits, family="binomial")
+    assert not model.fit(cluster="id").notes
 
 
 @pytest.mark.parametrize("digits", [0, 1, 2, 3])

@@ -108,8 +108,12 @@ def test_so_do_those_of_a_poisson_model(p):
     data = grouped(6, 100, 2, p)
     lines = "M = starts_with('m'); M ~ a + C(group); visits ~ a + M + C(group)"
     counts = mf.Model(lines, data=data, family="poisson")
-    exact = counts.fit("mle", cov_type="nonrobust").bse.iloc[1]
-    assert counts.fit("mle", cluster="group").bse.iloc[1] == pytest.approx(exact, rel=0.2)
+    formula = f"visits ~ a + C(group) + {' + '.join(data.filter(regex='^m'))}"
+    errors = {"groups": data.group, "use_correction": False}
+    plain = smf.glm(formula, data, family=sm.families.Poisson())
+    plain = plain.fit(cov_type="cluster", cov_kwds=errors).bse["a"]
+    # Only the few columns that are no fixed effects raise it. With those it would be √2 or more.
+    assert 1 < counts.fit("mle", cluster="group").bse.iloc[1] / plain < (1.02 if p == 1 else 1.3)
 
 
 @pytest.fixture(scope="module")

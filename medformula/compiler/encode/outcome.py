@@ -57,7 +57,8 @@ def _choose_event(terms: Terms, levels: pd.Index, encoder: Encoder) -> object:
     factor, is_linear = terms.outcome.factors[0], terms.family.is_linear
     other, event = levels.tolist()
     is_stated = bool(_REFERENCE_NAMED.match(factor.text))
-    if terms.case_control and not is_stated and reads_as_event(other) > reads_as_event(event):
+    is_reversed = isinstance(event, str) and reads_as_event(other) > reads_as_event(event)
+    if terms.case_control and is_reversed and not is_stated:
         other, event = event, other
     zero, one = (f"{v:.15g}" if isinstance(v, float) else repr(v) for v in (other, event))
     if is_linear:

@@ -17,7 +17,7 @@ from medformula.errors import DataError
 from medformula.notes import Note
 from medformula.notes import designs as say
 
-_FEWEST, _GLANCE, _MOST_EXAMINED = 5, 20, 400  # mediators
+_FEWEST, _GLANCE, _MOST_EXAMINED = 5, 40, 400  # mediators
 _RELATED, _SIGNIFICANT = 1.28, 1.96  # standard errors
 _MOST_UNRELATED = 0.05
 _WEAKER, _THEIR_VARIANCE = 0.7, 0.49  # the lower part of a normal law, and its share of variance
@@ -34,7 +34,7 @@ def picked_blocks(
             continue
         try:
             glance = _links(mediators, spread_over(own, _GLANCE), equations)
-            if not any(np.mean(np.abs(z) > _RELATED) > 0.8 for z, _ in glance):
+            if not any(np.mean(np.abs(z) > _RELATED) >= 0.85 for z, _ in glance):
                 continue
             links = list(_links(mediators, spread_over(own, _MOST_EXAMINED), equations))
         except DataError:  # the fit will say why

@@ -22,6 +22,7 @@ from medformula.notes import designs as say
 
 _COPY = re.compile(r"[._]?(imp|imputation|mi_m|mj)[._]?(no|num|number)?", re.IGNORECASE)
 _FEWEST_EVENTS = 5  # for their place among a subject's rows to be no accident
+_SLIPS = 0.02  # the share of the events that may break a pattern, as recording errors would
 _GRADED = 10  # different values
 
 
@@ -102,9 +103,10 @@ def _as_periods(
     outcome, codes, (first, second) = equations.outcome, subjects.codes, subjects.pairs()
     if not outcome.two_valued or equations.sampling.case_control:
         return None
-    if (events := np.bincount(codes, outcome.values)).max() > 1 or events.min() > 0:
+    events, sizes = np.bincount(codes, outcome.values), np.bincount(codes)
+    if (events > 1).sum() > _SLIPS * (events > 0).sum() or not np.ptp(sizes):
         return None
-    ending = (outcome.values > 0) & (np.bincount(codes)[codes] > 1)
+    ending = (outcome.values > 0) & (sizes[codes] > 1)
 
     def vary(columns: Floats) -> bool:
         return bool((np.abs(columns[..., first] - columns[..., second]) > 0).any())
@@ -112,17 +114,20 @@ def _as_periods(
     def is_clock(values: Floats) -> bool:
         latest = np.full(subjects.number, -np.inf)
         np.maximum.at(latest, codes, values)
-        return vary(values) and bool((values == latest[codes])[ending].all())
+        are_last = (values == latest[codes])[ending]
+        return vary(values) and len(are_last) >= _FEWEST_EVENTS and are_last.mean() > 1 - _SLIPS
 
     counts, positions = (subjects.name, subjects.number, len(codes)), np.arange(len(codes)) * 1.0
-    is_fixed = not (vary(mediators) or vary(equations.exposure.T))
-    if outcome.time is not None or not is_fixed:
-        clocks = [positions, outcome.time] if is_fixed and outcome.time is not None else [positions]
-        is_split = ending.sum() >= _FEWEST_EVENTS and any(map(is_clock, clocks))
-        return Repeats((say.split_follow_up(*counts),)) if is_split else None
+    warned = Repeats((say.split_follow_up(*counts),))
+    if vary(mediators) or vary(equations.exposure.T):
+        return warned if is_clock(positions) else None
+    if outcome.time is not None:
+        return warned if is_clock(positions) or is_clock(outcome.time) else None
     clock = next(filter(is_clock, (positions, *(each.ordinals for each in variables))), None)
-    if clock is None and vary(equations.mediator_covariates.T):
-        return Repeats((say.split_follow_up(*counts),))
-    return Repeats(
-        (say.first_rows(*counts),), Periods(codes, positions if clock is None else clock)
-    )
+    if clock is None:  # the rows are in no order, but an event still cuts a subject's short
+        if events.min() == 0 and sizes[events > 0].mean() > 0.9 * sizes[events == 0].mean():
+            return None
+        if vary(equations.mediator_covariates.T):
+            return warned
+    periods = Periods(codes, positions if clock is None else clock)
+    return Repeats((say.first_rows(*counts),), periods)

@@ -17,6 +17,7 @@ from medformula.notes import Note
 from medformula.notes import doubts as say
 
 _LOGGED = re.compile(r"log|(?<![a-z])ln", re.IGNORECASE)
+_TIME = re.compile(r"time|year|month|week|day", re.IGNORECASE)
 _WIDEST_LOG = 20.0  # a ratio of 500 million
 _CLEARLY_BETTER = 4.0  # in log-likelihood, for each unit of dispersion
 _MOST_EXAMINED = 200
@@ -37,13 +38,10 @@ def doubtful_offsets(
             yield say.offset_without_log(written)
     elif not family_is_named and (factor := terms.outcome.factors[0]).is_column:
         counts = variables[factor.ids[0]].ordinals
-        # A score less its baseline is a fair outcome, and its offset is of its own size.
-        offset = counts - outcome.values
-        is_baseline = np.corrcoef(counts, offset + np.arange(len(offset)) * 1e-9)[0, 1] > 0.3 and (
-            0.75 < offset.mean() / counts.mean() < 1.5
-        )
         are_counts = counts.min() >= 0 and not (counts % 1).any()
-        if are_counts and (_LOGGED.search(written) or not is_baseline):
+        is_whole = not ((counts - outcome.values) % 1).any()
+        is_baseline = is_whole and not _LOGGED.search(written) and not _TIME.search(written)
+        if are_counts and not is_baseline:  # a score less its baseline is a fair outcome
             yield say.offset_in_linear_model(factor.label)
 
 

@@ -58,8 +58,9 @@ def review(catalog: Catalog, plan: Plan, usable: Usable, mediators: Mediators) -
     exposed = terms.exposure_ids
     exposures = [Column.of(variables[id]) for id in exposed]
     covariates = [Column.of(variables[id]) for id in terms.covariate_ids if id not in exposed]
-    complete = np.flatnonzero(mediators.n_gaps[: _MOST_MEDIATORS * bool(covariates)] == 0)
-    columns = [Column(mediators.names[at], mediators.values[at]) for at in complete.tolist()]
+    are_few = len(mediators.names) <= _MOST_MEDIATORS
+    complete = np.flatnonzero(mediators.n_gaps == 0).tolist() if are_few and covariates else []
+    columns = [Column(mediators.names[at], mediators.values[at]) for at in complete]
     yield from derived_covariates(exposures, covariates, columns, _crossed(plan, exposures))
 
 

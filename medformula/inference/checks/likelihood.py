@@ -66,7 +66,7 @@ def _may_be_diluted(found: Estimate, equations: Equations) -> bool:
     """A ratio loses a share of its log, which matters once that is two standard errors from 0."""
     direct = found.effects.of("direct")
     return bool(
-        not (equations.outcome.family.is_collapsible or equations.sampling.case_control)
+        not (equations.is_collapsible or equations.sampling.case_control)
         and found.n_selected > _CROWDED * equations.informative_events
         and (np.abs(direct.values) > 2 * direct.std_errors).any()
     )

@@ -27,7 +27,7 @@ def beyond_a_shift(
     used = found.kept[by_row.support]
     is_two_valued = np.array([_has_two_values(mediators[:, at]) for at in used], bool)
     if is_two_valued.sum() < len(found.kept) / 2:  # a rare count may be 0 or 1 by chance
-        is_two_valued &= (np.abs(found.beta) > _MOVED * found.beta_errors).any(0)[by_row.support]
+        is_two_valued &= np.abs(found.beta / found.beta_errors).max(axis=0)[by_row.support] > _MOVED
     two_valued = [names[at] for at in used[is_two_valued].tolist()]
     if two_valued or _spread_matters(found, equations):
         has_differences = outcome.time is None and outcome.offset is None

@@ -37,6 +37,6 @@ def unshrinking(local: Local, reached: Floats) -> float:
 
 def scale_error(total: Floats, n_selected: int, equations: Equations) -> Floats:
     """Odds and hazard ratios come out too large or small by about the coefficients per event."""
-    if equations.outcome.family.is_collapsible:
+    if equations.is_collapsible:
         return 0 * total
     return total * min(n_selected / equations.informative_events, tuning.MOST_MISSCALED)

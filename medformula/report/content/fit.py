@@ -136,7 +136,7 @@ def on_ratios(analysis: Analysis) -> str:
             "The indirect ratio is that of a shift in the mediators' means, which does not "
             "describe these mediators. The total is the product of the two ratios."
         )
-    if equations.outcome.family.is_collapsible:
+    if equations.is_collapsible:
         return (
             "If the exposure shifts only the mediators' means, the indirect ratio is the natural "
             "indirect effect, and the total, which is the product of the two, is near that of a "
