@@ -62,6 +62,7 @@ class Model(Shown):
         By default the model is linear, or a Cox model if the outcome is ``Surv(time, event)``.
     case_control : bool, default False
         Rows were sampled on a rare two-valued outcome. With ``strata(set)``, they are matched.
+        Labels such as "case" and "control" say who the cases are.
     weights : str or array-like, optional
         A column, or a number for each row: sampling or inverse-probability weights.
     labels : dict, optional

@@ -205,8 +205,9 @@ def test_fits_by_two_estimators_are_not_pooled(earlier):
         mf.pool([earlier["results"]["blocks"], earlier["model"].fit()])
 
 
-def test_pickles_of_format_3_open():
-    stored = pickle.loads((STORED / "format-3.pickle").read_bytes())
+@pytest.mark.parametrize("version", [3, 4])
+def test_later_pickles_open(version):
+    stored = pickle.loads((STORED / f"format-{version}.pickle").read_bytes())
     things = stored["things"]
     for name, values in stored["numbers"].items():
         np.testing.assert_allclose(things[name].tidy().select_dtypes("float"), values)
