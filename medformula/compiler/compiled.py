@@ -80,7 +80,7 @@ class Compiled:
         equations = self._base.equations
         self._subjects = find_subjects(source.data, used, mediators.values, equations)
         self._repeats.clear()
-        if self._repeats_with(NO_CLUSTERS).periods:
+        if self._repeats_with(NO_CLUSTERS).periods is not None:
             self._start_caches()
             self._base = self._built(None, NO_CLUSTERS)
 
@@ -284,7 +284,7 @@ class Compiled:
                 usable.rows[rows],
                 codes,
                 None if usable.weights is None else usable.weights[rows],
-                None if periods is None else periods.first_among(rows),
+                None if periods is None else periods[:, rows],
             )
             if len(self._cache) > _MOST_CACHED:
                 self._cache.popitem(last=False)

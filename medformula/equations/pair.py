@@ -59,24 +59,30 @@ class Equations:
     @property
     def is_collapsible(self) -> bool:
         """Rates over periods until an event are hazards, whatever the family."""
-        return self.outcome.family.is_collapsible and self.sampling.first_rows is None
+        return self.outcome.family.is_collapsible and self.sampling.periods is None
+
+    @property
+    def ends_at_event(self) -> bool:
+        """Whether an event cuts short a subject's time at risk, and so lowers its own weight."""
+        outcome, family = self.outcome, self.outcome.family
+        has_times = family.needs_counts and outcome.two_valued and outcome.offset is not None
+        has_periods = self.sampling.periods is not None and not family.is_linear
+        return family.has_risk_sets or has_times or has_periods
 
     @cached_property
     def for_mediators(self) -> Regression:
-        """It has an intercept for each stratum, as the outcome has a baseline for each."""
+        """It has an intercept for each stratum, as the outcome has a baseline for each.
+
+        Of a subject's periods it takes the first, since survival links the causes of the event.
+        """
         sampling, covariates = self.sampling, self.mediator_covariates
         if sampling.is_plain:
             return Regression.on(self.exposure, covariates, sampling)
-        n = len(covariates)
-        groups = np.zeros(n, np.intp) if sampling.strata is None else sampling.strata
         if sampling.case_control:
             # Sampling on the outcome links its causes. Among the cases and among the controls of
             # a rare one, the exposure moves the mediators as it does in the population.
             covariates = np.column_stack((covariates, self.outcome.values))
-        if sampling.first_rows is not None:
-            # So does surviving to a later period.
-            groups = np.where(sampling.first_rows, groups, n + np.arange(n))
-        return Within.of(self.exposure, covariates, groups, sampling)
+        return Within.of(self.exposure, covariates, sampling.groups(len(covariates)), sampling)
 
     @cached_property
     def for_outcome(self) -> Regression:

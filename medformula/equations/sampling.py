@@ -22,8 +22,8 @@ class Sampling:
     """Whether rows were sampled on a rare outcome."""
     weights: Floats | None = None
     """Positive, with mean 1."""
-    first_rows: Mask | None = None
-    """True on each subject's first row, if subjects have a row for each period until an event."""
+    periods: Ints | None = None
+    """If subjects have a row for each period until an event: each row's subject, and its turn."""
 
     @cached_property
     def roots(self) -> Floats | None:
@@ -57,10 +57,32 @@ class Sampling:
     def is_matched(self) -> bool:
         return self.case_control and self.strata is not None
 
+    @cached_property
+    def first_rows(self) -> Mask | None:
+        """True on each subject's first period."""
+        if self.periods is None:
+            return None
+        subjects, order = self.periods[0], np.argsort(self.periods[1], kind="stable")
+        first = order[np.unique(subjects[order], return_index=True)[1]]
+        return np.bincount(first, minlength=len(subjects)) > 0
+
+    def groups(self, n: int) -> Ints:
+        """Codes for the strata, in which a subject's later periods each stand alone."""
+        codes = np.zeros(n, np.intp) if self.strata is None else self.strata
+        first = self.first_rows
+        return codes if first is None else np.where(first, codes, n + np.arange(n))
+
+    def over_periods(self, values: Floats) -> Floats:
+        """For each row, the sum over its subject's periods."""
+        if self.periods is None:
+            return values
+        subjects = self.periods[0]
+        return np.apply_along_axis(lambda row: np.bincount(subjects, row)[subjects], -1, values)
+
     @property
     def is_plain(self) -> bool:
         """Whether the mediators can be regressed on all the rows, with one intercept."""
-        return not self.case_control and self.strata is None and self.first_rows is None
+        return not self.case_control and self.strata is None and self.periods is None
 
     @cached_property
     def independent(self) -> "Sampling":
@@ -80,8 +102,8 @@ class Sampling:
             for codes in (self.clusters, self.strata)
         )
         weights = None if self.weights is None else self.weights[rows] / self.weights[rows].mean()
-        first = None if self.first_rows is None else self.first_rows[rows]
-        return replace(self, clusters=clusters, strata=strata, weights=weights, first_rows=first)
+        periods = None if self.periods is None else self.periods[:, rows]
+        return replace(self, clusters=clusters, strata=strata, weights=weights, periods=periods)
 
     def units(self, n: int) -> list[Ints]:
         """The rows of each independent unit: one array, units × rows, for each size of unit."""

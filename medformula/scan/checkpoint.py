@@ -108,13 +108,15 @@ def _may_differ(key: str, record: Record, revision: int, fitter: Fitter) -> bool
     if record.failure:
         return key != set_key(np.empty(0, np.intp))
     method, sampling = METHODS[record.method], equations.sampling
-    if sampling.strata is not None or sampling.first_rows is not None:
+    if sampling.strata is not None or sampling.periods is not None:
         return True
     if equations.for_mediators.n_nested or equations.for_outcome.n_nested:
         return True
     if revision == 1:
         return method.penalised or len(record.terms) > 1 or sampling.clusters is not None
-    return revision != 3 and (method.guards_bias or equations.interacts)
+    if revision == 2:
+        return method.guards_bias or equations.interacts
+    return method.guards_bias and equations.ends_at_event
 
 
 def _check_header(

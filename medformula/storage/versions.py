@@ -12,7 +12,7 @@ State = dict[str, Any]
 _MIGRATIONS: dict[int, Mapping[str, Callable[[State], State]]] = {
     1: format_1.TO_FORMAT_2,
     2: format_2.TO_FORMAT_3,
-    3: {},  # format 4 adds a sample's `first_rows`, whose default holds for all before it
+    3: {},  # format 4 adds a sample's `periods`, whose default holds for all before it
 }
 """For each old format, what turns each kind of state into the next. Other kinds did not change."""
 

@@ -74,6 +74,26 @@ def test_periods_of_subjects_who_all_die_and_one_slip(model, people, years):
     assert beta == pytest.approx(expected)
 
 
+@pytest.mark.slow
+def test_rates_of_death_agree_with_a_cox_model_among_many_mediators():
+    """A death cuts short its own time at risk, so a subject must be left out of its direction."""
+    gaps, lines = [], "M = starts_with('m'); M ~ a; {} ~ a + M"
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        data = pd.DataFrame(rng.normal(size=(300, 600))).add_prefix("m")
+        a = rng.binomial(1, 0.5, 300)
+        time = rng.exponential(10 / np.exp(0.8 * a + 0.6 * data.m0))
+        data = data.assign(id=data.index, a=a, t=np.minimum(time, 5), dead=time < 5)
+        split = data.loc[data.index.repeat(np.ceil(data.t).astype(int))].reset_index(drop=True)
+        left = split.t - split.groupby("id").cumcount()
+        split = split.assign(t=np.minimum(left, 1), dead=split.dead & (left <= 1))
+        cox = mf.Model(lines.format("Surv(t, dead)"), data=data).fit().params[:2]
+        rates = lines.format("dead") + " + offset(log(t))"
+        fits = (mf.Model(rates, data=each, family="poisson").fit() for each in (data, split))
+        gaps.append([each.params[:2] - cox for each in fits])
+    assert np.abs(np.mean(gaps, axis=0)).max() < 0.18
+
+
 def test_periods_in_a_scan_and_a_calibration(people, years):
     many = pd.DataFrame(np.random.default_rng(1).normal(size=(1000, 3))).add_prefix("m")
     lines = "M = starts_with('m'); M ~ a; event ~ a + M"
@@ -133,6 +153,7 @@ def test_stacked_imputations_with_no_id(model, copies, warnings_of, digits):
 def test_visits_are_neither_copies_nor_periods(model, patients, warnings_of):
     rng, visits = np.random.default_rng(3), patients.loc[patients.index.repeat(4)]
     visits = visits.reset_index(names="lopnr")
+    visits["imp"] = rng.poisson(1, 2400)
     visits["y"] += rng.normal(size=2400)
     visits["ill"] ^= rng.random(2400) < 0.1
     for each in (model("y", visits), model("ill", visits, family="binomial")):

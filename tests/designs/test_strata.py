@@ -78,6 +78,13 @@ def test_robust_errors_sum_over_small_strata(model):
         np.testing.assert_allclose(twins.fit(**errors).bse, twins.fit().bse, rtol=0.05)
 
 
+@pytest.mark.slow
+def test_twins_with_many_mediators_have_no_bias():
+    lines = f"M = starts_with('m'); M ~ a; {COX} ~ a + M + strata(group)"
+    fits = (mf.Model(lines, data=grouped(seed, 300, 2, 200)).fit() for seed in range(20))
+    assert abs(np.mean([each.params.iloc[0] for each in fits])) < 0.12
+
+
 def test_calibration_keeps_residuals_in_their_strata(model):
     analysis = model(COX, grouped(4, 300, 2), "+ strata(group)").fit()._analysis
     redrawn = Redrawn.like(analysis.estimate, analysis.design.equations, robust=False)

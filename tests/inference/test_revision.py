@@ -30,6 +30,8 @@ OUTCOMES = {
     "cox": ("Surv(time, event) ~ a + P + Q + c", {}),
     "tied cox": ("Surv(coarse, event) ~ a + P + Q + c", {}),
     "stratified cox": ("Surv(time, event) ~ a + P + Q + c + strata(family)", {}),
+    "person-time": ("event ~ a + P + Q + c + offset(log(time))", {"family": "poisson"}),
+    "periods": ("event ~ a + P + Q + c", {"family": "binomial"}),
     "weighted cox": ("Surv(time, event) ~ a + P + Q + c", {"weights": "size"}),
     "familial": ("I(family % 3 == 0) ~ a + P + Q + c", {"family": "binomial"}),
     "one surprise": ("surprise ~ a + P + Q + c", {"family": "binomial"}),
@@ -92,7 +94,11 @@ def numbers(name, errors):
     blocks = "P = between('m0', 'm19'); Q = starts_with('m') - P; P ~ a + c; Q ~ a + c"
     if name == "interaction":
         blocks = "M = starts_with('m'); M ~ a + c"
-    result = mf.Model(blocks, outcome, data=cohort(), **given).fit(**OPTIONS[errors])
+    data = cohort()
+    if name == "periods":
+        data = data.loc[data.index.repeat(data.coarse.clip(upper=4))].reset_index(names="id")
+        data["event"] &= ~data["id"].duplicated(keep="last")
+    result = mf.Model(blocks, outcome, data=data, **given).fit(**OPTIONS[errors])
     found = [result.params, result.cov_params()]
     if name != "interaction":
         found.append(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Ints, Mask
+from medformula.common.arrays import Floats, Ints
 from medformula.common.wording import count, listing
 from medformula.compiler.data.variable import Variable
 from medformula.compiler.encode.codebook import Codebook
@@ -59,7 +59,7 @@ def build_equations(
     rows: Ints,
     clusters: Ints | None,
     weights: Floats | None,
-    first_rows: Mask | None,
+    periods: Ints | None,
 ) -> Built:
     """`rows` are the encoder's rows as positions in the data."""
     needed = 1 + len(terms.exposures) + SPARE_ROWS
@@ -84,7 +84,7 @@ def build_equations(
             )
     covariates = first.covariates if _same_span(first, second) else second.covariates
     outcome, sampling = build_sampling(terms, encoder, outcome, clusters, weights)
-    sampling = replace(sampling, first_rows=first_rows)
+    sampling = replace(sampling, periods=periods)
     if terms.interacts:
         _check_levels(first, terms)
     owners = first.owners, (first if covariates is first.covariates else second).owners

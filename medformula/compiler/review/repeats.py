@@ -1,16 +1,16 @@
 """Why subjects repeat: as imputed copies, periods of follow-up, reused controls, or visits."""
 
 import re
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from medformula.common.arrays import Floats, Ints, Mask
+from medformula.common.arrays import Floats, Ints
 from medformula.compiler.data.store import ColumnStore
 from medformula.compiler.data.variable import Variable
+from medformula.compiler.review.scales import spread_over
 from medformula.compiler.review.subjects import (
-    MOST_COMPARED,
     Subjects,
     are_many,
     beyond_chance,
@@ -23,25 +23,14 @@ from medformula.notes import designs as say
 _COPY = re.compile(r"[._]?(imp|imputation|mi_m|mj)[._]?(no|num|number)?", re.IGNORECASE)
 _FEWEST_EVENTS = 5  # for their place among a subject's rows to be no accident
 _SLIPS = 0.02  # the share of the events that may break a pattern, as recording errors would
+_MOST_COMPARED = 20  # mediators
 _GRADED = 10  # different values
-
-
-class Periods(NamedTuple):
-    """Rows that follow each subject until an event."""
-
-    subjects: Ints
-    clock: Floats
-    """Rises along a subject's rows."""
-
-    def first_among(self, rows: Ints) -> Mask:
-        order = np.argsort(self.clock[rows], kind="stable")
-        first = order[np.unique(self.subjects[rows][order], return_index=True)[1]]
-        return np.bincount(first, minlength=len(rows)) > 0
 
 
 class Repeats(NamedTuple):
     notes: tuple[Note, ...] = ()
-    periods: Periods | None = None
+    periods: Ints | None = None
+    """As `Sampling` has them."""
 
 
 def explain_repeats(
@@ -53,9 +42,10 @@ def explain_repeats(
     are_clustered: bool,
 ) -> Repeats:
     """`variables` are those on the right of the equations."""
-    pairs, sampling, mediators = subjects.pairs(), equations.sampling, mediators[:MOST_COMPARED]
+    mediators = mediators[spread_over(np.arange(len(mediators)), _MOST_COMPARED)]
     counts = subjects.name, subjects.number, len(subjects.codes)
-    copies = (name for name, cells in labelled(data, _COPY) if _differ(cells, equations, pairs))
+    sampling, rows = equations.sampling, equations.rows
+    copies = (name for name, cells in labelled(data, _COPY) if _number_copies(cells.take(rows)))
     if (copy := next(copies, None)) or _are_imputed(subjects, mediators, equations):
         return Repeats((say.stacked_imputations(*counts, copy),))
     if periods := _as_periods(subjects, variables, mediators, equations):
@@ -67,13 +57,15 @@ def explain_repeats(
         places = np.unique([subjects.codes, sampling.strata], axis=1).shape[1]
         is_doubled = are_many(len(subjects.codes) - places, places)
         return Repeats((say.repeated_in_sets(*counts),) * is_doubled)
-    has_copies = beyond_chance(equations.outcome.values, pairs)[0] > 0.5
+    has_copies = beyond_chance(equations.outcome.values, subjects.pairs())[0] > 0.5
     return Repeats((say.repeated_subjects(*counts, bool(has_copies)),))
 
 
-def _differ(cells: Iterable[object], equations: Equations, pairs: Ints) -> bool:
-    own = np.asarray(cells).astype(str)[equations.rows]
-    return bool(np.mean(own[pairs[0]] != own[pairs[1]]) > 0.02)
+def _number_copies(cells: pd.Series | pd.Index) -> bool:
+    """Whether a column has about as many rows for each value, but perhaps the original's."""
+    sizes = cells.value_counts().to_numpy()
+    usual = np.median(sizes)
+    return bool(len(sizes) > 1 and usual >= 10 and np.mean(np.abs(sizes / usual - 1) < 0.05) > 0.6)
 
 
 def _are_imputed(subjects: Subjects, mediators: Floats, equations: Equations) -> bool:
@@ -129,5 +121,5 @@ def _as_periods(
             return None
         if vary(equations.mediator_covariates.T):
             return warned
-    periods = Periods(codes, positions if clock is None else clock)
-    return Repeats((say.first_rows(*counts),), periods)
+    turns = np.unique(positions if clock is None else clock, return_inverse=True)[1]
+    return Repeats((say.first_rows(*counts),), np.array([codes, turns]))

@@ -19,7 +19,7 @@ _SUBJECT = re.compile(
 _EDGE = 50  # columns at either end of a table, where its phenotypes are
 _FEW_MEDIATORS = 4  # so few that imputation leaves most subjects' values alone
 _SURPRISING = 8  # pairs that chance would give different exposures
-MOST_COMPARED = 200
+_MOST_COMPARED = 200
 
 
 class Subjects(NamedTuple):
@@ -92,7 +92,7 @@ def _by_values(mediators: Floats, equations: Equations) -> Subjects | None:
     if tied := _tied(mediators[:_FEW_MEDIATORS], equations):
         return tied
     outcome = equations.outcome.values if equations.outcome.time is None else equations.outcome.time
-    columns = np.vstack((mediators[:MOST_COMPARED], equations.mediator_covariates.T, outcome))
+    columns = np.vstack((mediators[:_MOST_COMPARED], equations.mediator_covariates.T, outcome))
     if not Subjects.of(None, _keys(columns[:-1])).repeat:
         return None
     return _tied(columns[:-1], equations) or _tied(columns, equations)

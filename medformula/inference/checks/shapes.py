@@ -12,8 +12,8 @@ from medformula.inference.variance.sandwich import Noise
 from medformula.notes import Note
 from medformula.notes import designs as say
 
-_CLEARLY = 0.001
-_MOVED = 2.5  # standard errors of β
+_CLEARLY = 0.0001
+_MOVED = 3.3  # standard errors of β
 _MATTERS = 0.5  # standard errors of the indirect effect
 
 

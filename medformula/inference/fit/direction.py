@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints
-from medformula.equations import Equations
+from medformula.equations import Equations, Sampling
+from medformula.equations.regression import Regression, Within
 from medformula.inference import tuning
 from medformula.inference.fit.published import tolerances
 from medformula.inference.fit.working import Direction, Loading, Problem
@@ -30,7 +31,10 @@ class RidgeDirections:
     def __init__(self, problem: Problem, options: Options, is_first: bool = False) -> None:
         """A likelihood's `is_first` problem is that without mediators."""
         self.problem, self.options = problem, options
-        self._penalty = tuning.RIDGE_PENALTY * problem.columns.shape[1]
+        (n, p), first = problem.columns.shape, problem.mediators.equations.sampling.first_rows
+        # A subject's periods repeat its mediators, so together they count as one row.
+        self._is_subject = np.ones(n, bool) if first is None or not problem.local else first
+        self._penalty = tuning.RIDGE_PENALTY * p * (n / np.count_nonzero(self._is_subject))
         self._leaves_rows_out = follows_outcome(problem.mediators.equations, is_first)
         self._latest: tuple[Floats, Floats, Floats] = (np.empty(0),) * 3
 
@@ -124,7 +128,7 @@ class RidgeDirections:
     def _left_out(self, directions: Floats, contrasts: Floats) -> Floats:
         """Each row's entry as it would be if that row had had no part in finding the direction."""
         basis, local, leverage = self.problem.basis, self.problem.local, self._leverage
-        factors = (1 - leverage.mean()) / (1 - leverage)
+        factors = (1 - leverage[self._is_subject].mean()) / (1 - leverage)
         directions = local.reweighted(directions, factors) if local else directions * factors
         directions -= self._own(factors * leverage, contrasts)
         return directions - directions @ basis @ basis.T
@@ -132,20 +136,25 @@ class RidgeDirections:
     def _own(self, leverage: Floats, contrasts: Floats) -> Floats:
         """What each row's own mediators put into its entry, by way of the loading.
 
-        Any part of the `contrasts` in the span of H puts in nothing, since H is projected out of X.
+        Any part of the `contrasts` that H or the strata explain puts in nothing, since they are
+        projected out of X.
         """
-        equations, local = self.problem.mediators.equations, self.problem.local
-        own = leverage * (contrasts - contrasts @ self._plain_basis @ self._plain_basis.T)
+        sampling, local = self.problem.mediators.equations.sampling, self.problem.local
         if not local:
-            return equations.sampling.unweighted(own)
-        weights = np.where(local.working_weights > 0, local.working_weights, np.inf)
-        return np.sqrt(local.mean_square) * local.apply(own / weights)
+            return sampling.unweighted(leverage * self._unweighted.residual(contrasts))
+        own = sampling.over_periods(self._unweighted.residual(sampling.over_periods(contrasts)))
+        weights = sampling.over_periods(local.working_weights)
+        own = leverage * own / np.where(weights > 0, weights, np.inf)
+        return np.sqrt(local.mean_square) * local.apply(own)
 
     @cached_property
-    def _plain_basis(self) -> Floats:
-        """Of H, without any weights."""
+    def _unweighted(self) -> Regression:
+        """On H, within strata, with one row for each subject."""
         equations = self.problem.mediators.equations
-        return np.linalg.qr(equations.sampling.unweighted(equations.for_outcome.basis.T).T)[0]
+        columns, n = (equations.exposure, equations.outcome_covariates), len(equations.exposure)
+        if equations.sampling.is_plain or not self.problem.local:
+            return Regression.on(*columns, Sampling())
+        return Within.of(*columns, equations.sampling.groups(n), Sampling())
 
     @cached_property
     def _leverage(self) -> Floats:
@@ -162,14 +171,13 @@ class RidgeDirections:
         return tuning.SELECTED_LEVERAGE * leverage
 
     def _by_subject(self, leverage: Floats) -> Floats:
-        local = self.problem.local
-        return local.by_subject(leverage) if local else leverage
+        sampling, local = self.problem.mediators.equations.sampling, self.problem.local
+        return sampling.over_periods(local.by_subject(leverage)) if local else leverage
 
 
 def follows_outcome(equations: Equations, is_first: bool) -> bool:
     """Whether a row's weight may go with its residual, so that its own entry in u is biased.
 
-    Sampling weights may. A Cox model's working weights do, once it has mediators.
+    Sampling weights may. The working weights of a time to an event do, once there are mediators.
     """
-    has_risk_sets = equations.outcome.family.has_risk_sets
-    return equations.sampling.has_unequal_weights or (has_risk_sets and not is_first)
+    return equations.sampling.has_unequal_weights or (equations.ends_at_event and not is_first)
