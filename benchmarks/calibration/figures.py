@@ -315,6 +315,9 @@ def headline() -> str:
         "Weights": worst("weighted", "indirect|direct"),
         "Weights in other families": worst("family_weights", both),
         "Samples drawn on the outcome, case-cohort ones included": worst("sampled", both),
+        "Strata, twins, matched sets and person-years (simulated)": worst(
+            "layouts", "indirect|direct"
+        ),
         "Pooled imputations": worst("pooled", "indirect|direct"),
     }
     hardest = f"design.str.contains('unmoved') and design not in {FIRST_NULLS}"
@@ -332,6 +335,11 @@ def headline() -> str:
         "Single mediators (false discovery rate)": max(
             worst(s, "fdr", True) for s in ("mediators", "moved", "visits", "family_mediators")
         ),
+        "Strata, twins, matched sets and person-years": worst(
+            "layouts", "rejects", True, "beta == 0"
+        ),
+        "Mediators that were picked by the outcome": worst("screened", "rejects", True),
+        "A warning about data that hold no mistake": worst("quiet", "warned", True),
         "A scan with nothing to find": worst("scans", "finds_anything", True, "method == 'auto'"),
     }
     return "\n\n".join(

@@ -205,6 +205,8 @@ def test_durations_and_differences_of_dates(model, dated, assert_same, kind):
 def test_times_elsewhere_get_advice_that_works(model, dated):
     with pytest.raises(mf.DataError, match="Subtract the date of entry"):
         model("Surv(end, dead)", dated)
+    with pytest.raises(mf.DataError, match="like 2015-01-31"):
+        model("Surv(end - entry, dead)", dated.assign(end=dated.end.dt.strftime("%d/%m/%Y")))
     for outcome, more in (("dead", "+ offset(log({}))"), ("visits", "+ I({})")):
         with pytest.raises(mf.MedformulaError, match=r"\(end - start\).dt.days"):
             model(outcome, dated, more.format("end - entry"), family="poisson")

@@ -116,11 +116,16 @@ def usable_rows(
 
 def _as_dates(column: pd.Series) -> pd.Series:
     """A text file holds its dates as text. Only 2015-01-31 is read alike everywhere."""
-    if not is_text(column) or is_temporal(column):
+    known = ~is_missing(column)
+    if not is_text(column) or is_temporal(column) or (known & ~parse_numbers(column)[1]).any():
         return column
     dates = pd.to_datetime(column.astype(object), format="ISO8601", errors="coerce")
-    are_dates = (dates.isna() == is_missing(column)).all() and parse_numbers(column)[1].any()
-    return dates if are_dates else column
+    if len(wrong := column[known & dates.isna().to_numpy()]):
+        raise DataError(
+            f"{column.name!r} holds {wrong.iloc[0]!r}, which is neither a number nor a date "
+            "like 2015-01-31. Write the dates so, or convert them with pandas.to_datetime."
+        )
+    return dates
 
 
 def _lost_by_outcome(
