@@ -60,11 +60,13 @@ def _links(
         score = equations.likelihood(np.zeros(n)).score
         responses.append(score if sampling.weights is None else score / sampling.weights)
     both = sampling.weighted(np.vstack((values, *responses)))
+    del values
     # The basis has the intercept, then the covariates, then the exposure.
     basis, q = equations.for_outcome.basis, equations.exposure.shape[1]
     exposed = np.linalg.qr(np.c_[basis[:, 0], sampling.weighted(equations.exposure.T).T])[0]
     for axes in (basis[:, :1], exposed, basis[:, :-q], basis)[: 4 if basis.shape[1] > q + 1 else 2]:
-        rest = both - both @ axes @ axes.T
+        rest = both @ axes @ -axes.T
+        rest += both
         rest /= np.maximum(np.sqrt(np.vecdot(rest, rest)), 1e-300)[:, None]
         for correlations in rest[len(columns) :] @ rest[: len(columns)].T:
             z = np.arctanh(np.clip(correlations, -0.999, 0.999)) * np.sqrt(n - axes.shape[1] - 2)
