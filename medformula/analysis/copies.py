@@ -24,10 +24,12 @@ def other_sampling(first: Design, other: Design) -> str | None:
     amounts = [at for at, column in enumerate(ours.T) if len(np.unique(column)) > len(ours) / 2]
     needed = max(len(ours), len(theirs)) / (2 if _are_subgroups(first, other) else 1)
     differing = "rows"
-    for keys in _keys(first, other, ours, theirs, amounts):
+    for attempt, keys in enumerate(_keys(first, other, ours, theirs, amounts)):
         left, right = _paired(keys[: len(ours)], keys[len(ours) :])
         agreement = (ours[left] == theirs[right])[:, amounts].sum(axis=0)
-        if len(left) < needed or (amounts and agreement.max() < _RECOGNISED * len(left)):
+        # The labels come first, and are believed: scale() gives each copy values of its own.
+        is_doubted = attempt > 0 and amounts and agreement.max() < _RECOGNISED * len(left)
+        if len(left) < needed or is_doubted:
             continue
         wanted, found = _groupings(first, left), _groupings(other, right)
         if found == wanted:

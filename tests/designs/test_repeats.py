@@ -194,6 +194,13 @@ def test_a_subgroup_that_imputed_values_define(model, copies):
         mf.pool([fits[0], model("y", copies[1], subset="m > 0.1").fit()])
 
 
+@pytest.mark.parametrize("subset", [None, "m > 0"])
+def test_copies_whose_only_amounts_were_scaled_each_on_its_own(copies, subset):
+    lines = "M = scale(m); M ~ a; ill ~ a + M"
+    fits = [mf.Model(lines, data=each, family="binomial", subset=subset).fit() for each in copies]
+    np.testing.assert_allclose(mf.pool(fits).params, np.mean([f.params for f in fits], axis=0))
+
+
 def test_subgroups_must_have_the_same_clusters(model, copies):
     first, second = (model("y", each, subset="m > 0") for each in copies[:2])
     homes = np.arange(600) // 3
