@@ -9,7 +9,8 @@ from medformula.common.arrays import Floats, Ints
 from medformula.equations.sampling import Sampling, by_size
 from medformula.errors import DataError
 
-_WHOLLY = 1 - 1e-7  # a leverage of 1, up to rounding
+FULL_LEVERAGE = 1 - 1e-7
+"""1, up to rounding: that of whatever a fixed effect takes out."""
 
 
 @dataclass(frozen=True)
@@ -138,5 +139,7 @@ def _count_nested(basis: Floats, sampling: Sampling) -> int:
     if sampling.clusters is None:
         return 0
     leverage = np.vecdot(basis, basis)
-    suspects = (rows[leverage[rows].sum(axis=1) > _WHOLLY] for rows in sampling.units(len(basis)))
-    return sum(int((np.linalg.svdvals(basis[rows]) > _WHOLLY).sum()) for rows in suspects)
+    suspects = (
+        rows[leverage[rows].sum(axis=1) > FULL_LEVERAGE] for rows in sampling.units(len(basis))
+    )
+    return sum(int((np.linalg.svdvals(basis[rows]) > FULL_LEVERAGE).sum()) for rows in suspects)

@@ -92,7 +92,7 @@ class Encoder:
         factor = term.factors[0]
         id = factor.ids[0]
         variable = self.variables[id]
-        if factor.code == value_of(id) and variable.is_number:
+        if factor.is_column and variable.is_number:
             return Encoded(term, [factor.label], variable.numbers[self.rows, None])
         if factor.code not in (value_of(id), f"C({LABELS}({labels_of(id)}))"):
             return None
@@ -220,9 +220,14 @@ class Encoder:
             + self._in_days(factors[0])
         )
 
+    def has_times(self, factor: Factor) -> bool:
+        """Whether a factor uses any column of dates or durations."""
+        return any(is_temporal(self.variables[id].column) for id in factor.ids)
+
     def _in_days(self, factor: Factor) -> str:
-        has_times = any(is_temporal(self.variables[id].column) for id in factor.ids)
-        return " For a length of time in days, write (end - start).dt.days." * has_times
+        return " For a length of time in days, write (end - start).dt.days." * self.has_times(
+            factor
+        )
 
 
 def _check_width(name: str, n_levels: int, n_rows: int) -> None:

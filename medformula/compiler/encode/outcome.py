@@ -154,7 +154,7 @@ def _survival(term: Term, encoder: Encoder) -> Outcome:
 
 def _times(factor: Factor, encoder: Encoder) -> Floats:
     """Durations, and differences of dates, count in days."""
-    if any(is_temporal(encoder.variables[id].column) for id in factor.ids):
+    if encoder.has_times(factor):
         cells = pd.Series(encoder.cells(factor))
         if pd.api.types.infer_dtype(cells).startswith("timedelta"):
             encoder.notes.append(outcomes.time_in_days(factor.label))

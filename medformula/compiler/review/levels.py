@@ -44,9 +44,7 @@ def doubtful_levels(name: str, labels: pd.Categorical, sizes: np.ndarray) -> Ite
     """`sizes` counts the rows of each level."""
     levels = labels.categories.tolist()
     spellings = list(map(_spelling, levels))
-    times = Counter(spellings)
-    if alike := [repr(v) for v, key in zip(levels, spellings, strict=True) if times[key] > 1]:
-        yield say.levels_spelt_alike(name, tuple(alike))
+    yield from _alike(name, levels, spellings, Counter(spellings))
     used = [(v, size) for v, size in zip(levels, sizes.tolist(), strict=True) if size]
     if absent := [repr(v) for v, _ in used if _ABSENT.fullmatch(str(v).strip().lower())]:
         yield say.level_for_missing(name, tuple(absent))
@@ -72,9 +70,15 @@ def spelt_alike(name: str, labels: pd.Categorical, results: Any) -> Iterator[Not
     if len(set(spellings)) < len(spellings):
         ranges = pd.Series(pd.factorize(results)[0]).groupby(labels.codes).agg(["min", "max"])
         kinds = set(zip(spellings, ranges.itertuples(index=False), strict=True))
-        times = Counter(spelling for spelling, _ in kinds)
-        if alike := [repr(v) for v, key in zip(levels, spellings, strict=True) if times[key] > 1]:
-            yield say.levels_spelt_alike(name, tuple(alike))
+        yield from _alike(name, levels, spellings, Counter(spelling for spelling, _ in kinds))
+
+
+def _alike(
+    name: str, levels: list[Any], spellings: list[str], times: Counter[str]
+) -> Iterator[Note]:
+    """Of the levels whose spelling counts more than once."""
+    if alike := [repr(v) for v, key in zip(levels, spellings, strict=True) if times[key] > 1]:
+        yield say.levels_spelt_alike(name, tuple(alike))
 
 
 def accidental_factor(name: str, levels: list[str], n_rows: int) -> Iterator[Note]:

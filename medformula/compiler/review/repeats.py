@@ -70,18 +70,16 @@ def _number_copies(cells: pd.Series | pd.Index) -> bool:
 
 def _are_imputed(subjects: Subjects, mediators: Floats, equations: Equations) -> bool:
     """All have as many rows, which are mostly the same, but for some subjects' amounts."""
-    sizes, (first, second) = np.bincount(subjects.codes), subjects.pairs()
+    sizes, outcome = np.bincount(subjects.codes), equations.outcome.values
     if np.median(sizes) < 3 or np.mean(sizes == np.median(sizes)) < 0.5:
         return False
-    outcome = equations.outcome.values
+    pairs = subjects.pairs()
+    if beyond_chance(outcome, pairs)[0] <= 0.5:
+        return False
     others = equations.exposure.T, equations.mediator_covariates.T, equations.outcome_covariates.T
     columns = np.nan_to_num(np.vstack((outcome, mediators, *others)))
-    same = (columns[:, first] == columns[:, second]).mean(axis=1)
-    return bool(
-        same.min() > 0.2
-        and beyond_chance(outcome, subjects.pairs())[0] > 0.5
-        and any(len(np.unique(column)) > _GRADED for column in columns[same < 1])
-    )
+    same = (columns[:, pairs[0]] == columns[:, pairs[1]]).mean(axis=1)
+    return bool(same.min() > 0.2 and any(len(np.unique(c)) > _GRADED for c in columns[same < 1]))
 
 
 def _as_periods(
@@ -92,12 +90,13 @@ def _as_periods(
     Survival links the exposure and the mediators among later rows, so only the first can be used
     for the mediators. That mends the model, if they stay the same and the outcome allows periods.
     """
-    outcome, codes, (first, second) = equations.outcome, subjects.codes, subjects.pairs()
+    outcome, codes = equations.outcome, subjects.codes
     if not outcome.two_valued or equations.sampling.case_control:
         return None
     events, sizes = np.bincount(codes, outcome.values), np.bincount(codes)
     if (events > 1).sum() > _SLIPS * (events > 0).sum() or not np.ptp(sizes):
         return None
+    first, second = subjects.pairs()
     ending = (outcome.values > 0) & (sizes[codes] > 1)
 
     def vary(columns: Floats) -> bool:

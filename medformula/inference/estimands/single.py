@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints, Progress
+from medformula.equations.regression import FULL_LEVERAGE
 from medformula.inference import tuning
 from medformula.inference.estimands.double_selection import double_selection
 from medformula.inference.fit import likelihood
@@ -21,8 +22,6 @@ from medformula.inference.variance.sandwich import (
     small_sample_factor,
 )
 from medformula.inference.variance.sources import outcome_noise
-
-_ABSORBED = 1 - 1e-7  # the leverage of a cluster's mean, if a fixed effect takes it out
 
 
 def thetas(
@@ -80,7 +79,7 @@ def _sandwich(fit: Working) -> tuple[Floats, float]:
             if sampling.n_clusters:
                 sums = factor.whitened(block.sum(axis=1)), regression.basis[rows].sum(axis=1)
                 between = sum(np.vecdot(each, each) for each in sums) / rows.shape[1]
-                between[between > _ABSORBED] = 0.0
+                between[between > FULL_LEVERAGE] = 0.0
                 used += float(np.sum(between)) * rows.shape[1] / n
                 own = inflated(fit.residual[rows], np.maximum(between, usual)[:, None], 0.5)
             yield block[:, 0] * own if rows.shape[1] == 1 else np.einsum("gm,gmk->gk", own, block)
