@@ -59,7 +59,8 @@ class Model(Shown):
     impute : {"median", "half_min"} or scikit-learn imputer, optional
         Fill the gaps in the mediators that stay.
     family : {"gaussian", "binomial", "poisson"}, optional
-        By default the model is linear, or a Cox model if the outcome is ``Surv(time, event)``.
+        By default the model is linear, or a Cox model if the outcome is ``Surv(time, event)``,
+        or ``Surv(entry, exit, event)`` with delayed entry.
     case_control : bool, default False
         Rows were sampled on a rare two-valued outcome. With ``strata(set)``, they are matched.
         Labels such as "case" and "control" say who the cases are.
@@ -67,6 +68,9 @@ class Model(Shown):
         A column, or a number for each row: sampling or inverse-probability weights.
     labels : dict, optional
         What tables and plots call a variable, a term or a block. A file's own are the default.
+    prevalence : float, optional
+        For an unmatched case-control sample, the share of cases in the population. The outcome
+        need not then be rare.
 
     Examples
     --------
@@ -97,6 +101,7 @@ class Model(Shown):
         case_control: bool = False,
         weights: Any = None,
         labels: Mapping[str, str] | None = None,
+        prevalence: float | None = None,
     ) -> None:
         scope = _callers_scope() if context is None else context
         self._compiled = compile_model(
@@ -115,6 +120,7 @@ class Model(Shown):
                 case_control=case_control,
                 weights=weights,
                 labels=labels,
+                prevalence=prevalence,
             )
         )
 
@@ -129,6 +135,7 @@ class Model(Shown):
         family: str | None = None,
         case_control: bool = False,
         weights: Any = None,
+        prevalence: float | None = None,
     ) -> "Model":
         """Make a model without the language.
 
@@ -139,8 +146,9 @@ class Model(Shown):
         outcome : array-like, n
         covariates : array-like, n or n × k, optional
             For both equations. An intercept is always added.
-        family, case_control, weights : optional
-            As in `Model`. With ``family="cox"``, `outcome` is n × 2: the time and the event.
+        family, case_control, weights, prevalence : optional
+            As in `Model`. With ``family="cox"``, `outcome` is n × 2, the time and the event, or
+            n × 3, with the entry first.
 
         Returns
         -------
@@ -155,6 +163,7 @@ class Model(Shown):
                 family=family,
                 case_control=case_control,
                 weights=weights,
+                prevalence=prevalence,
             )
         )
 
@@ -185,6 +194,7 @@ class Model(Shown):
         *,
         cov_type: str | None = None,
         cluster: Any = None,
+        survey_strata: Any = None,
         pilot: Any = None,
         balance: bool = True,
         solver: str = "auto",
@@ -212,6 +222,9 @@ class Model(Shown):
             values.
         cluster : str or array-like, optional
             A column of the data, or a label for each row: errors may correlate within a label.
+        survey_strata : str or array-like, optional
+            The strata of a survey's design. `cluster` then names the sampling units within them,
+            and the rows that the model leaves out still count as part of the design.
         pilot : scikit-learn linear regressor, optional
             A first estimate of θ in place of the scaled lasso's, such as ``LassoCV()``.
         balance : bool, default True
@@ -237,6 +250,7 @@ class Model(Shown):
             tau=tau,
             cov_type=cov_type,
             cluster=cluster,
+            survey_strata=survey_strata,
             pilot=pilot,
             balance=balance,
             solver=solver,
@@ -244,7 +258,7 @@ class Model(Shown):
             latent=latent,
         )
         with progress_bar("Fitting", show=progress) as advance, explaining_memory():
-            design = self._with_gaps(max_missing, impute).design(cluster=cluster)
+            design = self._with_gaps(max_missing, impute).design(cluster=request.units)
             analysis = Analysis.run(design, request, advance)
             advance(1.0)
         for note in known_failures(analysis.estimate):

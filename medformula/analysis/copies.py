@@ -82,6 +82,7 @@ def _groupings(design: Design, rows: Ints) -> dict[str, list[int] | None]:
     groupings = {
         "matched sets": sampling.strata if sampling.is_matched else None,
         "clusters": sampling.clusters,
+        "survey strata": None if sampling.survey is None else sampling.survey[sampling.clusters],
     }
     return {
         name: None if codes is None else pd.factorize(codes[rows])[0].tolist()

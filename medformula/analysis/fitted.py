@@ -145,10 +145,28 @@ class Analysis:
     @property
     def splits_by_block(self) -> bool:
         """Whether there are several blocks, and a method for each one's effect."""
-        refused = self.design.equations.sampling.case_control and self.estimate.method.penalised
+        equations = self.design.equations
+        refused = equations.sampling.case_control and self.estimate.method.penalised
         return len(self.design.roles.blocks) > 1 and not (
-            refused or self.pooling or self.design.equations.interacts
+            refused or self.pooling or equations.interacts or self.chain_refusal
         )
+
+    @property
+    def chain_refusal(self) -> str | None:
+        """Why the indirect effect of a chain cannot be split, if it cannot."""
+        family = self.design.equations.outcome.family
+        if self.design.roles.is_chain and self.options.latent:
+            return (
+                "The factors of latent= hold part of a chain's later blocks, so they would distort "
+                "the earlier blocks' effects. Leave it out, or use the joint effect, which holds."
+            )
+        if self.design.roles.is_chain and self.estimate.method.penalised and not family.is_linear:
+            return (
+                f"In a {family.model} model, a chain can be split only if the mediators are few "
+                "enough for maximum likelihood: leaving a block out changes a ratio even if "
+                "nothing passes through it. Use fewer mediators, or the joint effect, which holds."
+            )
+        return None
 
     @property
     def terms(self) -> tuple[str, ...]:

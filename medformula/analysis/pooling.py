@@ -61,9 +61,16 @@ def _model(analysis: Analysis) -> dict[str, object]:
     return {
         "outcome": (roles.outcome, roles.event, roles.specials),
         "family": (design.equations.outcome.family, roles.ratio, sampling.case_control),
+        "prevalence": sampling.prevalence,
+        "survey strata": sampling.survey is None,
         "exposure": (analysis.terms, roles.references, design.equations.interacts),
         "covariates": (set(roles.mediator_covariates), set(roles.outcome_covariates)),
-        "mediators": (roles.blocks, design.mediator_names.tolist(), analysis.through),
+        "mediators": (
+            roles.blocks,
+            roles.is_chain,
+            design.mediator_names.tolist(),
+            analysis.through,
+        ),
         "weights or clusters": (sampling.weights is None, sampling.clusters is None),
         "options": (replace(options, pilot=None), repr(options.pilot)),
         "estimator, since one was stored by an earlier release": (

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from medformula.common.arguments import check_choice
+from medformula.compiler.sample.clusters import Survey
 from medformula.equations import Equations
 from medformula.errors import MedformulaError
 from medformula.inference import Options
@@ -19,25 +20,45 @@ class Request:
     options: Options
     cov_type: str | None
     cluster: Any
+    survey_strata: Any = None
 
     @classmethod
-    def of(cls, cov_type: str | None = None, cluster: Any = None, **choices: Any) -> "Request":
+    def of(
+        cls,
+        cov_type: str | None = None,
+        cluster: Any = None,
+        survey_strata: Any = None,
+        **choices: Any,
+    ) -> "Request":
         check_choice("cov_type", cov_type, ("nonrobust", "HC1", "cluster", None))
-        if isinstance(cluster, list | tuple) and len(cluster) == 1:
-            cluster = cluster[0]  # one column's name, in a list
-        if cov_type == "cluster" and cluster is None:
+        has_units = cluster is not None or survey_strata is not None
+        if cov_type == "cluster" and not has_units:
             raise MedformulaError("cov_type='cluster' needs the clusters: cluster='family'.")
-        if cov_type == "nonrobust" and cluster is not None:
-            raise MedformulaError("cluster= gives robust errors. Leave out cov_type='nonrobust'.")
+        if cov_type == "nonrobust" and has_units:
+            option = "survey_strata=" if cluster is None else "cluster="
+            raise MedformulaError(f"{option} gives robust errors. Leave out cov_type='nonrobust'.")
         if unknown := sorted(choices.keys() - _CHOICES):
             raise MedformulaError(f"There is no option {unknown[0]}=. See Model.fit for the list.")
-        robust = cluster is not None or cov_type == "HC1"
-        return cls(Options(robust=robust, **choices), cov_type, copy.deepcopy(cluster))
+        options = Options(robust=has_units or cov_type == "HC1", **choices)
+        return cls(options, cov_type, _labels(cluster), _labels(survey_strata))
+
+    @property
+    def units(self) -> Any:
+        """The independent units, as the compiler takes them."""
+        if self.survey_strata is None:
+            return self.cluster
+        return Survey(self.survey_strata, self.cluster)
 
     def options_for(self, equations: Equations) -> Options:
         is_weighted = equations.sampling.weights is not None
         if is_weighted and self.cov_type == "nonrobust":
-            raise MedformulaError("weights= needs robust errors. Leave out cov_type='nonrobust'.")
+            option = "weights=" if equations.sampling.prevalence is None else "prevalence="
+            raise MedformulaError(f"{option} needs robust errors. Leave out cov_type='nonrobust'.")
         if self.cov_type is None and (is_weighted or equations.outcome.needs_robust_errors):
             return replace(self.options, robust=True)
         return self.options
+
+
+def _labels(given: Any) -> Any:
+    is_listed_name = isinstance(given, list | tuple) and len(given) == 1
+    return copy.deepcopy(given[0] if is_listed_name else given)

@@ -1,6 +1,6 @@
 """A fit's numbers as labelled frames."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import nullcontext
 from typing import Any
 
@@ -15,13 +15,14 @@ from medformula.errors import MedformulaError
 from medformula.inference import Block, Effects
 from medformula.inference.estimands.interaction import check_interaction
 from medformula.inference.estimands.mediators import exposure_tests, mediation_tests
-from medformula.inference.estimate import fit, from_fit
+from medformula.inference.estimate import chain_effects, fit, from_fit
 from medformula.inference.influence import influence
 from medformula.inference.testing.proportion import proportion_mediated
 from medformula.inference.testing.wald import critical_value, ratio, two_sided
 from medformula.parallel.batch import one_thread
 from medformula.parallel.progress import progress_bar
 
+BLOCKS, BOOTSTRAP, MARGINAL = "blocks", "bootstrap", "marginal"
 _NOT_WITH_INTERACTION = (
     "{} is not covered together with an interaction with the mediators. Join the exposure and the "
     "mediators with +, or see decomposition()."
@@ -63,21 +64,42 @@ def _effects(effects: Effects, terms: tuple[str, ...], alpha: float) -> pd.DataF
 
 @explaining_memory()
 def blocks_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
-    """The indirect effect through each block, given the others."""
-    design, found, tables = analysis.design, analysis.estimate, []
-    options, joint = analysis.options, None
-    for number, (name, _) in enumerate(design.roles.blocks):
-        size, own = analysis.block_sizes[number], found
-        if 0 < size < len(found.kept):
-            check_interaction(options, design.equations, is_confined=True)
-            joint = joint or fit(design.mediators, design.equations, options)
-            own = from_fit(joint, Block(design.mediator_blocks, number))
-        table = _effects(own.effects.of("indirect"), analysis.terms, alpha).drop(columns="effect")
+    """The indirect effect through each block: given the others, or in the order of a chain."""
+    check_alpha(alpha)
+    whole, effects, tables = analysis.estimate.effects.of("indirect"), _of_blocks(analysis), []
+    for (name, _), size in zip(analysis.design.roles.blocks, analysis.block_sizes, strict=True):
+        own = next(effects) if 0 < size < len(analysis.estimate.kept) else whole
+        table = _effects(own, analysis.terms, alpha).drop(columns="effect")
         if not size:
             table.iloc[:, 1:] = np.nan
         table.insert(0, "block", name)
         tables.append(table.assign(n_mediators=size))
-    return pd.concat(tables, ignore_index=True)
+    return described(pd.concat(tables, ignore_index=True), analysis, BLOCKS, alpha)
+
+
+def _of_blocks(analysis: Analysis) -> Iterator[Effects]:
+    """Of each block that has any mediator left."""
+    design, options = analysis.design, analysis.options
+    check_interaction(options, design.equations, is_confined=True)
+    if refusal := analysis.chain_refusal:
+        raise MedformulaError(refusal)
+    if design.roles.is_chain:
+        yield from chain_effects(
+            design.mediators, design.mediator_blocks, design.equations, options
+        )
+        return
+    joint = fit(design.mediators, design.equations, options)
+    for number in np.flatnonzero(analysis.block_sizes).tolist():
+        yield from_fit(joint, Block(design.mediator_blocks, number)).effects.of("indirect")
+
+
+def described(
+    table: pd.DataFrame, analysis: Analysis, kind: str, alpha: float, **more: Any
+) -> pd.DataFrame:
+    """With what a summary needs in order to show it, and to know that it is of this fit."""
+    table.attrs = {"kind": kind, "alpha": float(alpha), "exponentiated": False, **more}
+    table.attrs["fit"] = analysis.estimate.effects.values.tolist()
+    return table
 
 
 @explaining_memory()
@@ -176,4 +198,7 @@ def as_ratios(table: pd.DataFrame, roles: Roles, exponentiate: bool = True) -> p
             "exponentiate=, or choose a family=."
         )
     with np.errstate(over="ignore"):  # the fit has a warning of that
-        return table.assign(**{c: np.exp(table[c]) for c in ("estimate", "conf_low", "conf_high")})
+        table = table.assign(**{c: np.exp(table[c]) for c in ("estimate", "conf_low", "conf_high")})
+    if table.attrs:
+        table.attrs = table.attrs | {"exponentiated": True}
+    return table

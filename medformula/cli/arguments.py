@@ -22,9 +22,11 @@ MODELLING = (
     "impute",
     "family",
     "case_control",
+    "prevalence",
     "weights",
 )
-FITTING = ("method", "test", "tau", "cov_type", "cluster", "latent")
+FITTING = ("method", "test", "tau", "cov_type", "cluster", "survey_strata", "latent")
+RESAMPLING = ("replications", "seed", "n_jobs")
 SCANNING = ("gene_column", "min_size", "max_size", "adjust", "conditional", "n_jobs", "checkpoint")
 
 
@@ -80,6 +82,13 @@ def make_parser() -> ArgumentParser:
     fit.add_argument(
         "--single-mediators", metavar="FILE", help="test each mediator, and write a .csv or .xlsx"
     )
+    add = fit.add_argument_group("further tables").add_argument
+    add("--by-block", action="store_true", help="each block's indirect effect")
+    add("--bootstrap", action="store_true", help="percentile intervals, for a fit without a lasso")
+    add("--marginal", action="store_true", help="risk differences and risk ratios")
+    add("--replications", type=int, metavar="N", help="(2000 for --bootstrap, 1000 for --marginal)")
+    add("--seed", type=int, metavar="N", help="of the resamples (0)")
+    add("--n-jobs", type=int, metavar="N", help="cores to use; -1 is all (-1)")
     return parser
 
 
@@ -99,6 +108,7 @@ def _add_shared(command: ArgumentParser, files: tuple[str, ...]) -> None:
     add("--exposure", action="append", metavar="TERM", help="may be repeated (the first term)")
     add("--family", choices=OFFERED, help="of the outcome (gaussian, or cox for Surv)")
     add("--case-control", action="store_true", help="rows were sampled on the outcome")
+    add("--prevalence", type=float, metavar="SHARE", help="of cases in the population")
     add("--weights", metavar="COLUMN", help="sampling or inverse-probability weights")
     add("--subset", metavar="CONDITION", help="the rows to use, such as 'age > 50'")
     add("--missing", choices=["drop", "raise"], help="for rows with gaps (drop)")
@@ -113,6 +123,7 @@ def _add_shared(command: ArgumentParser, files: tuple[str, ...]) -> None:
     add("--cov-type", choices=["nonrobust", "HC1", "cluster"], help="the standard errors")
     add("--latent", type=int, metavar="K", help="adjust for K factors of the mediators (0)")
     add("--cluster", metavar="COLUMN", help="cluster the standard errors")
+    add("--survey-strata", metavar="COLUMN", help="--cluster then names the units within them")
 
     add = command.add_argument_group(
         "reading DATA and --mediators (all detected)",

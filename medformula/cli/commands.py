@@ -2,12 +2,15 @@
 
 import sys
 from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
 
-from medformula.cli.arguments import FILES, FITTING, SCANNING, TABLES, chosen
+import pandas as pd
+
+from medformula.cli.arguments import FILES, FITTING, RESAMPLING, SCANNING, TABLES, chosen
 from medformula.cli.inputs import annotation, model_of
 from medformula.cli.messages import tell
-from medformula.cli.output import choose_format, render
+from medformula.cli.output import choose_format, keywords, render
 from medformula.common.arguments import check_alpha
 from medformula.common.wording import listing
 from medformula.errors import MedformulaError
@@ -37,8 +40,18 @@ def demo(given: Namespace) -> None:
 
 def fit(given: Namespace) -> None:
     _check_output(given)
-    result = model_of(given).fit(**chosen(given, FITTING))
-    _deliver(result, given)
+    if (run := chosen(given, RESAMPLING)) and not (given.bootstrap or given.marginal):
+        raise MedformulaError(
+            f"{next(iter(run))}= is for --bootstrap and --marginal. Leave it out."
+        )
+    result, also = model_of(given).fit(**chosen(given, FITTING)), []
+    if given.by_block:
+        also.append(result.by_block(given.alpha, exponentiate=given.exponentiate))
+    if given.bootstrap:
+        also.append(result.bootstrap(alpha=given.alpha, exponentiate=given.exponentiate, **run))
+    if given.marginal:
+        also.append(result.marginal(alpha=given.alpha, **run))
+    _deliver(result, given, also)
     if path := given.single_mediators:
         table = result.mediators(test=True, alpha=given.alpha).reset_index()
         write_atomically(path, (frame_workbook if extension(path) == ".xlsx" else csv_text)(table))
@@ -72,14 +85,16 @@ def _check_output(given: Namespace) -> None:
             taken[flag] = target
 
 
-def _deliver(result: Result | ScanResult, given: Namespace) -> None:
+def _deliver(
+    result: Result | ScanResult, given: Namespace, also: Sequence[pd.DataFrame] = ()
+) -> None:
     if given.format in ("csv", *TABLES):  # a table has no room for them, and they must not be lost
         for note in result.notes:
             tell(f"note: {note}")
     if given.output is None and given.format == "text":
-        result.summary(given.alpha).show()
+        result.summary(given.alpha, **keywords(also)).show()
         return
-    content = render(result, given.format, given.alpha, given.exponentiate, given.digits)
+    content = render(result, given.format, given.alpha, given.exponentiate, given.digits, also)
     if given.output is not None:
         write_atomically(given.output, content)
     else:

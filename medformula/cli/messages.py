@@ -4,12 +4,16 @@ import re
 import sys
 from argparse import Namespace
 
-from medformula.cli.arguments import FILES, FITTING, MODELLING, READING, SCANNING
+from medformula.cli.arguments import FILES, FITTING, MODELLING, READING, RESAMPLING, SCANNING
 
 _BOTH = re.compile(r"\b\w+=(?:'[^']*'|\S*) \((--[\w-]+(?: '[^']*'| [^\s)]+)?)\)")
-_FLAGS = "|".join((*FITTING, *MODELLING, *READING, *SCANNING, "mapping", "exponentiate", "digits"))
+_FLAGS = "|".join(
+    (*FITTING, *MODELLING, *READING, *RESAMPLING, *SCANNING, "mapping", "exponentiate", "digits")
+)
 _KEYWORD = re.compile(rf"(?<![\w'-])({_FLAGS})=(?!=)('[^']*'|[\w.]*\w)?")
 _PYTHON = (
+    (r"\b(bootstrap|marginal)\(\)", r"--\1"),
+    (r"\bby_block\(\)", "--by-block"),
     (r" If the rows are in the same order already, pass [^.]*\.to_numpy\(\)\.", ""),
     (r"Index both by subject[:,] [^.]*\.set_index\([^)]*\)\.", "Give both files the same ids."),
     (r" \(pandas\.\w+\)| or a scikit-learn imputer| or name it in text_columns= in Python", ""),

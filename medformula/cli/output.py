@@ -1,6 +1,7 @@
 """A result in each of the command line's formats."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from medformula.results.fit import Result
 from medformula.results.scan import ScanResult
 
 _JSON_VERSION = 1
+_ABOUT = ("replications", "failed", "seed", "resampled", "reference", "warnings")
 _BY_EXTENSION = {
     ".csv": "csv",
     ".json": "json",
@@ -38,27 +40,37 @@ def choose_format(asked: str | None, output: str | None) -> str:
     return asked or _BY_EXTENSION.get(extension, "text")
 
 
+def keywords(also: Sequence[pd.DataFrame]) -> dict[str, Any]:
+    """A scan has no further tables, and takes no keyword for them."""
+    return {"also": list(also)} if also else {}
+
+
 def render(
-    result: Result | ScanResult, form: str, alpha: float, exponentiate: bool, digits: int | None
+    result: Result | ScanResult,
+    form: str,
+    alpha: float,
+    exponentiate: bool,
+    digits: int | None,
+    also: Sequence[pd.DataFrame] = (),
 ) -> str | bytes:
-    table = result.tidy(alpha, exponentiate=exponentiate)
+    table, more = result.tidy(alpha, exponentiate=exponentiate), keywords(also)
     if form == "report":
-        return result.report(alpha=alpha) or ""
+        return result.report(alpha=alpha, **more) or ""
     if form in TABLES:
         kind = ".tex" if form == "tabular" else f".{form}"
-        return result.table(alpha, digits=digits)._content(kind)
+        return result.table(alpha, digits=digits, **more)._content(kind)
+    if form == "csv" and also:
+        tables = {"effects": table} | {each.attrs["kind"]: each for each in also}
+        table = pd.concat(tables, names=["table"]).reset_index("table")
     if form == "csv":
         return csv_text(table)
     if form == "json":
-        return (
-            json.dumps(
-                _as_json(result, table, alpha) | {"exponentiated": exponentiate},
-                indent=2,
-                allow_nan=False,
-            )
-            + "\n"
-        )
-    return getattr(result.summary(alpha), f"as_{form}")().rstrip("\n") + "\n"
+        content = _as_json(result, table, alpha) | {"exponentiated": exponentiate}
+        for each in also:
+            about = {name: each.attrs[name] for name in _ABOUT if name in each.attrs}
+            content[each.attrs["kind"]] = about | {"effects": _rows(each)}
+        return json.dumps(content, indent=2, allow_nan=False) + "\n"
+    return getattr(result.summary(alpha, **more), f"as_{form}")().rstrip("\n") + "\n"
 
 
 def _as_json(result: Result | ScanResult, table: pd.DataFrame, alpha: float) -> dict[str, Any]:

@@ -31,6 +31,7 @@ def compile_arrays(
     family: str | None = None,
     case_control: bool = False,
     weights: Any = None,
+    prevalence: float | None = None,
 ) -> Compiled:
     """Compile a model from vectors and tables that have a row for each subject.
 
@@ -67,22 +68,23 @@ def compile_arrays(
         family=family,
         case_control=case_control,
         weights=weights,
+        prevalence=prevalence,
     )
     return compile_model(source)
 
 
 def _left(outcome: ColumnStore, is_timed: bool) -> str:
-    if len(outcome.names) != 1 + is_timed:
+    if len(outcome.names) not in ((2, 3) if is_timed else (1,)):
         wanted = "two columns, the time and the event" if is_timed else "one column"
         advice = (
-            ""
+            " With delayed entry it is three: the entry, the exit and the event."
             if is_timed
             else " Fit one model for each; for a time and an event, pass family='cox'."
         )
         raise DataError(f"outcome= must be {wanted}, not {outcome!r}.{advice}")
     names = [quote(name) for name in outcome.names]
     if is_timed and outcome.column(0).dtype == bool:  # scikit-survival has the event first
-        names.reverse()
+        names.append(names.pop(0))
     return f"Surv({', '.join(names)})" if is_timed else names[0]
 
 

@@ -71,6 +71,7 @@ def compile_model(source: Source) -> Compiled:
         subset=source.subset if isinstance(source.subset, str) else subset,
         weights=source.weights if isinstance(source.weights, str) else weights,
         max_missing=None if source.max_missing is None else float(source.max_missing),
+        prevalence=None if source.prevalence is None else float(source.prevalence),
         impute=copy.deepcopy(source.impute),
     )
     notes = (

@@ -23,12 +23,12 @@ from medformula.compiler.review.repeats import Repeats, explain_repeats
 from medformula.compiler.review.scales import doubtful_offsets, halved_logarithms
 from medformula.compiler.review.subjects import Subjects, find_subjects
 from medformula.compiler.roles import Roles
-from medformula.compiler.sample.clusters import NO_CLUSTERS, Clusters, read_clusters
+from medformula.compiler.sample.clusters import NO_CLUSTERS, Clusters, Survey, read_clusters
 from medformula.compiler.sample.gaps import Gaps, check_half_min, impute, settle_gaps
 from medformula.compiler.sample.mediator_matrix import Mediators
 from medformula.compiler.sample.row_losses import account, explained
 from medformula.compiler.sample.rows import Usable, refusal
-from medformula.equations import Equations
+from medformula.equations import Equations, Sampling
 from medformula.errors import DataError, MedformulaError, TooFewRowsError
 from medformula.notes import Note, said, verbatim
 from medformula.notes.data import remedies, worst
@@ -117,7 +117,7 @@ class Compiled:
         columns : array of int, optional
             Distinct positions in `mediator_names`; the design keeps their order. Rows are dropped
             for gaps in these columns only, before anything is learnt from the rows.
-        cluster : str or array-like, optional
+        cluster : str, array-like or Survey, optional
             A column of the data, or a label for each of its rows.
         """
         clusters = self._clusters(cluster)
@@ -239,7 +239,9 @@ class Compiled:
             right = [each for id, each in variables.items() if id not in self._terms.outcome.ids]
             given = self.source.data, right, self._mediators.values, self._base.equations
             explanations = (
-                explain_repeats(each, *given, are_clustered=codes is not None)
+                explain_repeats(
+                    each, *given, are_clustered=codes is not None and not clusters.are_rows
+                )
                 for each in candidates
                 if each and each.repeat
             )
@@ -275,16 +277,15 @@ class Compiled:
             usable, source = self._usable, self.source
             rows = np.arange(len(usable.rows)) if keep is None else np.flatnonzero(keep)
             encoder = Encoder(usable.variables, rows, source.engine, source.context or {})
-            codes = None if clusters.codes is None else clusters.codes[rows]
-            periods = self._repeats_with(clusters).periods
+            given = Sampling(
+                clusters.codes,
+                weights=usable.weights,
+                periods=self._repeats_with(clusters).periods,
+                survey=clusters.survey,
+                prevalence=source.prevalence,
+            )
             self._cache[key] = build_equations(
-                self._terms,
-                self._roles,
-                encoder,
-                usable.rows[rows],
-                codes,
-                None if usable.weights is None else usable.weights[rows],
-                None if periods is None else periods[:, rows],
+                self._terms, self._roles, encoder, usable.rows[rows], given
             )
             if len(self._cache) > _MOST_CACHED:
                 self._cache.popitem(last=False)
@@ -301,7 +302,8 @@ class Compiled:
     def _clusters(self, cluster: Any) -> Clusters:
         if cluster is None:
             return NO_CLUSTERS
-        if not isinstance(cluster, str):
+        parts = cluster if isinstance(cluster, Survey) else [cluster]
+        if not all(isinstance(each, str | None) for each in parts):
             return read_clusters(cluster, self.source, self._usable.rows)
         if cluster not in self._named_clusters:
             self._named_clusters[cluster] = read_clusters(cluster, self.source, self._usable.rows)
@@ -310,7 +312,7 @@ class Compiled:
     def _start_caches(self) -> None:
         self._lock = threading.RLock()
         self._cache: OrderedDict[tuple[bytes, bytes], Built] = OrderedDict()
-        self._named_clusters: dict[str, Clusters] = {}
+        self._named_clusters: dict[str | Survey, Clusters] = {}
         self._whole = None
 
     def __getstate__(self) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
-from medformula.common.arguments import check_choice
+from medformula.common.arguments import check_choice, is_number
 from medformula.equations.families import OFFERED
 from medformula.errors import MedformulaError
 from medformula.notes import Note
@@ -35,6 +35,7 @@ class Source:
     case_control: bool = False
     weights: Any = field(default=None, repr=False)
     labels: Mapping[str, str] | None = field(default=None, repr=False)
+    prevalence: float | None = None
 
 
 def check_options(source: Source) -> None:
@@ -57,6 +58,11 @@ def check_options(source: Source) -> None:
     ):
         raise MedformulaError(
             f"max_missing= is a share from 0 to 1, such as 0.2 for 20%, not {share!r}."
+        )
+    share = source.prevalence
+    if share is not None and not (is_number(share) and 0 < share < 1):
+        raise MedformulaError(
+            f"prevalence= is a share between 0 and 1, such as 0.12 for 12%, not {share!r}."
         )
     imputer = source.impute
     if isinstance(imputer, type):

@@ -29,3 +29,5 @@ class Roles:
     """The value that counts as 1, if the outcome has two and they are not truth values."""
     labels: tuple[tuple[str, str], ...] = ()
     """(name, what to print for it), for variables, terms, blocks and mediators."""
+    is_chain: bool = False
+    """Whether each of the `blocks` may depend on those before it."""

@@ -35,10 +35,8 @@ def maximise(
     for steps in range(MOST_STEPS):
         if progress:
             progress(1 - 0.8**steps)
-        mapped = local.apply(rows)
         slope = rows @ local.score - RIDGE * coefficients
-        step = np.linalg.solve(mapped @ mapped.T + ridge, slope)
-        del mapped
+        step = np.linalg.solve(local.hessian(rows) + ridge, slope)
         if step @ slope < CONVERGED * max(1.0, local.mean_square):
             return Maximum(coefficients, local, np.linalg.inv(local.information(rows) + ridge))
         for _ in range(40):
@@ -83,8 +81,8 @@ def fit_baseline(
     rows = sampling.unweighted(rows)
     if not has_intercept:
         # The intercept has no information, and nor has whatever is constant within strata.
-        axes, singular, _ = np.linalg.svd(likelihood(np.zeros(n)).apply(rows), full_matrices=False)
-        seen = singular > 1e-7 * np.sqrt(n)
+        sizes, axes = np.linalg.eigh(likelihood(np.zeros(n)).hessian(rows))
+        seen = sizes > 1e-11 * n
         if np.abs(units[:, None] * contrasts @ rows.T @ axes[:, ~seen]).max(initial=0) > 1e-5:
             raise DataError(
                 "The exposure does not vary within the strata that have events, or among those at "

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from medformula.common.arrays import Ints
 from medformula.equations.families import GAUSSIAN, Family, Observed
 
@@ -21,5 +23,5 @@ class Outcome(Observed):
         return None if self.family.is_linear else round(float(self.values.sum()))
 
     def on_rows(self, rows: Ints) -> "Outcome":
-        offset, time = (None if each is None else each[rows] for each in (self.offset, self.time))
-        return replace(self, values=self.values[rows], offset=offset, time=time)
+        arrays = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        return replace(self, **{name: each[rows] for name, each in arrays.items()})  # type: ignore[arg-type]

@@ -69,6 +69,10 @@ class Equations:
         has_periods = self.sampling.periods is not None and not family.is_linear
         return family.has_risk_sets or has_times or has_periods
 
+    @property
+    def has_delayed_entry(self) -> bool:
+        return self.outcome.entry is not None and self.outcome.family.has_risk_sets
+
     @cached_property
     def for_mediators(self) -> Regression:
         """It has an intercept for each stratum, as the outcome has a baseline for each.
@@ -123,31 +127,38 @@ class Equations:
     @cached_property
     def marginal(self) -> Baseline:
         """The same, on the covariates of both equations."""
+        return self.fully_adjusted().baseline
+
+    def fully_adjusted(self) -> "Equations":
+        """With the outcome adjusted for the covariates of both equations."""
         if self.same_covariates:
-            return self.baseline
+            return self
         both = np.hstack((self.mediator_covariates, self.outcome_covariates))
-        both = spanning(((both - both.mean(axis=0)) / both.std(axis=0)).T).T
-        return replace(self, outcome_covariates=both).baseline
+        return replace(self, outcome_covariates=_independent(both))
 
     def __getstate__(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
-    def on_rows(self, rows: Ints) -> "Equations":
+    def on_rows(self, rows: Ints, drops_idle: bool = False) -> "Equations":
         """The same equations on some of the rows; an error if those leave a column idle."""
-        first, second = self.mediator_covariates[rows], self.outcome_covariates[rows]
-        for covariates in (first, second):
-            columns = np.column_stack((self.exposure[rows], covariates))
-            columns -= columns.mean(axis=0)
-            columns /= np.maximum(np.abs(columns).max(axis=0), 1e-300)
-            if np.linalg.matrix_rank(columns, rtol=1e-9) < columns.shape[1]:
-                raise DataError("On these rows, the exposure and covariates are collinear.")
+        exposure, outcome = self.exposure[rows], self.outcome.on_rows(rows)
+
+        def taken(covariates: Floats) -> Floats:
+            own = covariates[rows]
+            if _have_full_rank(exposure, own):
+                return own
+            if drops_idle and _have_full_rank(exposure, own := _independent(own)):
+                return own
+            raise DataError("On these rows, the exposure and covariates are collinear.")
+
+        first = taken(self.mediator_covariates)
         return replace(
             self,
-            outcome=self.outcome.on_rows(rows),
-            exposure=self.exposure[rows],
+            outcome=outcome,
+            exposure=exposure,
             mediator_covariates=first,
-            outcome_covariates=second,
-            sampling=self.sampling.on_rows(rows),
+            outcome_covariates=first if self.same_covariates else taken(self.outcome_covariates),
+            sampling=self.sampling.on_rows(rows).for_cases(outcome.values),
             rows=self.rows[rows] if len(self.rows) else self.rows,
             outside_factors=None if self.outside_factors is None else self.outside_factors[rows],
         )
@@ -179,7 +190,24 @@ class Equations:
 
     def with_outcome(self, values: Floats, **more: Any) -> "Equations":
         """The same equations for other values of the outcome."""
-        changed = replace(self, outcome=replace(self.outcome, values=values, **more))
-        if not self.sampling.case_control:
+        outcome = replace(self.outcome, values=values, **more)
+        changed = replace(self, outcome=outcome, sampling=self.sampling.for_cases(values))
+        if not self.sampling.is_on_outcome:
             vars(changed).update(for_mediators=self.for_mediators, for_outcome=self.for_outcome)
         return changed
+
+
+def _scaled(columns: Floats) -> Floats:
+    """As centred rows, with entries of order 1."""
+    rows = (columns - columns[0]).T.copy()
+    rows -= rows.mean(axis=1, keepdims=True)
+    return rows / np.maximum(np.abs(rows).max(axis=1, keepdims=True), 1e-300)
+
+
+def _have_full_rank(exposure: Floats, covariates: Floats) -> bool:
+    rows = _scaled(np.column_stack((exposure, covariates)))
+    return bool(np.linalg.matrix_rank(rows.T, rtol=1e-9) == len(rows))
+
+
+def _independent(covariates: Floats) -> Floats:
+    return spanning(_scaled(covariates)).T

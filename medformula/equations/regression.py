@@ -135,7 +135,12 @@ def _centred(values: Floats, groups: list[Ints], roots: Floats) -> Floats:
 
 
 def _count_nested(basis: Floats, sampling: Sampling) -> int:
-    """However it is coded, such an effect gives its cluster's block of the hat matrix a 1."""
+    """However it is coded, such an effect gives its cluster's block of the hat matrix a 1.
+
+    A survey's variance by convention makes up for no column, so there they all count.
+    """
+    if sampling.survey is not None:
+        return basis.shape[1] - 1
     if sampling.clusters is None:
         return 0
     leverage = np.vecdot(basis, basis)

@@ -24,6 +24,10 @@ class Sampling:
     """Positive, with mean 1."""
     periods: Ints | None = None
     """If subjects have a row for each period until an event: each row's subject, and its turn."""
+    survey: Ints | None = None
+    """In a survey, the stratum of each cluster, and then of each unit that has no row here."""
+    prevalence: float | None = None
+    """The population's share of cases, if the weights undo sampling on the outcome."""
 
     @cached_property
     def roots(self) -> Floats | None:
@@ -48,6 +52,25 @@ class Sampling:
     @cached_property
     def n_clusters(self) -> int | None:
         return None if self.clusters is None else int(self.clusters.max()) + 1
+
+    @cached_property
+    def dof(self) -> float:
+        """The clusters less their strata. Those of a subpopulation count where it has rows."""
+        if self.n_clusters is None:
+            return np.inf
+        strata = 1 if self.survey is None else len(np.unique(self.survey[: self.n_clusters]))
+        return max(self.n_clusters - strata, 1)
+
+    @property
+    def is_on_outcome(self) -> bool:
+        return self.case_control or self.prevalence is not None
+
+    def for_cases(self, cases: Floats) -> "Sampling":
+        """With the weights that give these cases their share of the population, if it is known."""
+        if self.prevalence is None:
+            return self
+        shares = np.where(cases > 0, self.prevalence, 1 - self.prevalence)
+        return replace(self, weights=shares / np.where(cases > 0, cases.mean(), 1 - cases.mean()))
 
     @property
     def n_strata(self) -> int | None:
@@ -103,7 +126,13 @@ class Sampling:
         )
         weights = None if self.weights is None else self.weights[rows] / self.weights[rows].mean()
         periods = None if self.periods is None else self.periods[:, rows]
-        return replace(self, clusters=clusters, strata=strata, weights=weights, periods=periods)
+        survey = self.survey
+        if survey is not None and self.clusters is not None:
+            used = np.unique(self.clusters[rows])
+            survey = np.r_[survey[used], np.delete(survey, used)]
+        return replace(
+            self, clusters=clusters, strata=strata, weights=weights, periods=periods, survey=survey
+        )
 
     def units(self, n: int) -> list[Ints]:
         """The rows of each independent unit: one array, units × rows, for each size of unit."""
@@ -112,6 +141,11 @@ class Sampling:
     def stratum_rows(self, n: int) -> list[Ints]:
         """Likewise, the rows of each stratum."""
         return self._strata or [np.arange(n)[None]]
+
+    @cached_property
+    def survey_units(self) -> list[Ints]:
+        """Likewise, the units of each of a survey's strata."""
+        return by_size(self.survey)
 
     @cached_property
     def _clusters(self) -> list[Ints]:

@@ -6,7 +6,7 @@ from medformula.common.arrays import Floats
 from medformula.equations import Equations
 from medformula.inference.record import Estimate
 
-_RARE = 0.15
+RARE = 0.15
 
 
 def bias_units(found: Estimate, equations: Equations) -> Floats:
@@ -39,7 +39,7 @@ def rho_for(bias: Floats | float, unit: Floats | float) -> Floats:
 def e_value(log_ratio: Floats, equations: Equations) -> Floats:
     """VanderWeele and Ding's, after their conversion to a risk ratio if the outcome is common."""
     outcome, ratio = equations.outcome, np.exp(np.minimum(np.abs(log_ratio), 300))
-    is_common = np.average(outcome.values, weights=equations.sampling.weights) > _RARE
+    is_common = np.average(outcome.values, weights=equations.sampling.weights) > RARE
     if is_common and not (outcome.family.is_collapsible or equations.sampling.case_control):
         root = np.sqrt(ratio)
         ratio = (

@@ -1,16 +1,17 @@
 """The one way from arrays to effects: fit, linearise, take the covariance, and test."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Progress
+from medformula.common.arrays import Floats, Ints, Progress
 from medformula.equations import Equations
 from medformula.errors import DataError, MedformulaError
 from medformula.inference import batched
 from medformula.inference.coding import joint_sizes
 from medformula.inference.effects import EFFECTS, Effects
+from medformula.inference.estimands.chain import by_differences, by_products
 from medformula.inference.estimands.difference import NO_BLOCKS, difference
 from medformula.inference.estimands.interaction import (
     DECOMPOSITION,
@@ -49,6 +50,32 @@ def estimate(
         if found := batched.plain_estimates(rows, equations, options)[0]:
             return found
     return from_fit(fit(mediators, equations, options, progress), block)
+
+
+def point_estimates(
+    mediators: Floats, equations: Equations, options: Options, block: Block | None = None
+) -> Floats:
+    """The values of the effects, without the work that only their errors need."""
+    if equations.interacts:
+        return estimate(mediators, equations, options).effects.values
+    return linearise(fit(mediators, equations, options), block).effects.values
+
+
+def chain_effects(
+    mediators: Floats, blocks: Ints, equations: Equations, options: Options
+) -> Iterator[Effects]:
+    """The indirect effect of each block of a chain that has any mediator left."""
+    joint = fit(mediators, equations, options)
+    if equations.outcome.family.is_linear:
+        # The causes of a later block are causes of the outcome once that block is left out.
+        adjusted, numbers = equations.fully_adjusted(), np.unique(blocks[joint.mediators.kept])
+        earlier = [fit(mediators[:, blocks <= last], adjusted, options) for last in numbers[:-1]]
+        links = by_differences([*earlier, joint])
+    else:
+        links = by_products(joint, blocks)
+    for parts in links:
+        rows = {"indirect": (parts.effects.values, equations.sampling.dof)}
+        yield Effects.stacked(rows, covariance(parts, equations, options))
 
 
 def fit(

@@ -62,6 +62,16 @@ def split_follow_up(label: str | None, subjects: int, rows: int) -> str:
     )
 
 
+def several_rows(label: str | None, subjects: int, rows: int) -> str:
+    """The words of an error."""
+    return (
+        f"Surv(entry, exit, event) takes one row for each subject, but "
+        f"{_only(label, subjects, rows)}. Covariates that change over time and recurrent events "
+        "are not covered. Give each subject one row, with its first entry and values, and its last "
+        "exit." + (f" If {quote(label)} does not name the subjects, rename it." if label else "")
+    )
+
+
 # Matched sets
 
 
@@ -143,17 +153,39 @@ def all_related(block: str) -> str:
     )
 
 
+@remark
+def chain(blocks: Names, is_completed: bool) -> str:
+    return (
+        f"The blocks form a chain: {' → '.join(blocks)}. "
+        + "Each is taken to depend on all those before it. " * is_completed
+        + "The indirect effect is their joint one, and by_block() splits it in that order. A "
+        "single mediator's β includes the paths through earlier blocks, and its θ leaves out "
+        "those through later ones."
+    )
+
+
 @caution
-def not_a_shift(two_valued: Names, number: int, has_differences: bool) -> str:
+def not_a_shift(
+    two_valued: Names, number: int, has_differences: bool, has_risks: bool = False
+) -> str:
     cause = (
         f"{count(number, 'mediator')} {'has' if number == 1 else 'have'} only two values "
         f"({listing(two_valued, 3, number)})"
         if number
         else "The exposure changes the mediators' spread"
     )
+    remedy = "Take the total from a regression without mediators."
+    remedy += " The differences that family='gaussian' gives need no such shift." * has_differences
     return (
         f"{cause}, but these ratios allow only for a shift in the mediators' means. The indirect "
-        "and total ratios can then be far off. Take the total from a regression without mediators."
-        + " The differences that family='gaussian' gives need no such shift."
-        * has_differences
+        "and total ratios can then be far off. "
+        + ("Use marginal(), which needs no such shift." if has_risks else remedy)
+    )
+
+
+@remark
+def common_outcome(share: float) -> str:
+    return (
+        f"The outcome is common ({share:.0%}), so these odds ratios are neither risk ratios nor "
+        "natural effects. marginal() gives those."
     )

@@ -128,6 +128,16 @@ def few_clusters(clusters: int, needed: int) -> str:
     return (
         f"There are only {clusters} clusters. With fewer than {needed}, clustered standard errors "
         "are often too small."
+        + " If they are a survey's units, numbered within its strata, pass survey_strata= too."
+        * (clusters < 10)
+    )
+
+
+@caution
+def few_units(dof: int, needed: int) -> str:
+    return (
+        f"The survey's units less its strata, among those with rows here, are only {dof}. With "
+        f"fewer than {needed} degrees of freedom, its standard errors are unreliable."
     )
 
 

@@ -98,6 +98,23 @@ def in_some_imputations(times: int, number: int, note: tuple[object, ...]) -> st
     return f"In {times} of the {number} imputations: {Note.restore(note)}"
 
 
+@caution
+def failed_resamples(failed: int, total: int, cause: str) -> str:
+    return (
+        f"{failed:,} of the {total:,} resamples could not be fitted, and were left out. The "
+        f"commonest cause: {cause}. They tend to be the extreme ones, so if they are many, the "
+        "intervals are too narrow."
+    )
+
+
+@caution
+def few_resamples(number: int, needed: int) -> str:
+    return (
+        f"With only {number:,} resamples, the intervals would change much with the seed. Use "
+        f"{needed:,} at the very least."
+    )
+
+
 @remark
 def not_tried(what: Names, reason: str) -> str:
     return f"Not tried: {listing(what)}. {reason}"

@@ -22,6 +22,23 @@ def time_in_days(name: str) -> str:
 
 
 @remark
+def never_at_risk(rows: int) -> str:
+    return (
+        f"The exit equals the entry on {count(rows, 'row')}. These are never at risk, and count in "
+        "the mediator equation alone."
+    )
+
+
+@caution
+def events_at_entry(events: int) -> str:
+    return (
+        f"The exit equals the entry for {count(events, 'event')}. A subject is at risk only after "
+        "entry, so these do not count. To keep them, use finer times, or add half a unit to every "
+        "exit."
+    )
+
+
+@remark
 def fractional_counts(name: str) -> str:
     return (
         f"{name} is not a whole number on every row. The ratios of its mean still hold, but only "

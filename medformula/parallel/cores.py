@@ -51,7 +51,7 @@ def count_workers(n_jobs: int | None, client: Any = None) -> int:
                 "client must be a dask.distributed Client (the package's dask extra installs "
                 f"it), not {client!r}."
             )
-        if n_jobs != 1:
+        if n_jobs not in (1, -1):
             raise MedformulaError("The cluster sets the number of workers. Leave out n_jobs=.")
         return max(1, sum(client.nthreads().values()))
     if n_jobs > 0:

@@ -1,7 +1,7 @@
 """What the result of one fit shares with a pooled one."""
 
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -22,6 +22,7 @@ from medformula.files import write_atomically
 from medformula.inference.testing.wald import JointTest
 from medformula.notes import said
 from medformula.report.content.fit import fit_document
+from medformula.report.content.further import further_frames
 from medformula.report.content.paper import effects_document
 from medformula.report.display import Shown
 from medformula.report.summary import Summary
@@ -42,7 +43,7 @@ class Estimates(Shown):
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
 
-    def summary(self, alpha: float = 0.05, *, top: int = 5) -> Summary:
+    def summary(self, alpha: float = 0.05, *, top: int = 5, also: Any = None) -> Summary:
         """Describe the fit.
 
         Parameters
@@ -51,13 +52,16 @@ class Estimates(Shown):
             One less the level of the intervals.
         top : int, default 5
             How many leading mediators to list.
+        also : DataFrame or list, optional
+            What `by_block`, `bootstrap` or `marginal` gave, to show as well.
 
         Returns
         -------
         Summary
         """
         check_count("top", top, least=0)
-        return Summary(fit_document(Findings.of(self._analysis, alpha), top))
+        frames = further_frames(also, self._analysis)
+        return Summary(fit_document(Findings.of(self._analysis, alpha), top, frames))
 
     def tidy(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """The indirect, direct and total effect of each exposure term.
@@ -77,7 +81,7 @@ class Estimates(Shown):
         """
         return as_ratios(effects_table(self._analysis, alpha), self._roles, exponentiate)
 
-    def table(self, alpha: float = 0.05, *, digits: int | None = None) -> Table:
+    def table(self, alpha: float = 0.05, *, digits: int | None = None, also: Any = None) -> Table:
         """The effects alone, for a paper: ``result.table(digits=2).save("effects.docx")``.
 
         Parameters
@@ -86,12 +90,15 @@ class Estimates(Shown):
             One less the level of the intervals.
         digits : int, optional
             The number of decimals. By default, those of the summary.
+        also : DataFrame or list, optional
+            What `by_block`, `bootstrap` or `marginal` gave, to show as well.
 
         Returns
         -------
         Table
         """
-        return Table(effects_document(self._analysis, self.tidy(alpha), alpha, digits))
+        frames = further_frames(also, self._analysis)
+        return Table(effects_document(self._analysis, self.tidy(alpha), alpha, digits, frames))
 
     def report(
         self,
@@ -100,6 +107,7 @@ class Estimates(Shown):
         title: str | None = None,
         alpha: float = 0.05,
         sensitivity: bool = True,
+        also: Any = None,
     ) -> str | None:
         """Write the whole analysis as one self-contained HTML page.
 
@@ -112,13 +120,17 @@ class Estimates(Shown):
             One less the level of the intervals.
         sensitivity : bool, default True
             Include the sensitivity analysis, which takes a few more fits. A pooled result has none.
+        also : DataFrame or list, optional
+            What `by_block`, `bootstrap` or `marginal` gave, to show as well.
         """
         from medformula.report.article.page import page
 
-        blocks = blocks_table(self._analysis, alpha) if self._analysis.splits_by_block else None
+        frames = further_frames(also, self._analysis)
+        if self._analysis.splits_by_block and not any("block" in each for each in frames):
+            frames[:0] = further_frames(blocks_table(self._analysis, alpha), self._analysis)
         examined = sensitivity and not self._analysis.pooling
         robustness = examine(self._analysis, alpha) if examined else None
-        text = page(Findings.of(self._analysis, alpha), blocks, robustness, title)
+        text = page(Findings.of(self._analysis, alpha), frames, robustness, title)
         if path is None:
             return text
         write_atomically(path, text)

@@ -1,11 +1,13 @@
 """The result of a fit."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from medformula.analysis.bootstrap import Run, bootstrap_table, marginal_table
 from medformula.analysis.sensitivity import examine
 from medformula.analysis.tables import (
     as_ratios,
@@ -124,10 +126,11 @@ class Result(Estimates):
         return mediators_table(self._analysis, test, progress, alpha)
 
     def by_block(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
-        """The indirect effect through each block of mediators, given the other blocks.
+        """The indirect effect through each block of mediators.
 
-        Each block's bias is corrected on its own, so the estimates add up to the joint one only
-        roughly, unless the method is "ols".
+        Of blocks side by side, each is given the others. Its bias is corrected on its own, so the
+        estimates add up to the joint one only roughly, unless the method is "ols". In a chain, a
+        block's effect is all that passes through it and through no earlier block.
 
         Parameters
         ----------
@@ -143,6 +146,78 @@ class Result(Estimates):
         """
         return as_ratios(blocks_table(self._analysis, alpha), self._roles, exponentiate)
 
+    def bootstrap(
+        self,
+        replications: int = 2000,
+        *,
+        alpha: float = 0.05,
+        seed: int = 0,
+        n_jobs: int | None = -1,
+        client: Any = None,
+        progress: bool | None = None,
+        exponentiate: bool = False,
+    ) -> pd.DataFrame:
+        """The effects with percentile intervals, for a fit without a lasso.
+
+        It resamples subjects, clusters, matched sets or a survey's units, as the design requires.
+        A resample that cannot be fitted is left out, with a warning.
+
+        Parameters
+        ----------
+        replications : int, default 2000
+        alpha : float, default 0.05
+            One less the level of the intervals.
+        seed : int, default 0
+        n_jobs : int, default -1
+            The number of cores; -1 is all. The figures do not depend on it.
+        client : distributed.Client, optional
+            Run on this Dask cluster.
+        progress : bool, optional
+            By default, a bar shows in a terminal or a notebook.
+        exponentiate : bool, default False
+            Give odds, rate or hazard ratios. `std_error` stays on the log scale.
+
+        Returns
+        -------
+        DataFrame
+            Like `tidy`, with the fit's own estimates. Its ``attrs["failed"]`` counts the resamples
+            left out.
+        """
+        as_ratios(self.tidy(), self._roles, exponentiate)  # for its errors, before the long work
+        run = Run(replications, alpha, seed, n_jobs, client, progress)
+        return as_ratios(_warned(bootstrap_table(self._analysis, run)), self._roles, exponentiate)
+
+    def marginal(
+        self,
+        replications: int = 1000,
+        *,
+        alpha: float = 0.05,
+        seed: int = 0,
+        n_jobs: int | None = -1,
+        client: Any = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Natural effects as differences and ratios of risks or rates, averaged over the subjects.
+
+        It is for logistic and Poisson fits without a lasso, of an exposure with levels. It holds
+        for common outcomes and for two-valued mediators.
+
+        Parameters
+        ----------
+        replications : int, default 1000
+            Of the bootstrap that gives the intervals.
+        alpha, seed, n_jobs, client, progress
+            As in `bootstrap`.
+
+        Returns
+        -------
+        DataFrame
+            Like `tidy`, with a `scale` of "difference" or "ratio". A ratio's `std_error` is that of
+            its log. ``attrs["reference"]`` is the risk or rate at the reference level.
+        """
+        run = Run(replications, alpha, seed, n_jobs, client, progress)
+        return _warned(marginal_table(self._analysis, run))
+
     def calibrate(
         self,
         replications: int | None = None,
@@ -150,6 +225,7 @@ class Result(Estimates):
         alpha: float = 0.05,
         seed: int = 0,
         n_jobs: int | None = -1,
+        client: Any = None,
         progress: bool | None = None,
     ) -> Calibration:
         """Find out whether this test can be trusted on these data, and what it can detect.
@@ -167,6 +243,8 @@ class Result(Estimates):
         seed : int, default 0
         n_jobs : int, default -1
             The number of cores; -1 is all. The figures do not depend on it.
+        client : distributed.Client, optional
+            Run on this Dask cluster.
         progress : bool, optional
             By default, a bar shows in a terminal or a notebook.
 
@@ -177,7 +255,7 @@ class Result(Estimates):
         check_count("replications", 1 if replications is None else replications)
         check_count("seed", seed, least=0)
         check_alpha(alpha)
-        trials = run_trials(self._analysis, replications, alpha, seed, n_jobs, progress)
+        trials = run_trials(self._analysis, replications, alpha, seed, n_jobs, client, progress)
         label = contrasts([trials.term], self._analysis.design.roles)[trials.term]
         return Calibration(replace(trials, label=label))
 
@@ -229,3 +307,10 @@ class Result(Estimates):
             "largest_share": found.largest_share,
         }
         return pd.Series(values, dtype=object, name="diagnostics")
+
+
+def _warned(table: pd.DataFrame) -> pd.DataFrame:
+    """A frame shows no notes, so they are said now."""
+    for text in table.attrs["warnings"]:
+        warnings.warn(text, stacklevel=3)
+    return table

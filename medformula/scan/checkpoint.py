@@ -188,6 +188,8 @@ def _data(fitter: Fitter, is_reversed: bool = False) -> str:
         equations.outcome.offset,
         equations.sampling.strata,
         equations.sampling.weights,
+        equations.outcome.entry,
+        equations.sampling.survey,
     )
     data = hashlib.sha256(json.dumps([mediators.names.tolist(), equations.terms]).encode())
     for array in (

@@ -80,13 +80,13 @@ class Fitter:
         if not (number := request.options.latent) or conditional:
             return cls(compiled, request, conditional)
         # A set's rows must not depend on the gaps of mediators outside it.
-        complete = np.flatnonzero(compiled.contents(request.cluster)[0].n_gaps == 0)
+        complete = np.flatnonzero(compiled.contents(request.units)[0].n_gaps == 0)
         is_filled = compiled.source.impute is not None or len(complete) == len(
             compiled.mediator_names
         )
         if not is_filled and not len(complete):
             raise DataError("Every mediator has gaps, so there are no factors. Give impute= too.")
-        design = compiled.design(None if is_filled else complete, request.cluster)
+        design = compiled.design(None if is_filled else complete, request.units)
         spare = max(_SPARE_FACTORS - number, 0)
         found = leading_factors(design.mediators, design.equations, number, spare)
         factors = np.zeros((design.rows_given, found.shape[1]))
@@ -113,26 +113,28 @@ class Fitter:
     @cached_property
     def joint(self) -> Working:
         """The fit of all the mediators, which serves every set of a conditional scan."""
-        whole = self.compiled.design(None, self.request.cluster)
+        whole = self.compiled.design(None, self.request.units)
         options = self.request.options_for(whole.equations)
         with explaining_memory():
             return fit(whole.mediators, whole.equations, options)
 
     def contents(self) -> tuple[Mediators, Equations, Roles]:
         """The model before any set's gaps have cost it rows."""
-        return self.compiled.contents(self.request.cluster)
+        return self.compiled.contents(self.request.units)
 
     def analyse(self, members: Ints, name: str = "the set") -> Analysis:
         if not len(members):
             raise DataError("None of its members is among the model's mediators.")
         if not self.conditional:
-            design = self._adjusted(self.compiled.design(members, self.request.cluster))
+            design = self._adjusted(self.compiled.design(members, self.request.units))
             return Analysis.run(design, self.request)
-        whole = self.compiled.design(None, self.request.cluster)
+        whole = self.compiled.design(None, self.request.units)
         outside = ~whole.mediator_names.isin(self.compiled.mediator_names.take(members))
         if not outside.any():
             return Analysis.run(whole, self.request)
-        roles = replace(whole.roles, blocks=((name, ""), ("the other mediators", "")))
+        roles = replace(
+            whole.roles, blocks=((name, ""), ("the other mediators", "")), is_chain=False
+        )
         blocks, joint = outside.astype(np.intp), self.joint
         design = replace(whole, equations=joint.equations, mediator_blocks=blocks, roles=roles)
         analysis = Analysis(design, joint.options, from_fit(joint, Block(blocks, 0)), through=0)
@@ -175,7 +177,7 @@ class Fitter:
 
     def cautions(self) -> tuple[Note, ...]:
         """The doubts about the text and the data, which are said once for the whole scan."""
-        return self.compiled.cautions(self.request.cluster)
+        return self.compiled.cautions(self.request.units)
 
 
 def still_hold(fitter: Fitter, sets: Sequence[Ints], records: Sequence[Record]) -> bool:

@@ -36,7 +36,7 @@ def run_scan(
     check_family(options := fitter.request.options_for(equations), equations)
     check_interaction(options, equations, fitter.conditional)
     if fitter.conditional:
-        sampling = fitter.compiled.design(None, fitter.request.cluster).equations.sampling
+        sampling = fitter.compiled.design(None, fitter.request.units).equations.sampling
         if sampling.case_control and fitter.joint.method.penalised:
             raise MedformulaError(NO_BLOCKS)
 

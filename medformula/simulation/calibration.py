@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,6 +60,7 @@ def run_trials(
     alpha: float,
     seed: int,
     n_jobs: int | None,
+    client: Any,
     progress: bool | None,
 ) -> Trials:
     """Without a number of `replications`, the unclear scenarios run on."""
@@ -80,7 +82,7 @@ def run_trials(
         drawn = np.empty((len(tasks), 4))
         with (
             progress_bar(label, len(tasks), progress) as advance,
-            closing(run_tasks(_replicate, bench, tasks, n_jobs)) as answers,
+            closing(run_tasks(_replicate, bench, tasks, n_jobs, client)) as answers,
         ):
             for done, (position, answer) in enumerate(answers, 1):
                 drawn[position] = answer
@@ -138,7 +140,8 @@ def _bench(analysis: Analysis, alpha: float, seed: int, progress: Progress) -> _
 def _common(analysis: Analysis, plasmode: Plasmode, progress: Progress) -> Common | None:
     equations, options, found = analysis.design.equations, analysis.options, analysis.estimate
     is_large = plasmode.residuals.size > _LARGE and len(found.kept) == len(plasmode.residuals)
-    if not is_large or equations.interacts or options.latent or not equations.sampling.is_plain:
+    is_fixed = equations.sampling.is_plain and not equations.sampling.is_on_outcome
+    if not is_large or equations.interacts or options.latent or not is_fixed:
         return None
     if found.method.guards_bias:
         return Common.for_lasso(plasmode, equations.sampling)

@@ -6,10 +6,13 @@ import numpy as np
 
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
+from medformula.equations.families.matched import choose_cases
 from medformula.inference import Estimate
 from medformula.inference.estimands.interaction import levels_of
 from medformula.inference.fit.latent import without_exposure
 from medformula.simulation.plasmode import Plasmode, Shuffle
+
+_SWEEPS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,10 @@ class Redrawn:
         equations = self.equations
         if equations.sampling.case_control:
             shuffle, cases = sampled(equations, plasmode, beta, theta, direct, rng)
+            drawn = equations.with_outcome(cases)
+        elif equations.sampling.prevalence is not None:
+            exposed = equations.exposure @ (direct + beta @ theta)
+            shuffle, cases = _at_prevalence(equations, exposed, theta @ plasmode.residuals, rng)
             drawn = equations.with_outcome(cases)
         else:
             shuffle, noise = self._shuffles(rng)
@@ -114,4 +121,29 @@ def sampled(
     )
     order = np.empty(len(sets), np.intp)
     order[np.lexsort((cases, sets))] = np.lexsort((rng.random(len(sets)), others, sets))
+    return Shuffle(order), cases
+
+
+def _at_prevalence(
+    equations: Equations, exposed: Floats, mediated: Floats, rng: np.random.Generator
+) -> tuple[Shuffle, Floats]:
+    """A sample of cases and controls from a population in which the two parts of η are independent.
+
+    Metropolis swaps pair them in proportion to each pair's chance of being sampled.
+    """
+    from scipy.optimize import brentq
+    from scipy.special import expit, logit
+
+    outcome, sampling, n = equations.outcome, equations.sampling, len(exposed)
+    share, order, exposed = outcome.values.mean(), rng.permutation(n), outcome.shifted(exposed)
+    oversampling = logit(share) - logit(sampling.prevalence)
+    for _ in range(_SWEEPS):
+        logs = exposed + mediated[order]
+        level = brentq(lambda c, own: expit(c + own).mean() - share, -1e4, 1e4, (logs,), xtol=1e-3)
+        pairs = rng.permutation(n)[: n // 2 * 2].reshape(2, -1)
+        odds = level + exposed[pairs] + mediated[order[np.array([pairs, pairs[::-1]])]]
+        kept, swapped = (np.logaddexp(0, odds) - np.logaddexp(0, odds - oversampling)).sum(axis=1)
+        pairs = pairs[:, rng.exponential(size=n // 2) > kept - swapped]
+        order[pairs] = order[pairs[::-1]]
+    cases = choose_cases(outcome.values, sampling, exposed + mediated[order], rng)
     return Shuffle(order), cases

@@ -13,6 +13,7 @@ _MIGRATIONS: dict[int, Mapping[str, Callable[[State], State]]] = {
     1: format_1.TO_FORMAT_2,
     2: format_2.TO_FORMAT_3,
     3: {},  # format 4 adds a sample's `periods`, whose default holds for all before it
+    4: {},  # and so with format 5: `entry`, `survey`, `prevalence` and `is_chain`
 }
 """For each old format, what turns each kind of state into the next. Other kinds did not change."""
 

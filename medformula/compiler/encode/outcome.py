@@ -19,6 +19,7 @@ from medformula.errors import DataError
 from medformula.notes import data, designs, outcomes
 
 _REFERENCE_NAMED = re.compile(r"C\(.*(reatment\(.|levels\s*=)")
+_DATE = "a date"
 _BARE = re.compile(r"C\((.*)\)")
 
 
@@ -122,13 +123,10 @@ def _amounts(factor: Factor, what: str, encoder: Encoder) -> Floats:
 
 
 def _survival(term: Term, encoder: Encoder) -> Outcome:
-    duration, status = term.factors
-    time = _times(duration, encoder)
-    if time.min() < 0:
-        raise DataError(
-            f"The time {duration.label} is negative on {count(int((time < 0).sum()), 'row')}, as "
-            f"with {time.min():g}. Correct those rows, or leave them out with subset=."
-        )
+    *clocks, status = term.factors
+    entry, time = (
+        _entry_and_exit(clocks, encoder) if clocks[1:] else (None, _time(clocks[0], encoder))
+    )
     cells = encoder.cells(status)
     levels = pd.unique(cells).tolist()
     if set(levels) == {1, 2}:
@@ -149,19 +147,57 @@ def _survival(term: Term, encoder: Encoder) -> Outcome:
         raise DataError(
             f"No row used has an event: {status.label} is never true. Check its spelling."
         )
-    return Outcome(events, True, time=time)
+    if entry is not None and (is_empty := entry == time).any():
+        lost = int(events[is_empty].sum())
+        say = outcomes.events_at_entry if lost else outcomes.never_at_risk
+        encoder.notes.append(say(lost or int(is_empty.sum())))
+        events = np.where(is_empty, 0.0, events)
+    return Outcome(events, True, time=time, entry=entry)
 
 
-def _times(factor: Factor, encoder: Encoder) -> Floats:
-    """Durations, and differences of dates, count in days."""
+def _time(factor: Factor, encoder: Encoder) -> Floats:
+    time, kind = _clock(factor, encoder)
+    if kind == _DATE:
+        raise DataError(
+            f"The time in Surv() is a length of time, and {factor.label} is a date. Subtract "
+            f"the date of entry, as in Surv({factor.text} - entry, event)."
+        )
+    if time.min() < 0:
+        raise DataError(
+            f"The time {factor.label} is negative on {count(int((time < 0).sum()), 'row')}, as "
+            f"with {time.min():g}. Correct those rows, or leave them out with subset=."
+        )
+    return time
+
+
+def _entry_and_exit(factors: list[Factor], encoder: Encoder) -> tuple[Floats, Floats]:
+    (entry, first), (exit, second) = (_clock(each, encoder) for each in factors)
+    start, stop = (each.label for each in factors)
+    if first != second:
+        raise DataError(
+            f"The entry {start} is {first}, and the exit {stop} is {second}. Use one scale."
+        )
+    if (is_early := exit < entry).any():
+        example = f", as with {exit[is_early][0]:g} and {entry[is_early][0]:g}" * (first != _DATE)
+        raise DataError(
+            f"The exit {stop} is before the entry {start} on {count(int(is_early.sum()), 'row')}"
+            f"{example}. Surv(entry, exit, event) takes both on one scale, such as age: if {stop} "
+            "is the length of follow-up, add the entry to it. Otherwise correct those rows, or "
+            "leave them out with subset=."
+        )
+    if (exit == entry).all():
+        raise DataError(f"The exit {stop} equals the entry {start}, so nobody is ever at risk.")
+    return entry, exit
+
+
+def _clock(factor: Factor, encoder: Encoder) -> tuple[Floats, str]:
+    """Times, and their kind. Durations and dates count in days."""
     if encoder.has_times(factor):
-        cells = pd.Series(encoder.cells(factor))
+        cells, day = pd.Series(encoder.cells(factor)), pd.Timedelta(days=1)
         if pd.api.types.infer_dtype(cells).startswith("timedelta"):
             encoder.notes.append(outcomes.time_in_days(factor.label))
-            return np.asarray(pd.to_timedelta(cells) / pd.Timedelta(days=1), np.float64)
+            return np.asarray(pd.to_timedelta(cells) / day, np.float64), "a duration"
         if is_temporal(cells):
-            raise DataError(
-                f"The time in Surv() is a length of time, and {factor.label} is a date. Subtract "
-                f"the date of entry, as in Surv({factor.text} - entry, event)."
-            )
-    return _amounts(factor, "The time in Surv()", encoder)
+            since = pd.to_datetime(cells, utc=True) - pd.Timestamp(0, tz="UTC")
+            return np.asarray(since / day, np.float64), _DATE
+    return _amounts(factor, "The time in Surv()", encoder), "a number"

@@ -20,7 +20,7 @@ from medformula.compiler.expressions.terms import Factor, Term
 from medformula.compiler.resolve.sides import Terms
 from medformula.compiler.review.levels import rare_indicator
 from medformula.compiler.roles import Roles
-from medformula.equations import Equations
+from medformula.equations import Equations, Sampling
 from medformula.errors import DataError, TooFewRowsError
 from medformula.notes import Note
 from medformula.notes import data as say
@@ -53,15 +53,9 @@ class _Side:
 
 
 def build_equations(
-    terms: Terms,
-    roles: Roles,
-    encoder: Encoder,
-    rows: Ints,
-    clusters: Ints | None,
-    weights: Floats | None,
-    periods: Ints | None,
+    terms: Terms, roles: Roles, encoder: Encoder, rows: Ints, given: Sampling
 ) -> Built:
-    """`rows` are the encoder's rows as positions in the data."""
+    """`rows` are the encoder's as positions in the data. What is `given` covers all usable rows."""
     needed = 1 + len(terms.exposures) + SPARE_ROWS
     if len(rows) < needed:
         raise _too_few(len(rows), needed)
@@ -83,8 +77,7 @@ def build_equations(
                 "mediators. Remove the term that repeats it, or choose another outcome."
             )
     covariates = first.covariates if _same_span(first, second) else second.covariates
-    outcome, sampling = build_sampling(terms, encoder, outcome, clusters, weights)
-    sampling = replace(sampling, periods=periods)
+    outcome, sampling = build_sampling(terms, encoder, outcome, given)
     if terms.interacts:
         _check_levels(first, terms)
     owners = first.owners, (first if covariates is first.covariates else second).owners

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from medformula.common.arrays import Floats, Ints
+from medformula.common.arrays import Ints
 from medformula.compiler.encode.encoding import Encoder
 from medformula.compiler.resolve.sides import Terms
 from medformula.equations import Outcome, Sampling
@@ -18,23 +18,23 @@ _CASES_IN_A_SET = 3  # on average; strata with more may be a cohort's
 
 
 def build_sampling(
-    terms: Terms, encoder: Encoder, outcome: Outcome, clusters: Ints | None, weights: Floats | None
+    terms: Terms, encoder: Encoder, outcome: Outcome, given: Sampling
 ) -> tuple[Outcome, Sampling]:
     """The outcome changes if a Cox model stands for the conditional logistic one."""
-    if clusters is not None:
-        clusters = np.unique(clusters, return_inverse=True)[1]
-        if clusters.max() < 1:
-            raise DataError(
-                "cluster= has one label on all the rows used, and at least 2 clusters are needed. "
-                "Choose another column, or leave cluster= out."
-            )
-    if weights is not None:
-        weights = weights / weights.max()
-        weights /= weights.mean()
+    if given.weights is not None:  # so that their sum cannot overflow
+        given = replace(given, weights=given.weights / given.weights.max())
+    sampling = given.on_rows(encoder.rows).for_cases(outcome.values)
+    if sampling.n_clusters == 1:
+        raise DataError(
+            "cluster= has one label on all the rows used, and at least 2 clusters are needed. "
+            "Choose another column, or leave cluster= out."
+        )
     codes = [pd.factorize(encoder.cells(f))[0] for term in terms.strata for f in term.factors]
     strata = np.unique(codes, axis=1, return_inverse=True)[1].ravel() if codes else None
-    sampling = Sampling(clusters, strata, terms.case_control, weights)
-    if weights is None and _times_say_nothing(outcome, strata):
+    sampling = replace(
+        sampling, strata=strata, case_control=terms.case_control and given.prevalence is None
+    )
+    if sampling.weights is None and _times_say_nothing(outcome, strata):
         if _are_matched_sets(outcome, strata) and not _splits_strata(sampling):
             outcome = replace(outcome, family=CONDITIONAL)
             sampling = replace(sampling, case_control=True)
@@ -53,7 +53,8 @@ def _times_say_nothing(outcome: Outcome, strata: Ints | None) -> bool:
     strata = np.zeros(len(outcome.time), np.intp) if strata is None else strata
     earliest = np.full(strata.max() + 1, np.inf)
     np.minimum.at(earliest, strata, outcome.time)
-    return bool((outcome.time == earliest[strata])[outcome.values > 0].all())
+    have_entered = outcome.entry is None or (outcome.entry < earliest[strata]).all()
+    return bool(have_entered and (outcome.time == earliest[strata])[outcome.values > 0].all())
 
 
 def _are_matched_sets(outcome: Outcome, strata: Ints | None) -> bool:

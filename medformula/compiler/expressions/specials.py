@@ -25,17 +25,15 @@ def special_term(node: Code, names: Names) -> Term:
     span, given = node.span, list(arguments(node.arguments))
     keywords = [keyword for keyword, _ in given]
     if node.function == SURVIVAL:
-        if len(given) > 2 or "time2" in keywords:
+        slots = ["time", *["time2"] * (len(given) > 2), "event"]
+        free = iter([slot for slot in slots if slot not in keywords])
+        named = {keyword or next(free, None): part for keyword, part in given}
+        if len(given) != len(slots) or named.keys() != {*slots}:
             raise span.error(
-                "Surv() takes a time and an event. Delayed entry, interval censoring and "
-                "covariates that change over time are not covered: count time from each "
-                "subject's entry, and adjust for the age at entry."
+                "Surv() takes a time and an event, as in Surv(days, status == 'dead'), or an "
+                "entry, an exit and an event. Interval censoring is not covered."
             )
-        given.sort(key=lambda argument: argument[0] == "event")
-        if len(given) < 2 or not {*keywords} <= {None, "time", "event"}:
-            raise span.error(
-                "Surv() takes a time and an event, as in Surv(days, status == 'dead')."
-            )
+        given = [(slot, named[slot]) for slot in slots]
     elif any(keywords) or not given or (node.function == OFFSET and len(given) > 1):
         raise span.error("Write offset(log(years)), or strata(site) with one column or more.")
     return Term(tuple(names.factor(part) for _, part in given), span, special=node.function)

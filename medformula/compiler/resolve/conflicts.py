@@ -133,17 +133,18 @@ def check_blocks(
     for block in blocks:
         if use := _first_use(block.right, column_ids(block.left)):
             raise _caught(names[use[0]], "an exposure or a covariate", use[1])
-        if use := _first_use(block.right, mediators):
-            raise block.equation.right.span.error(
-                f"The mediator {names[use[0]]!r} is on the right of another mediator's equation. "
-                "Serial mediation is not covered: remove it here, and the blocks act side by side."
+        if use := _first_use([item for item in block.right if isinstance(item, Term)], mediators):
+            raise use[1].error(
+                f"This is a function of the mediator {names[use[0]]!r}. In a chain, write the "
+                "earlier block as it stands on the left of its own equation."
             )
 
 
-def check_outcome_equation(
-    blocks: list[Sides], last: Sides, mediators: Ints, names: list[str]
+def check_holds(
+    blocks: list[Sides], last: Sides, names: list[str], is_outcome: bool = True
 ) -> None:
-    """The outcome equation must hold each mediator, in the same form, and only as a mediator."""
+    """An equation must hold all of the `blocks`, in the same form, and only as mediators."""
+    mediators = np.unique(np.concatenate([column_ids(block.left) for block in blocks]))
     if use := _first_use([item for item in last.right if isinstance(item, Term)], mediators):
         raise _caught(names[use[0]], "used in a covariate", use[1])
     left = [item for block in blocks for item in block.left if isinstance(item, Selection)]
@@ -154,7 +155,8 @@ def check_outcome_equation(
 
     if len(absent := mediators[times(right) == 0]):
         raise last.equation.right.span.error(
-            f"The outcome equation lacks the mediators {listing(names[id] for id in absent)}. "
+            f"{'The outcome' if is_outcome else 'This'} equation lacks the mediators "
+            f"{listing(names[id] for id in absent)}. "
             "Both equations need the same ones: define the block once, as M = ..., and use M "
             "in each."
         )
@@ -191,8 +193,8 @@ def check_same_covariates(blocks: list[Sides], covariates: list[tuple[Term, ...]
 
 def check_columns(terms: Terms, mediators: Ints, resolver: Resolver) -> None:
     names = resolver.catalog.names
-    # In I(after - before) ~ ... + before, the outcome's parts are fair covariates.
-    for part in (factor for factor in terms.outcome.factors if len(factor.ids) == 1):
+    # In I(after - before) ~ ... + before, the outcome's parts are fair covariates. So is an entry.
+    for part in (factor for factor in terms.outcome.factors[-2:] if len(factor.ids) == 1):
         for term in terms.all[1:]:
             if part.ids[0] in term.ids:
                 name = names[part.ids[0]]

@@ -26,6 +26,16 @@ def choose_family(source: Source, terms: Terms) -> Family:
             "Weights that undo the sampling make case_control= needless, and others cannot be "
             "combined with it. Use family='binomial' with weights=."
         )
+    if source.prevalence is not None and not source.case_control:
+        raise MedformulaError(
+            "prevalence= is for a case-control sample. Pass case_control=True too, or leave it out."
+        )
+    if source.prevalence is not None and terms.strata:
+        raise terms.strata[0].span.error(
+            "prevalence= is for unmatched samples, since matched controls do not stand for the "
+            "population. Leave it out, if the outcome is rare. Otherwise weight each row by one "
+            "over its chance of being sampled, with family='binomial' and no strata()."
+        )
     if terms.interacts and not family.is_linear:
         raise terms.outcome.span.error(
             f"An interaction with the mediators is covered for a continuous outcome, and not in a "

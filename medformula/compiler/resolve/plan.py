@@ -9,6 +9,7 @@ from medformula.common.wording import listing
 from medformula.compiler.expressions.specials import OFFSET, STRATA
 from medformula.compiler.expressions.terms import CROSSED, Selection, Term, all_ids, column_ids
 from medformula.compiler.resolve import conflicts
+from medformula.compiler.resolve.chain import find_chain
 from medformula.compiler.resolve.exposure import check_exposures, find_exposures
 from medformula.compiler.resolve.resolver import Resolver
 from medformula.compiler.resolve.sides import Sides, Terms
@@ -37,19 +38,22 @@ class Plan:
 
 
 def make_plan(resolver: Resolver, exposure: object) -> Plan:
-    *blocks, last = sides = _order(_resolve_equations(resolver))
+    *blocks, last = _order(_resolve_equations(resolver))
     names = resolver.catalog.names
     outcome = conflicts.outcome_term(last, resolver)
-    ids = [conflicts.block_ids(block, resolver) for block in blocks]
-    mediators = np.concatenate(ids)
-    conflicts.check_blocks(blocks, last, mediators, outcome, resolver)
+    ids = {block: conflicts.block_ids(block, resolver) for block in blocks}
+    conflicts.check_blocks(blocks, last, np.concatenate([*ids.values()]), outcome, resolver)
+    chain, chain_notes = find_chain(blocks, names)
+    blocks = chain or blocks
+    sides, mediators = [*blocks, last], np.concatenate([ids[block] for block in blocks])
 
     offsets, strata = (conflicts.special_terms(blocks, last, name) for name in (OFFSET, STRATA))
 
     def others(side: Sides) -> list[Term]:
         return resolver.terms(conflicts.beside_mediators(side.right, mediators))
 
-    exposures, notes = find_exposures(exposure, blocks, [others(s) for s in sides], resolver)
+    leading = chain[:1] or blocks  # a later block of a chain may begin with an earlier one
+    exposures, notes = find_exposures(exposure, leading, [others(s) for s in sides], resolver)
     stated = [item for item in last.right if isinstance(item, Term)]
     notes += [say.strata_for_both(term.text) for term in strata if term not in stated]
     if borrowers := [side for side in sides if side.borrows]:
@@ -70,7 +74,7 @@ def make_plan(resolver: Resolver, exposure: object) -> Plan:
             (i.ids.tobytes(), i.functions) if isinstance(i, Selection) else i: i for i in last.right
         }
         last.right = list(once.values())
-    conflicts.check_outcome_equation(blocks, last, mediators, names)
+    conflicts.check_holds(blocks, last, names)
     covariates = []
     for side in sides:
         terms = others(side)
@@ -85,12 +89,12 @@ def make_plan(resolver: Resolver, exposure: object) -> Plan:
     notes += _unused_groups(resolver, np.concatenate((mediators, terms_.ids))) + conflicts.doubts(
         mediators, chains, resolver
     )
-    notes += dict.fromkeys(resolver.notes)
-    block_of = np.repeat(np.arange(len(ids)), [len(block) for block in ids])
+    notes += [*dict.fromkeys(resolver.notes), *chain_notes]
+    block_of = np.repeat(np.arange(len(ids)), [len(ids[block]) for block in blocks])
     used = {
         name: parts for name, parts in resolver.log_ratios.items() if any(name in c for c in chains)
     }
-    roles = replace(_roles(terms_, blocks, resolver), has_log_ratios=bool(used))
+    roles = replace(_roles(terms_, blocks, bool(chain), resolver), has_log_ratios=bool(used))
     return Plan(
         terms_, mediators, block_of, chains, chain_of, roles, tuple(sides), tuple(notes), used
     )
@@ -165,7 +169,7 @@ def _unused_groups(resolver: Resolver, ids: Ints) -> list[Note]:
     return [say.unused_group(n) for n in unused if n not in read]
 
 
-def _roles(terms: Terms, blocks: list[Sides], resolver: Resolver) -> Roles:
+def _roles(terms: Terms, blocks: list[Sides], is_chain: bool, resolver: Resolver) -> Roles:
     def written(some: tuple[Term, ...]) -> list[str]:
         return [term.text for term in some]
 
@@ -177,13 +181,16 @@ def _roles(terms: Terms, blocks: list[Sides], resolver: Resolver) -> Roles:
         group = resolver.groups.get(left.name) if isinstance(left, Name) else None
         described.append((left.span.text, group.description if group else left.span.text))
     exposures = written(terms.exposures)
-    first = " + ".join(exposures + written(terms.mediator_covariates + terms.strata))
-    second = exposures + [name for name, _ in described] + written(terms.outcome_covariates)
-    second += [f"{exposures[0]}:{name}" for name, _ in described] * terms.interacts
+    first, names = written(terms.mediator_covariates + terms.strata), [n for n, _ in described]
+    second = exposures + names + written(terms.outcome_covariates)
+    second += [f"{exposures[0]}:{name}" for name in names] * terms.interacts
     second += written(terms.offsets + terms.strata)
     return Roles(
         equations=(
-            *(f"{name} ~ {first}" for name, _ in described),
+            *(
+                f"{name} ~ {' + '.join(exposures + names[:at] * is_chain + first)}"
+                for at, name in enumerate(names)
+            ),
             f"{terms.outcome.text} ~ {' + '.join(second)}",
         ),
         outcome=terms.outcome.label,
@@ -193,4 +200,5 @@ def _roles(terms: Terms, blocks: list[Sides], resolver: Resolver) -> Roles:
         mediator_covariates=labels(terms.mediator_covariates),
         outcome_covariates=labels(terms.outcome_covariates),
         specials=labels(terms.offsets + terms.strata),
+        is_chain=is_chain,
     )

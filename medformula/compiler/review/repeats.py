@@ -17,6 +17,7 @@ from medformula.compiler.review.subjects import (
     labelled,
 )
 from medformula.equations import Equations
+from medformula.errors import DataError
 from medformula.notes import Note
 from medformula.notes import designs as say
 
@@ -48,6 +49,8 @@ def explain_repeats(
     copies = (name for name, cells in labelled(data, _COPY) if _number_copies(cells.take(rows)))
     if (copy := next(copies, None)) or _are_imputed(subjects, mediators, equations):
         return Repeats((say.stacked_imputations(*counts, copy),))
+    if equations.has_delayed_entry and (not are_clustered or _abut(subjects, equations)):
+        raise DataError(say.several_rows(*counts))
     if periods := _as_periods(subjects, variables, mediators, equations):
         return periods
     if are_clustered or any(each.name == subjects.name for each in variables):  # fixed effects
@@ -59,6 +62,16 @@ def explain_repeats(
         return Repeats((say.repeated_in_sets(*counts),) * is_doubled)
     has_copies = beyond_chance(equations.outcome.values, subjects.pairs())[0] > 0.5
     return Repeats((say.repeated_subjects(*counts, bool(has_copies)),))
+
+
+def _abut(clusters: Subjects, equations: Equations) -> bool:
+    """Whether most rows of a cluster begin where another ends, as those of one subject do."""
+    entry, time = equations.outcome.entry, equations.outcome.time
+    assert entry is not None
+    assert time is not None
+    order = np.lexsort((entry, clusters.codes))
+    abut = entry[order[1:]] == time[order[:-1]]
+    return bool(abut[np.diff(clusters.codes[order]) == 0].mean() > 0.8)
 
 
 def _number_copies(cells: pd.Series | pd.Index) -> bool:
@@ -91,7 +104,7 @@ def _as_periods(
     for the mediators. That mends the model, if they stay the same and the outcome allows periods.
     """
     outcome, codes = equations.outcome, subjects.codes
-    if not outcome.two_valued or equations.sampling.case_control:
+    if not outcome.two_valued or equations.sampling.is_on_outcome:
         return None
     events, sizes = np.bincount(codes, outcome.values), np.bincount(codes)
     if (events > 1).sum() > _SLIPS * (events > 0).sum() or not np.ptp(sizes):

@@ -66,7 +66,7 @@ def find_subjects(
     for name, labels in labelled(data, _SUBJECT):
         if (named := Subjects.of(name, labels.take(equations.rows))).repeat:
             return named
-    if not (tied := _by_values(mediators, equations)):
+    if not (tied := _by_values(mediators, equations) or _by_times(equations)):
         return None
     # Any column will do as an id if it follows those repeats, and tells them apart.
     first, second = tied.pairs()
@@ -96,6 +96,17 @@ def _by_values(mediators: Floats, equations: Equations) -> Subjects | None:
     if not Subjects.of(None, _keys(columns[:-1])).repeat:
         return None
     return _tied(columns[:-1], equations) or _tied(columns, equations)
+
+
+def _by_times(equations: Equations) -> Subjects | None:
+    """Where follow-up is split, a row is entered when the one above it ends."""
+    entry, time = equations.outcome.entry, equations.outcome.time
+    if entry is None or time is None:
+        return None
+    goes_on, by_chance = entry[1:] == time[:-1], entry[:-1] == time[1:]
+    if goes_on.sum() < 2 * by_chance.sum() + max(20, len(time) / 10):
+        return None
+    return Subjects(None, np.r_[0, np.cumsum(~goes_on)])
 
 
 def _tied(columns: Floats, equations: Equations) -> Subjects | None:

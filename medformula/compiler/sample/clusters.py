@@ -1,13 +1,13 @@
-"""Reads `cluster=`."""
+"""Reads `cluster=` and `survey_strata=`."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from medformula.common.arrays import Ints, Mask
-from medformula.common.wording import unknown_column
+from medformula.common.wording import as_label, count, listing, unknown_column
 from medformula.compiler.data.alignment import align_vector
 from medformula.compiler.data.cells import is_missing
 from medformula.compiler.inputs import Source
@@ -15,6 +15,14 @@ from medformula.compiler.sample.rows import refusal
 from medformula.errors import DataError
 
 UNLABELLED = "the cluster labels"
+
+
+class Survey(NamedTuple):
+    """What stands for `cluster=` when there are `survey_strata=`."""
+
+    strata: Any
+    units: Any
+    """None if each row is one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,31 +34,70 @@ class Clusters:
     """The rows that have a label; None for all."""
     key: bytes = b""
     """Equal for equal labels."""
+    survey: Ints | None = None
+    """The stratum of each code. All the data's units have one, usable or not."""
+    are_rows: bool = False
 
 
 NO_CLUSTERS = Clusters()
 
 
 def read_clusters(cluster: Any, source: Source, rows: Ints) -> Clusters:
+    if isinstance(cluster, Survey):
+        return _read_survey(cluster, source, rows)
+    codes = _read(cluster, "cluster", source, rows)[0][rows]
+    return Clusters(codes, _labelled(codes), codes.tobytes())
+
+
+def _read_survey(survey: Survey, source: Source, rows: Ints) -> Clusters:
+    """Rows that the model does not use still belong to the design."""
+    strata, labels = _read(survey.strata, "survey_strata", source, rows)
+    units = np.arange(len(strata))
+    if survey.units is not None:
+        units = _read(survey.units, "cluster", source, rows)[0]
+    counted = (strata >= 0) & (units >= 0)
+    counted &= np.isin(strata, strata[rows][counted[rows]])
+    codes, width = np.full(len(strata), -1), units.max() + 1
+    pairs, codes[counted] = np.unique((strata * width + units)[counted], return_inverse=True)
+    stratum_of = pairs // width
+    if len(lonely := labels[np.flatnonzero(np.bincount(stratum_of) == 1)]):
+        raise DataError(
+            f"survey_strata= has {count(len(lonely), 'level')} with only one sampling unit "
+            f"({listing(map(as_label, lonely), 4)}), and a variance needs two. If rows were "
+            "removed beforehand, give the model all of them, and choose with subset=. Otherwise "
+            "merge each such stratum with a similar one, and keep their units' labels apart."
+        )
+    codes = codes[rows]
+    key = codes.tobytes() + stratum_of.tobytes()
+    return Clusters(codes, _labelled(codes), key, stratum_of, survey.units is None)
+
+
+def _labelled(codes: Ints) -> Mask | None:
+    return None if codes.min() >= 0 else codes >= 0
+
+
+def _read(given: Any, option: str, source: Source, rows: Ints) -> tuple[Ints, pd.Index]:
+    """A code for each row of the data, or −1 for a gap; and each code's label."""
     data = source.data
-    if not isinstance(cluster, str):
-        labels = align_vector(cluster, "cluster", data)
-    elif cluster not in data.positions and data.index is not None and cluster in data.index.names:
-        labels = pd.Series(data.index.get_level_values(cluster))
-    elif cluster not in data.positions:
+    if not isinstance(given, str):
+        labels = align_vector(given, option, data)
+    elif given not in data.positions and data.index is not None and given in data.index.names:
+        labels = pd.Series(data.index.get_level_values(given))
+    elif given not in data.positions:
         hint = " Or pass the labels themselves, one for each row."
-        raise DataError(f"cluster=: {unknown_column(cluster, data.names)}{hint}")
-    elif cluster in data.repeated:
-        raise DataError(f"The column name {cluster!r} is repeated in data. Rename one.")
+        raise DataError(f"{option}=: {unknown_column(given, data.names)}{hint}")
+    elif given in data.repeated:
+        raise DataError(f"The column name {given!r} is repeated in data. Rename one.")
     else:
-        labels = data.column(data.positions[cluster])
+        labels = data.column(data.positions[given])
     try:
-        codes = np.where(is_missing(labels), -1, pd.factorize(labels)[0])[rows]
+        codes, levels = pd.factorize(labels)
     except TypeError:
-        raise DataError("cluster= takes one label a row: numbers or text.") from None
-    keep = codes >= 0
-    if source.missing == "raise" and not keep.all():
-        raise refusal(((UNLABELLED, int((~keep).sum())),))
-    if not keep.any():
-        raise DataError("cluster= has no label on any row used. Choose another column.")
-    return Clusters(codes, None if keep.all() else keep, codes.tobytes())
+        raise DataError(f"{option}= takes one label a row: numbers or text.") from None
+    codes = np.where(is_missing(labels), -1, codes)
+    n_unlabelled = int((codes[rows] < 0).sum())
+    if source.missing == "raise" and n_unlabelled:
+        raise refusal(((UNLABELLED, n_unlabelled),))
+    if n_unlabelled == len(rows):
+        raise DataError(f"{option}= has no label on any row used. Choose another column.")
+    return codes, levels

@@ -73,8 +73,9 @@ def usable_rows(
 
     columns = {id: catalog.column(id) for id in terms.ids}
     gaps = {id: is_missing(column) & keep for id, column in columns.items()}
-    if terms.family.needs_times and _DIFFERENCE.fullmatch(terms.outcome.factors[0].code):
-        columns |= {id: _as_dates(columns[id]) for id in terms.outcome.factors[0].ids}
+    for clock in (clocks := terms.outcome.factors[:-1]):
+        if _DIFFERENCE.fullmatch(clock.code) or (clocks[1:] and clock.is_column):
+            columns |= {id: _as_dates(columns[id]) for id in clock.ids}
     for id in (id for id in terms.outcome.ids if is_text(columns[id])):
         numbers, wrong = parse_numbers(columns[id])
         gaps[id] = np.isnan(numbers) & ~wrong & keep

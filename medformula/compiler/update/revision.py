@@ -38,6 +38,7 @@ _OPTIONS = (
     "impute",
     "family",
     "case_control",
+    "prevalence",
     "weights",
     "labels",
 )

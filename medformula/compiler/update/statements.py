@@ -146,10 +146,9 @@ class Draft:
                 "No equation has this left side, and it overlaps the mediators. To change them, "
                 "redefine their group, as in M = . - cg1."
             )
-        if dot:
-            is_block = resolver.picks_many(parse_terms(left)) and len(wanted) > 1
-            return None if is_block else self.lines[-1]
-        return self.lines[-1] if ids(equation.right.span.text) & mediators else None
+        if resolver.picks_many(parse_terms(left)) and len(wanted) > 1:
+            return None
+        return self.lines[-1] if dot or ids(equation.right.span.text) & mediators else None
 
     def _applicable(self, right: Node, line: _Line, resolver: Resolver) -> str:
         """The change without the removals that concern only other equations."""

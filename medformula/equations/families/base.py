@@ -39,10 +39,14 @@ class Local(ABC):
     def row_scores(self, weights: Floats) -> Floats:
         """Each subject's own part of `weights` @ r, for weights in the range of R."""
 
-    def information(self, rows: Floats) -> Floats:
-        """Exactly, also where R only comes close."""
+    def hessian(self, rows: Floats) -> Floats:
+        """The information, nearly enough for Newton's method."""
         mapped = self.apply(rows)
         return mapped @ mapped.T
+
+    def information(self, rows: Floats) -> Floats:
+        """Exactly, also where R only comes close."""
+        return Local.hessian(self, rows)
 
     def variance(self, weights: Floats) -> Floats:
         """The covariance of `weights` @ r under the model, for weights in the range of R."""
@@ -84,6 +88,8 @@ class Observed:
     """Whether the values are 0 and 1, and stand for two labels."""
     offset: Floats | None = None
     time: Floats | None = None
+    entry: Floats | None = None
+    """With delayed entry, a row is at risk after this time, and up to its own `time`."""
 
     def shifted(self, predictor: Floats) -> Floats:
         return predictor if self.offset is None else predictor + self.offset
@@ -105,6 +111,8 @@ class Family(ABC):
     needs_counts = False
     needs_times = False
     takes_strata = False
+    has_means = False
+    """Whether η alone gives each row's risk or rate."""
     has_risk_sets = False
     """Whether R is made from the order of the events, and so depends on the outcome."""
     is_collapsible = True
@@ -123,6 +131,14 @@ class Family(ABC):
         return int(np.count_nonzero(observed.values))
 
     def likelihood(self, observed: Observed, sampling: Sampling) -> Likelihood:
+        raise NotImplementedError
+
+    def intercept(self, observed: Observed) -> float:
+        """What the `likelihood` adds to every η."""
+        return 0.0
+
+    def cumulant(self, predictor: Floats) -> tuple[Floats, Floats, Floats]:
+        """If the family `has_means`: b(η), and its two slopes, the mean and the variance."""
         raise NotImplementedError
 
     def finer_likelihood(self, observed: Observed, sampling: Sampling) -> Likelihood | None:

@@ -11,7 +11,8 @@ from medformula.equations.sampling import Sampling
 
 class Binomial(Family):
     name, model = "binomial", "logistic"
-    needs_two_values, is_collapsible = True, False
+    needs_two_values = has_means = True
+    is_collapsible = False
 
     def ratio(self, observed: Observed) -> str:
         return "odds ratio"
@@ -31,6 +32,11 @@ class Binomial(Family):
 
         return at
 
+    def cumulant(self, predictor: Floats) -> tuple[Floats, Floats, Floats]:
+        value = np.logaddexp(0, predictor)
+        risk = np.exp(predictor - value)
+        return value, risk, risk * (1 - risk)
+
     def draw(
         self,
         like: Observed,
@@ -46,7 +52,8 @@ class Conditional(Binomial):
     """The logistic model for matched sets, each of which has an intercept of its own."""
 
     name, model = "conditional", "conditional logistic"
-    has_intercept, takes_strata = False, True
+    has_intercept = has_means = False
+    takes_strata = True
 
     def informative_events(self, observed: Observed, sampling: Sampling) -> int:
         sets = (observed.values[rows] for rows in sampling.stratum_rows(len(observed.values)))

@@ -1,12 +1,15 @@
 """A time to an event: the Cox model."""
 
+from heapq import heappop, heappush
+
 import numpy as np
 
 from medformula.common.arrays import Floats
 from medformula.equations.families.base import Family, Likelihood, Observed
+from medformula.equations.families.entry import Entered, EnteredGrouped
 from medformula.equations.families.grouped import Grouped
 from medformula.equations.families.partial import Partial
-from medformula.equations.families.risk_sets import RiskSets
+from medformula.equations.families.risk_sets import LateRiskSets, RiskSets
 from medformula.equations.sampling import Sampling
 
 
@@ -19,6 +22,9 @@ class Cox(Family):
         return "hazard ratio"
 
     def likelihood(self, observed: Observed, sampling: Sampling) -> Likelihood:
+        if observed.entry is not None:
+            late = LateRiskSets(observed, sampling)
+            return lambda predictor: Entered(late, observed.shifted(predictor))
         sets = RiskSets(observed, sampling)
         return lambda predictor: Partial(sets, observed.shifted(predictor))
 
@@ -26,6 +32,9 @@ class Cox(Family):
         sets = RiskSets(observed, sampling, at_once=True)
         if sets.sizes.max(initial=1) == 1:
             return None
+        if observed.entry is not None:
+            late = LateRiskSets(observed, sampling, at_once=True)
+            return lambda predictor: EnteredGrouped(late, observed.shifted(predictor))
         return lambda predictor: Grouped(sets, observed.shifted(predictor))
 
     def draw(
@@ -36,16 +45,27 @@ class Cox(Family):
         rng: np.random.Generator,
         excess: float = 0.0,
     ) -> dict[str, Floats]:
-        """Deal out the observed times: events by hazard, and censorings at random."""
+        """Deal out the times among those at risk: events by hazard, and censorings at random."""
         assert like.time is not None
         n = len(predictor)
-        clocks = np.log(rng.exponential(size=n)) - like.shifted(predictor), rng.random(n)
-        source = np.full(n, -1)
+        logs = like.shifted(predictor)
+        failing = rng.exponential(size=n) * np.exp(np.minimum(logs.max() - logs, 600))
+        waits = np.array([-np.log1p(-rng.random(n)), failing]).T.tolist()
+        entry = np.full(n, -np.inf) if like.entry is None else like.entry
+        source = np.where(entry < like.time, -1, np.arange(n))
         for stratum in (rows for block in RiskSets(like, sampling).blocks for rows in block):
-            failing, leaving = (
-                iter(stratum[np.argsort(each[stratum])].tolist()) for each in clocks
-            )
+            stratum = stratum[source[stratum] < 0]
+            coming = stratum[np.argsort(-entry[stratum])].tolist()
+            # For censoring and for events: a clock, and a queue by the time at which it strikes.
+            clocks, queues = [0.0, 0.0], list[list[tuple[float, int]]](([], []))
             for row in stratum[::-1].tolist():
-                queue = failing if like.values[row] else leaving
-                source[next(subject for subject in queue if source[subject] < 0)] = row
+                while coming and entry[coming[-1]] < like.time[row]:
+                    subject = coming.pop()
+                    for queue, clock, wait in zip(queues, clocks, waits[subject], strict=True):
+                        heappush(queue, (clock + wait, subject))
+                kind = int(like.values[row])
+                clocks[kind], subject = heappop(queues[kind])
+                while source[subject] >= 0:
+                    clocks[kind], subject = heappop(queues[kind])
+                source[subject] = row
         return {"values": like.values[source], "time": like.time[source]}

@@ -12,16 +12,14 @@ _LARGEST = 300.0  # a trial step may go far; its loss must be large, not infinit
 
 class Poisson(Family):
     name, model = "poisson", "Poisson"
-    needs_counts = has_dispersion = True
+    needs_counts = has_dispersion = has_means = True
 
     def ratio(self, observed: Observed) -> str:
         return "risk ratio" if observed.two_valued and observed.offset is None else "rate ratio"
 
     def likelihood(self, observed: Observed, sampling: Sampling) -> Likelihood:
         counts = observed.values
-        # From this start, an intercept of zero is right whatever the units of the offset.
-        base = observed.shifted(np.zeros(len(counts)))
-        base = base - np.logaddexp.reduce(base) + np.log(counts.sum())
+        base = observed.shifted(np.full(len(counts), self.intercept(observed)))
 
         def at(predictor: Floats) -> Local:
             logs = np.minimum(base + predictor, _LARGEST)
@@ -29,6 +27,15 @@ class Poisson(Family):
             return RowWise(means - counts * logs, counts - means, means, sampling.weights)
 
         return at
+
+    def intercept(self, observed: Observed) -> float:
+        """So that a start from zero is right whatever the units of the offset."""
+        offset = observed.shifted(np.zeros(len(observed.values)))
+        return float(np.log(observed.values.sum()) - np.logaddexp.reduce(offset))
+
+    def cumulant(self, predictor: Floats) -> tuple[Floats, Floats, Floats]:
+        means = np.exp(np.minimum(predictor, _LARGEST))
+        return means, means, means
 
     def draw(
         self,

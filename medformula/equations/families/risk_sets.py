@@ -1,14 +1,16 @@
 """Sums over those who are at risk, in O(n) for each column."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Ints
+from medformula.common.arrays import Floats, Ints, Mask
 from medformula.equations.families.base import Observed
 from medformula.equations.sampling import Sampling
 
 _LEAST = -300.0  # of a log hazard against its stratum's greatest, so that no square underflows
+_CURVES = 12
 
 
 class RiskSets:
@@ -79,12 +81,84 @@ class RiskSets:
     def at_risk(self, values: Floats) -> Floats:
         """For each event, the sum over its risk set."""
         tied = self.tied(values[..., self.events])
-        return self.before(values)[..., self._first] + (1 - self._gone) * tied
+        return self._outlasting(values) + (1 - self._gone) * tied
+
+    def _outlasting(self, values: Floats) -> Floats:
+        return self.before(values)[..., self._first]
 
     def accumulated(self, of_events: Floats) -> Floats:
         """For each row, the sum over the events for which it was at risk."""
         spread = np.zeros((*of_events.shape[:-1], len(self.observed.values)))
         spread[..., self.events] = of_events
-        sums = self.after(spread)
-        sums[..., self.events] = sums[..., self._last] + self.tied((1 - self._gone) * of_events)
+        sums = self._outlasted(spread)
+        sums[..., self.events] += self.tied((1 - self._gone) * of_events)
         return sums
+
+    def _outlasted(self, spread: Floats) -> Floats:
+        sums = self.after(spread)
+        sums[..., self.events] = sums[..., self._last]
+        return sums
+
+
+class LateRiskSets(RiskSets):
+    """With delayed entry, each sum is the difference of two running sums."""
+
+    def __init__(self, observed: Observed, sampling: Sampling, at_once: bool = False) -> None:
+        super().__init__(observed, sampling, at_once)
+        assert observed.entry is not None
+        time, self._rising = self._time, False
+        # A row is at risk from its own place in the order up to that of the first exit after its
+        # entry. Complex numbers sort by stratum, and then by time.
+        self._ends = np.arange(len(time))
+        for rows in self.blocks:
+            stratum, flat = np.arange(len(rows))[:, None], rows.ravel()
+            exits, entries = (
+                (stratum - 1j * each[rows]).ravel() for each in (time, observed.entry)
+            )
+            self._ends[flat] = flat[np.maximum(exits.searchsorted(entries) - 1, range(len(flat)))]
+        self._by_end = np.argsort(self._ends, kind="stable")
+        self._runs = np.flatnonzero(np.diff(self._ends[self._by_end], prepend=-1))
+
+    def facing(self, logs: Floats) -> "LateRiskSets":
+        """With sums that run from the smaller hazards to the larger, and so lose no digits."""
+        turned = copy(self)
+        turned._rising = bool((self._time - self._time.mean()) @ logs > 0)
+        return turned
+
+    def _outlasting(self, values: Floats) -> Floats:
+        changes, ends = values.copy(), self._ends[self._by_end[self._runs]]
+        changes[..., ends] -= np.add.reduceat(values[..., self._by_end], self._runs, axis=-1)
+        sums = -self.after(changes) - changes if self._rising else self.before(changes)
+        return np.where(self._are_outlasted, sums[..., self._first], 0.0)
+
+    @cached_property
+    def _are_outlasted(self) -> Mask:
+        """Where nobody outlasts an event, a difference of sums would leave rounding errors."""
+        return (
+            self.before(1.0 - np.bincount(self._ends, minlength=len(self._ends)))[self._first] > 0
+        )
+
+    def _outlasted(self, spread: Floats) -> Floats:
+        sums = -self.before(spread) - spread if self._rising else self.after(spread)
+        at_entry = sums[..., self._ends]
+        sums[..., self.events] = sums[..., self._last]
+        return sums - at_entry
+
+    @cached_property
+    def curves(self) -> Floats:
+        """Polynomials in the events' times, orthonormal in each stratum, and zero on other rows."""
+        curves = np.zeros((_CURVES, len(self._time)))
+        for rows in self.blocks:
+            time, is_event = self._time[rows], self.observed.values[rows]
+            time = time - (time * is_event).sum(1, keepdims=True) / _or_one(is_event.sum(1))
+            time = time * is_event / _or_one(np.abs(time * is_event).max(axis=1))
+            terms = np.polynomial.legendre.legvander(time, min(_CURVES, rows.shape[1]) - 1)
+            basis, factor = np.linalg.qr(terms * is_event[..., None])
+            is_new = np.abs(factor.diagonal(axis1=1, axis2=2)) > 1e-7
+            basis *= is_new.cumprod(axis=1)[:, None] * is_event[..., None]
+            curves[: terms.shape[2], rows] = basis.transpose(2, 0, 1)
+        return curves
+
+
+def _or_one(divisors: Floats) -> Floats:
+    return np.where(divisors > 0, divisors, 1.0)[:, None]

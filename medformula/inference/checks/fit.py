@@ -16,6 +16,7 @@ from medformula.notes import Note, earlier
 from medformula.notes import fit as say
 
 _FEW_CLUSTERS = 30
+_FEW_DESIGN_DOF = 12
 _FEW_ROWS = 10
 _FEW_DOF = 25
 _LITTLE_CORRECTED = 0.25
@@ -101,7 +102,11 @@ def _method(found: Estimate, equations: Equations, options: Options) -> Iterator
 
 
 def _errors(equations: Equations, options: Options) -> Iterator[Note]:
-    if (n_clusters := equations.sampling.n_clusters) and n_clusters < _FEW_CLUSTERS:
+    sampling = equations.sampling
+    if sampling.survey is not None:
+        if sampling.dof < _FEW_DESIGN_DOF:
+            yield say.few_units(int(sampling.dof), _FEW_DESIGN_DOF)
+    elif (n_clusters := sampling.n_clusters) and n_clusters < _FEW_CLUSTERS:
         yield say.few_clusters(n_clusters, _FEW_CLUSTERS)
     if options.robust and (fewest := _rarest_level(equations.exposure)) < _FEW_ROWS:
         yield say.rare_exposure(fewest)

@@ -7,7 +7,7 @@ import numpy as np
 from medformula.equations import Equations
 from medformula.inference.record import Estimate
 from medformula.inference.testing.wald import chi_bound, joint_test
-from medformula.inference.variance.sandwich import cluster_sums
+from medformula.inference.variance.sandwich import sandwich
 from medformula.notes import Note
 from medformula.notes import further as say
 
@@ -34,8 +34,9 @@ def further_notes(found: Estimate, equations: Equations) -> Iterator[Note]:
     if len(found.kept) > _CROWDED * effective and sampling.efficiency < 0.99 and not is_corrected:
         # Σ weight_i h_i r_i is zero on average unless the weights follow the residual by exposure.
         weights = equations.for_outcome.residual(equations.for_outcome.contrasts * sampling.weights)
-        scores = cluster_sums(weights * sampling.weighted(found.residual), sampling)
-        z = joint_test("chi2", scores.sum(axis=1), scores @ scores.T, np.inf).statistic ** 0.5
+        scores = weights * sampling.weighted(found.residual)
+        test = joint_test("chi2", scores.sum(axis=1), sandwich(scores, sampling), np.inf)
+        z = test.statistic**0.5
         if z > chi_bound(_INFORMATIVE, len(scores)):
             in_part = found.method.guards_bias and equations.outcome.family.is_linear
             yield say.informative_weights(z, in_part)

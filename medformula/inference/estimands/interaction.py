@@ -205,5 +205,6 @@ def _level(equations: Equations, rows: Ints) -> Equations:
             "Merge it with another, or join the exposure and the mediators with +."
         )
     sampling = equations.sampling.on_rows(rows)
-    sampling = sampling if (sampling.n_clusters or 2) > 1 else replace(sampling, clusters=None)
+    if sampling.n_clusters == 1 and sampling.survey is None:
+        sampling = replace(sampling, clusters=None)
     return Equations(Outcome(equations.outcome.values[rows]), own[:, :0], own, own, sampling)

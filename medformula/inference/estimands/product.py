@@ -15,7 +15,12 @@ from medformula.inference.estimands.linearised import (
 from medformula.inference.fit.working import Working
 from medformula.inference.variance.allowances import scale_error
 from medformula.inference.variance.sandwich import Noise
-from medformula.inference.variance.sources import factor_noise, mediator_noise, outcome_noise
+from medformula.inference.variance.sources import (
+    factor_noise,
+    mediator_noise,
+    outcome_noise,
+    reaching,
+)
 
 
 class Block(NamedTuple):
@@ -43,8 +48,8 @@ def product(working: Working, block: Block | None = None) -> Linearised:
     direct = removed.unbiased(working.exposure, problem.contrasts) - removed
     effects = three_effects(indirect, direct)
 
-    mediated = _reaching(working, theta * inside)
-    beside = _reaching(working, theta * (1 - inside)) if block else None
+    mediated = reaching(working, theta * inside)
+    beside = reaching(working, theta * (1 - inside)) if block else None
     noises = [*outcome_noise(working, effects.weights), _in_effects(working, mediated, beside)]
     if equations.n_factors:
         noises.append(_as_direct(factor_noise(working)))
@@ -67,14 +72,6 @@ def product(working: Working, block: Block | None = None) -> Linearised:
 def _as_direct(noise: Noise) -> Noise:
     same = np.eye(len(noise.model_based))
     return noise.mapped(with_total(0 * same, same))
-
-
-def _reaching(working: Working, coefficients: Floats) -> Floats:
-    """Eθ: the mediators' own noise, as it reaches the outcome."""
-    equations, mediators = working.equations, working.mediators
-    if equations.share_covariates:
-        return mediators.combine(coefficients)
-    return equations.for_mediators.residual(mediators.combine_unadjusted(coefficients))
 
 
 def _in_effects(working: Working, mediated: Floats, beside: Floats | None) -> Noise:

@@ -20,6 +20,7 @@ from medformula.inference.variance.sandwich import (
     cluster_sums,
     degrees_of_freedom,
     small_sample_factor,
+    within_strata,
 )
 from medformula.inference.variance.sources import outcome_noise
 
@@ -84,5 +85,8 @@ def _sandwich(fit: Working) -> tuple[Floats, float]:
                 own = inflated(fit.residual[rows], np.maximum(between, usual)[:, None], 0.5)
             yield block[:, 0] * own if rows.shape[1] == 1 else np.einsum("gm,gmk->gk", own, block)
 
-    variances = factor.sandwiched(scores()) * small_sample_factor(n, sampling)
+    sums = scores()
+    if sampling.survey is not None:
+        sums = iter([within_strata(np.vstack(list(sums)).T, sampling).T])
+    variances = factor.sandwiched(sums) * small_sample_factor(n, sampling)
     return variances * regression.nesting_factor, used

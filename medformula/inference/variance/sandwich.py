@@ -56,15 +56,28 @@ def cluster_sums(scores: Floats, sampling: Sampling) -> Floats:
     if sampling.clusters is None:
         return scores
     sums = np.hstack([scores.take(rows.T, 1).sum(1) for rows in sampling.units(n)])
-    return sums * np.sqrt(small_sample_factor(n, sampling))
+    return within_strata(sums, sampling) * np.sqrt(small_sample_factor(n, sampling))
+
+
+def within_strata(sums: Floats, sampling: Sampling) -> Floats:
+    """A survey's units vary about their stratum's mean, and one without rows has a sum of zero."""
+    if sampling.survey is None or sampling.clusters is None:
+        return sums
+    every, units = np.zeros((len(sums), len(sampling.survey))), sampling.units(0)
+    every[:, np.concatenate([sampling.clusters[rows[:, 0]] for rows in units])] = sums
+    for strata in sampling.survey_units:
+        own, size = every[:, strata], strata.shape[1]
+        every[:, strata] = (own - own.mean(axis=2, keepdims=True)) * np.sqrt(size / (size - 1))
+    return every
 
 
 def small_sample_factor(n: int, sampling: Sampling) -> float:
-    count = sampling.independent.n_clusters
-    return 1.0 if count is None else count / (count - 1) * (n - 1) / n
+    """A survey has the clusters' part of it in each stratum."""
+    if (count := sampling.independent.n_clusters) is None:
+        return 1.0
+    return (n - 1) / n if sampling.survey is not None else count / (count - 1) * (n - 1) / n
 
 
 def degrees_of_freedom(usual: float, sampling: Sampling) -> float:
     """Of a statistic that has the `usual` ones without clusters."""
-    count = sampling.n_clusters
-    return usual if count is None else min(usual, count - 1)
+    return min(usual, sampling.dof)

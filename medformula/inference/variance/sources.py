@@ -40,6 +40,14 @@ def outcome_noise(working: Working, weights: Floats) -> list[Noise]:
     return [Noise(scores, variance * (weights @ weights.T))]
 
 
+def reaching(working: Working, coefficients: Floats) -> Floats:
+    """Eθ: the mediators' own noise, as it reaches the outcome."""
+    equations, mediators = working.equations, working.mediators
+    if equations.share_covariates:
+        return mediators.combine(coefficients)
+    return equations.for_mediators.residual(mediators.combine_unadjusted(coefficients))
+
+
 def mediator_noise(working: Working, mediated: Floats) -> Noise:
     """hEθ, from an estimate of Eθ that a lasso makes too small."""
     first, method = working.equations.for_mediators, working.method
@@ -49,19 +57,26 @@ def mediator_noise(working: Working, mediated: Floats) -> Noise:
     # Its variance is that of all the noise, less that of the outcome's own.
     both = mediated + first.residual(working.residual)
     whole = float(both @ both) / (first.dof if method.standardised else len(both))
-    pattern = mediated if mediated.any() else both
+    return explained_noise(working, first.contrasts, mediated, both, whole)
+
+
+def explained_noise(
+    working: Working, contrasts: Floats, mediated: Floats, both: Floats, whole: float
+) -> Noise:
+    """`contrasts` @ the part of `both`, of variance `whole`, that is not the outcome's noise."""
+    first, pattern = working.equations.for_mediators, mediated if mediated.any() else both
     if not working.options.robust:
-        return Noise.of(first.contrasts, pattern, max(whole - working.noise_variance, 0.0), first)
+        return Noise.of(contrasts, pattern, max(whole - working.noise_variance, 0.0), first)
 
     def robust(residual: Floats, variance: float) -> Floats:
-        influence = Noise.of(first.contrasts, residual, variance, first).influence
+        influence = Noise.of(contrasts, residual, variance, first).influence
         return sandwich(influence, working.equations.sampling)
 
     root = root_of(
         robust(both, whole) - robust(working.residual, working.noise_variance), first.metric
     )
     change = rescaling(robust(pattern, 1.0), root @ root.T, first.metric)
-    return Noise.of(first.contrasts, pattern, 1.0, first).mapped(change)
+    return Noise.of(contrasts, pattern, 1.0, first).mapped(change)
 
 
 def factor_noise(working: Working) -> Noise:

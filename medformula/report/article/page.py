@@ -10,16 +10,15 @@ import pandas as pd
 
 from medformula._version import __version__
 from medformula.analysis.findings import Findings
-from medformula.analysis.fitted import Analysis
 from medformula.analysis.sensitivity import Robustness
-from medformula.common.numbers import format_pvalue, level
 from medformula.common.wording import listing
 from medformula.errors import MedformulaError
 from medformula.inference import Options
 from medformula.notes import Note, cautions, remarks
 from medformula.report.article import figures, prose, sample
 from medformula.report.content import fit
-from medformula.report.content.labels import contrasts, named, outcome_name, variable
+from medformula.report.content.further import further_parts
+from medformula.report.content.labels import outcome_name, variable
 from medformula.report.content.sensitivity import sensitivity_parts
 from medformula.report.formats.document import (
     Document,
@@ -28,7 +27,6 @@ from medformula.report.formats.document import (
     Notes,
     Paragraph,
     Part,
-    Table,
     printable,
 )
 from medformula.report.formats.html import ROOT_CLASSES, STYLESHEET, fragment
@@ -65,7 +63,7 @@ figcaption { margin-top: .5em; font-size: .9em; opacity: .75; }
 
 def page(
     findings: Findings,
-    blocks: pd.DataFrame | None,
+    frames: Sequence[pd.DataFrame],
     robustness: Robustness | None,
     title: str | None = None,
 ) -> str:
@@ -74,7 +72,7 @@ def page(
         roles = findings.analysis.design.roles
         exposures = listing(variable(term, roles) for term in roles.exposures)
         title = f"Mediation of the effect of {exposures} on {outcome_name(roles)}"
-    return whole_page(title, findings.notes, _sections(findings, blocks, robustness))
+    return whole_page(title, findings.notes, _sections(findings, frames, robustness))
 
 
 def whole_page(title: str, notes: Sequence[Note], sections: dict[str, list[Part | str]]) -> str:
@@ -102,7 +100,7 @@ def whole_page(title: str, notes: Sequence[Note], sections: dict[str, list[Part 
 
 
 def _sections(
-    findings: Findings, blocks: pd.DataFrame | None, robustness: Robustness | None
+    findings: Findings, frames: Sequence[pd.DataFrame], robustness: Robustness | None
 ) -> dict[str, list[Part | str]]:
     """The parts under each heading. A string is HTML already."""
     analysis, alpha = findings.analysis, findings.alpha
@@ -118,7 +116,7 @@ def _sections(
             fit.verdict(findings),
             *fit.decomposition(findings),
             figures.effects(findings),
-            *([_blocks(blocks, analysis, alpha)] if blocks is not None else []),
+            *further_parts(frames, analysis),
         ],
         "Mediators": [
             fit.leading_mediators(findings, _TOP),
@@ -132,7 +130,7 @@ def _sections(
             Notes(remarks(findings.notes)),
         ],
         "Methods": [
-            Paragraph(prose.methods(analysis, alpha)),
+            Paragraph(prose.methods(analysis, alpha, frames)),
             Paragraph(prose.details(analysis, alpha), "Technical details, for a supplement"),
         ],
         "Assumptions": [
@@ -158,39 +156,6 @@ def _sections(
     # A pooled result's single mediators and residuals would be those of one imputation.
     absent = ("Mediators", "Diagnostics") if analysis.pooling else ()
     return {name: parts for name, parts in sections.items() if parts and name not in absent}
-
-
-def _blocks(table: pd.DataFrame, analysis: Analysis, alpha: float) -> Table:
-    several, ratio = len(analysis.terms) > 1, analysis.design.roles.ratio
-    rows = tuple(
-        (
-            named(row.block, analysis.design.roles),
-            *[contrasts(analysis.terms, analysis.design.roles)[row.term]] * several,
-            f"{row.n_mediators:,}",
-            *cells,
-            format_pvalue(row.p_value),
-        )
-        for row, cells in zip(table.itertuples(), fit.estimate_cells(table, ratio), strict=True)
-    )
-    names = ("Block", "Term") if several else ("Block",)
-    footnote = "Each is given the other blocks, and is not adjusted for their number."
-    footnote += " If one block affects another, that path counts for the later block."
-    if analysis.estimate.method.penalised:
-        footnote += " Each is corrected on its own, so they add up to the whole only roughly."
-    return Table(
-        (
-            *names,
-            "Size",
-            (ratio or "estimate").capitalize(),
-            "Std. error" + " of log" * bool(ratio),
-            f"{level(alpha)} interval",
-            "p-value",
-        ),
-        rows,
-        "Indirect effect through each block",
-        len(names),
-        footnote,
-    )
 
 
 def versions(options: Options) -> Facts:

@@ -1,7 +1,9 @@
 """The report's running text: the method as it was used, its assumptions, and what is left to do."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+
+import pandas as pd
 
 from medformula._version import __version__
 from medformula.analysis.fitted import Analysis
@@ -12,13 +14,15 @@ from medformula.compiler.expressions.block_functions import FUNCTIONS
 from medformula.compiler.expressions.specials import STRATA
 from medformula.notes import data
 from medformula.report.content.fit import on_ratios
-from medformula.report.content.labels import outcome_name, variable
+from medformula.report.content.further import explanation
+from medformula.report.content.labels import named, outcome_name, variable
+from medformula.report.content.model import design_in_words
 
 _PAPER = "Lin, Guo, Sun and Lin (arXiv:2310.05539)"
 _TRANSFORMED = re.compile(rf"\b({'|'.join(FUNCTIONS)}|clr)\(")
 
 
-def methods(analysis: Analysis, alpha: float) -> str:
+def methods(analysis: Analysis, alpha: float, frames: Sequence[pd.DataFrame] = ()) -> str:
     """A paragraph for the methods section of a clinical paper."""
     if analysis.estimate.method.penalised:
         estimator = (
@@ -27,7 +31,9 @@ def methods(analysis: Analysis, alpha: float) -> str:
         )
     else:
         estimator = "The indirect effect came from the coefficients of the two regressions."
-    if clusters := analysis.n_clusters:
+    if analysis.design.equations.sampling.survey is not None:
+        errors = ""
+    elif clusters := analysis.n_clusters:
         errors = f", which allow for correlation within {clusters:,} clusters"
     else:
         errors = ", with robust standard errors" * analysis.options.robust
@@ -37,6 +43,8 @@ def methods(analysis: Analysis, alpha: float) -> str:
         estimator,
         *_further(analysis),
         f"We report {level(alpha)} confidence intervals and two-sided p-values{errors}.",
+        *design_in_words(analysis.design.equations),
+        *(explanation(frame, analysis) for frame in frames if "block" not in frame),
         software(analysis.estimate.is_outdated),
     )
     return " ".join(sentences)
@@ -104,7 +112,7 @@ def _model(analysis: Analysis) -> list[str]:
             else "Efron's method"
         )
         sentences += [f"Tied times were handled by {ties}."] * family.needs_times
-        sentences += ["Subjects were sampled on the outcome."] * equations.sampling.case_control
+        sentences += ["Subjects were sampled on the outcome."] * equations.sampling.is_on_outcome
     elif equations.outcome.two_valued:
         sentences.append(
             "The outcome has two values, so its model is a linear probability model and the "
@@ -269,6 +277,13 @@ def _further(analysis: Analysis) -> list[str]:
             + ", each of which had its own outcome model" * analysis.estimate.method.penalised
             + ". We report the total indirect and the pure direct effect, at the covariates' means."
         )
+    if (roles := analysis.design.roles).is_chain:
+        order = ", then ".join(named(name, roles) for name, _ in roles.blocks)
+        sentences.append(
+            f"The mediators formed a chain: {order}."
+            + " A block's effect was all that passed through it and through no earlier block."
+            * analysis.splits_by_block
+        )
     if equations.n_factors:
         factors = count(equations.n_factors, "leading principal component")
         sentences.append(
@@ -287,7 +302,9 @@ def _further(analysis: Analysis) -> list[str]:
 
 def _inference(analysis: Analysis, alpha: float) -> list[str]:
     test, clusters = analysis.estimate.test, analysis.n_clusters
-    if clusters:
+    if analysis.design.equations.sampling.survey is not None:
+        errors = "came from Taylor linearisation, taking units as drawn with replacement"
+    elif clusters:
         errors = f"allowed for correlation within {clusters:,} clusters"
     elif analysis.options.robust:
         errors = "were robust to unequal variances (HC1)"
@@ -344,6 +361,16 @@ def causal_assumptions(analysis: Analysis) -> tuple[str, ...]:
         assumptions.append(
             "The weights make the sample like the population that it is to stand for."
         )
+    if analysis.design.roles.is_chain:
+        assumptions.append(
+            "For each block's own effect: the blocks come in the order of the chain, and nothing "
+            "unmeasured, such as a batch, confounds one with another."
+        )
+    if equations.has_delayed_entry:
+        assumptions.append(
+            "The mediators' model describes those who survived to enter. Few were lost to the "
+            "event before entry, and the time of entry says nothing of the hazard, given the terms."
+        )
     if analysis.pooling:
         assumptions.append("Values are missing at random, and the imputation model suits them.")
     return tuple(assumptions)
@@ -357,7 +384,9 @@ def statistical_assumptions(analysis: Analysis) -> tuple[str, ...]:
     )
     changes = "only the exposure changes" if equations.interacts else "the exposure does not change"
     scale = f" (the outcome's on the scale of the log {ratio})" if ratio else ""
-    if analysis.n_clusters:
+    if equations.sampling.survey is not None:
+        errors = "The survey's units were drawn independently within their strata."
+    elif analysis.n_clusters:
         errors = "Clusters are independent of one another, and there are many of them."
     elif analysis.options.robust or analysis.design.roles.ratio:
         errors = "Subjects are independent of one another."

@@ -34,12 +34,13 @@ def by_exposure(analysis: Analysis) -> Table:
     ]
     headings, outcome = ["Exposure", "Rows", "Share"], equations.outcome
     if outcome.n_events is not None:
-        headings.append("Cases" if equations.sampling.case_control else "Events")
+        headings.append("Cases" if equations.sampling.is_on_outcome else "Events")
         columns.insert(3, [f"{values.sum():,.0f}" for values in samples])
     if outcome.time is not None and outcome.family.needs_times:
         headings.append("Median follow-up")
-        columns[-1] = format_numbers(np.median(outcome.time[rows]) for _, rows in groups)
-    elif equations.sampling.case_control:  # a share of cases is no risk
+        follow_up = outcome.time if outcome.entry is None else outcome.time - outcome.entry
+        columns[-1] = format_numbers(np.median(follow_up[rows]) for _, rows in groups)
+    elif equations.sampling.is_on_outcome:  # a share of cases is no risk
         columns.pop()
     elif outcome.two_valued:
         headings.append("Risk")

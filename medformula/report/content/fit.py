@@ -1,5 +1,9 @@
 """What the summary of one fit says."""
 
+from collections.abc import Sequence
+
+import pandas as pd
+
 from medformula.analysis.findings import Findings
 from medformula.analysis.fitted import Analysis
 from medformula.common.numbers import (
@@ -14,9 +18,10 @@ from medformula.inference import Options
 from medformula.inference.testing.proportion import Proportion
 from medformula.notes import cautions, designs, remarks
 from medformula.report.content.cells import estimate_cells
+from medformula.report.content.further import further_parts
 from medformula.report.content.labels import contrasts, named, outcome_name
 from medformula.report.content.mediators import leading_mediators
-from medformula.report.content.model import model_facts, role_facts, rows_used
+from medformula.report.content.model import model_facts, role_facts, rows_used, survey_in_words
 from medformula.report.formats.document import Document, Facts, Notes, Part, Table
 
 _A_RATIO = (
@@ -25,7 +30,7 @@ _A_RATIO = (
 )
 
 
-def fit_document(findings: Findings, top: int = 5) -> Document:
+def fit_document(findings: Findings, top: int = 5, frames: Sequence[pd.DataFrame] = ()) -> Document:
     analysis = findings.analysis
     return Document(
         "Mediation analysis",
@@ -35,6 +40,7 @@ def fit_document(findings: Findings, top: int = 5) -> Document:
             effects(findings),
             verdict(findings),
             *decomposition(findings),
+            *further_parts(frames, analysis),
             *([leading_mediators(findings, top)] if top and not analysis.pooling else []),
             _imputations(findings) if analysis.pooling else diagnostics(analysis),
             Notes(remarks(findings.notes)),
@@ -69,6 +75,8 @@ def method_in_words(analysis: Analysis) -> str:
 
 
 def errors_in_words(equations: Equations, options: Options) -> str:
+    if survey := survey_in_words(equations):
+        return f"standard errors for {survey}"
     if n_clusters := equations.sampling.n_clusters:
         return f"standard errors clustered in {n_clusters:,} groups"
     usual = "classical" if equations.outcome.family.is_linear else "model-based"
@@ -129,7 +137,8 @@ def on_ratios(analysis: Analysis) -> str:
         return (
             "The total is that of the regression without mediators, and the indirect ratio is it "
             "over the direct one: a natural indirect effect if the outcome is rare in the "
-            "population."
+            "population, which means under 1%. A commoner one can show mediation that is not there"
+            + ("." if equations.sampling.is_matched else ", unless prevalence= gives its share.")
         )
     if any(note.kind == designs.not_a_shift.__name__ for note in analysis.notes):
         return (

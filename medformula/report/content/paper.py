@@ -7,13 +7,18 @@ import numpy as np
 import pandas as pd
 
 from medformula.analysis.fitted import Analysis
+from medformula.analysis.tables import BLOCKS, BOOTSTRAP, MARGINAL
 from medformula.common.arguments import check_count
 from medformula.common.numbers import BLANK, format_pvalue, level
 from medformula.common.wording import count, listing
 from medformula.compiler import Roles
+from medformula.errors import MedformulaError
 from medformula.notes import Note, cautions
+from medformula.notes.note import verbatim_caution
 from medformula.report.content.cells import estimate_cells
+from medformula.report.content.further import by_scale, explanation, row_name, warnings_of
 from medformula.report.content.labels import contrasts, outcome_name, variable
+from medformula.report.content.model import design_in_words
 from medformula.report.formats.document import Document, Notes, Table
 
 
@@ -22,14 +27,39 @@ def check_digits(digits: int | None) -> None:
 
 
 def effects_document(
-    analysis: Analysis, table: pd.DataFrame, alpha: float, digits: int | None
+    analysis: Analysis,
+    table: pd.DataFrame,
+    alpha: float,
+    digits: int | None,
+    frames: Sequence[pd.DataFrame] = (),
 ) -> Document:
     roles = analysis.design.roles
     terms, several = contrasts(analysis.terms, roles), len(analysis.terms) > 1
-    rows = tuple(
-        (row.effect.capitalize(), *[terms[row.term]] * several, *cells, _p(row.p_value))
-        for row, cells in zip(table.itertuples(), _cells(table, roles.ratio, digits), strict=True)
-    )
+
+    def rows_of(part: pd.DataFrame, ratio: str | None, name: str) -> list[tuple[str, ...]]:
+        return [
+            (
+                name.format(row_name(row, analysis)),
+                *[terms[row.term]] * several,
+                *cells,
+                _p(row.p_value),
+            )
+            for row, cells in zip(part.itertuples(), _cells(part, ratio, digits), strict=True)
+        ]
+
+    rows, heading = rows_of(table, roles.ratio, "{}"), roles.ratio or "estimate"
+    if any(frame.attrs["kind"] == MARGINAL for frame in frames):
+        rows, heading = rows_of(table, roles.ratio, f"{{}} {roles.ratio}"), "estimate"
+    for frame in frames:
+        if frame.attrs["alpha"] != alpha:
+            raise MedformulaError("A table has one level for its intervals. Give all one alpha=.")
+        for part, ratio, scale in by_scale(frame, analysis):
+            own = {
+                BLOCKS: "Through {}",
+                BOOTSTRAP: "{}, bootstrap",
+                MARGINAL: f"{{}} {scale}, natural",
+            }
+            rows += rows_of(part, ratio, own[frame.attrs["kind"]])
     names = ("Effect", "Exposure")[: 1 + several]
     exposure = listing(variable(term, roles) for term in roles.exposures)
     title = (
@@ -40,10 +70,13 @@ def effects_document(
         f"n = {analysis.nobs:,}{'' if events is None else f', with {events:,} events'}; "
         f"{count(analysis.n_mediators, 'mediator')}. {_adjustment(roles)}"
     )
+    footnote += "".join(f" {each}" for each in design_in_words(analysis.design.equations))
     if several:
         footnote += f" Joint test of no mediation: p-value {_p(analysis.estimate.test.pvalue)}."
-    columns = (*names, (roles.ratio or "estimate").capitalize(), f"{level(alpha)} CI", "p-value")
-    return _document(Table(columns, rows, title, len(names), footnote), analysis.notes)
+    footnote = " ".join([footnote, *(explanation(frame, analysis) for frame in frames)])
+    columns = (*names, heading.capitalize(), f"{level(alpha)} CI", "p-value")
+    notes = (*analysis.notes, *map(verbatim_caution, warnings_of(frames)))
+    return _document(Table(columns, tuple(rows), title, len(names), footnote), notes)
 
 
 def models_document(

@@ -61,7 +61,8 @@ def paths(
     )
     source, target = exposure.at(left, -exposure.height / 2), outcome.at(right, -outcome.height / 2)
     floor = max(source.y1 + gap, target.y1 + gap, indirect.height + 2 * size)
-    stacked = sum(card.height + inset for card in blocks) + inset
+    step = 4 * inset if roles.is_chain else inset
+    stacked = sum(card.height + step for card in blocks) - step + 2 * inset
     frame = Bbox.from_bounds(-inner / 2, floor, inner, stacked)
     notes = [
         (indirect, indirect.at(0, floor - indirect.height)),
@@ -89,7 +90,7 @@ def paths(
     for card, place in ((exposure, source), (outcome, target)):
         box(axes, place, ink(axes), 0.04)
         write(axes, card, place)
-    _blocks(axes, blocks, frame, inset)
+    _blocks(axes, blocks, frame, inset, step)
     for card, place in notes:
         write(axes, card, place)
     arrow(
@@ -173,14 +174,20 @@ def _sheet(ax: Axes | None, whole: Bbox) -> Axes:
     return axes
 
 
-def _blocks(ax: Axes, blocks: list[Card], frame: Bbox, inset: float) -> None:
-    """The arrows meet one frame around all the blocks, since the effect is their joint one."""
+def _blocks(ax: Axes, blocks: list[Card], frame: Bbox, inset: float, step: float) -> None:
+    """The arrows meet one frame around all the blocks, since the effect is their joint one.
+
+    A chain has a longer `step` from block to block, with an arrow in it.
+    """
     if inset:
         box(ax, frame, accent())
-    top = frame.y1
-    for card in blocks:
-        top -= inset + card.height
-        place = Bbox.from_bounds(frame.x0 + inset, top, frame.width - 2 * inset, card.height)
+    top = frame.y1 - inset
+    for at, card in enumerate(blocks):
+        if at and step > inset:
+            arrow(ax, (0, top + step), (0, top), accent(), f"chain-{at}")
+        bottom = top - card.height
+        place = Bbox.from_bounds(frame.x0 + inset, bottom, frame.width - 2 * inset, card.height)
+        top = bottom - step
         box(ax, place, accent(), 0.14)
         write(ax, card, place)
 
