@@ -35,8 +35,10 @@ def maximise(
     for steps in range(MOST_STEPS):
         if progress:
             progress(1 - 0.8**steps)
+        mapped = local.newton_problem(rows)[0]
         slope = rows @ local.score - RIDGE * coefficients
-        step = np.linalg.solve(local.hessian(rows) + ridge, slope)
+        step = np.linalg.solve(mapped @ mapped.T + ridge, slope)
+        del mapped
         if step @ slope < CONVERGED * max(1.0, local.mean_square):
             return Maximum(coefficients, local, np.linalg.inv(local.information(rows) + ridge))
         for _ in range(40):
@@ -81,7 +83,8 @@ def fit_baseline(
     rows = sampling.unweighted(rows)
     if not has_intercept:
         # The intercept has no information, and nor has whatever is constant within strata.
-        sizes, axes = np.linalg.eigh(likelihood(np.zeros(n)).hessian(rows))
+        mapped = likelihood(np.zeros(n)).newton_problem(rows)[0]
+        sizes, axes = np.linalg.eigh(mapped @ mapped.T)
         seen = sizes > 1e-11 * n
         if np.abs(units[:, None] * contrasts @ rows.T @ axes[:, ~seen]).max(initial=0) > 1e-5:
             raise DataError(

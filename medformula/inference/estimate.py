@@ -19,7 +19,7 @@ from medformula.inference.estimands.interaction import (
     check_interaction,
     interaction,
 )
-from medformula.inference.estimands.linearised import Linearised
+from medformula.inference.estimands.linearised import Linearised, with_total
 from medformula.inference.estimands.product import Block, product
 from medformula.inference.fit.choice import fit_outcome
 from medformula.inference.fit.latent import with_factors
@@ -55,10 +55,13 @@ def estimate(
 def point_estimates(
     mediators: Floats, equations: Equations, options: Options, block: Block | None = None
 ) -> Floats:
-    """The values of the effects, without the work that only their errors need."""
+    """The effects of a fit without a penalty, less the work that only their errors need."""
     if equations.interacts:
         return estimate(mediators, equations, options).effects.values
-    return linearise(fit(mediators, equations, options), block).effects.values
+    working = fit(mediators, equations, options)
+    if block or equations.sampling.case_control:
+        return linearise(working, block).effects.values
+    return with_total(working.mediators.loadings @ working.coefficients, working.direct)
 
 
 def chain_effects(

@@ -158,7 +158,7 @@ def test_visits_are_neither_copies_nor_periods(model, patients, warnings_of):
     visits["ill"] ^= rng.random(2400) < 0.1
     for each in (model("y", visits), model("ill", visits, family="binomial")):
         assert "Pass cluster='lopnr'." in warnings_of(each.fit())
-        assert not each.fit(cluster="lopnr").notes
+        assert all("is common" in note for note in each.fit(cluster="lopnr").notes)
     reference = sm.OLS(visits.y, sm.add_constant(visits.a))
     reference = reference.fit(cov_type="cluster", cov_kwds={"groups": visits.lopnr})
     assert model("y", visits).fit(cluster="lopnr").bse.iloc[2] == pytest.approx(reference.bse["a"])

@@ -39,14 +39,14 @@ class Local(ABC):
     def row_scores(self, weights: Floats) -> Floats:
         """Each subject's own part of `weights` @ r, for weights in the range of R."""
 
-    def hessian(self, rows: Floats) -> Floats:
-        """The information, nearly enough for Newton's method."""
-        mapped = self.apply(rows)
-        return mapped @ mapped.T
+    def newton_problem(self, rows: Floats) -> tuple[Floats, Floats]:
+        """A design and a response whose least-squares fit is near enough to Newton's step."""
+        return self.apply(rows), self.residual
 
     def information(self, rows: Floats) -> Floats:
         """Exactly, also where R only comes close."""
-        return Local.hessian(self, rows)
+        mapped = self.apply(rows)
+        return mapped @ mapped.T
 
     def variance(self, weights: Floats) -> Floats:
         """The covariance of `weights` @ r under the model, for weights in the range of R."""

@@ -5,18 +5,17 @@ E_t is their sum, and D is the diagonal of each row's total. The sum centres X a
 risk set. If that mean is smoothed over time, the sum has low rank, and R is a small change of √D.
 """
 
-from copy import copy
 from functools import cached_property
 
 import numpy as np
 
 from medformula.common.arrays import Floats, by_rows
-from medformula.equations.families.base import Local
 from medformula.equations.families.grouped import Grouped
 from medformula.equations.families.partial import Partial
 from medformula.equations.families.risk_sets import LateRiskSets
 
 _CONSTANT = 1e-10  # the share of its sum of squares that centring leaves of a constant
+_LEAST_SHARE = 0.05  # of a row's weight in R, which must keep its rank
 
 
 class Entered(Partial):
@@ -28,54 +27,55 @@ class Entered(Partial):
         super().__init__(sets.facing(logs), logs)
 
     def _reduce(self, hazards: Floats, curvature: Floats) -> None:
-        sets = self._sets
-        self._weigh(self._risks, (curvature - self._expected)[sets.events])
-
-    def _weigh(self, rates: Floats, own: Floats) -> None:
-        """e_t is the `rates` of those at risk times t's jump, and an event's `own` part."""
-        self._rates, self._extra = rates, own
-        self._curvature = self._expected * (rates / self._risks)
-        self._curvature[self._sets.events] += own
+        """The first `curvature` is D. A steadied one reweighs the rows, and keeps their centres."""
+        self._hazards, self._curvature = hazards, np.maximum(curvature, 0)
         self.roots = np.sqrt(self._curvature)
-        self._over = np.divide(1, self.roots, out=np.zeros(len(rates)), where=self.roots > 1e-15)
-        for made in ("residual", "working_weights", "mean_square", "_centring"):
+        self._inner = vars(self).get("_inner", self.roots)
+        for made in ("residual", "mean_square", "_outer"):
             vars(self).pop(made, None)
 
-    def steadied(self) -> Local:
-        steady, sets = copy(self), self._sets
-        risks = self._risks[sets.events]
-        observed = risks / sets.tied(risks) * sets.tied(self._observed())
-        steady._weigh(self._rates / 2, (self._extra + observed) / 2)
-        return steady
+    @cached_property
+    def _left(self) -> Floats:
+        """The share of each row's curvature that is left, since it is in its own risk sets."""
+        own = self._risks**2 * self._sets.accumulated(self._jumps**2 * _inverse(self._shared), 2)
+        return np.clip(1 - own * _inverse(self._expected), 0, 1)
 
     @cached_property
-    def working_weights(self) -> Floats:
-        """Less what a row adds to the means of its own risk sets."""
-        sets = self._sets
-        totals = self._at_risk + sets.tied(self._risks[sets.events]) * (self._extra > 0)
-        own = self._risks**2 * sets.accumulated(self._jumps / totals)
-        return self._curvature * np.clip(1 - own / np.maximum(self._expected, 1e-300), 0, 1)
+    def _left_by_smoothing(self) -> Floats:
+        left = np.ones(len(self.score))
+        for rows, (axes, _) in zip(self._sets.blocks, self._centring, strict=True):
+            left[rows] -= (axes**2).sum(axis=1)
+        return np.where(left > _CONSTANT, left, 0.0)
+
+    @cached_property
+    def _outer(self) -> Floats:
+        """Smoothed means take too little from a row whose risk sets are small."""
+        shares = np.clip(self._left * _inverse(self._left_by_smoothing), _LEAST_SHARE, 1)
+        return self.roots * _inverse(self._inner) * np.sqrt(shares)
 
     @cached_property
     def mean_square(self) -> float:  # type: ignore[override]
-        return float(self.working_weights.mean())
+        return float(np.mean(self._curvature * self._left))
+
+    @property
+    def working_weights(self) -> Floats:
+        return (self._outer * self._inner) ** 2 * self._left_by_smoothing
 
     @cached_property
     def residual(self) -> Floats:  # type: ignore[override]
-        return self._centred(self.score * self._over, -1)
+        return self._centred(self.score * _inverse(self._inner), -1) * _inverse(self._outer)
 
     @cached_property
     def _centring(self) -> list[tuple[Floats, Floats]]:
         """For each size of stratum: axes, and the root of the share of each that is left."""
-        sets, events, parts = self._sets, self._sets.events, []
-        curves = sets.curves[:, events]
-        expected = by_rows(sets.accumulated, curves * self._jumps, len(self.roots)) * self._rates
-        expected[:, events] += curves * self._extra
-        expected *= self._over
-        totals = np.zeros(len(self.roots))
-        totals[events] = self._jumps * sets.at_risk(self._rates) + self._extra
+        sets, parts, totals = self._sets, [], np.zeros(len(self.score))
+        totals[sets.events] = self._shared
+        expected = by_rows(sets.accumulated, sets.curves[:, sets.events] * self._jumps, len(totals))
+        expected *= self._risks
+        expected += sets.curves * (self._inner**2 - self._expected)  # a tie's own part
+        expected *= _inverse(self._inner)
         for rows in sets.blocks:
-            width = min(len(curves), rows.shape[1])
+            width = min(len(expected), rows.shape[1])
             own, axes = (each[:width, rows].swapaxes(0, 1) for each in (sets.curves, expected))
             sizes, turns = np.linalg.eigh((own * totals[rows][:, None]) @ own.mT)
             sizes[sizes <= 1e-12 * sizes[:, -1:]] = np.inf
@@ -98,20 +98,32 @@ class Entered(Partial):
         return out
 
     def apply(self, rows: Floats) -> Floats:
-        return by_rows(lambda some: self._centred(some * self.roots, 1), rows, len(self.roots))
+        inner, outer = self._inner, self._outer
+        return by_rows(lambda some: outer * self._centred(some * inner, 1), rows, len(inner))
 
     def adjoint(self, vector: Floats) -> Floats:
-        return self.roots * self._centred(vector, 1)
+        return self._inner * self._centred(vector * self._outer, 1)
 
     def _undo(self, mapped: Floats) -> Floats:
-        return self._centred(mapped, -1) * self._over
+        return self._centred(mapped * _inverse(self._outer), -1) * _inverse(self._inner)
 
     def by_subject(self, leverage: Floats) -> Floats:
         return leverage
 
-    def hessian(self, rows: Floats) -> Floats:
-        return self.information(rows)
+    def newton_problem(self, rows: Floats) -> tuple[Floats, Floats]:
+        """From the information itself, which is exact, and cheaper than R."""
+        sizes, axes = np.linalg.eigh(self.information(rows))
+        is_real = sizes > 1e-13 * self._curvature.sum()
+        roots, axes = np.sqrt(sizes[is_real]), axes[:, is_real]
+        return axes * roots, rows @ self.score @ axes / roots
 
 
 class EnteredGrouped(Entered, Grouped):
     """The same, with the exact likelihood for tied times."""
+
+    information = Partial.information
+
+
+def _inverse(values: Floats) -> Floats:
+    """Zero for a row that is never at risk."""
+    return np.divide(1, values, out=np.zeros(len(values)), where=values > 1e-15)

@@ -37,6 +37,7 @@ class Grouped(Partial):
         self.score[events] += self._own
 
         self._bends = np.where(alone, 0.0, weights * bends)
+        self._shared = self._observed()
         self._steps = np.maximum(sets.tied(self._jumps), _NOBODY)
         curvature[events] += self._bends
         tied, in_means = events[~alone], self._risks.copy()

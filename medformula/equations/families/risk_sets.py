@@ -86,12 +86,12 @@ class RiskSets:
     def _outlasting(self, values: Floats) -> Floats:
         return self.before(values)[..., self._first]
 
-    def accumulated(self, of_events: Floats) -> Floats:
-        """For each row, the sum over the events for which it was at risk."""
+    def accumulated(self, of_events: Floats, power: int = 1) -> Floats:
+        """For each row, the sum over the events for which it was at risk, by its share in them."""
         spread = np.zeros((*of_events.shape[:-1], len(self.observed.values)))
         spread[..., self.events] = of_events
         sums = self._outlasted(spread)
-        sums[..., self.events] += self.tied((1 - self._gone) * of_events)
+        sums[..., self.events] += self.tied((1 - self._gone) ** power * of_events)
         return sums
 
     def _outlasted(self, spread: Floats) -> Floats:
@@ -116,8 +116,6 @@ class LateRiskSets(RiskSets):
                 (stratum - 1j * each[rows]).ravel() for each in (time, observed.entry)
             )
             self._ends[flat] = flat[np.maximum(exits.searchsorted(entries) - 1, range(len(flat)))]
-        self._by_end = np.argsort(self._ends, kind="stable")
-        self._runs = np.flatnonzero(np.diff(self._ends[self._by_end], prepend=-1))
 
     def facing(self, logs: Floats) -> "LateRiskSets":
         """With sums that run from the smaller hazards to the larger, and so lose no digits."""
@@ -126,8 +124,9 @@ class LateRiskSets(RiskSets):
         return turned
 
     def _outlasting(self, values: Floats) -> Floats:
-        changes, ends = values.copy(), self._ends[self._by_end[self._runs]]
-        changes[..., ends] -= np.add.reduceat(values[..., self._by_end], self._runs, axis=-1)
+        n = len(self._ends)
+        ending = [np.bincount(self._ends, row, n) for row in values.reshape(-1, n)]
+        changes = values - np.reshape(ending, values.shape)
         sums = -self.after(changes) - changes if self._rising else self.before(changes)
         return np.where(self._are_outlasted, sums[..., self._first], 0.0)
 

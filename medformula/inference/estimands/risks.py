@@ -20,7 +20,6 @@ def mean_outcomes(working: Working) -> Floats:
     outcome, sampling = equations.outcome, equations.sampling
     cumulant, weights = outcome.family.cumulant, sampling.weights
     predictor = predictor + outcome.family.intercept(outcome)
-    direct = working.exposure - working.mediators.outcome_loadings @ working.coefficients
     levels = equations.exposure - equations.exposure.min(axis=0)
     # A covariate of the outcome alone may go with the exposure, and must not pass for a mediator.
     regression = equations.fully_adjusted().for_outcome
@@ -29,7 +28,7 @@ def mean_outcomes(working: Working) -> Floats:
 
     def at_both(level: Floats) -> tuple[float, float]:
         """With the exposure at this level: the mediators as at the reference, and as at it."""
-        shifted = predictor + (level - levels) @ direct
+        shifted = predictor + (level - levels) @ working.direct
         means = cumulant(shifted)[1]
 
         def likelihood(linear: Floats) -> Local:

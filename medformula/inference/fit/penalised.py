@@ -103,17 +103,18 @@ class _Steps:
 
     def _aim(self, free: Floats, theta: Floats, local: Local) -> tuple[Floats, Floats, float]:
         """The weighted lasso's solution, and the squared length of the step to it."""
-        (k, n), m = self.front.shape, len(theta)
+        design, residual = local.newton_problem(np.vstack((self.front, self.rows)))
+        k, m, n = len(free), len(theta), len(residual)
         # The ridge on the free coefficients is k more rows, which are zero elsewhere.
         mapped = np.zeros((k + m, n + k))
-        mapped[:, :n] = local.apply(np.vstack((self.front, self.rows)))
+        mapped[:, :n] = design
         mapped[:k, n:] = np.sqrt(RIDGE) * np.eye(k)
         fitted = np.concatenate((free, theta)) @ mapped
-        response = np.concatenate((fitted[:n] + local.residual, np.zeros(k)))
+        response = np.concatenate((fitted[:n] + residual, np.zeros(k)))
         basis, factor = np.linalg.qr(mapped[:k].T)
         overlaps, target = mapped[k:] @ basis, response @ basis
         rest = DenseColumns((mapped[k:] - overlaps @ basis.T).T)
-        new = lasso(rest, response - basis @ target, self.penalty * n / (n + k))
+        new = lasso(rest, response - basis @ target, self.penalty * len(local.score) / (n + k))
         new_free = np.linalg.solve(factor, target - new @ overlaps)
         step = np.concatenate((new_free, new)) @ mapped - fitted
         return new_free, new, float(step @ step)

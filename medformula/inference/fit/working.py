@@ -162,6 +162,11 @@ class Working:
     def equations(self) -> Equations:
         return self.problem.mediators.equations
 
+    @property
+    def direct(self) -> Floats:
+        """The exposure's coefficients beside the mediators as they are, with no correction."""
+        return self.exposure - self.mediators.outcome_loadings @ self.coefficients
+
     def basis(self, rows: Ints) -> Floats:
         """Some rows of an orthonormal basis of all that was fitted."""
         return self.mediators.basis(self.factor, rows) if self.factor else self._basis[rows]

@@ -210,7 +210,7 @@ def test_an_unused_group_is_noted(build):
         ("M = log(starts_with('cg') + 1); M ~ a; y ~ a + M", "log1p"),
         ("M = np.exp(starts_with('cg')); M ~ a; y ~ a + M", "functions of a block"),
         ("log(cg1 + cg2) ~ a; y ~ a + log(cg1 + cg2)", "A mediator is a column"),
-        ("cg1 ~ a; cg2 ~ a + cg1; y ~ a + cg1 + cg2", "Serial mediation"),
+        ("cg1 ~ a + cg2; cg2 ~ a + cg1; y ~ a + cg1 + cg2", "form a circle"),
         ("cg1 ~ a + age; cg2 ~ a; y ~ a + cg1 + cg2", "same covariates"),
         ("cg1 ~ a + age; cg2 ~ age + a; y ~ a + cg1 + cg2", "same exposure"),
         (M + "M ~ a; cg1 ~ a; y ~ a + M", "must not overlap"),

@@ -17,7 +17,7 @@ COX = "Surv(time, event)"
         ("Surv(event, time)", "", {}, "the time comes first"),
         ("Surv(time, site == 'east')", "", {}, "never true"),
         ("Surv(site, event)", "", {}, "not a number|column of numbers"),
-        ("Surv(years, time, event)", "", {}, "Delayed entry"),
+        ("Surv(years, time, event)", "", {}, "is before the entry"),
         ("Surv(time)", "", {}, "a time and an event"),
         (COX, "+ time", {}, "'time' is the outcome"),
         (COX, "+ strata(a)", {}, "does not vary within the strata"),
