@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from benchmarks.calibration import designs, extras, hard, hazards, referee
+from benchmarks.calibration import cohorts, designs, extras, hard, hazards, referee
 from benchmarks.calibration import families as kinds
 from benchmarks.calibration import layouts as written
 from benchmarks.calibration.cells import Cell, rates, run
@@ -106,6 +106,41 @@ def screened(share: float) -> pd.DataFrame:
     return run("Screening", partial(written.screening_rates, round(100 * share)), cells)
 
 
+def entry(share: float) -> pd.DataFrame:
+    cells = designs.over(cohorts.SIZES, theta=designs.THETAS[:3], follow_up=cohorts.FOLLOW_UPS)
+    return run("Delayed entry", partial(cohorts.entry_rates, round(600 * share)), cells)
+
+
+def surveys(share: float) -> pd.DataFrame:
+    cells = designs.over(cohorts.SIZES, theta=designs.THETAS[:3], kind=cohorts.SURVEYS)
+    return run("Surveys", partial(cohorts.survey_rates, round(600 * share)), cells)
+
+
+def prevalence(share: float) -> pd.DataFrame:
+    cells = designs.over(cohorts.SIZES, theta=designs.THETAS[:3], prevalence=(0.02, 0.12, 0.32))
+    return run("Known prevalence", partial(cohorts.prevalence_rates, round(600 * share)), cells)
+
+
+def rarity(share: float) -> pd.DataFrame:
+    cells = designs.grid(prevalence=(0.003, 0.01, 0.03, 0.1, 0.3), n=(400, 2000))
+    return run("Rare outcomes", partial(cohorts.rarity_rates, round(400 * share)), cells)
+
+
+def chains(share: float) -> pd.DataFrame:
+    return run("Chains", partial(cohorts.chain_rates, round(400 * share)), cohorts.chain_cells())
+
+
+def bootstrap(share: float) -> pd.DataFrame:
+    cells = designs.grid(design=list(cohorts.RESAMPLED))
+    return run("Bootstrap", partial(cohorts.bootstrap_rates, round(400 * share)), cells)
+
+
+def marginal(share: float) -> pd.DataFrame:
+    cells = designs.grid(family=["binomial"], mediators=("two-valued", "graded"), p=[1])
+    cells += designs.grid(family=("binomial", "poisson"), mediators=["two-valued"], p=[5])
+    return run("Effects on risks", partial(cohorts.marginal_rates, round(400 * share)), cells)
+
+
 def fooled(share: float) -> pd.DataFrame:
     return run("Hard designs", partial(hard.hard_rates, round(150 * share)), hard.cells())
 
@@ -171,6 +206,7 @@ STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
         *(size, power, plasmodes, twists, harder),
         *(robust, blocks, mediators, moved, scans, pilots),
         *(visits, conditional, quiet, layouts, screened, fooled, diluted, sampled),
+        *(entry, surveys, prevalence, rarity, chains, bootstrap, marginal),
         *(families, family_factors, family_weights, family_mediators),
         _referee(referee.confounded, 300),
         _referee(referee.corrected, 100),
@@ -179,5 +215,5 @@ STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
         _referee(referee.pooled, 200),
     )
 }
-SIMULATED = ("size", "power", "visits", "quiet", "layouts", "screened", "diluted")
+SIMULATED = ("size", "power", "visits", "quiet", "layouts", "screened", "diluted", "rarity")
 """The studies that need no real data."""

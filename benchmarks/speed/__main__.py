@@ -14,6 +14,8 @@ PARTS = {
         fits.formulas,
         fits.checks,
         fits.families,
+        fits.entry,
+        fits.bootstrap,
         fits.scale,
         fits.square,
         biobank.biobank,
@@ -30,7 +32,7 @@ if __name__ == "__main__":
     for name in parser.parse_args().parts or PARTS:
         if name not in PARTS:
             parser.error(f"there is no part {name!r}")
-        if name in ("formulas", "checks") and not (SHARED / "data").exists():
+        if name in ("formulas", "checks", "bootstrap") and not (SHARED / "data").exists():
             print(f"Skipped {name}: it needs {SHARED / 'data'}.")
             continue
         if name == "baseline" and not baseline.FOLDER:

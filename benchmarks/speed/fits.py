@@ -22,6 +22,7 @@ from benchmarks.speed.measure import Figure, against, clock, extra_bytes, second
 from medformula.simulation.structural import Draw, draw
 
 LIVER = "M = starts_with('prot_'); M ~ diet + sex + litter; weight_26wk ~ diet + M + sex + litter"
+JOBS = "job_seek ~ treat + econ_hard + sex + age; depress2 ~ treat + job_seek + covariates"
 
 
 _CHECKS = (
@@ -88,8 +89,7 @@ def _nothing(*given: object) -> tuple[()]:
 
 def checks() -> Iterator[Figure]:
     """What the checks of the data add, before and after their notes are asked for."""
-    jobs = "job_seek ~ treat + econ_hard + sex + age; depress2 ~ treat + job_seek + covariates"
-    for name, lines in (("jobs.csv", jobs), ("do_liver.csv.gz", LIVER)):
+    for name, lines in (("jobs.csv", JOBS), ("do_liver.csv.gz", LIVER)):
         model, times = partial(mf.Model, lines, data=mf.read_table(SHARED / "data" / name)), []
         for _ in range(20):
             with ExitStack() as stack:
@@ -124,6 +124,39 @@ def families() -> Iterator[Figure]:
                     f"{extra / 1e6:.0f} MB",
                     *against(extra / M.nbytes, most=1.5),
                 )
+
+
+def entry() -> Iterator[Figure]:
+    """Over the same Cox fit without it, from arrays to a result with its notes."""
+    rng = np.random.default_rng(0)
+    for n, p, repeats in ((500, 1, 30), (200, 2000, 15), (300, 100_000, 3), (200_000, 5, 3)):
+        A, M = rng.binomial(1, 0.5, n), rng.normal(size=(n, p))
+        M[:, :5] += 0.5 * A[:, None]
+        start, wait = rng.uniform(40, 70, n), rng.exponential(12 / np.exp(0.4 * A + 0.5 * M[:, 0]))
+        for ties, step in (("no ties", 1e-9), ("whole years", 1.0))[: 1 + (p < 10_000)]:
+            first, last = np.round(start / step), np.ceil(np.minimum(wait, 12) / step)
+            outcome = np.c_[first, first + last, wait < 12]
+
+            def fit(columns: np.ndarray, A: np.ndarray = A, M: np.ndarray = M) -> list[str]:
+                return from_arrays(A, M, columns, family="cox").notes
+
+            fits = partial(fit, outcome), partial(fit, outcome[:, 1:])
+            late, usual = np.min([list(map(seconds, fits)) for _ in range(repeats)], axis=0)
+            yield Figure(f"{n:,} × {p:,}, {ties}", clock(late), *against(late / usual, most=2))
+        if n > 10_000:
+            late, usual = map(extra_bytes, fits)
+            yield Figure(f"{n:,} × {p:,}: memory", f"{late / 1e6:.0f} MB", f"{late / usual:.3g}")
+
+
+def bootstrap() -> Iterator[Figure]:
+    """2,000 resamples of `jobs`, over one fit from formulas."""
+    model = partial(mf.Model, JOBS, data=mf.read_table(SHARED / "data" / "jobs.csv"))
+    result = model().fit()
+    for name, n_jobs in (("one core", 1), ("all cores, as by default", -1)):
+        run = partial(result.bootstrap, n_jobs=n_jobs, progress=False)
+        times = [(seconds(run), seconds(lambda: model().fit(), 30)) for _ in range(3)]
+        time, fit = np.min(times, axis=0)
+        yield Figure(f"2,000 resamples on {name}", clock(time), *against(time / fit, most=300))
 
 
 def scale() -> Iterator[Figure]:
