@@ -43,9 +43,9 @@ def test_code_runs(page, capsys):
     for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), names)
     assert names["mf"] is mf
-    if page.parent.name == "tutorials":
+    if page.parent.name in ("tutorials", "how-to"):
         printed = capsys.readouterr().out
-        assert blocks(page, "text")
+        assert blocks(page, "text") or page.parent.name == "how-to"
         assert all(shown.strip() and shown in printed for shown in blocks(page, "text"))
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("medformula "):

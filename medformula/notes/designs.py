@@ -132,6 +132,15 @@ def gaps_follow_outcome(column: str, status: str, level: str, lost: int, rows: i
     )
 
 
+@caution
+def blank_events(status: str, rows: int) -> str:
+    return (
+        f"{rows:,} rows have a time but no {quote(status)}, and were dropped. If a blank means "
+        "that there was no event, as for a cause of death, those left are chosen by their "
+        "outcome. Fill the column in the data first, with fillna."
+    )
+
+
 # Mediators
 
 

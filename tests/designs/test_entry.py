@@ -197,6 +197,13 @@ def test_an_exit_before_its_entry_is_an_error_and_one_at_it_a_warning(study, war
     assert result.params["direct"].item() == pytest.approx(expected, abs=1e-6)
 
 
+def test_a_cause_that_is_blank_for_the_living_gets_a_warning(study, warnings_of):
+    data = followed().assign(cause=lambda d: d.site.map(dict(enumerate("xyz"))).where(d.dead > 0))
+    outcome, living = "Surv(start, stop, cause == 'x')", (data.dead == 0).sum()
+    assert f"{living} rows have a time but no" in warnings_of(study("a", data, outcome).fit())
+    assert not warnings_of(study("a", data.fillna("alive"), outcome).fit())
+
+
 def test_an_exposure_that_is_constant_in_every_risk_set_is_named(study):
     data = followed()
     data[["start", "stop"]] += 100 * data[["a"]].to_numpy()

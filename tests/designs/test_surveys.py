@@ -11,6 +11,7 @@ from scipy.special import expit
 from statsmodels.genmod.families import Binomial
 
 import medformula as mf
+from medformula.simulation.outcomes import _at_prevalence
 
 DESIGN = {"cluster": "unit", "survey_strata": "stratum"}
 
@@ -90,6 +91,17 @@ def test_errors_and_warnings_name_the_remedy(survey, model, warnings_of):
         model("y", survey).fit(survey_strata="stratum", cov_type="nonrobust")
 
 
+def test_calibrate_keeps_the_design(survey, model):
+    fits = (
+        model("y", survey).fit(**DESIGN),
+        model("ill", survey, case_control=True, prevalence=0.1).fit(),
+    )
+    for result in fits:
+        rates = result.calibrate(8, n_jobs=1).tidy()
+        assert rates["replications"].eq(8).all()
+        assert rates["coverage"].mean() > 0.85
+
+
 def test_scans_pickles_and_pools_keep_the_design(survey, model, assert_same, tmp_path):
     made = model("y", survey, weights="w")
     result, path = made.fit(**DESIGN), tmp_path / "scan"
@@ -142,8 +154,6 @@ def test_the_weights_are_those_of_the_rows_used(model, assert_same):
 
 
 def test_calibrate_draws_from_a_population_of_that_prevalence(model):
-    from medformula.simulation.outcomes import _at_prevalence
-
     data, share = sampled(4000, -3)
     equations = (
         model("ill", data, case_control=True, prevalence=share).fit()._analysis.design.equations

@@ -134,6 +134,11 @@ def _lost_by_outcome(
 ) -> Iterator[Note]:
     """Gaps that take nearly all the rows with one value of the event, and spare another's."""
     status = terms.outcome.factors[-1].ids[0]
+    if terms.family.needs_times:
+        is_timed = keep & ~np.any([gaps[id] for id in terms.outcome.ids if id != status], axis=0)
+        blank = int((gaps[status] & is_timed).sum())
+        if blank >= max(_FEWEST_LOST, is_timed.sum() / 10):
+            yield designs.blank_events(str(columns[status].name), blank)
     suspects = [id for id, gap in gaps.items() if id != status and gap.sum() >= _FEWEST_LOST]
     if not suspects:
         return
