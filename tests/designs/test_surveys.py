@@ -137,6 +137,21 @@ def test_a_prevalence_removes_the_false_mediation_of_a_common_outcome(model):
     np.testing.assert_allclose(result.params[:2], [beta * theta["m"], theta["a"]], rtol=1e-6)
 
 
+def test_a_strong_effect_on_a_rare_outcome_is_covered_among_many_mediators():
+    """If the information and the errors came from the few controls of high risk, 75% would be."""
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(60):
+        a = rng.binomial(1, 0.5, 20_000)
+        m = rng.normal(size=(20_000, 3)) + 0.5 * a[:, None]
+        ill = rng.random(20_000) < expit(-7 + 0.5 * a + m.sum(axis=1))
+        rows = np.r_[np.flatnonzero(ill)[:100], np.flatnonzero(~ill)[:100]]
+        arrays = a[rows], np.c_[m[rows], rng.normal(size=(200, 47))], ill[rows]
+        result = mf.Model.from_arrays(*arrays, case_control=True, prevalence=ill.mean()).fit()
+        low, high = result.conf_int().iloc[0]
+        covered.append(low < 1.5 < high)
+    assert np.mean(covered) >= 0.9
+
+
 def test_the_weights_are_those_of_the_rows_used(model, assert_same):
     data, _ = sampled(400, -1.8)
     data = data.assign(ill=np.where(data.ill, "case", "control"))

@@ -26,6 +26,8 @@ class Local(ABC):
     """The diagonal of R: the root of each row's working weight."""
     mean_square: float
     """ι: that of Rx, for an x of mean square 1 that is unrelated to η."""
+    spread: Floats | None = None
+    """The standard deviation of each entry of r, where that is known better than r shows it."""
 
     @abstractmethod
     def apply(self, rows: Floats) -> Floats:

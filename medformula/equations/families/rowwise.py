@@ -27,3 +27,24 @@ class RowWise(Local):
 
     def row_scores(self, weights: Floats) -> Floats:
         return weights * self.residual
+
+
+class Oversampled(RowWise):
+    """Independent cases and controls, with one weight for each of the two."""
+
+    def __init__(self, losses: Floats, score: Floats, variance: Floats, weights: Floats) -> None:
+        super().__init__(losses, score, variance, weights)
+        self._given = losses, score, variance, weights
+
+    def steadied(self) -> Local:
+        """Weigh each row as anyone with its risk is on average, whether a case or a control.
+
+        That biases neither the information nor the score's variance. Otherwise both would rest on
+        the controls of high risk, of whom most samples have too few.
+        """
+        losses, score, variance, own = self._given
+        missed, other = np.abs(score), own.max() + own.min() - own
+        typical = 1 / ((1 - missed) / own + missed / other)
+        steady = RowWise(losses, score, variance * typical / own, own)
+        steady.spread = np.sqrt(own * missed + other * (1 - missed))
+        return steady

@@ -27,13 +27,17 @@ def outcome_noise(working: Working, weights: Floats) -> list[Noise]:
         )
         return [Noise(influence, plain.model_based), Noise.assumed(np.sqrt(variance) * unseen)]
 
-    scores = working.scores(weights)
+    factors = np.ones(n)
     if is_crowded:
         leverage = local.leverage(working.basis(np.arange(n)))
-        scores = inflated(scores, leverage, method.leverage_power)
-        scores *= second.nesting_factor**method.leverage_power
+        factors = inflated(factors, leverage, method.leverage_power)
+        factors *= second.nesting_factor**method.leverage_power
     elif working.options.robust:
-        scores = scores * np.sqrt(n / (second.dof - p) * second.nesting_factor)
+        factors *= np.sqrt(n / (second.dof - p) * second.nesting_factor)
+    scores = working.scores(weights) * factors
+    if local.spread is not None:
+        root = weights * (factors * local.spread / np.sqrt(local.mean_square))
+        return [Noise(scores, root @ root.T, robust=False)]
     if not method.penalised:
         return [Noise(scores, variance * local.variance(weights))]
     variance += tuning.UNEXPLAINED * working.bias_variance
