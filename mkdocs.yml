@@ -27,9 +27,13 @@ nav:
       - how-to/omics-files.md
       - how-to/models.md
       - how-to/outcomes.md
+      - how-to/delayed-entry.md
       - how-to/mediators.md
+      - how-to/chains.md
+      - how-to/bootstrap.md
       - how-to/real-data.md
       - how-to/weights-and-imputation.md
+      - how-to/surveys.md
       - how-to/confounding.md
       - how-to/calibrate.md
       - how-to/scan.md

@@ -382,6 +382,11 @@ def statistical_assumptions(analysis: Analysis) -> tuple[str, ...]:
         analysis.design.equations,
         analysis.design.roles.ratio,
     )
+    population = (
+        "The outcome is rare in the population (under 1%)"
+        if equations.sampling.case_control
+        else "The prevalence is that of the population from which the sample came"
+    )
     changes = "only the exposure changes" if equations.interacts else "the exposure does not change"
     scale = f" (the outcome's on the scale of the log {ratio})" if ratio else ""
     if equations.sampling.survey is not None:
@@ -407,10 +412,10 @@ def statistical_assumptions(analysis: Analysis) -> tuple[str, ...]:
         *["Hazards are proportional, and censoring is unrelated to the event, given the terms."]
         * equations.outcome.family.needs_times,
         *[
-            "The outcome is rare in the population, and neither cases nor controls were chosen for "
-            "their exposure or mediators."
+            f"{population}, and neither cases nor controls were chosen for their exposure or "
+            "mediators."
         ]
-        * equations.sampling.case_control,
+        * equations.sampling.is_on_outcome,
         *["The exposure shifts the mediators' means, and leaves their spread and shape alone."]
         * bool(ratio and not equations.sampling.case_control),
         errors,
