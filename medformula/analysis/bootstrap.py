@@ -176,7 +176,8 @@ def _percentiles(
     stretch = np.sqrt(count / (count - 1)) if count else 1.0
     tail = float(ndtr(-stretch * critical_value(alpha, sampling.dof)))
     low, high = np.quantile(drawn, [tail, 1 - tail], axis=0, method="weibull")
-    beyond = (np.minimum((drawn <= 0).sum(axis=0), (drawn >= 0).sum(axis=0)) + 1) / (len(drawn) + 1)
+    shares = np.arange(1, len(drawn) + 1) / (len(drawn) + 1)
+    beyond = [min(np.interp(0, np.sort(side), shares) for side in (own, -own)) for own in drawn.T]
     return {
         "estimate": estimates,
         "std_error": stretch * errors,

@@ -56,6 +56,13 @@ def test_it_agrees_with_a_bootstrap_by_hand(data, study):
     assert ((table["p_value"] < 0.2) == (table["conf_low"] * table["conf_high"] > 0)).all()
 
 
+def test_an_interval_ends_at_zero_at_the_level_of_its_p_value(data, study):
+    result = study("a", data.assign(y=np.arange(len(data)) % 7), "y").fit()
+    alpha = result.bootstrap(200, **ONE)["p_value"][0]
+    ends = result.bootstrap(200, alpha=alpha, **ONE).loc[0, ["conf_low", "conf_high"]]
+    assert ends.abs().min() < 1e-12
+
+
 def test_the_seed_alone_decides_the_numbers(data, study):
     result = study("a + x", data).fit()
     table = result.bootstrap(20, **ONE)
