@@ -131,6 +131,34 @@ def sampled(results: pd.DataFrame) -> str:
     return _worst(results, ["design", "p"], _EVERY_EFFECT)
 
 
+def entry(results: pd.DataFrame) -> str:
+    return _by_size(results.rename(columns={"follow_up": "follow-up"}), "follow-up")
+
+
+def surveys(results: pd.DataFrame) -> str:
+    return _by_size(results, "kind")
+
+
+def prevalence(results: pd.DataFrame) -> str:
+    return _by_size(results.astype({"prevalence": str}), "prevalence")
+
+
+def _by_size(results: pd.DataFrame, key: str) -> str:
+    sized = results.assign(mediators=np.where(results["p"] > 20, "195 to 1,500", "5 or 20"))
+    return _worst(sized, [key, "mediators"], _EVERY_EFFECT)
+
+
+def rarity(results: pd.DataFrame) -> str:
+    return markdown(results.drop(columns="replications"))
+
+
+bootstrap = marginal = rarity
+
+
+def chains(results: pd.DataFrame) -> str:
+    return _worst(results, ["kind", "sizes"], {"first block": "first", "later blocks": "later"})
+
+
 def robust(results: pd.DataFrame) -> str:
     columns = {effect: f"robust_{effect}" for effect in ("indirect", "direct", "total")}
     ordered = results.sort_values("errors", ascending=False, kind="stable")
@@ -318,6 +346,12 @@ def headline() -> str:
         "Strata, twins, matched sets and person-years (simulated)": worst(
             "layouts", "indirect|direct"
         ),
+        "Delayed entry": worst("entry", both),
+        "Surveys": worst("surveys", both),
+        "A known prevalence": worst("prevalence", both),
+        "Each block of a chain": worst("chains", "first|later"),
+        "`bootstrap()`": worst("bootstrap", "indirect|direct"),
+        "`marginal()`": worst("marginal", "indirect|direct"),
         "Pooled imputations": worst("pooled", "indirect|direct"),
     }
     hardest = f"design.str.contains('unmoved') and design not in {FIRST_NULLS}"

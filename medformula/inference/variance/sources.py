@@ -27,7 +27,7 @@ def outcome_noise(working: Working, weights: Floats) -> list[Noise]:
         )
         return [Noise(influence, plain.model_based), Noise.assumed(np.sqrt(variance) * unseen)]
 
-    factors = np.ones(n)
+    factors: Floats = np.ones(n)
     if is_crowded:
         leverage = local.leverage(working.basis(np.arange(n)))
         factors = inflated(factors, leverage, method.leverage_power)
