@@ -91,6 +91,7 @@ def test_errors_and_warnings_name_the_remedy(survey, model, warnings_of):
         model("y", survey).fit(survey_strata="stratum", cov_type="nonrobust")
 
 
+@pytest.mark.slow
 def test_calibrate_keeps_the_design(survey, model):
     fits = (
         model("y", survey).fit(**DESIGN),
@@ -137,6 +138,7 @@ def test_a_prevalence_removes_the_false_mediation_of_a_common_outcome(model):
     np.testing.assert_allclose(result.params[:2], [beta * theta["m"], theta["a"]], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_strong_effect_on_a_rare_outcome_is_covered_among_many_mediators():
     """If the information and the errors came from the few controls of high risk, 75% would be."""
     rng, covered = np.random.default_rng(0), []

@@ -122,6 +122,7 @@ def test_matched_sets_cases_and_periods_are_drawn_as_they_came(data, study):
         ("a + x", "ill", {"case_control": True}),
     ],
 )
+@pytest.mark.slow
 def test_its_errors_are_near_the_fits_own(data, study, terms, outcome, options):
     result = study(terms, data, outcome, **options).fit()
     table = result.bootstrap(100, exponentiate=True, **ONE)
