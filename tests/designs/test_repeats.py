@@ -156,9 +156,10 @@ def test_visits_are_neither_copies_nor_periods(model, patients, warnings_of):
     visits["imp"] = rng.poisson(1, 2400)
     visits["y"] += rng.normal(size=2400)
     visits["ill"] ^= rng.random(2400) < 0.1
-    for each in (model("y", visits), model("ill", visits, family="binomial")):
+    logistic = model("ill", visits, family="binomial")
+    for each, kinds in ((model("y", visits), []), (logistic, ["common_outcome"])):
         assert "Pass cluster='lopnr'." in warnings_of(each.fit())
-        assert all("is common" in note for note in each.fit(cluster="lopnr").notes)
+        assert [note.kind for note in each.fit(cluster="lopnr")._analysis.notes] == kinds
     reference = sm.OLS(visits.y, sm.add_constant(visits.a))
     reference = reference.fit(cov_type="cluster", cov_kwds={"groups": visits.lopnr})
     assert model("y", visits).fit(cluster="lopnr").bse.iloc[2] == pytest.approx(reference.bse["a"])
