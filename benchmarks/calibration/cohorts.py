@@ -258,6 +258,13 @@ def bootstrap_rates(replications: int, cell: Cell) -> Cell:
     return _coverage(replications, cell, draw)
 
 
+def natural_effects(means: Floats) -> Floats:
+    """In the order of `marginal()`, from ψ: the exposure's level × the mediators' level."""
+    (neither, _), (one, both) = means
+    after, before = np.array([both, one, both]), np.array([one, neither, neither])
+    return np.r_[after - before, after / before]
+
+
 def marginal_rates(replications: int, cell: Cell) -> Cell:
     """Subjects draw their noise from the real rows, so the truth is a mean over those."""
     is_binary, family = cell["mediators"] == "two-valued", cell["family"]
@@ -269,22 +276,12 @@ def marginal_rates(replications: int, cell: Cell) -> Cell:
         beta, theta = np.sign(sample.beta[0]) * 0.8, np.sign(sample.beta[0]) / cell["p"]
         at = np.array([noise - beta / 2, noise + beta / 2])  # the mediators at each exposure
         at = 2.0 * (at > 0) - 1 if is_binary else np.clip(at, -3, 3)
-        neither, one, both = (
-            mean(0.5 * a + at[b] @ theta).mean() for a, b in ((0, 0), (1, 0), (1, 1))
-        )
+        truth = natural_effects(np.array([mean(0.5 * a + at @ theta).mean(axis=1) for a in (0, 1)]))
         a = rng.binomial(1, 0.5, n)
         mediators = at[a, rng.integers(len(noise), size=n)]
         means = mean(0.5 * a + mediators @ theta)
         y = rng.binomial(1, means) if family == "binomial" else rng.poisson(means)
         result = mf.Model.from_arrays(a, mediators, y, family=family).fit("mle")
-        truth = [
-            both - one,
-            one - neither,
-            both - neither,
-            both / one,
-            one / neither,
-            both / neither,
-        ]
-        return result.marginal(_RESAMPLES, seed=seed, n_jobs=1), np.array(truth)
+        return result.marginal(_RESAMPLES, seed=seed, n_jobs=1), truth
 
     return _coverage(replications, cell, draw)

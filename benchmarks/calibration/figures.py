@@ -148,13 +148,6 @@ def _by_size(results: pd.DataFrame, key: str) -> str:
     return _worst(sized, [key, "mediators"], _EVERY_EFFECT)
 
 
-def rarity(results: pd.DataFrame) -> str:
-    return markdown(results.drop(columns="replications"))
-
-
-bootstrap = marginal = rarity
-
-
 def chains(results: pd.DataFrame) -> str:
     return _worst(results, ["kind", "sizes"], {"first block": "first", "later blocks": "later"})
 
@@ -175,7 +168,7 @@ def mediators(results: pd.DataFrame) -> str:
     return markdown(results.drop(columns="replications").rename(columns={"fdr": "FDR"}))
 
 
-moved = mediators
+moved = rarity = bootstrap = marginal = mediators
 
 
 def scans(results: pd.DataFrame) -> str:

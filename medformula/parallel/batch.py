@@ -19,7 +19,12 @@ _holders: list[Any] = []
 
 def run_batch(work: Work, shared: Any, batch: Batch) -> Batch:
     with one_thread():
-        return [(position, work(shared, task)) for position, task in batch]
+        return answers(work, shared, batch)
+
+
+def answers(work: Work, shared: Any, batch: Batch) -> Batch:
+    """For a caller that is limited to one thread already."""
+    return [(position, work(shared, task)) for position, task in batch]
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from medformula.errors import MedformulaError
-from medformula.parallel.batch import Batch, Work, one_thread
+from medformula.parallel.batch import Batch, Work, answers, one_thread
 
 _THREADED = {"jax", "polars", "tensorflow", "torch"}
 _inherited: list[Any] = []
@@ -112,4 +112,4 @@ def _start(work: Work, shared: Any, batches: list[Batch], reading: int, writing:
 def _run(at: int) -> Batch:
     """The limit of one thread was inherited. Setting it again costs as much as a quick batch."""
     work, shared, batches = _inherited
-    return [(position, work(shared, task)) for position, task in batches[at]]
+    return answers(work, shared, batches[at])

@@ -13,6 +13,7 @@ import statsmodels.formula.api as smf
 from scipy.special import expit
 
 import medformula as mf
+from benchmarks.calibration.cohorts import natural_effects
 from medformula.cli import main
 from medformula.equations.resampling import Resampler
 
@@ -166,18 +167,11 @@ def test_marginal_is_the_mediation_formula(data, study, warnings_of):
         fit = smf.glm(f"{outcome} ~ a + m", data, **options).fit()
         table = result.marginal(2, **ONE).set_index(["term", "scale"]).sort_index(kind="stable")
         for level in ("high", "low"):
-            neither, one, both = (
-                fit.predict(data[data.a == theirs].assign(a=own)).mean()
-                for own, theirs in (("absent", "absent"), (level, "absent"), (level, level))
-            )
-            expected = [
-                both - one,
-                one - neither,
-                both - neither,
-                both / one,
-                one / neither,
-                both / neither,
+            groups = [data[data.a == each] for each in ("absent", level)]
+            risks = [
+                [fit.predict(g.assign(a=own)).mean() for g in groups] for own in ("absent", level)
             ]
+            expected = natural_effects(np.array(risks))
             np.testing.assert_allclose(table.loc[f"a[T.{level}]", "estimate"], expected, rtol=1e-6)
 
 

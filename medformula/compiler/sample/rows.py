@@ -132,7 +132,7 @@ def _as_dates(column: pd.Series) -> pd.Series:
 def _lost_by_outcome(
     terms: Terms, columns: dict[int, pd.Series], gaps: dict[int, Mask], keep: Mask
 ) -> Iterator[Note]:
-    """Gaps that take nearly all the rows with one value of the event, and spare another's."""
+    """Gaps in the event itself, and gaps that empty one of its values but spare another."""
     status = terms.outcome.factors[-1].ids[0]
     if terms.family.needs_times:
         is_timed = keep & ~np.any([gaps[id] for id in terms.outcome.ids if id != status], axis=0)

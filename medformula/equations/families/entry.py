@@ -25,12 +25,12 @@ class Entered(Partial):
 
     def __init__(self, sets: LateRiskSets, logs: Floats) -> None:
         super().__init__(sets.facing(logs), logs)
+        self._inner = self.roots  # √D, which a steadied copy keeps
 
     def _reduce(self, hazards: Floats, curvature: Floats) -> None:
         """The first `curvature` is D. A steadied one reweighs the rows, and keeps their centres."""
         self._hazards, self._curvature = hazards, np.maximum(curvature, 0)
         self.roots = np.sqrt(self._curvature)
-        self._inner = vars(self).get("_inner", self.roots)
         for made in ("residual", "mean_square", "_outer"):
             vars(self).pop(made, None)
 
