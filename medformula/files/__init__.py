@@ -1,9 +1,9 @@
 """Reads tables, sets and models from files, and writes results to them."""
 
 from medformula.files.export import csv_text
-from medformula.files.gmt import read_gmt
+from medformula.files.formats.gmt import read_gmt
+from medformula.files.formats.model_text import read_model
 from medformula.files.matrix import read_matrix
-from medformula.files.model_text import read_model
 from medformula.files.table import read_table
 from medformula.files.writing import check_writable, write_atomically
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from medformula.common.wording import as_label
-from medformula.files.grid import JOINT, Row
-from medformula.files.numerals import fits, to_float
+from medformula.files.text.grid import JOINT, Row
+from medformula.files.text.numerals import fits, to_float
 
 
 def missing_codes(given: Any) -> set[str]:

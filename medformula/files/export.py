@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from medformula.files.numerals import PLAIN
+from medformula.files.text.numerals import PLAIN
 
 _FORMULA = re.compile(r"[\t\r]|\s*[-+=@]")
 # A spreadsheet may split at semicolons or tabs, and would then find a formula inside a cell.

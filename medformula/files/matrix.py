@@ -10,7 +10,7 @@ import pandas as pd
 from medformula.common.identifiers import renamed_by_r
 from medformula.common.wording import as_label, listing
 from medformula.errors import DataError
-from medformula.files.annotated import features_of, open_annotated
+from medformula.files.formats.annotated import features_of, open_annotated
 from medformula.files.frames import (
     NamedArrays,
     as_text,
@@ -18,9 +18,9 @@ from medformula.files.frames import (
     to_frame,
     with_numbered_repeats,
 )
-from medformula.files.numerals import MISSING
 from medformula.files.source import FilePath, extension, naming, option
 from medformula.files.table import Reading, read_columns
+from medformula.files.text.numerals import MISSING
 from medformula.notes import files as say
 
 

@@ -12,22 +12,22 @@ import pandas as pd
 from medformula.common.memory import explaining_memory
 from medformula.common.wording import listing
 from medformula.errors import DataError
-from medformula.files.annotated import open_annotated
-from medformula.files.cells import typed_columns
 from medformula.files.codes import blanked, missing_codes, without_codes
-from medformula.files.columns import Notation
-from medformula.files.decoding import decode
-from medformula.files.delimited import split_rows
-from medformula.files.excel import sheet_rows
+from medformula.files.formats.annotated import open_annotated
+from medformula.files.formats.excel import sheet_rows
+from medformula.files.formats.labelled import labelled_columns
+from medformula.files.formats.parquet import parquet_columns
+from medformula.files.formats.r_data import r_columns
 from medformula.files.frames import NamedArrays, as_text, frame_columns, to_frame
-from medformula.files.grid import Grid
-from medformula.files.labelled import labelled_columns
-from medformula.files.layout import find_table
-from medformula.files.numerals import usual_mark
-from medformula.files.parquet import parquet_columns
-from medformula.files.r_data import r_columns
-from medformula.files.sections import is_series, series_samples, table_section, without_prose
 from medformula.files.source import FilePath, extension, naming, option, read_bytes
+from medformula.files.text.cells import typed_columns
+from medformula.files.text.columns import Notation
+from medformula.files.text.decoding import decode
+from medformula.files.text.delimited import split_rows
+from medformula.files.text.grid import Grid
+from medformula.files.text.layout import find_table
+from medformula.files.text.numerals import usual_mark
+from medformula.files.text.sections import is_series, series_samples, table_section, without_prose
 
 _TEXT, _EXCEL, _PARQUET = "a text table", "an Excel workbook", "a Parquet file"
 _R, _ANNDATA = "an R data file", "an AnnData file"

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from medformula.compiler.inputs import Source
-from medformula.files.annotated import features_of, is_annotated
+from medformula.files.formats.annotated import features_of, is_annotated
 from medformula.language.parser import parse
 from medformula.language.syntax import Definition
 

@@ -20,7 +20,7 @@ from medformula.compiler.resolve.plan import make_plan
 from medformula.compiler.resolve.resolver import Resolver
 from medformula.compiler.update.statements import Draft, words
 from medformula.errors import DataError, MedformulaError
-from medformula.files.annotated import is_annotated
+from medformula.files.formats.annotated import is_annotated
 from medformula.language.parser import parse
 from medformula.language.syntax import Definition, Equation
 from medformula.language.tokens import refuse_unquoted

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from medformula.common.arrays import Floats
 from medformula.errors import DataError
-from medformula.files.columns import Notation, are_plain_integers, as_labels, convert
 from medformula.files.frames import NamedArrays, name_for_row_names
-from medformula.files.grid import JOINT, Grid
-from medformula.files.numerals import MISSING
 from medformula.files.source import option, shown
+from medformula.files.text.columns import Notation, are_plain_integers, as_labels, convert
+from medformula.files.text.grid import JOINT, Grid
+from medformula.files.text.numerals import MISSING
 
 _AS_NAN = dict.fromkeys(MISSING, "nan")
 

@@ -3,7 +3,7 @@
 import re
 
 from medformula.errors import DataError
-from medformula.files.grid import JOINT, Grid, Row
+from medformula.files.text.grid import JOINT, Grid, Row
 
 _SERIES = "!series_matrix_table_begin"
 _ENDS = {_SERIES: "!series_matrix_table_end", "[assay]": "[controls]", "[data]": "["}

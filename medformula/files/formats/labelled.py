@@ -13,9 +13,9 @@ import pandas as pd
 
 from medformula.common.wording import as_label, listing
 from medformula.errors import DataError
-from medformula.files.decoding import check_encoding
 from medformula.files.frames import NamedArrays
 from medformula.files.source import naming, option, parsing, read_bytes
+from medformula.files.text.decoding import check_encoding
 
 _READERS = {
     "a Stata file": "read_dta",

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from medformula.errors import DataError
-from medformula.files.grid import Grid
-from medformula.files.numerals import (
+from medformula.files.source import option, shown
+from medformula.files.text.grid import Grid
+from medformula.files.text.numerals import (
     MISSING,
     OTHER_MARK,
     PLAIN,
@@ -19,7 +20,6 @@ from medformula.files.numerals import (
     proven_mark,
     to_float,
 )
-from medformula.files.source import option, shown
 
 _TRUTHS = {
     form(str(truth)): truth for truth in (True, False) for form in (str, str.upper, str.lower)

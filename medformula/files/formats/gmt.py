@@ -5,8 +5,8 @@ import re
 from collections.abc import Collection
 
 from medformula.errors import DataError
-from medformula.files.decoding import decode
 from medformula.files.source import FilePath, naming, read_bytes, shown
+from medformula.files.text.decoding import decode
 
 
 def read_gmt(

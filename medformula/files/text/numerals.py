@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from medformula.files.grid import JOINT, Row
+from medformula.files.text.grid import JOINT, Row
 
 MISSING = frozenset(
     {"", ".", "NA", "N/A", "n/a", "NaN", "nan", "-nan", "<NA>", "#N/A", "#NA"}

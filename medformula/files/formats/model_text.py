@@ -2,8 +2,8 @@
 
 import re
 
-from medformula.files.decoding import decode
 from medformula.files.source import FilePath, naming, read_bytes
+from medformula.files.text.decoding import decode
 from medformula.language.tokens import BACKTICKED, STRING
 
 _SIGNS = {**dict.fromkeys("‐‑‒–—−", "-"), **dict.fromkeys("˜∼～", "~"), "\u2028": "\n", "\xad": ""}

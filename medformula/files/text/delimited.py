@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 
 from medformula.errors import DataError
-from medformula.files.grid import JOINT, Row
-from medformula.files.numerals import is_numeral
 from medformula.files.source import option, shown
+from medformula.files.text.grid import JOINT, Row
+from medformula.files.text.numerals import is_numeral
 
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _DECLARED = re.compile(r'(?i)"?sep=(.)"?[,;\t ]*')

@@ -11,8 +11,8 @@ import pandas as pd
 
 from medformula.common.wording import listing
 from medformula.errors import DataError
+from medformula.files.formats.labelled import with_labels
 from medformula.files.frames import NamedArrays, frame_columns
-from medformula.files.labelled import with_labels
 from medformula.files.source import option, parsing
 
 

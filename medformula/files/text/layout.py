@@ -5,9 +5,9 @@ from collections import Counter
 
 from medformula.common.wording import count
 from medformula.errors import DataError
-from medformula.files.grid import JOINT, Grid, Row
-from medformula.files.numerals import MISSING, is_numeral
 from medformula.files.source import option, shown
+from medformula.files.text.grid import JOINT, Grid, Row
+from medformula.files.text.numerals import MISSING, is_numeral
 
 _SAMPLE = 50
 _TOTAL = r"(?i)(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average|median)"

@@ -9,8 +9,8 @@ from xml.etree import ElementTree
 
 from medformula.common.wording import listing
 from medformula.errors import DataError
-from medformula.files.grid import JOINT, Row
 from medformula.files.source import option, parsing
+from medformula.files.text.grid import JOINT, Row
 
 _UNCALCULATED = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'

@@ -1,0 +1,1 @@
+"""One reader for each format that has rules of its own."""
