@@ -15,3 +15,7 @@ class DataError(MedformulaError):
 
 class TooFewRowsError(DataError):
     """Too few rows are left to fit the model."""
+
+
+class TooLargeError(DataError, MemoryError):
+    """A file's content does not fit in memory."""

@@ -11,7 +11,7 @@ from medformula.inference.testing.multiplicity import ADJUSTMENTS
 TABLES = ("docx", "xlsx", "tabular")
 FORMATS = ("text", "csv", "json", "html", "latex", "markdown", "report", *TABLES)
 FILES = ("data", "mediators", "sets", "mapping")
-LAYOUT = ("names", "values", "prefix")
+LAYOUT = ("names", "values", "prefix", "subjects_in")
 READING = ("encoding", "sep", "decimal", "sheet", "header_row", "na_values")
 MODELLING = (
     "exposure",
@@ -102,9 +102,11 @@ def _add_shared(command: ArgumentParser, files: tuple[str, ...]) -> None:
     add("--model", metavar="FILE", help="a file of statements")
     add("--mediators", metavar="FILE", help="a table of mediators, which the model calls M")
     add("--id", metavar="COLUMN", help="the column that pairs its subjects with those of DATA")
+    add("--mediators-id", metavar="COLUMN", help="if --mediators calls that column otherwise")
     add("--names", metavar="COLUMN", help="the column of --mediators that names the features")
-    add("--values", metavar="COLUMN", help="its column of measurements, if it is in long form")
+    add("--values", metavar="COLUMN", help="its measurements in long form; or its assay or layer")
     add("--prefix", metavar="TEXT", help="what stands before the ids in its headers")
+    add("--subjects-in", choices=["rows", "columns"], help="where numbers name both")
     add("--exposure", action="append", metavar="TERM", help="may be repeated (the first term)")
     add("--family", choices=OFFERED, help="of the outcome (gaussian, or cox for Surv)")
     add("--case-control", action="store_true", help="rows were sampled on the outcome")

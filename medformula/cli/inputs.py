@@ -1,20 +1,33 @@
 """From the files that the command line names to a model and its sets."""
 
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from medformula.cli.arguments import LAYOUT, MODELLING, READING, chosen
-from medformula.common.wording import as_label, listing
+from medformula.cli.messages import for_one_file
+from medformula.common.wording import listing
 from medformula.compiler.data.extras import matrix_name
 from medformula.errors import DataError, MedformulaError
 from medformula.files import read_gmt, read_matrix, read_model, read_table
-from medformula.files.source import extension
-from medformula.files.table import holds_a_matrix, options_for
+from medformula.files.contents import Contents
+from medformula.files.frames import IDS, as_ids, counts_rows, noted
+from medformula.files.matrix import features_of
+from medformula.files.pairing import ROW_NAMES, could_be_ids
+from medformula.files.reading import Reading, options_for, read_contents
+from medformula.files.source import naming
+from medformula.files.table import table_of
 from medformula.model import Model
+from medformula.notes.files import ids_are_row_numbers
 from medformula.scan.annotations import is_table
+
+Tables = tuple[pd.DataFrame, pd.DataFrame]
+_TOGETHER = "--mediators and --id go together: --id names the column that pairs the two files."
 
 
 def model_of(given: Namespace) -> Model:
@@ -24,26 +37,22 @@ def model_of(given: Namespace) -> Model:
             "There is no model. Give its statements, each in quotes, or --model FILE."
         )
     options = {"context": {"np": np}, "labels": dict(given.label), **chosen(given, MODELLING)}
-    is_whole = given.mediators is None and holds_a_matrix(given.data)
-    if not is_whole and (given.mediators is None) != (given.id is None):
-        raise MedformulaError(
-            "--mediators and --id go together: --id names the column that pairs the two files."
-        )
-    if given.mediators is None and (chosen(given, LAYOUT) or _own(given, "mediators")):
-        raise MedformulaError("An option describes the file of --mediators, and there is none.")
-    data = read_table(given.data, text_columns=given.id or (), **_reading(given, "data"))
-    if is_whole and extension(given.data) == ".h5ad":
-        table = read_matrix(given.data, ())
-        data = data.set_axis(table.index)
-    elif is_whole:
-        data = _indexed(data, "id", given.data)
-        table = read_matrix(given.data, data.index, **_reading(given, "data"))
-    elif given.mediators:
-        data, reading = _indexed(data, given.id, given.data), _reading(given, "mediators")
-        table = read_matrix(
-            given.mediators, data.index, id=given.id, **chosen(given, LAYOUT), **reading
-        )
-    else:
+    if given.mediators is not None and given.id is None:
+        raise MedformulaError(_TOGETHER)
+    texts = [given.id] if given.id else []
+    with _advising(given, "data"), naming(given.data) as file:
+        contents = read_contents(file, Reading(**_reading(given, "data")), texts)
+        is_whole = given.mediators is None and contents.features is not None
+        data = table_of(replace(contents, is_wide=False) if is_whole else contents, texts)
+        if is_whole:
+            data, table = _whole(contents, data, given)
+    if given.mediators is not None:
+        data, table = _paired(contents, data, given)
+    elif not is_whole:
+        if given.id is not None:
+            raise MedformulaError(_TOGETHER)
+        if chosen(given, (*LAYOUT, "mediators_id")) or _own(given, "mediators"):
+            raise MedformulaError("An option describes the file of --mediators, and there is none.")
         return Model(*lines, data=data, **options)
     model = Model(*lines, data=data, groups={matrix_name(lines): table}, **options)
     used = model._compiled.mediator_names
@@ -53,6 +62,50 @@ def model_of(given: Namespace) -> Model:
             "that table M, or pick from it: M = mediators & starts_with('...')."
         )
     return model
+
+
+def _whole(study: Contents, data: pd.DataFrame, given: Namespace) -> Tables:
+    """One file with subjects and mediators, on the same rows."""
+    if chosen(given, ("mediators_id", "prefix", "subjects_in")) or _own(given, "mediators"):
+        raise MedformulaError("An option describes the file of --mediators, and there is none.")
+    table = features_of(replace(study, notes=()), given.names, given.values)
+    title = study.id_column
+    ids = as_ids(study.row_names if title is None else study.column(title, "id"))
+    data, table = data.set_axis(ids), table.set_axis(ids)
+    data.attrs[IDS] = table.attrs[IDS] = "row names" if title is None else f"column {title!r}"
+    return data, table
+
+
+def _paired(contents: Contents, data: pd.DataFrame, given: Namespace) -> Tables:
+    data = _indexed(data, given.id, given.data)
+    is_column = given.id in contents.titles
+    data.attrs[IDS] = f"column {given.id!r}" if is_column else "row names"
+    own = given.mediators_id
+    with _advising(given, "mediators"):
+        layout = chosen(given, LAYOUT) | _reading(given, "mediators")
+        table = read_matrix(given.mediators, data.index, id=own or given.id, **layout)
+    if own and table.attrs[IDS] != ("row names" if own == ROW_NAMES else f"column {own!r}"):
+        raise DataError(
+            f"{given.mediators} has the subjects' ids in its {table.attrs[IDS]}, and not in a "
+            f"column {own!r}. Leave out --mediators-id."
+        )
+    if not is_column and counts_rows(data.index) and not data.index.equals(table.index):
+        if not could_be_ids(data.index, table.index):
+            raise DataError(
+                f"{given.data} has no column {given.id!r}, and its row names only count its rows. "
+                "Save it with the subjects' ids."
+            )
+        noted(data, ids_are_row_numbers(contents.file.name, None))
+    return data, table
+
+
+@contextmanager
+def _advising(given: Namespace, role: str) -> Iterator[None]:
+    """Name the flags of the file in question, even if DATA and --mediators are one file."""
+    try:
+        yield
+    except DataError as error:
+        raise DataError(for_one_file(str(error), role) if given.mediators else error) from None
 
 
 def annotation(given: Namespace, role: str) -> Any:
@@ -88,5 +141,4 @@ def _indexed(table: pd.DataFrame, column: str, path: str) -> pd.DataFrame:
         raise DataError(f"{path} has several columns called {column!r}. Rename all but one.")
     if ids.isna().any():
         raise DataError(f"{path} has rows with no {column!r}. Fill them in, or remove them.")
-    # A program that holds the id 1001 as a float writes 1001.0.
-    return table.set_axis([as_label(each, was_number=True) for each in ids.astype(str)])
+    return table.set_axis(as_ids(ids))

@@ -28,9 +28,14 @@ def tell(message: str, given: Namespace | None = None) -> None:
     roles = [role for role in FILES if getattr(given, role, None)]
     for role in roles if len(roles) > 1 else ():
         if f"Cannot read {getattr(given, role)}:" in message:
-            own = "|".join(READING).replace("_", "-")
-            message = re.sub(rf"--({own})\b", rf"--{role}-\1", message)
+            message = for_one_file(message, role)
     print(f"medformula: {message}", file=sys.stderr)
+
+
+def for_one_file(message: str, role: str) -> str:
+    """With --data-sheet for --sheet, and so on."""
+    flags = "|".join(READING).replace("_", "-")
+    return re.sub(rf"--({flags})\b", rf"--{role}-\1", message)
 
 
 def _flag(found: re.Match[str]) -> str:

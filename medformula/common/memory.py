@@ -1,12 +1,30 @@
-"""What to say when the memory runs out."""
+"""How much memory there is, and what to say when it runs out."""
 
+import math
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 _ADVICE = (
     "There is not enough memory. A model needs up to one and a half times its matrix of mediators, "
     "beside your own copy. Store them as float32, use fewer, lower n_jobs=, or free some memory."
 )
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def memory_limit() -> float:
+    """The bytes of the machine, of its container or of `ulimit -v`; infinite on Windows."""
+    limits = [math.inf]
+    with suppress(ImportError, AttributeError, ValueError):
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    return min(limit for limit in limits if limit > 0)
 
 
 @contextmanager

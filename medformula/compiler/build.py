@@ -42,7 +42,9 @@ def compile_model(source: Source) -> Compiled:
     family = choose_family(source, plan.terms)
     plan = replace(plan, terms=replace(plan.terms, family=family, case_control=source.case_control))
     subset = None if source.subset is None else subset_mask(source.subset, resolver.names)
-    sheets = catalog.holding(np.concatenate([plan.mediators, plan.terms.ids]))
+    used = np.concatenate([plan.mediators, plan.terms.ids])
+    catalog.refuse_faults(used)
+    sheets = catalog.holding(used)
     weights = (
         None if source.weights is None else read_weights(source.weights, catalog, plan.mediators)
     )
@@ -83,7 +85,8 @@ def compile_model(source: Source) -> Compiled:
     )
     if subset is not None and isinstance(source.subset, str):
         notes += tuple(review_subset(source.subset, subset, catalog))
-    roles = replace(plan.roles, labels=tuple((source.labels or {}).items()))
+    bases = () if source.from_arrays else tuple(sheet.basis for sheet in sheets if sheet.first)
+    roles = replace(plan.roles, labels=tuple((source.labels or {}).items()), paired_on=bases)
     return Compiled(kept, plan.terms, roles, usable, mediators, notes)
 
 

@@ -31,3 +31,5 @@ class Roles:
     """(name, what to print for it), for variables, terms, blocks and mediators."""
     is_chain: bool = False
     """Whether each of the `blocks` may depend on those before it."""
+    paired_on: tuple[str, ...] = ()
+    """For each table beside the data, what its rows were paired on."""

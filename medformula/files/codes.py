@@ -15,6 +15,10 @@ def missing_codes(given: Any) -> set[str]:
     return set(map(as_label, listed)) - {""}
 
 
+def numeric_codes(codes: set[str]) -> list[float]:
+    return [to_float(code, ".") for code in codes if fits(code, ".")]
+
+
 def blanked(rows: list[Row], codes: set[str]) -> list[Row]:
     """Words go before a column's type is decided. Numbers can wait, and may be headers."""
     words = {code for code in codes if not fits(code, ".")}
@@ -22,6 +26,8 @@ def blanked(rows: list[Row], codes: set[str]) -> list[Row]:
     def blank(row: Row) -> Row:
         return Row(row.line, JOINT.join("" if c.strip() in words else c for c in row.cells))
 
+    if not words:
+        return rows
     return [blank(row) if any(word in row.text for word in words) else row for row in rows]
 
 
@@ -31,7 +37,9 @@ def without_codes(cells: Any, codes: set[str]) -> Any:
     if isinstance(cells, pd.Categorical):
         return cells.remove_categories([c for c in cells.categories if as_label(c) in codes])
     if cells.dtype.kind in "fiu":
-        coded = np.isin(cells, [to_float(code, ".") for code in codes if fits(code, ".")])
+        coded = pd.Series(cells).isin(numeric_codes(codes)).to_numpy(bool)
     else:
         coded = np.array([isinstance(cell, str) and cell.strip() in codes for cell in cells])
+    if coded.any() and not isinstance(cells, np.ndarray):
+        return pd.Series(cells).mask(coded).array
     return np.where(coded, np.nan, cells) if coded.any() else cells

@@ -1,18 +1,18 @@
 """Puts named columns together as a frame."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from medformula.common.wording import as_label
+from medformula.files.contents import Contents, NamedArrays
 from medformula.notes import Note
 from medformula.notes.files import numbered_repeats
 
-NamedArrays = list[tuple[str, Any]]
-
-NOTES = "medformula_notes"
+# What a frame tells any model that uses it, in `attrs`.
+NOTES, FAULTS, IDS = "medformula_notes", "medformula_faults", "medformula_ids"
 _MANY = 100
 
 
@@ -25,8 +25,33 @@ def name_for_row_names(taken: Collection[str]) -> str:
 
 def as_text(values: Any) -> Any:
     """Stored values as a text file would spell them, so that 7.0 pairs with 7."""
-    cells = pd.Series(values).astype(object)
-    return np.array([as_label(cell).strip() or np.nan for cell in cells], dtype=object)
+    return _each(values, lambda cell: as_label(cell).strip() or np.nan)
+
+
+def as_ids(values: Any) -> Any:
+    """Text, empty for a gap. A program that holds the id 1001 as a float writes 1001.0."""
+    return _each(values, lambda cell: as_label(as_label(cell).strip(), was_number=True))
+
+
+def _each(values: Any, spell: Callable[[Any], Any]) -> Any:
+    """Once for each distinct value, since a long table repeats them."""
+    cells = pd.Series(values, dtype=object if values.dtype == object else None, copy=False)
+    try:
+        codes, distinct = pd.factorize(cells)
+    except TypeError:  # lists
+        codes, distinct = np.arange(len(cells)), cells
+    return np.array([*map(spell, distinct.tolist()), spell(None)], dtype=object)[codes]
+
+
+def counts_rows(values: Any) -> bool:
+    """Whether these are 0, 1, 2, … or 1, 2, 3, …, as numbers or as text."""
+    start = as_ids(values[:1])
+    if not len(start) or start[0] not in ("0", "1"):
+        return False
+    numbers = np.arange(len(values)) + int(start[0])
+    if values.dtype.kind in "iuf":
+        return bool(np.array_equal(values, numbers))
+    return all(str(cell) == str(number) for cell, number in zip(values, numbers, strict=True))
 
 
 def to_frame(columns: NamedArrays) -> pd.DataFrame:
@@ -41,16 +66,15 @@ def to_frame(columns: NamedArrays) -> pd.DataFrame:
     return frame
 
 
-def frame_columns(frame: pd.DataFrame) -> NamedArrays:
-    """A frame's columns in plain types, after its index unless that only counts the rows."""
+def frame_contents(frame: pd.DataFrame) -> Contents:
+    """A frame's columns in plain types. An index with a name is one of them."""
     columns = [(str(name), _plain(column)) for name, column in frame.items()]
-    ids, titles = as_text(frame.index).tolist(), [name for name, _ in columns]
-    if any(ids == list(map(str, range(first, first + len(ids)))) for first in (0, 1)):
-        return columns
-    name = frame.index.name
-    if name in titles:
-        return columns
-    return [(str(name or name_for_row_names(titles)), np.array(ids, dtype=object)), *columns]
+    ids, name = as_text(frame.index), frame.index.name
+    if name is None:
+        return Contents(columns, ids)
+    if name not in frame.columns:
+        columns.insert(0, (str(name), ids))
+    return Contents(columns, id_column=str(name))
 
 
 def _plain(column: pd.Series) -> Any:
@@ -83,3 +107,15 @@ def with_numbered_repeats(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame
         counts.setdefault(name, 1)
     frame.columns = pd.Index(names, dtype=object)
     return noted(frame, numbered_repeats(len(changed), tuple(changed[:5]))) if changed else frame
+
+
+def described(frame: pd.DataFrame, contents: Contents, titles: list[str]) -> pd.DataFrame:
+    """Give a frame its file's notes, and the labels and faults of the columns that had `titles`."""
+    faults = {name: f"Cannot read {contents.file}: {why}" for name, why in contents.faults.items()}
+    for key, known in (("labels", contents.labels), (FAULTS, faults)):
+        pairs = zip(titles, frame.columns, strict=True) if known else ()
+        if found := {name: known[title] for title, name in pairs if title in known}:
+            frame.attrs[key] = found
+    for note in contents.notes:
+        noted(frame, note)
+    return frame

@@ -1,37 +1,57 @@
 """Reads a file of mediators, whichever way round it is, as subjects × features."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from medformula.common.identifiers import renamed_by_r
+from medformula.common.arguments import check_choice
 from medformula.common.wording import as_label, listing
 from medformula.errors import DataError
-from medformula.files.formats.annotated import features_of, open_annotated
+from medformula.files.contents import Contents
+from medformula.files.formats import olink
 from medformula.files.frames import (
-    NamedArrays,
+    IDS,
     as_text,
+    counts_rows,
+    described,
     noted,
     to_frame,
     with_numbered_repeats,
 )
-from medformula.files.source import FilePath, extension, naming, option
-from medformula.files.table import Reading, read_columns
-from medformula.files.text.numerals import MISSING
+from medformula.files.long_form import widened
+from medformula.files.pairing import (
+    ROW_NAMES,
+    Ids,
+    Subjects,
+    doubts,
+    id_candidates,
+    remedy_for_ids,
+    settled,
+    side_of_subjects,
+)
+from medformula.files.reading import Reading, read_contents
+from medformula.files.source import FilePath, naming, option, refuse_options
+from medformula.files.text.cells import measured
 from medformula.notes import files as say
+
+_SAVED_ROW_NAMES = ("X", "Unnamed: 0", "...1")  # as R, pandas and readr name a blank header
+_NAMES_FEATURES = re.compile(r"(?i)id|gene|entrez|probe|name|feature")
 
 
 def read_matrix(
     path: FilePath,
     subjects: Iterable[Any],
     *,
-    id: str = "id",
+    id: str | None = None,
     names: str | None = None,
     values: str | None = None,
     prefix: str | None = None,
+    subjects_in: str | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Read mediators from a file with the subjects in rows or in columns, or in long form.
@@ -39,17 +59,23 @@ def read_matrix(
     Parameters
     ----------
     path : str or path
-        Any file that `read_table` reads. Of a GEO series or an AnnData file, this is the matrix.
+        Any file that `read_table` reads. Of one that has subjects and mediators together, such as
+        AnnData or a GEO series, this is the matrix.
     subjects : iterable
-        The subjects' ids, such as the data's index. They show which way round the file is.
-    id : str, default "id"
-        The column of subjects, if they are in rows. R's row names do as well.
+        The subjects' ids, such as the data's index. They show where the file has its own.
+    id : str, optional
+        The file's column of ids, which wins if it is there; or ``"row_name"``. By default the
+        column named like `subjects`, or ``id``; then the row names, or the first column.
     names : str, optional
-        The column that names the features. By default the first that does not just count rows.
+        The column that names the features, or the row of a vendor's file, such as ``"OlinkID"``.
+        By default the first that does not just count rows.
     values : str, optional
-        For long form, with a row for each subject and feature: the column of measurements.
+        For long form, with a row for each subject and feature: the column of measurements. For
+        Bioconductor's experiments and AnnData: the assay or layer.
     prefix : str, optional
         Text before the id in the subjects' headers, such as ``"LFQ intensity"``.
+    subjects_in : {"rows", "columns"}, optional
+        Needed only where numbers name both the subjects and the features.
     **options
         `sheet`, `encoding`, `sep`, `decimal`, `header_row` and `na_values`, as in `read_table`.
 
@@ -57,54 +83,58 @@ def read_matrix(
     -------
     pandas.DataFrame
         Indexed by subject, for `groups=`. A model that uses it notes what was renamed or left out.
+
+    Raises
+    ------
+    DataError
+        If the file is unreadable, or could be paired with the subjects in two ways.
     """
     if isinstance(subjects, str | pd.DataFrame) or not isinstance(subjects, Iterable):
         raise DataError("subjects takes the subjects' ids, such as data.index or data['id'].")
-    ids, reading = [as_label(each, was_number=True) for each in subjects], Reading(**options)
+    check_choice("subjects_in=", subjects_in, ("rows", "columns", None))
+    people, reading = Subjects(subjects), Reading(**options)
+    texts = {name for name in ("id", ROW_NAMES, id, people.name, names) if isinstance(name, str)}
     with naming(path) as file:
-        if extension(file) == ".h5ad":
-            _refuse("an AnnData file", names=names, values=values, prefix=prefix, **options)
-            annotated = open_annotated(file)
-            try:
-                return features_of(annotated)
-            finally:
-                annotated.file.close()
-        columns, labels = read_columns(file, reading, {id, names or id}, is_matrix=True)
-        known = {*ids, *renamed_by_r(ids)}
-        if values is not None:
-            _refuse("long form", prefix=prefix)
-            return _from_long(columns, id, names, values)
-        headers = [_after(prefix, name) for name, _ in columns]
-        across, titles = sum(name in known for name in headers), [name for name, _ in columns]
-        own = titles.index(id) if id in titles else 0
-        down = len(known.intersection(_ids(columns[own][1])))
-        if down and across:  # numbers, most likely, which name features as well as subjects
-            down, across = _settled(down, across, len(set(ids)), id in titles and names is None)
-        if prefix is None and down:
-            frame = _from_rows(columns, own, names)
-        elif across:
-            frame = _from_columns(columns, headers, known, names)
-        else:
-            raise DataError(_no_subjects(columns, own, ids))
-        frame.attrs["labels"] = labels
-        return frame
+        table = read_contents(file, reading, texts, is_matrix=True)
+        if table.features is not None:
+            refuse_options("a file that says where its subjects are", prefix=prefix)
+            own = settled(id_candidates(table, people, id), table, people)
+            return _paired(features_of(table, names, values), table, own, people)
+        if values is not None or olink.measurements_of(table):
+            refuse_options("long form", prefix=prefix)
+            return _from_long(table, people, id, names, values)
+
+        table = _with_row_names(table, (id, names))
+        headers = [_after(prefix, title) for title in table.titles]
+        candidates = id_candidates(table, people, id)
+        side = subjects_in or ("columns" if prefix is not None else None)
+        if (side or _side(table, candidates, headers, people, id, names)) == "columns":
+            return _from_columns(table, headers, people, names)
+        return _from_rows(table, settled(candidates, table, people), people, names)
 
 
-def _settled(down: int, across: int, subjects: int, has_id: bool) -> tuple[int, int]:
-    """Keep the matches of one side only."""
-    if not has_id or across == subjects > down:
-        return 0, across
-    if down == subjects > across:
-        return down, 0
-    raise DataError(
-        "both its headers and its column of ids hold subjects. If the rows are features, give "
-        f"{option('names')}; otherwise give the features names of their own."
-    )
+def features_of(study: Contents, names: str | None, assay: str | None) -> pd.DataFrame:
+    """A study's matrix with its features named, on the study's own rows."""
+    assert study.features is not None
+    frame, ways = study.features(assay)
+    if names is not None and names not in dict(ways):
+        known = listing((repr(title) for title, _ in ways), 12)
+        raise DataError(f"{option('names')} must be one of the features' own names: {known}.")
+    usual = _labels(ways[0][1])
+    frame = with_numbered_repeats(frame, usual if names is None else _labels(dict(ways)[names]))
+    return described(frame, replace(study, labels={} if names else study.labels), usual)
 
 
-def _refuse(kind: str, **options: object) -> None:
-    for name in (name for name, value in options.items() if value is not None):
-        raise DataError(f"{option(name)} does not apply to {kind}. Leave it out.")
+def _labels(cells: Any) -> list[str]:
+    return list(map(as_label, as_text(cells)))
+
+
+def _with_row_names(table: Contents, stated: tuple[str | None, ...]) -> Contents:
+    """Row names that were read as a column once, and saved again."""
+    titles = table.titles
+    if table.row_names is None and titles[0] in _SAVED_ROW_NAMES and titles[0] not in stated:
+        return replace(table, columns=table.columns[1:], row_names=table.columns[0][1])
+    return table
 
 
 def _after(prefix: str | None, header: str) -> str:
@@ -113,107 +143,127 @@ def _after(prefix: str | None, header: str) -> str:
     return header[len(prefix) :].strip() if header.startswith(prefix) else ""
 
 
-def _ids(cells: Any) -> list[str]:
-    # A program that holds the id 1001 as a float writes 1001.0.
-    return [as_label(each, was_number=True) for each in as_text(cells)]
+def _side(
+    table: Contents,
+    candidates: list[Ids],
+    headers: list[str],
+    people: Subjects,
+    id: str | None,
+    names: str | None,
+) -> str:
+    across = people.match(h for at, h in enumerate(headers) if h in people.known or at)
+    if not across.shared:
+        return "rows"
+    if names is not None or not candidates:
+        return "columns"
+    own = candidates[0]
+    if own.only_counts_rows and table.columns[0][1].dtype == object:
+        return "columns"  # they count the features, which the next column names
+    is_stated = own.is_stated and (own.title == id or own.match.overlap != across.overlap)
+    if (side := side_of_subjects(own.match, across, is_stated)) is None:
+        raise DataError(
+            f"both its headers and its {own.in_words} hold the subjects' ids. Give "
+            f"{option('subjects_in', 'rows')} or {option('subjects_in', 'columns')}."
+        )
+    return side
 
 
-def _column(columns: NamedArrays, name: str | None, argument: str) -> Any:
-    found = [cells for title, cells in columns if title == name]
-    if len(found) != 1:
-        titles = listing((repr(title) for title, _ in columns), 12)
-        raise DataError(f"{option(argument)} must name one of its columns, which are {titles}.")
-    return found[0]
+def _paired(frame: pd.DataFrame, table: Contents, own: Ids, people: Subjects) -> pd.DataFrame:
+    """Index a frame that has the table's rows. A control sample may repeat, for it is left out."""
+    ids = pd.Index(own.labels)
+    is_other = ~ids.isin(people.known) & bool(people.ids)
+    left = is_other & (table.has_controls or ids.duplicated(keep=False) & (ids != ""))
+    if "" in ids[~left]:
+        raise DataError(f"some rows have no id in its {own.in_words}. Fill in or remove them.")
+    frame = frame.set_axis(ids)
+    return _finished(frame[~left] if left.any() else frame, table, own, people, ids[left].tolist())
 
 
-def _measured(cells: Any) -> Any:
-    """Text was kept as written, in case it was a name."""
-    if cells.dtype != object:
-        return cells
-    return np.array([np.nan if cell in MISSING else cell for cell in cells], dtype=object)
+def _finished(
+    frame: pd.DataFrame, table: Contents, own: Ids, people: Subjects, left_out: list[str]
+) -> pd.DataFrame:
+    frame.attrs[IDS] = own.in_words
+    for note in (*doubts(own, table, people), *say.left_out(say.other_samples, left_out)):
+        noted(frame, note)
+    return frame
 
 
-def _from_rows(columns: NamedArrays, own: int, names: str | None) -> pd.DataFrame:
-    title = columns[own][0]
-    ids = _ids(_column(columns, title, "id"))
-    if "" in ids:
-        raise DataError(f"it has rows with no {title!r}. Fill them in, or remove them.")
-    rest = [(name, _measured(cells)) for name, cells in columns if name != title]
+def _from_rows(table: Contents, own: Ids, people: Subjects, names: str | None) -> pd.DataFrame:
+    rest = [(n, measured(cells)) for at, (n, cells) in enumerate(table.columns) if at != own.place]
     texts = [name for name, cells in rest if cells.dtype == object]
-    if 2 * len(set(ids)) <= len(ids) and texts and len(rest) < 50:
-        numbers = [name for name, cells in rest if cells.dtype.kind == "f"] or ["COLUMN"]
+    if 2 * own.match.labels <= len(own.labels) and texts and len(rest) < 50:
+        numbers = [name for name, cells in rest if cells.dtype.kind == "f"] or [rest[-1][0]]
         raise DataError(
             "each subject has several rows. If it is in long form, name the columns, as in "
             f"{option('names', names or texts[0])} and {option('values', numbers[-1])}."
         )
-    _refuse("a table with a row for each subject", names=names)
-    return with_numbered_repeats(to_frame(rest).set_axis(ids), [name for name, _ in rest])
+    refuse_options("a table with a row for each subject", names=names)
+    if not rest:
+        raise DataError("it has ids, but no mediators. Save it again with them.")
+    titles = [name for name, _ in rest]
+    frame = described(with_numbered_repeats(to_frame(rest), titles), table, titles)
+    return _paired(frame, table, own, people)
+
+
+def _from_long(
+    table: Contents, people: Subjects, id: str | None, names: str | None, values: str | None
+) -> pd.DataFrame:
+    if usual := olink.measurements_of(table):
+        table, names, values = (
+            olink.without_control_assays(table),
+            names or "Assay",
+            values or usual,
+        )
+    own = settled(id_candidates(table, people, id), table, people)
+    frame, titles, left_out = widened(table, own, people, names, str(values))
+    frame = described(with_numbered_repeats(frame, _labels(titles)), table, [""] * len(titles))
+    return _finished(frame, table, own, people, left_out)
 
 
 def _from_columns(
-    columns: NamedArrays, headers: list[str], known: set[str], names: str | None
+    table: Contents, headers: list[str], people: Subjects, names: str | None
 ) -> pd.DataFrame:
-    chosen = [at for at, name in enumerate(headers) if name in known]
+    chosen = [at for at, header in enumerate(headers) if header in people.known]
+    if not chosen:
+        raise DataError(
+            f"none of the subjects ({listing(people.ids, 3)}) is among its headers "
+            f"({listing(table.titles, 3)}). {remedy_for_ids(table, people)}"
+        )
     if twice := [name for name, n in Counter(headers[at] for at in chosen).items() if n > 1]:
         raise DataError(f"{listing(map(repr, twice))} heads several columns. Keep one of each.")
-    others = [column for column, name in zip(columns, headers, strict=True) if name not in known]
-    telling = [name for name, cells in others if not _counts_rows(cells)]
-    names = names or next(iter(telling or [name for name, _ in others]), None)
-    if names is None or (
-        (cells := _column(others, names, "names")).dtype.kind == "f" and (cells % 1 > 0).any()
-    ):
-        raise DataError(f"no column names its features. Add one, or give {option('names')}.")
+    for title in (table.columns[at][0] for at in chosen):
+        if title in table.faults:
+            raise DataError(table.faults[title])
+    others = [column for at, column in enumerate(table.columns) if headers[at] not in people.known]
+    if table.row_names is not None:
+        is_called_id = names == "id" and "id" not in table.titles
+        others.insert(0, ("id" if is_called_id else ROW_NAMES, table.row_names))
+    rest = replace(table, columns=others)
+    names = names or _naming_column(rest, table.titles[0])
     frame = pd.DataFrame(
-        np.array([_measured(columns[at][1]) for at in chosen]),
+        np.array([measured(table.columns[at][1]) for at in chosen]),
         [headers[at] for at in chosen],
         copy=False,
     )
-    frame = with_numbered_repeats(frame, list(map(as_label, as_text(cells))))
-    left = [name for name in telling if name != names]
-    return (
-        noted(frame, say.other_columns(len(left), tuple(dict.fromkeys(left))[:5]))
-        if left
-        else frame
-    )
+    frame = with_numbered_repeats(frame, _labels(rest.column(names, "names")))
+    frame.attrs[IDS] = "headers"
+    left = [title for title, cells in others if title != names and not counts_rows(cells)]
+    for note in say.left_out(say.other_columns, left):
+        noted(frame, note)
+    return frame
 
 
-def _counts_rows(cells: Any) -> bool:
-    return cells.dtype.kind in "if" and any(
-        np.array_equal(cells, np.arange(first, first + len(cells))) for first in (0, 1)
-    )
-
-
-def _from_long(columns: NamedArrays, id: str, names: str | None, values: str) -> pd.DataFrame:
-    long = pd.DataFrame(
-        {
-            "id": _ids(_column(columns, id, "id")),
-            "name": list(map(as_label, _column(columns, names, "names"))),
-            "value": _measured(_column(columns, values, "values")),
-        }
-    )
-    if len(twice := long[long.duplicated(["id", "name"])]):
-        raise DataError(
-            f"{twice['id'].iloc[0]!r} has several values of {twice['name'].iloc[0]!r}. Keep one, "
-            "or "
-            f"give {option('names')} a column that tells them apart."
-        )
-    wide = long.pivot(index="id", columns="name", values="value")[long["name"].unique()]
-    return wide.rename_axis(index=None, columns=None)
-
-
-def _no_subjects(columns: NamedArrays, own: int, ids: list[str]) -> str:
-    titles = [name for name, _ in columns]
-    starts = Counter(t.removesuffix(each) for each in ids[:20] for t in titles if t.endswith(each))
-    if starts and max(starts.values()) > 1:
-        prefix = max(starts, key=starts.__getitem__).strip()
-        return f"its headers have text before the ids. Give {option('prefix', prefix)}."
-    holders = [name for name, cells in columns[:50] if set(ids).intersection(_ids(cells))]
-    remedy = (
-        f"They are in its column {holders[0]!r}: name that with {option('id')}, in both files."
-        if holders
-        else "Give both files the same ids."
-    )
-    return (
-        f"none of the subjects ({listing(ids, 3)}) is among its headers ({listing(titles, 3)}) or "
-        f"in its column {titles[own]!r} ({listing(_ids(columns[own][1]), 3)}). {remedy}"
-    )
+def _naming_column(others: Contents, first: str) -> str:
+    """Among the columns of no subject. Those of other samples hold measurements, and no names."""
+    counters = [title for title, cells in others.columns if counts_rows(cells)]
+    for title, cells in others.columns:
+        if title in counters:
+            continue
+        if title == ROW_NAMES or cells.dtype.kind not in "fiu":
+            return title
+        is_leading = title == first and not counters and len(set(cells)) > 0.9 * len(cells)
+        if not (cells % 1 > 0).any() and (is_leading or _NAMES_FEATURES.search(title)):
+            return title
+    if not counters:
+        raise DataError(f"no column names its features. Add one, or give {option('names')}.")
+    return counters[0]

@@ -1,14 +1,20 @@
 """Gets a local file's bytes, and puts the file's name on whatever goes wrong with it."""
 
+import bz2
 import gzip
+import io
+import lzma
 import os
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-from medformula.errors import DataError
+from medformula.common.memory import memory_limit
+from medformula.common.wording import listing
+from medformula.errors import DataError, TooLargeError
 
 FilePath = str | os.PathLike[str]
 
@@ -21,12 +27,20 @@ _SIGNATURES = {
     "a SAS file (.sas7bdat)": rb"\x00{12}\xc2\xea\x81",
     "a SAS transport file (.xpt)": rb"HEADER RECORD\*{7}",
     "an R data file": rb"RD[XA]\d\n|X\n\x00\x00",
-    "a bzip2, xz or zstd archive": rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd",
+    "an HDF5 file, such as AnnData (.h5ad)": rb"\x89HDF",
+    "a zstd archive": rb"\x28\xb5\x2f\xfd",
     "a PDF document": rb"%PDF-",
     "a rich text document (.rtf)": rb"\{\\rtf",
     "a web page or XML": rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:!doctype|html|table|\?xml)",
     "a Git LFS pointer to a file that was not fetched": rb"version https://git-lfs",
 }
+_PACKERS: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_PIECE = 1 << 24
+_SMALLER = "Save only the features and subjects that you need, or use a machine with more memory."
 
 
 @contextmanager
@@ -42,7 +56,9 @@ def naming(path: FilePath, verb: str = "read") -> Iterator[Path]:
             raise DataError("it is a URL. Give the path of a file on this computer.")
         yield Path(os.path.expanduser(name))
     except DataError as error:
-        raise DataError(f"Cannot {verb} {name}: {error}") from error.__cause__
+        raise type(error)(f"Cannot {verb} {name}: {error}") from error.__cause__
+    except MemoryError:
+        raise TooLargeError(f"Cannot {verb} {name}: the memory ran out. {_SMALLER}") from None
     except OSError as error:
         raise DataError(f"Cannot {verb} {name}: {_explain(error)}") from error
 
@@ -59,11 +75,31 @@ def _explain(error: OSError) -> str:
 
 def option(name: str, value: object = None) -> str:
     """An option as both Python and the command line spell it."""
-    flag = "--" + name.replace("_", "-")
+    flag = "--mediators-id" if name == "id" else "--" + name.replace("_", "-")
     if value is None:
         return f"{name}= ({flag})"
     bare = re.fullmatch(r"[\w.,-]+", str(value))
     return f"{name}={value!r} ({flag} {value if bare else repr(value)})"
+
+
+def refuse_options(kind: str, **options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise DataError(f"{option(name)} does not apply to {kind}. Leave it out.")
+
+
+def choose(names: Sequence[str], wanted: str | int | None, argument: str, what: str = "") -> int:
+    """The place of the one that is `wanted`, by name or counted from 1; or of the only one."""
+    if wanted is None and len(names) == 1:
+        return 0
+    for spellings in (names, [str(at + 1) for at in range(len(names))]):
+        if wanted is not None and str(wanted) in spellings:
+            return spellings.index(str(wanted))
+    absent = "" if wanted is None else f", and no {wanted!r}"
+    raise DataError(
+        f"it holds {what}{listing(map(repr, names), 20)}{absent}. Choose one, as in "
+        f"{option(argument, names[0] or 1)}."
+    )
 
 
 def shown(cell: str) -> str:
@@ -72,18 +108,41 @@ def shown(cell: str) -> str:
 
 
 def read_bytes(path: Path) -> bytes:
-    """The file's content, unzipped if gzip's own mark says so: browsers change names at will."""
+    """The file's content, unpacked if its first bytes say so: browsers change names at will."""
+    check_content(path.stat().st_size)
     content = path.read_bytes()
-    while content.startswith(b"\x1f\x8b"):
+    while unpack := next((f for mark, f in _PACKERS.items() if re.match(mark, content)), None):
+        unpacked = io.BytesIO()
         try:
-            content = gzip.decompress(content)
-        except (EOFError, OSError, zlib.error) as error:
+            with unpack(io.BytesIO(content)) as stream:
+                while unpacked.write(stream.read(_PIECE)):
+                    check_content(unpacked.tell())
+        except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
             raise DataError(
-                "the gzip data are cut short or damaged. Copy or download the file again."
+                "its compressed data are cut short or damaged. Copy or download the file again."
             ) from error
+        content = unpacked.getvalue()
     if not content:
         raise DataError("it is empty. Save or copy it again.")
     return content
+
+
+def check_content(size: int) -> None:
+    """Reading holds about four copies of a file at its peak."""
+    if size > (limit := memory_limit() / 4):
+        raise TooLargeError(
+            f"it holds more than {limit / 1e9:.2g} GB once unpacked, and the limit is that: a "
+            f"quarter of the memory here. {_SMALLER}"
+        )
+
+
+def check_matrix(rows: int, columns: int, cell: int = 8) -> None:
+    """A model makes a copy of its own."""
+    if (size := int(rows) * int(columns) * cell) > (limit := memory_limit() / 2):
+        raise TooLargeError(
+            f"its {rows:,} × {columns:,} values would take {size / 1e9:,.1f} GB, and the limit is "
+            f"{limit / 1e9:,.1f} GB: half of the memory here. {_SMALLER}"
+        )
 
 
 def recognise(content: bytes) -> str | None:
@@ -108,5 +167,5 @@ def parsing(content: bytes, kind: str) -> Iterator[None]:
 
 
 def extension(path: FilePath) -> str:
-    """The suffix that tells a file's format: in lower case, and under any .gz."""
-    return Path(Path(path).name.lower().removesuffix(".gz")).suffix
+    """The suffix that tells a file's format: in lower case, and under any .gz or the like."""
+    return Path(re.sub(r"\.(gz|bgz|bz2|xz)$", "", Path(path).name.lower())).suffix

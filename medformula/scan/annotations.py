@@ -11,8 +11,8 @@ from medformula.common.wording import as_label, listing
 from medformula.compiler.data.adapters import as_store, is_frame
 from medformula.errors import DataError, MedformulaError
 from medformula.files import read_table
+from medformula.files.reading import TABLE_EXTENSIONS
 from medformula.files.source import extension, option
-from medformula.files.table import TABLE_EXTENSIONS
 
 # "; " is left alone, since it is punctuation in the name of a pathway.
 _SEPARATOR = re.compile(r";(?! )|\s*///\s*")

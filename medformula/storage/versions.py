@@ -14,6 +14,7 @@ _MIGRATIONS: dict[int, Mapping[str, Callable[[State], State]]] = {
     2: format_2.TO_FORMAT_3,
     3: {},  # format 4 adds a sample's `periods`, whose default holds for all before it
     4: {},  # and so with format 5: `entry`, `survey`, `prevalence` and `is_chain`
+    5: {},  # and format 6: a table's `attrs`, and `paired_on`
 }
 """For each old format, what turns each kind of state into the next. Other kinds did not change."""
 

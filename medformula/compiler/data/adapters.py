@@ -1,6 +1,7 @@
 """Wraps pandas, polars, pyarrow and NumPy data as a `ColumnStore`."""
 
 from collections.abc import Mapping
+from copy import copy
 from itertools import starmap, zip_longest
 from typing import Any
 
@@ -12,6 +13,7 @@ from medformula.compiler.data.numbered import Numbered
 from medformula.compiler.data.pandas_slabs import slabs_of
 from medformula.compiler.data.store import ColumnStore, Unreadable
 from medformula.errors import DataError
+from medformula.files.frames import FAULTS, IDS, NOTES
 
 _FOREIGN = ("polars", "pyarrow")
 
@@ -77,7 +79,8 @@ def _from_pandas(frame: pd.DataFrame, name: str) -> ColumnStore:
             "frame.columns = frame.columns.map('_'.join)."
         )
     names = [str(label) for label in frame.columns.tolist()]
-    return ColumnStore(names, frame.index, len(frame), *slabs_of(frame))
+    attrs = {key: copy(frame.attrs[key]) for key in (NOTES, FAULTS, IDS) if key in frame.attrs}
+    return ColumnStore(names, frame.index, len(frame), *slabs_of(frame), attrs=attrs)
 
 
 def _from_foreign(value: Any, name: str) -> ColumnStore | None:

@@ -12,7 +12,8 @@ from medformula.common.wording import count, listing
 from medformula.compiler.data.adapters import as_store
 from medformula.compiler.data.store import ColumnStore
 from medformula.errors import DataError
-from medformula.files.frames import NOTES
+from medformula.files.frames import IDS, NOTES, as_ids, counts_rows, noted
+from medformula.files.pairing import Match, side_of_subjects
 from medformula.notes import Note
 from medformula.notes import data as say
 from medformula.notes.files import ids_renamed_by_r
@@ -23,25 +24,51 @@ class Aligned:
     table: ColumnStore
     rows: Ints
     """For each row of the data, its row in `table`, or -1."""
-    notes: tuple[Note, ...] = ()
+    notes: tuple[Note, ...]
+    basis: str
+    """What the two were paired on, in words."""
+
+
+def notes_of(table: ColumnStore) -> tuple[Note, ...]:
+    return tuple(map(Note.restore, table.attrs.get(NOTES, ())))
 
 
 def align(value: Any, name: str, data: ColumnStore) -> Aligned:
     """Pair by index where there is one, by position where there is none, and never by guess."""
-    notes: list[Note] = []
     if isinstance(value, pd.DataFrame):
-        notes += map(Note.restore, value.attrs.get(NOTES, ()))
-        value = _with_own_ids(value, name, _index(data), notes)
-    if isinstance(value, pd.DataFrame) and _is_transposed(value, name, data):
-        value = value.T
-        notes.append(say.transposed(name))
+        value = _with_own_ids(value, name, _index(data))
+        if _is_transposed(value, name, data):
+            value = noted(value.T, say.transposed(name))
     table = as_store(value, name)
-    ours, theirs = _index(data), _index(table)
+    ours, theirs, notes = _index(data), _index(table), notes_of(table)
     if table.index is None or (is_default(ours) and is_default(theirs)):
         _check_positions(table, name, data)
-        return Aligned(table, np.arange(data.n_rows), tuple(notes))
+        rows, basis = np.arange(data.n_rows), f"the order of the rows of data and {name}"
+    else:
+        rows, more = _by_index(table, name, data)
+        notes += more
+        basis = f"the {_ids_in_words(data)} of data, and the {_ids_in_words(table)} of {name}"
+    _check_other_ids(table, name, data, rows)
+    return Aligned(table, rows, notes, basis)
+
+
+def _ids_in_words(table: ColumnStore) -> str:
+    index = _index(table)
+    if is_default(index):
+        return "row numbers"
+    return table.attrs.get(IDS) or ("index" if index.name is None else f"index {index.name!r}")
+
+
+def _by_index(table: ColumnStore, name: str, data: ColumnStore) -> tuple[Ints, tuple[Note, ...]]:
+    ours, theirs, notes = _index(data), _index(table), []
     if ours.equals(theirs):
-        return Aligned(table, np.arange(data.n_rows), tuple(notes))
+        return np.arange(data.n_rows), ()
+    for one, other, owner in ((data, table, "data"), (table, data, name)):
+        if _is_numbered_by_anndata(one) and _index(other).name is not None:
+            raise DataError(
+                f"{name} and data cannot be paired: {owner} has only row numbers, as text, and the "
+                f"other has labels of its own. {_remedy(table, name, data)}"
+            )
     if not _comparable(data, theirs):
         raise DataError(
             f"{name} and data cannot be paired: {'data' if is_default(ours) else name} has only "
@@ -66,20 +93,31 @@ def align(value: Any, name: str, data: ColumnStore) -> Aligned:
         notes.append(say.paired_by_row_numbers(name))
     if found < max(len(ours), len(theirs)):
         notes.append(say.unpaired_subjects(name, found, len(ours) - found, len(theirs) - found))
-    return Aligned(table, rows, tuple(notes))
+    return rows, tuple(notes)
 
 
-def _with_own_ids(
-    frame: pd.DataFrame, name: str, ours: pd.Index, notes: list[Note]
-) -> pd.DataFrame:
+def _is_only_numbered(table: ColumnStore) -> bool:
+    return _is_numbering(_index(table)) or _is_numbered_by_anndata(table)
+
+
+def _is_numbered_by_anndata(table: ColumnStore) -> bool:
+    """It calls rows with no names '0', '1', '2', …"""
+    index = _index(table)
+    is_bare = index.name is None and IDS not in table.attrs
+    return is_bare and index[:1].tolist() == ["0"] and counts_rows(index)
+
+
+def _with_own_ids(frame: pd.DataFrame, name: str, ours: pd.Index) -> pd.DataFrame:
     if frame.index.equals(ours) or _is_numbering(ours):
         return frame
-    renamed = renamed_by_r(ours)
+    renamed, own = renamed_by_r(ours), set(map(str, ours))
     for axis, theirs in enumerate(frame.axes if renamed else ()):
         found = {new: old for new, old in renamed.items() if new in theirs}
         if found and not any(old in theirs for old in renamed.values()):
-            notes.append(ids_renamed_by_r(name, len(found), *map(str, next(iter(found.items())))))
-            return frame.rename(found, axis=axis)
+            note = ids_renamed_by_r(name, len(found), *map(str, next(iter(found.items()))))
+            return noted(frame.rename(found, axis=axis), note)
+        if not is_default(theirs) and not own.isdisjoint(map(str, theirs)):
+            break  # the subjects are in rows, and X1 is a feature
     return frame
 
 
@@ -145,26 +183,55 @@ def _find(ours: pd.Index, theirs: pd.Index) -> Ints:
     return np.where(ours.isna(), -1, rows)
 
 
-def _overlap(data: ColumnStore, labels: pd.Index) -> int:
-    if not _comparable(data, labels):
-        return 0
-    ours, theirs = _alike(_index(data), labels)
-    return int(ours.astype(object).isin(theirs.astype(object)).sum())
+def _match(data: ColumnStore, labels: pd.Index) -> Match:
+    shared = 0
+    if _comparable(data, labels):
+        ours, theirs = _alike(_index(data), labels)
+        shared = int(ours.astype(object).isin(theirs.astype(object)).sum())
+    return Match(data.n_rows, len(labels), shared)
 
 
 def _is_transposed(frame: pd.DataFrame, name: str, data: ColumnStore) -> bool:
-    if frame.index.equals(_index(data)):
+    ours = _index(data)
+    if frame.index.equals(ours):
         return False
-    down, across = _overlap(data, frame.index), _overlap(data, frame.columns)
-    if down and across and not is_default(frame.columns):
-        if is_default(frame.index) or (across == data.n_rows > down):
-            return True
-        if down < data.n_rows or across == down:
+    down, across = _match(data, frame.index), _match(data, frame.columns)
+    if down.shared and (is_default(frame.columns) or IDS in frame.attrs):
+        return False
+    if across.shared and is_default(frame.index):
+        return True
+    is_stated = ours.name is not None and frame.index.name == ours.name
+    if (side := side_of_subjects(down, across, is_stated)) is None:
+        raise DataError(
+            f"Both the index and the columns of {name} hold labels of data's subjects. Put its "
+            "subjects in rows, and give its variables names of their own, as with "
+            ".add_prefix('m_')."
+        )
+    return side == "columns"
+
+
+def _check_other_ids(table: ColumnStore, name: str, data: ColumnStore, rows: Ints) -> None:
+    """Refuse a pairing that ids with one name in both tables contradict."""
+    names = [_index(data).name, _index(table).name]
+    if len(table.names) > 1 and all(map(_is_only_numbered, (data, table))):
+        names = [column for column in data.names if column in table.positions][:5]
+    for column in (column for column in names if isinstance(column, str)):
+        ours, theirs = _ids_called(column, data), _ids_called(column, table)
+        if ours is None or theirs is None or _index(data).name == _index(table).name == column:
+            continue
+        ours, theirs = ours[rows >= 0], theirs[rows[rows >= 0]]
+        shared = len(set(ours) & set(theirs))
+        if len(set(ours)) == len(ours) and 2 * shared > len(ours) and (ours != theirs).any():
             raise DataError(
-                f"Both the index and the columns of {name} hold labels of data's subjects. Give "
-                "its variables names of their own, as with .add_prefix('m_')."
+                f"{name} and data both have {column!r}, and it shows that their rows would be "
+                f"paired wrongly. Index both by it, with .set_index({column!r})."
             )
-    return bool(across and not down)
+
+
+def _ids_called(name: str, table: ColumnStore) -> Any:
+    if _index(table).name == name:
+        return as_ids(_index(table))
+    return as_ids(table.column(table.positions[name])) if name in table.positions else None
 
 
 def _check_positions(table: ColumnStore, name: str, data: ColumnStore) -> None:

@@ -10,9 +10,11 @@ import pandas as pd
 
 from medformula.common.arrays import Ints
 from medformula.common.wording import listing
-from medformula.compiler.data.alignment import Aligned, take
+from medformula.compiler.data.alignment import Aligned, notes_of, take
+from medformula.compiler.data.cells import is_text
 from medformula.compiler.data.store import ColumnStore
 from medformula.errors import DataError
+from medformula.files.frames import FAULTS
 from medformula.notes import Note
 
 
@@ -25,6 +27,8 @@ class Sheet:
     rows: Ints
     notes: tuple[Note, ...]
     first: int
+    basis: str = ""
+    """What it was paired on."""
 
     @property
     def ids(self) -> Ints:
@@ -39,11 +43,12 @@ class Catalog:
 
     def __init__(self, data: ColumnStore) -> None:
         self.data = data
-        self.sheets = [Sheet("data", data, np.arange(data.n_rows), (), 0)]
+        self.sheets = [Sheet("data", data, np.arange(data.n_rows), notes_of(data), 0)]
         self.names = list(data.names)
 
     def add(self, name: str, aligned: Aligned) -> Sheet:
-        sheet = Sheet(name, aligned.table, aligned.rows, aligned.notes, len(self.names))
+        first = len(self.names)
+        sheet = Sheet(name, aligned.table, aligned.rows, aligned.notes, first, aligned.basis)
         self.sheets.append(sheet)
         self.names += aligned.table.names
         return sheet
@@ -88,6 +93,14 @@ class Catalog:
         for sheet in self.sheets:
             if sheet.table.repeated:
                 _refuse_repeats(sheet, (self.names[id] for id in ids[sheet.holds(ids)]))
+
+    def refuse_faults(self, ids: Ints) -> None:
+        """A column that its file's reader left as text, unless the user has converted it since."""
+        for sheet in self.sheets:
+            if faults := sheet.table.attrs.get(FAULTS):
+                for id in ids[sheet.holds(ids)].tolist():
+                    if self.names[id] in faults and is_text(self.column(id)):
+                        raise DataError(faults[self.names[id]])
 
 
 def _refuse_repeats(sheet: Sheet, names: Iterable[str]) -> None:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -73,6 +73,8 @@ class ColumnStore:
     """Whether the slabs are copies, which no user can change."""
     stem: str | None = None
     """Of the names, if they only number the columns."""
+    attrs: dict[str, Any] = field(default_factory=dict)
+    """What the reader of its file had to say: notes, faults, and where the ids were."""
 
     def __repr__(self) -> str:
         return f"a table of {self.n_rows:,} × {len(self.names):,}"

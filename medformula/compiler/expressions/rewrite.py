@@ -10,6 +10,7 @@ import re
 import types
 import warnings
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ import pandas as pd
 from medformula.common.wording import nearest, unknown_column
 from medformula.compiler import engines
 from medformula.compiler.data.adapters import is_frame
-from medformula.compiler.data.alignment import Aligned, align
+from medformula.compiler.data.alignment import align
 from medformula.compiler.data.column_index import Catalog
 from medformula.compiler.expressions import habits
 from medformula.compiler.expressions.block_functions import FUNCTIONS
@@ -88,7 +89,7 @@ class Names:
             value = self.scope.keep(name, value)
             aligned = align(value.rename(name) if hasattr(value, "rename") else value, name, data)
             note = say.outside_variable(name)
-            aligned = Aligned(aligned.table, aligned.rows, (note, *aligned.notes))
+            aligned = replace(aligned, notes=(note, *aligned.notes))
             self._vectors[name] = self.catalog.add(name, aligned).first
         return self._vectors[name]
 

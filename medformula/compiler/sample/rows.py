@@ -24,6 +24,7 @@ from medformula.compiler.inputs import Source
 from medformula.compiler.resolve.sides import Terms
 from medformula.compiler.sample.weights import unusable_weights
 from medformula.errors import DataError
+from medformula.files.text.columns import formatted_number
 from medformula.notes import Note, designs, further
 from medformula.notes import data as say
 from medformula.notes.data import worst
@@ -192,6 +193,12 @@ def _check_plain(column: pd.Series) -> list[Note]:
     if column.dtype != object or column.empty:
         return []
     levels = pd.Series(column.unique())
+    if formatted := formatted_number([level for level in levels if isinstance(level, str)]):
+        raise DataError(
+            f"{column.name!r} holds {formatted!r}, a formatted number that would be taken for a "
+            f"category. Save the column as plain numbers, such as -12.5, or write C({name}) if a "
+            "factor is meant."
+        )
     wrong = parse_numbers(levels)[1]
     if (~wrong).sum() > max(_MOST_NUMERIC_LEVELS, wrong.sum()):
         example = f", beside {levels[wrong].iloc[0]!r}" if wrong.any() else ""

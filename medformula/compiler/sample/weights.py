@@ -24,6 +24,7 @@ def read_weights(weights: Any, catalog: Catalog, mediators: np.ndarray) -> Float
             f"The weights {weights!r} are among the mediators. Subtract them from the block."
         )
     else:
+        catalog.refuse_faults(np.array([id]))
         column = catalog.column(id)
     values, wrong = parse_numbers(column)
     if wrong.any():

@@ -1,23 +1,77 @@
 """AnnData, which holds the subjects and their features together."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from medformula.common.wording import listing
 from medformula.errors import DataError
-from medformula.files.frames import with_numbered_repeats
-from medformula.files.source import parsing
+from medformula.files.contents import Contents, Features
+from medformula.files.frames import as_text, frame_contents, with_numbered_repeats
+from medformula.files.source import check_matrix, choose, parsing
 
 
 def is_annotated(value: Any) -> bool:
     return any(kind.__name__ == "AnnData" for kind in type(value).__mro__)
 
 
-def open_annotated(path: Path) -> Any:
-    """The file, with its matrix left on the disk. Close it with `.file.close()`."""
+def annotated_contents(path: Path) -> Contents:
+    def features(layer: str | None) -> Features:
+        with _opened(path) as annotated:
+            has_x = "X" in annotated.file
+            layers = _layers(annotated)
+            if has_x and layer in (None, "X"):
+                values = annotated.X
+            elif layers:
+                # Without X, even a single layer may not be what was meant.
+                place = choose(layers, layer or "X", "values", "the layers ")
+                values = annotated.layers[layers[place]]
+            else:
+                raise DataError(
+                    f"it has no {layer or 'X'}, and no layers. Save it with its matrix."
+                )
+            about = frame_contents(annotated.var).columns
+            return Features(_dense(values), [("var_names", as_text(annotated.var_names)), *about])
+
+    with _opened(path) as annotated:
+        return replace(frame_contents(annotated.obs), features=features)
+
+
+def features_of(annotated: Any) -> pd.DataFrame:
+    """The X of an AnnData in memory."""
+    if annotated.X is None:
+        raise DataError(
+            f"The AnnData has no X. Its layers are {listing(map(repr, _layers(annotated)))}. Put "
+            "the one that holds the mediators there, as with adata.X = adata.layers[name]."
+        )
+    try:
+        frame = _dense(annotated.X).set_axis(annotated.obs_names)
+    except DataError as error:
+        raise type(error)(f"Cannot use the AnnData: {error}") from None
+    return with_numbered_repeats(frame, annotated.var_names.tolist())
+
+
+def _layers(annotated: Any) -> list[str]:
+    return [name for name in annotated.layers if name is not None]
+
+
+def _dense(values: Any) -> pd.DataFrame:
+    """In its own precision."""
+    check_matrix(values.shape[0], values.shape[1], values.dtype.itemsize)
+    values = values[:]
+    values = values.toarray() if hasattr(values, "toarray") else np.asarray(values)
+    return pd.DataFrame(values, copy=False)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    """The file, with its X left on the disk."""
     with path.open("rb") as file:
         start = file.read(4096)
     try:
@@ -28,14 +82,8 @@ def open_annotated(path: Path) -> Any:
         ) from None
     with parsing(start, "an AnnData file"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # repeated names get a note of their own
-        return anndata.read_h5ad(path, backed="r")
-
-
-def features_of(annotated: Any) -> pd.DataFrame:
-    """X, dense and in its own precision."""
-    if annotated.X is None:
-        raise DataError("The AnnData has no X. Put the layer that holds the mediators there.")
-    values = annotated.X[:]
-    values = np.asarray(values.toarray() if hasattr(values, "toarray") else values)
-    frame = pd.DataFrame(values, annotated.obs_names, copy=False)
-    return with_numbered_repeats(frame, annotated.var_names.tolist())
+        annotated = anndata.read_h5ad(path, backed="r")
+        try:
+            yield annotated
+        finally:
+            annotated.file.close()

@@ -4,20 +4,23 @@ import datetime
 import io
 import re
 import zipfile
+from collections.abc import Iterator
+from functools import reduce
 from typing import Any
 from xml.etree import ElementTree
 
 from medformula.common.wording import listing
 from medformula.errors import DataError
-from medformula.files.source import option, parsing
-from medformula.files.text.grid import JOINT, Row
+from medformula.files.formats.nightingale import SHEETS
+from medformula.files.source import check_content, option, parsing
+from medformula.files.text.grid import JOINT, UNCALCULATED, Row
 
 _UNCALCULATED = re.compile(
-    rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
+    rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>]*><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
 )
 
 
-_PLACEHOLDER = re.compile(rb'<c r="(\w+)"[^>]*><f\b[^<]*(?:</f>)?<v>0</v></c>')
+_PLACEHOLDER = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*><f\b[^<]*(?:</f>)?<v>0</v></c>')
 _RECALCULATES = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 
 
@@ -26,8 +29,13 @@ def sheet_rows(content: bytes, sheet: str | int | None) -> list[Row]:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     with parsing(content, "an Excel workbook"):
+        if content.startswith(b"PK"):
+            parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
+            check_content(sum(part.file_size for part in parts))
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        if sheet is not None:
+        if sheet is None and set(SHEETS) <= set(book.sheet_names):
+            name = SHEETS[0]
+        elif sheet is not None:
             name = _sheet_name(book.sheet_names, sheet)
         else:
             visible = [
@@ -40,9 +48,14 @@ def sheet_rows(content: bytes, sheet: str | int | None) -> list[Row]:
                     f"{option('sheet', used[0])}."
                 )
             name = (used or visible)[0]
-        _refuse_uncalculated(content, name)
         found = book.get_sheet_by_name(name)
         table = found.to_python(skip_empty_area=False) if found.start is not None else []
+        for top, left in _uncalculated(content, name):
+            if top < len(table):
+                table[top] += [""] * (left + 1 - len(table[top]))
+                table[top][left] = UNCALCULATED
+        width = max(map(len, table), default=0)
+        table = [cells + [""] * (width - len(cells)) for cells in table]
         # A cell merged down several rows shows its value for them all, but stores it once.
         for (top, left), (bottom, right) in found.merged_cell_ranges or []:
             for cells in table[top + 1 : bottom + 1]:
@@ -65,7 +78,7 @@ def _sheet_name(names: list[str], sheet: str | int) -> str:
     )
 
 
-def _refuse_uncalculated(content: bytes, sheet: str) -> None:
+def _uncalculated(content: bytes, sheet: str) -> Iterator[tuple[int, int]]:
     """A script writes formulas with no result, or with 0 and a request to calculate on opening."""
     if not content.startswith(b"PK"):
         return
@@ -76,11 +89,8 @@ def _refuse_uncalculated(content: bytes, sheet: str) -> None:
         xml = archive.read(_part_of(sheet, book, archive.read("xl/_rels/workbook.xml.rels")))
     patterns = [_UNCALCULATED, *[_PLACEHOLDER] * bool(_RECALCULATES.search(book))]
     for pattern in patterns if b"<f" in xml else ():
-        if found := pattern.search(xml):
-            raise DataError(
-                f"the cell {found[1].decode()} has a formula that was never calculated. "
-                "Open the workbook in a spreadsheet program and save it."
-            )
+        for letters, row in pattern.findall(xml):
+            yield int(row) - 1, reduce(lambda total, code: 26 * total + code - 64, letters, 0) - 1
 
 
 def _part_of(sheet: str, book: bytes, relations: bytes) -> str:

@@ -2,9 +2,10 @@
 
 import codecs
 import io
+import re
 import warnings
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,8 @@ import pandas as pd
 
 from medformula.common.wording import as_label, listing
 from medformula.errors import DataError
-from medformula.files.frames import NamedArrays
-from medformula.files.source import naming, option, parsing, read_bytes
+from medformula.files.contents import Contents, NamedArrays
+from medformula.files.source import choose, naming, option, parsing, read_bytes
 from medformula.files.text.decoding import check_encoding
 
 _READERS = {
@@ -24,14 +25,23 @@ _READERS = {
     "a SAS transport file": "read_xport",
 }
 _CARD = 80
+_MEMBER = re.compile(rb"HEADER RECORD\*{7}(?:MEMBER |MEMBV8 ) HEADER RECORD!{7}")
 
 
-def labelled_columns(
-    content: bytes, path: Path, kind: str, encoding: str | None, text_columns: Collection[str]
-) -> tuple[NamedArrays, dict[str, str]]:
-    data, meta = _read(_READERS[kind], content, kind, encoding)
+def labelled_contents(
+    content: bytes,
+    path: Path,
+    kind: str,
+    encoding: str | None,
+    member: str | int | None,
+    text_columns: Collection[str],
+) -> Contents:
+    is_transport = kind == "a SAS transport file"
+    data, meta = _read(
+        _READERS[kind], _member(content, member) if is_transport else content, kind, encoding
+    )
     # A transport file has no count of rows, so only its length can show that it is incomplete.
-    if kind == "a SAS transport file" and len(content) % _CARD:
+    if is_transport and len(content) % _CARD:
         raise DataError("it is cut short. Copy or download the file again.")
     labels = meta.variable_value_labels
     if "SAS" in kind:
@@ -40,34 +50,45 @@ def labelled_columns(
         labels = {name: formats.get(form.rstrip("0123456789.")) for name, form in used.items()}
 
     columns = [(name, _array(cells)) for name, cells in data.items()]
-    return with_labels(columns, labels, meta.column_names_to_labels, path, text_columns)
+    titles = {name: (text or "").strip() for name, text in meta.column_names_to_labels.items()}
+    return Contents(
+        with_labels(columns, [labels.get(name) for name in data], path, text_columns),
+        labels={name: title for name, title in titles.items() if title},
+    )
 
 
 def with_labels(
-    coded: NamedArrays,
-    labels: Mapping[str, Any],
-    titles: Mapping[str, str | None],
-    path: Path,
-    text_columns: Collection[str],
-) -> tuple[NamedArrays, dict[str, str]]:
-    """Codes that have `labels` as categories, and the variables' own `titles` tidied."""
+    coded: NamedArrays, labels: Sequence[Any], path: Path, text_columns: Collection[str]
+) -> NamedArrays:
+    """Codes as categories, given a dict of labels or None for each column."""
     columns, partly = [], []
-    for name, values in coded:
-        if labels.get(name) and name not in text_columns:
+    for (name, values), own in zip(coded, labels, strict=True):
+        if own and name not in text_columns:
             codes = sorted(set(values[~pd.isna(values)].tolist()))
-            known = [code for code in codes if code in labels[name]]
+            known = [code for code in codes if code in own]
             if known and (known == codes or values.dtype == object):
-                values = _categories(values, codes, labels[name])
+                values = _categories(values, codes, own)
             elif known:
-                partly.append(f"{name} ({known[-1]:g} = {labels[name][known[-1]]!r})")
+                partly.append(f"{name} ({known[-1]:g} = {own[known[-1]]!r})")
         columns.append((name, values))
     if partly:
         warnings.warn(
             f"In {path.name}, only some values have labels in {listing(partly)}, so all are kept "
             "as numbers. If such a code stands for a missing value, recode it before fitting.",
-            stacklevel=6,
+            stacklevel=5,
         )
-    return columns, {name: text.strip() for name, text in titles.items() if text and text.strip()}
+    return columns
+
+
+def _member(content: bytes, wanted: str | int | None) -> bytes:
+    """A transport file with just one of its data sets. pyreadstat would read them all as one."""
+    starts = [found.start() for found in _MEMBER.finditer(content) if not found.start() % _CARD]
+    if not starts or (len(starts) == 1 and wanted is None):
+        return content
+    members = [content[a:b] for a, b in zip(starts, [*starts[1:], None], strict=True)]
+    length = 32 if b"MEMBV8" in members[0][:_CARD] else 8
+    names = [each[2 * _CARD + 8 :][:length].decode("latin-1").strip() for each in members]
+    return content[: starts[0]] + members[choose(names, wanted, "sheet")]
 
 
 def _read(reader: str, content: bytes, kind: str, encoding: str | None) -> Any:

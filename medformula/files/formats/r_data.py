@@ -1,103 +1,77 @@
-"""Reads R's data frames and matrices."""
+"""Finds the table that is wanted among the objects of an R data file."""
 
-import io
-import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from medformula.common.wording import listing
 from medformula.errors import DataError
-from medformula.files.formats.labelled import with_labels
-from medformula.files.frames import NamedArrays, frame_columns
-from medformula.files.source import option, parsing
+from medformula.files.contents import Contents
+from medformula.files.formats.bioconductor import experiment_contents, is_experiment
+from medformula.files.formats.r_columns import is_frame, is_matrix, table_contents
+from medformula.files.formats.r_stream import RObject, unserialise
+from medformula.files.source import choose, parsing
+from medformula.files.text.decoding import check_encoding
+
+_DEEPEST = 4
+_ALONE = "In R, save the table alone, as with saveRDS(as.data.frame(x), 'table.rds')."
+_IMPUTATIONS = (
+    "In R, save each completed data set, as with saveRDS(mice::complete(x, 1), 'imputed_1.rds'). "
+    "Then fit each, and join the results with pool()."
+)
+
+Places = tuple[str, ...]
 
 
-def r_columns(
-    content: bytes, path: Path, wanted: str | int | None, text_columns: Collection[str]
-) -> tuple[NamedArrays, dict[str, str]]:
-    """Columns may have a `label`, and `labels` for their codes, as haven and Hmisc write them."""
-    import rdata
-
-    with parsing(content, "an R data file"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of classes that only dress up a frame, such as tibbles
-        parsed = rdata.parser.parse_file(io.BytesIO(content))
-        convert = rdata.conversion.SimpleConverter(
-            {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _dates},
-            default_encoding=parsed.extra.encoding,
-        ).convert
-        if isinstance(held := convert(parsed), dict):
-            objects, nodes = held, _members(parsed.object)
-        else:
-            objects, nodes = {"": held}, [parsed.object]
-        tables = {
-            str(name): (each, node)
-            for (name, each), node in zip(objects.items(), nodes, strict=False)
-            if getattr(each, "ndim", None) == 2
-        }
-        table, node = _choose(tables, wanted)
-        columns, labels, titles = frame_columns(_as_frame(table)), {}, {}
-        if isinstance(table, pd.DataFrame):
-            for name, column in zip(map(str, table), _members(node), strict=False):
-                labels[name], titles[name] = _labels(column.attributes, convert)
-    return with_labels(columns, labels, titles, path, text_columns)
+def r_contents(
+    content: bytes,
+    path: Path,
+    wanted: str | int | None,
+    encoding: str | None,
+    texts: Collection[str],
+) -> Contents:
+    if encoding is not None:
+        check_encoding(encoding)
+    if content.startswith(b"\x28\xb5\x2f\xfd"):
+        raise DataError("it is packed with zstd. In R, save it again with compress='gzip'.")
+    with parsing(content, "an R data file"):
+        try:
+            whole = unserialise(content, encoding)
+        except RecursionError:
+            raise DataError(f"one of its objects is nested too deeply. {_ALONE}") from None
+    table = _chosen(whole, wanted)
+    return (experiment_contents if is_experiment(table) else table_contents)(table, path, texts)
 
 
-def _members(node: Any) -> list[Any]:
-    """The parsed objects in a list, or in a chain of pairs."""
-    members = []
-    while node.info.type.name == "LIST":
-        member, node = node.value
-        members.append(member)
-    return members or (list(node.value) if node.info.type.name == "VEC" else [])
+def _tables(r: RObject, places: Places = ()) -> Iterator[tuple[Places, RObject]]:
+    """Each table, with the names that lead to it. The data inside `mids` are not yet imputed."""
+    if is_frame(r) or is_matrix(r) or is_experiment(r):
+        yield places, r
+    elif (isinstance(r.value, list) or not places) and "mids" not in r.get("class"):
+        for at, (name, member) in enumerate(r.members if len(places) < _DEEPEST else (), 1):
+            yield from _tables(member, (*places, name or str(at)))
 
 
-def _labels(attributes: Any, convert: Callable[[Any], Any]) -> tuple[dict[Any, str], str | None]:
-    """Those of a column's codes, and its own."""
-    if attributes is None:
-        return {}, None
-    nodes = dict(zip(convert(attributes), _members(attributes), strict=False))
-    title = str(np.ravel(convert(nodes["label"]))[0]) if "label" in nodes else None
-    if (codes := nodes.get("labels")) is None or codes.attributes is None:
-        return {}, title
-    names = convert(codes.attributes).get("names", ())
-    return dict(zip(np.asarray(convert(codes)).tolist(), map(str, names), strict=False)), title
-
-
-def _dates(days: Any, attributes: Any) -> Any:
-    return pd.to_datetime(np.asarray(days, dtype=float), unit="D").to_numpy()
-
-
-def _choose(tables: dict[str, Any], wanted: str | int | None) -> Any:
+def _chosen(whole: RObject, wanted: str | int | None) -> RObject:
+    """Tables inside lists count only if they are asked for, or if no other is nearer the top."""
+    tables = list(_tables(whole))
     if not tables:
-        raise DataError(
-            "it holds no data frame or matrix. In R, save one, as with saveRDS(exprs(x), ...) or "
-            "saveRDS(as.data.frame(colData(x)), ...)."
-        )
-    if wanted is None and len(tables) == 1:
-        return next(iter(tables.values()))
-    if wanted not in tables:
-        raise DataError(
-            f"it holds {listing(map(repr, tables), 10)}. Choose one, as in "
-            f"{option('sheet', next(iter(tables)))}."
-        )
-    return tables[str(wanted)]
+        raise DataError(_no_table(whole))
+    for spell in ("$".join, lambda places: places[-1:] and places[-1]):
+        if len(found := [table for places, table in tables if spell(places) == str(wanted)]) == 1:
+            return found[0]
+    if tables[0][0] == () and wanted is not None:
+        raise DataError("it holds one table, which has no name. Leave out sheet= (--sheet).")
+    depth = min(len(places) for places, _ in tables)
+    tables = [each for each in tables if wanted is not None or len(each[0]) == depth]
+    return tables[choose(["$".join(places) for places, _ in tables], wanted, "sheet")][1]
 
 
-def _as_frame(table: Any) -> pd.DataFrame:
-    if isinstance(table, pd.DataFrame):
-        return table
-    values = getattr(table, "values", table)
-    if isinstance(values, np.ma.MaskedArray):
-        values = np.ma.filled(values.astype(float), np.nan)
-    coordinates = getattr(table, "coords", {})
-    rows, columns = (
-        coordinates[side].values if side in coordinates else None
-        for side in getattr(table, "dims", "rc")
-    )
-    if columns is None:
-        raise DataError("its matrix has no column names. In R, set colnames(), and save it again.")
-    return pd.DataFrame(values, rows, columns)
+def _no_table(whole: RObject) -> str:
+    objects = whole.members if isinstance(whole.value, dict) else [("", whole)]
+    kinds = [(each.get("class") or [""])[0] for _, each in objects]
+    held = [
+        (repr(name) if name else "an object") + (f" of class {kind}" if kind else "")
+        for (name, _), kind in zip(objects, kinds, strict=True)
+    ]
+    remedy = _IMPUTATIONS if "mids" in kinds else _ALONE
+    return f"it holds {listing(held)}, and no data frame, matrix or experiment. {remedy}"

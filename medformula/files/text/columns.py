@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from medformula.errors import DataError
 from medformula.files.source import option, shown
-from medformula.files.text.grid import Grid
+from medformula.files.text.grid import UNCALCULATED
 from medformula.files.text.numerals import (
     MISSING,
     OTHER_MARK,
@@ -28,7 +27,7 @@ _TRUTHS = {
 _GAP = re.compile(r"NULL|\\N|na|N\.A\.|n\.a\.|\.[a-z]")
 _FEW_LEVELS = 10
 _SIGNED_ODDLY = re.compile(r"\(\d+[.,]\d+\)|\d+[.,]\d+-|-?\d+．\d+")
-_DRESSED = re.compile(r"-?[$€£¥] ?-?\d[\d.,]*|-?\d[\d.,]* ?[%$€£]|\(\d[\d.,]*\)|\d[\d.,]*-")
+_DRESSED = re.compile(r"-?[$€£¥] ?-?\d[\d.,]*|-?\d[\d.,]* ?[%$€£]")
 _INTEGER = re.compile(r"[-+−]?\d+")
 _PLAIN_INTEGERS = re.compile(r"(?:-?(?:0|[1-9][0-9]{0,14})\0)*+")
 _CODE = re.compile(r"0\d+|[-+]?\d{16,}|\d+E\d+")
@@ -44,6 +43,10 @@ class Notation:
     """None for a worksheet."""
 
 
+class FaultyCell(Exception):
+    """Its row, and what is wrong with it. Its column cannot be read as numbers."""
+
+
 def are_plain_integers(cells: Sequence[str]) -> bool:
     return bool(_PLAIN_INTEGERS.fullmatch("\0".join(set(cells) - MISSING | {"0"}) + "\0"))
 
@@ -52,7 +55,7 @@ def as_labels(cells: Sequence[str]) -> NDArray[Any]:
     return _spread(cells, {cell: _label(cell) for cell in _present(cells)}, object)
 
 
-def convert(cells: Sequence[str], grid: Grid, column: int, notation: Notation) -> NDArray[Any]:
+def convert(cells: Sequence[str], notation: Notation) -> NDArray[Any]:
     """The values of a column, from cells without padding."""
     present = _present(cells)
     if present and all(cell in _TRUTHS for cell in present):
@@ -61,11 +64,11 @@ def convert(cells: Sequence[str], grid: Grid, column: int, notation: Notation) -
     words = [cell for cell in present if not is_numeral(cell) and not _GAP.fullmatch(cell)]
     if words == ["null"] and len(numbers) > _FEW_LEVELS:
         words = []
-    if _are_formatted_numbers(words, len(present)):
-        raise DataError(
-            f"{grid.place(cells.index(words[0]), column)} has {shown(words[0])}, a formatted "
-            "number that would be taken for a category. Save the column as plain numbers, such "
-            "as -12.5, or remove it."
+    if UNCALCULATED in words:
+        raise FaultyCell(
+            cells.index(UNCALCULATED),
+            "has a formula that was never calculated. Open the workbook in a spreadsheet program "
+            "and save it.",
         )
     if words and notation.mark == "," and len(numbers) > len(words):
         # Numbers beside "<LOD" stay text, but in the form that later stages know for numbers.
@@ -76,7 +79,7 @@ def convert(cells: Sequence[str], grid: Grid, column: int, notation: Notation) -
 
     mark, odd = _mark(numbers, notation)
     if odd is not None:
-        raise DataError(f"{grid.place(cells.index(odd), column)} {_doubt(odd, mark, notation)}")
+        raise FaultyCell(cells.index(odd), _doubt(odd, mark, notation))
     values = _spread(cells, {cell: to_float(cell, mark) for cell in numbers}, float)
     whole = not any(mark in cell or "e" in cell.lower() for cell in numbers)
     return values.astype(np.int64) if whole and (np.abs(values) < 2**53).all() else values
@@ -94,10 +97,12 @@ def _spread(cells: Sequence[str], values: dict[str, Any], dtype: type) -> NDArra
     return np.array([values.get(cell, np.nan) for cell in cells], dtype=dtype)
 
 
-def _are_formatted_numbers(words: list[str], levels: int) -> bool:
-    """Whether these are amounts such as (0.25) or 12%. A few percentages may be doses."""
-    forms = [_SIGNED_ODDLY, _DRESSED] if levels > _FEW_LEVELS else [_SIGNED_ODDLY]
-    return bool(words) and all(any(form.fullmatch(word) for form in forms) for word in words)
+def formatted_number(levels: Sequence[str]) -> str | None:
+    """One of these, if they are amounts such as (0.25) or 12%. A few percentages may be doses."""
+    forms = [_SIGNED_ODDLY, _DRESSED] if len(levels) > _FEW_LEVELS else [_SIGNED_ODDLY]
+    words = [cell for cell in levels if not is_numeral(cell) and not _GAP.fullmatch(cell)]
+    formatted = [word for word in words if any(form.fullmatch(word) for form in forms)]
+    return formatted[0] if 2 * len(formatted) > len(words) else None
 
 
 def _are_codes(numbers: list[str]) -> bool:
@@ -126,8 +131,8 @@ def _doubt(cell: str, mark: str, notation: Notation) -> str:
     if proven_mark(cell) == OTHER_MARK[mark]:
         return (
             f"has {shown(cell)}, but the decimal mark is taken to be {mark!r}. Use one mark "
-            f"throughout the file, and name it with {option('decimal')}. If the column is not "
-            "numbers, remove it or name it in text_columns= in Python."
+            "throughout the file. If the column is not numbers, remove it or name it in "
+            "text_columns= in Python."
         )
     return (
         f"has {shown(cell)}, which could be {to_float(cell, '.'):.15g} or "

@@ -45,7 +45,7 @@ def decode(content: bytes, encoding: str | None) -> str:
     if "\0" in text:
         raise DataError("it holds zero bytes, so it is damaged or not text. Save it as UTF-8 text.")
     if "\r" in text:
-        text = re.sub(r"\r\r\n|\r\n?", "\n", text)
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # Files joined end to end have marks inside them, and DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").replace("\u200b", "").removesuffix("\x1a")
     if not text or text.isspace():

@@ -6,6 +6,8 @@ from typing import NamedTuple
 # A row is kept as one string, which takes a tenth of the memory of a list of cells.
 # No decoded text holds this character.
 JOINT = "\0"
+UNCALCULATED = "(never calculated)"
+"""Stands in a cell whose formula has no result."""
 
 
 class Row(NamedTuple):
@@ -15,6 +17,11 @@ class Row(NamedTuple):
     @property
     def cells(self) -> list[str]:
         return self.text.split(JOINT)
+
+    @property
+    def label(self) -> str:
+        """The first cell, in lower case."""
+        return self.text[:200].partition(JOINT)[0].strip().lower()
 
     @property
     def filled(self) -> list[str]:

@@ -36,12 +36,17 @@ def find_table(
             f"there are no rows below the header on {unit} {header.line}. Add the data, or "
             f"correct {option('header_row')}."
         )
-    grid = Grid(_names(header, body, unit, sep), body, unit)
+    grid = named_rows(header, body, unit, sep)
     if header_row is None and not (is_matrix and all(map(_is_id, grid.names))):
         _refuse_data_as_header(grid, header)
     _refuse_second_header(grid, header)
     _refuse_footer(grid, _BARE_SUMMARY if is_matrix else _SUMMARY)
     return grid
+
+
+def named_rows(header: Row, body: list[Row], unit: str, sep: str | None) -> Grid:
+    """The table with this header, and no guess about its rows."""
+    return Grid(_names(header, body, unit, sep), body, unit)
 
 
 def _is_id(header: str) -> bool:
@@ -72,14 +77,15 @@ def _find_header(rows: list[Row]) -> int:
         if corner or not (remark or narrow or above):
             # Several lines marked # describe the columns. A single one is their names.
             end = next((k for k in range(at, len(rows)) if not rows[k].text.startswith("#")), at)
-            return end if end > at + 1 and _is_header(rows, end) else at
+            return end if end > at + 1 and _is_header(rows, end, _SAMPLE) else at
     return 0
 
 
-def _is_header(rows: list[Row], at: int) -> bool:
-    """Whether this row is all words, and the next has a number."""
+def _is_header(rows: list[Row], at: int, depth: int = 1) -> bool:
+    """Whether this row is all words, and one of the next `depth` has a number."""
     words = not any(is_numeral(cell) or cell in MISSING for cell in rows[at].filled[:_SAMPLE])
-    return words and any(is_numeral(c) for row in rows[at + 1 : at + 2] for c in row.filled)
+    below = rows[at + 1 : at + 1 + depth]
+    return words and any(is_numeral(cell) for row in below for cell in row.filled)
 
 
 def _names(header: Row, body: list[Row], unit: str, sep: str | None) -> list[str]:

@@ -52,6 +52,7 @@ def role_facts(roles: Roles, block_sizes: Sequence[int]) -> tuple[tuple[str, str
         ("Mediators", ("; then " if roles.is_chain else "; ").join(blocks)),
         ("Covariates", first if same else f"for the mediators: {first}; for the outcome: {second}"),
         *([("Also", ", ".join(roles.specials))] if roles.specials else []),
+        *([("Paired on", "; ".join(roles.paired_on))] if roles.paired_on else []),
     )
 
 

@@ -15,6 +15,7 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 LINE = 1.25
 """The height of a line, in font sizes."""
 _HINTING = 1.06  # glyphs snapped to pixels can come out wider than their outlines
+_LONGEST = 200  # characters in one piece of text
 
 
 def font_size() -> float:
@@ -22,10 +23,16 @@ def font_size() -> float:
     return 0.9 * rcParams["font.size"]
 
 
+def shortened(text: str) -> str:
+    """Without its middle, if it is too long for a picture. Names often differ only at the end."""
+    half = _LONGEST // 2
+    return text if len(text) <= _LONGEST else f"{text[:half]}…{text[1 - half :]}"
+
+
 def width_of(text: str, size: float, bold: bool = False) -> float:
     font = FontProperties(size=size, weight="bold" if bold else None)
     measure = text_to_path.get_text_width_height_descent
-    return _HINTING * max(measure(line, font, False)[0] for line in text.split("\n"))
+    return _HINTING * max(measure(shortened(line), font, False)[0] for line in text.split("\n"))
 
 
 def height_of(text: str, size: float) -> float:
@@ -35,7 +42,7 @@ def height_of(text: str, size: float) -> float:
 def wrap(text: object, width: float, size: float, bold: bool = False) -> str:
     """Break at spaces, then at punctuation, then anywhere. Control characters are spelled out."""
     measure, lines = partial(width_of, size=size, bold=bold), [""]
-    whole = printable(Document(str(text), ())).title
+    whole = printable(Document(shortened(str(text)), ())).title
     if measure(whole) <= width:
         return whole
 

@@ -1,0 +1,59 @@
+"""What every reader gives, whatever the format."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from medformula.common.wording import listing
+from medformula.errors import DataError
+from medformula.files.source import option
+from medformula.notes import Note
+
+NamedArrays = list[tuple[str, Any]]
+
+
+class Features(NamedTuple):
+    """A study's measurements."""
+
+    values: pd.DataFrame
+    """A row for each of the study's rows, in their order."""
+    names: NamedArrays
+    """The ways to name its columns, the usual one first."""
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A table; or a study, which is a table of subjects that has their `features` too."""
+
+    columns: NamedArrays
+    row_names: Any = None
+    labels: dict[str, str] = field(default_factory=dict)
+    faults: dict[str, str] = field(default_factory=dict)
+    """Why a column was left as text, and must not be used as it is."""
+    notes: tuple[Note, ...] = ()
+    id_column: str | None = None
+    """The column of ids, where the format says which that is."""
+    features: Callable[[str | None], Features] | None = None
+    """Reads them, from the assay or layer named if there are several."""
+    is_wide: bool = False
+    """Whether the file shows its features as further columns of the table."""
+    has_controls: bool = False
+    """Whether to leave out the rows that are not subjects, which the laboratory added."""
+    file: Path = Path()
+
+    @property
+    def titles(self) -> list[str]:
+        return [title for title, _ in self.columns]
+
+    def column(self, title: str | None, argument: str) -> Any:
+        """The one that an option names. A fault in it is an error now."""
+        found = [cells for name, cells in self.columns if name == title]
+        if len(found) != 1:
+            titles = listing(map(repr, self.titles), 12)
+            raise DataError(f"{option(argument)} must name one of its columns, which are {titles}.")
+        if title in self.faults:
+            raise DataError(self.faults[title])
+        return found[0]
