@@ -5,7 +5,7 @@ import argparse
 import pandas as pd
 
 from benchmarks.common import SHARED, hardware, markdown, publish
-from benchmarks.speed import baseline, biobank, fits, scans
+from benchmarks.speed import baseline, biobank, files, fits, scans
 
 PARTS = {
     part.__name__: part
@@ -21,7 +21,7 @@ PARTS = {
         biobank.biobank,
         fits.start,
         scans.scans,
-        scans.files,
+        files.files,
         baseline.baseline,
     )
 }

@@ -1,10 +1,8 @@
-"""A scan at the scale of the paper's application, and reading wide files."""
+"""A scan at the scale of the paper's application."""
 
 import sys
-import tempfile
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -83,15 +81,3 @@ def scans() -> Iterator[Figure]:
         f"the same: peak memory, beside a matrix of {rows.nbytes / 1e6:.0f} MB",
         f"{more / 1e6:.0f} MB against {less / 1e6:.0f} MB",
     )
-
-
-def files() -> Iterator[Figure]:
-    rng, first = np.random.default_rng(0), 0.0
-    with tempfile.TemporaryDirectory() as folder:
-        for p in (10_000, 100_000):
-            path, header = Path(folder) / "wide.csv", ",".join(f"cg{k}" for k in range(p))
-            np.savetxt(path, rng.random((ROWS, p)), "%.4f", ",", header=header, comments="")
-            time = seconds(partial(mf.read_table, path))
-            ratio = f"{time / first:.3g}" if first else ""
-            yield Figure(f"CSV, {ROWS} × {p:,}", clock(time), ratio, "about 10" if first else "")
-            first = time

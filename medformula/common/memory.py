@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from medformula.errors import TooLargeError
+
 _ADVICE = (
     "There is not enough memory. A model needs up to one and a half times its matrix of mediators, "
     "beside your own copy. Store them as float32, use fewer, lower n_jobs=, or free some memory."
@@ -33,6 +35,6 @@ def explaining_memory() -> Iterator[None]:
     try:
         yield
     except MemoryError as error:
-        if str(error).startswith(_ADVICE):
+        if isinstance(error, TooLargeError) or str(error).startswith(_ADVICE):
             raise
         raise MemoryError(f"{_ADVICE} {error}".strip()) from None

@@ -42,6 +42,8 @@ class Contents:
     """Whether the file shows its features as further columns of the table."""
     has_controls: bool = False
     """Whether to leave out the rows that are not subjects, which the laboratory added."""
+    is_coded: bool = False
+    """Whether its text is held as categories, only to save time and memory."""
     file: Path = Path()
 
     @property

@@ -1,6 +1,6 @@
 """Puts named columns together as a frame."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from medformula.files.contents import Contents, NamedArrays
 from medformula.notes import Note
 from medformula.notes.files import numbered_repeats
 
-# What a frame tells any model that uses it, in `attrs`.
+# What a frame tells any model that uses it, in `attrs`. A model's pickle has these keys too.
 NOTES, FAULTS, IDS = "medformula_notes", "medformula_faults", "medformula_ids"
 _MANY = 100
 
@@ -25,22 +25,38 @@ def name_for_row_names(taken: Collection[str]) -> str:
 
 def as_text(values: Any) -> Any:
     """Stored values as a text file would spell them, so that 7.0 pairs with 7."""
-    return _each(values, lambda cell: as_label(cell).strip() or np.nan)
+    codes, distinct = _distinct(values)
+    return np.array([as_label(cell).strip() or np.nan for cell in distinct], dtype=object)[codes]
 
 
 def as_ids(values: Any) -> Any:
     """Text, empty for a gap. A program that holds the id 1001 as a float writes 1001.0."""
-    return _each(values, lambda cell: as_label(as_label(cell).strip(), was_number=True))
+    codes, distinct = coded_ids(values)
+    return distinct[codes]
 
 
-def _each(values: Any, spell: Callable[[Any], Any]) -> Any:
-    """Once for each distinct value, since a long table repeats them."""
+def coded_ids(values: Any) -> tuple[Any, Any]:
+    """Each row's place among the distinct ids, and those."""
+    codes, distinct = _distinct(values)
+    spelled = [as_label(as_label(cell).strip(), was_number=True) for cell in distinct]
+    places, ids = pd.factorize(np.array(spelled, dtype=object))
+    return places[codes], ids
+
+
+def _distinct(values: Any) -> tuple[Any, list[Any]]:
+    """A long table repeats its values, so each is spelled once."""
     cells = pd.Series(values, dtype=object if values.dtype == object else None, copy=False)
     try:
         codes, distinct = pd.factorize(cells)
     except TypeError:  # lists
-        codes, distinct = np.arange(len(cells)), cells
-    return np.array([*map(spell, distinct.tolist()), spell(None)], dtype=object)[codes]
+        return np.arange(len(cells)), cells.tolist()
+    return codes, distinct.tolist() + [None] * bool((codes < 0).any())
+
+
+def first_places(codes: Any) -> Any:
+    """Where each code first comes, for those of `pandas.factorize`."""
+    highest = np.maximum.accumulate(codes)
+    return np.searchsorted(highest, np.arange(highest[-1] + 1))
 
 
 def counts_rows(values: Any) -> bool:

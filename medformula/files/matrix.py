@@ -37,6 +37,7 @@ from medformula.files.pairing import (
 from medformula.files.reading import Reading, read_contents
 from medformula.files.source import FilePath, naming, option, refuse_options
 from medformula.files.text.cells import measured
+from medformula.files.text.tall import decoded
 from medformula.notes import files as say
 
 _SAVED_ROW_NAMES = ("X", "Unnamed: 0", "...1")  # as R, pandas and readr name a blank header
@@ -98,13 +99,15 @@ def read_matrix(
         table = read_contents(file, reading, texts, is_matrix=True)
         if table.features is not None:
             refuse_options("a file that says where its subjects are", prefix=prefix)
+            if isinstance(subjects, pd.RangeIndex) and subjects.name is None and not subjects.start:
+                people = Subjects(())  # the index of `read_table`, which names nobody
             own = settled(id_candidates(table, people, id), table, people)
             return _paired(features_of(table, names, values), table, own, people)
         if values is not None or olink.measurements_of(table):
             refuse_options("long form", prefix=prefix)
             return _from_long(table, people, id, names, values)
 
-        table = _with_row_names(table, (id, names))
+        table = _with_row_names(decoded(table), (id, names))
         headers = [_after(prefix, title) for title in table.titles]
         candidates = id_candidates(table, people, id)
         side = subjects_in or ("columns" if prefix is not None else None)
@@ -170,7 +173,8 @@ def _side(
 
 def _paired(frame: pd.DataFrame, table: Contents, own: Ids, people: Subjects) -> pd.DataFrame:
     """Index a frame that has the table's rows. A control sample may repeat, for it is left out."""
-    ids = pd.Index(own.labels)
+    is_named = table.features and own.title == table.id_column and not table.has_controls
+    ids = pd.Index(own.labels, name=own.title if is_named else None)
     is_other = ~ids.isin(people.known) & bool(people.ids)
     left = is_other & (table.has_controls or ids.duplicated(keep=False) & (ids != ""))
     if "" in ids[~left]:
@@ -214,6 +218,7 @@ def _from_long(
             names or "Assay",
             values or usual,
         )
+    table = replace(table, row_names=None)  # they cannot repeat, as subjects do here
     own = settled(id_candidates(table, people, id), table, people)
     frame, titles, left_out = widened(table, own, people, names, str(values))
     frame = described(with_numbered_repeats(frame, _labels(titles)), table, [""] * len(titles))

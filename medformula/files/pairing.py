@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -16,7 +17,7 @@ from medformula.common.identifiers import renamed_by_r
 from medformula.common.wording import listing
 from medformula.errors import DataError
 from medformula.files.contents import Contents
-from medformula.files.frames import as_ids, counts_rows
+from medformula.files.frames import as_ids, coded_ids, counts_rows
 from medformula.files.source import option
 from medformula.notes import Note
 from medformula.notes import files as say
@@ -78,9 +79,15 @@ class Ids:
     title: str
     place: int | None
     """Among the table's columns; None for its row names."""
-    labels: Any
+    codes: Any
+    """Each row's place among the `distinct` ids."""
+    distinct: Any
     match: Match
     is_stated: bool = False
+
+    @cached_property
+    def labels(self) -> Any:
+        return self.distinct[self.codes]
 
     @property
     def in_words(self) -> str:
@@ -173,9 +180,7 @@ def _no_subjects(table: Contents, subjects: Subjects, tried: list[Ids]) -> str:
 
 def remedy_for_ids(table: Contents, subjects: Subjects) -> str:
     some = subjects.ids[:20]
-    starts = Counter(
-        t.removesuffix(each) for each in some for t in table.titles if t.endswith(each)
-    )
+    starts = Counter(t.removesuffix(id) for id in some for t in table.titles if t.endswith(id))
     start, times = max(starts.items(), key=lambda item: item[1], default=("", 0))
     if start and times > 1 and not table.features:
         return f"If the headers end with the ids, give {option('prefix', start.strip())}."
@@ -193,14 +198,14 @@ def _called(title: Any, table: Contents, subjects: Subjects) -> list[Ids]:
 def _row_names(table: Contents, subjects: Subjects, is_stated: bool = False) -> list[Ids]:
     if table.row_names is None:
         return []
-    labels = as_ids(table.row_names)
-    return [Ids(ROW_NAMES, None, labels, subjects.match(labels), is_stated)]
+    codes, distinct = coded_ids(table.row_names)
+    return [Ids(ROW_NAMES, None, codes, distinct, subjects.match(distinct), is_stated)]
 
 
 def _at(table: Contents, place: int, subjects: Subjects, is_stated: bool = False) -> Ids:
     title, cells = table.columns[place]
-    labels = as_ids(cells)
-    return Ids(title, place, labels, subjects.match(labels), is_stated)
+    codes, distinct = coded_ids(cells)
+    return Ids(title, place, codes, distinct, subjects.match(distinct), is_stated)
 
 
 def _holders(table: Contents, subjects: Subjects) -> list[Ids]:
@@ -215,7 +220,7 @@ def _holders(table: Contents, subjects: Subjects) -> list[Ids]:
 
 def _may_be_ids(own: Ids) -> bool:
     """Numbers need a header that says so, unless no count, rank or run order could be like them."""
-    numbers = pd.to_numeric(pd.unique(own.labels), errors="coerce")
+    numbers = pd.to_numeric(own.distinct, errors="coerce")
     if _NAMES_IDS.fullmatch(own.title) or pd.isna(numbers).mean() > 0.5:
         return True
     is_distinct = own.match.labels == len(own.labels)

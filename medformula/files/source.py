@@ -131,8 +131,8 @@ def check_content(size: int) -> None:
     """Reading holds about four copies of a file at its peak."""
     if size > (limit := memory_limit() / 4):
         raise TooLargeError(
-            f"it holds more than {limit / 1e9:.2g} GB once unpacked, and the limit is that: a "
-            f"quarter of the memory here. {_SMALLER}"
+            f"unpacked, it is over the limit of {limit / 1e9:,.2f} GB, which is a quarter of the "
+            f"memory here. {_SMALLER}"
         )
 
 
@@ -140,8 +140,8 @@ def check_matrix(rows: int, columns: int, cell: int = 8) -> None:
     """A model makes a copy of its own."""
     if (size := int(rows) * int(columns) * cell) > (limit := memory_limit() / 2):
         raise TooLargeError(
-            f"its {rows:,} × {columns:,} values would take {size / 1e9:,.1f} GB, and the limit is "
-            f"{limit / 1e9:,.1f} GB: half of the memory here. {_SMALLER}"
+            f"its {rows:,} × {columns:,} values would take {size / 1e9:,.2f} GB, and the limit is "
+            f"{limit / 1e9:,.2f} GB: half of the memory here. {_SMALLER}"
         )
 
 

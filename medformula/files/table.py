@@ -19,6 +19,7 @@ from medformula.files.frames import (
 )
 from medformula.files.reading import Reading, read_contents
 from medformula.files.source import FilePath, naming
+from medformula.files.text.tall import decoded
 
 _MOST_WARNINGS = 5
 
@@ -86,7 +87,7 @@ def read_table(
 
 def table_of(contents: Contents, texts: Collection[str]) -> pd.DataFrame:
     """Row names come first, unless they only count the rows and were not asked for."""
-    columns, rows = list(contents.columns), contents.row_names
+    columns, rows = list(decoded(contents).columns), contents.row_names
     title = name_for_row_names(contents.titles)
     if rows is not None and (title in texts or not counts_rows(rows)):
         columns.insert(0, (title, rows))

@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from medformula.errors import MedformulaError
-from medformula.storage import format_1, format_2
+from medformula.storage import format_1, format_2, format_5
 
 State = dict[str, Any]
 
@@ -14,7 +14,7 @@ _MIGRATIONS: dict[int, Mapping[str, Callable[[State], State]]] = {
     2: format_2.TO_FORMAT_3,
     3: {},  # format 4 adds a sample's `periods`, whose default holds for all before it
     4: {},  # and so with format 5: `entry`, `survey`, `prevalence` and `is_chain`
-    5: {},  # and format 6: a table's `attrs`, and `paired_on`
+    5: format_5.TO_FORMAT_6,
 }
 """For each old format, what turns each kind of state into the next. Other kinds did not change."""
 

@@ -25,15 +25,15 @@ def test_pythons_names_of_encodings(tmp_path, encoding):
     assert mf.read_table(path, encoding=encoding)["town"].tolist() == ["Köln"]
 
 
-def test_a_formula_with_a_placeholder_blocks_its_own_sheet_alone(tmp_path):
+def test_a_formula_with_a_placeholder_spoils_its_own_column_alone(tmp_path):
     path = tmp_path / "data.xlsx"
     with xlsxwriter.Workbook(path) as book:
         for name, last in (("sums", "=A2+1"), ("plain", 5)):
             sheet = book.add_worksheet(name)
             sheet.write_row(0, 0, ["a", "b"])
             sheet.write_row(1, 0, [1, last])
-    with pytest.raises(mf.DataError, match="B2 has a formula that was never calculated"):
-        mf.read_table(path, sheet="sums")
+    with pytest.warns(UserWarning, match="row 2, column 'b' has a formula that was never"):
+        assert mf.read_table(path, sheet="sums").iloc[0].tolist() == [1, "(never calculated)"]
     assert mf.read_table(path, sheet="plain")["b"].tolist() == [5]
 
 

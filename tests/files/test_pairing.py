@@ -246,8 +246,15 @@ def test_frames_whose_other_ids_contradict_their_indexes():
         indirect(NUMBERED.reset_index(), renumbered)
 
 
+def test_anndata_as_a_group():
+    anndata = pytest.importorskip("anndata")
+    whole = anndata.AnnData(SHUFFLED.rename(index=str))
+    assert indirect(NUMBERED, whole) == pytest.approx(INDIRECT)
+
+
 def test_anndatas_row_numbers_are_no_ids():
     people = PEOPLE.set_axis(map(str, range(N)))
-    with pytest.raises(mf.DataError, match="only row numbers"):
-        indirect(people, MATRIX.rename_axis("eid"))
+    for matrix in (MATRIX.rename_axis("eid"), MATRIX, MATRIX.rename(index=str)):
+        with pytest.raises(mf.DataError, match="only row numbers"):
+            indirect(people, matrix)
     assert indirect(people, MATRIX.set_axis(people.index)[::-1]) == pytest.approx(INDIRECT)

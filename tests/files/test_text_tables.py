@@ -70,11 +70,6 @@ def test_untidy_files_read_as_the_clean_one(saved, form):
         ("a;b\nx;987\ny;1,234\n", "line 3, column 'b' has '1,234'.*1234 or 1.234.*--decimal"),
         ("a;b\nx;1.234\n", "could be 1.234 or 1234"),
         ("a\tb\nx\t1.234\ny\t987\n", "could be 1.234 or 1234"),
-        ("a;b\n0,5;1.234\n", "could be 1.234 or 1234"),
-        ('a,b\n0.5,"1,234"\n', "could be 1234 or 1.234"),
-        ("a;b\n1,5;2,5\n1,5;2.5\n", "line 3, column 'b' has '2.5'.*one mark"),
-        ("a,b\n1,(0.25)\n2,0.5\n", "formatted number"),
-        ("a,b\n" + "".join(f"x,{n}%\n" for n in range(12)), "formatted number"),
         (CLEAN + "106,low,3\n", "line 5 has 3 cells where the header on line 1 has 4"),
         (CLEAN + "106,low,high,3,\n", "line 5 has 5 cells"),
         ("id,age,bmi\n1,30,22,5\n2,30,23,5\n", "line 2 has 4 cells"),
@@ -93,6 +88,19 @@ def test_untidy_files_read_as_the_clean_one(saved, form):
 def test_doubtful_files_are_refused_with_the_cause(saved, content, message):
     with pytest.raises(DataError, match=f"^Cannot read .*data.csv: .*{message}"):
         read_table(saved(content))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("a;b\n0,5;1.234\n", "could be 1.234 or 1234"),
+        ('a,b\n0.5,"1,234"\n', "could be 1234 or 1.234"),
+        ("a;b\n1,5;2,5\n1,5;2.5\n", "line 3, column 'b' has '2.5'.*one mark"),
+    ],
+)
+def test_doubtful_columns_stay_text_with_the_cause(saved, content, message):
+    with pytest.warns(UserWarning, match=f"^'b' is kept as text.*data.csv: .*{message}"):
+        assert isinstance(read_table(saved(content))["b"][0], str)
 
 
 @pytest.mark.parametrize(

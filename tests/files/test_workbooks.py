@@ -3,6 +3,7 @@ import struct
 import openpyxl
 import pytest
 
+from medformula import Model
 from medformula.errors import DataError
 from medformula.files import read_table
 
@@ -52,11 +53,14 @@ def test_error_cells_are_missing(workbook):
 
 
 @pytest.mark.parametrize(
-    ("cell", "message"), [("=B2+1", "C4 has a formula"), ("1,5", "row 4, column 'bmi'.* as text")]
+    ("cell", "message"),
+    [("=B2+1", "row 4, column 'bmi' has a formula"), ("1,5", "row 4, column 'bmi'.* as text")],
 )
-def test_doubtful_cells_are_refused(workbook, cell, message):
+def test_doubtful_cells_stop_a_model(workbook, cell, message):
+    with pytest.warns(UserWarning, match=message):
+        data = read_table(workbook(Data=[*ROWS, ["013", 40, cell]]))
     with pytest.raises(DataError, match=message):
-        read_table(workbook(Data=[*ROWS, ["013", 40, cell]]))
+        Model("bmi ~ age; y ~ age + bmi", data=data.assign(y=[1, 3, 2]))
 
 
 def test_text_options_are_refused(workbook):

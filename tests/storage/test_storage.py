@@ -205,7 +205,7 @@ def test_fits_by_two_estimators_are_not_pooled(earlier):
         mf.pool([earlier["results"]["blocks"], earlier["model"].fit()])
 
 
-@pytest.mark.parametrize("version", [3, 4, 5])
+@pytest.mark.parametrize("version", [3, 4, 5, 6])
 def test_later_pickles_open(version):
     stored = pickle.loads((STORED / f"format-{version}.pickle").read_bytes())
     things = stored["things"]
@@ -214,6 +214,20 @@ def test_later_pickles_open(version):
     assert all(len(str(thing).splitlines()) > 8 for thing in things.values())
     assert things["result"].notes == stored["notes"]
     assert things["result"].influence().shape == (things["result"].nobs, 3)
+
+
+def test_a_stored_model_opens_although_a_new_one_would_be_refused():
+    for stored in pickle.loads((STORED / "format-2-unchecked.pickle").read_bytes()).values():
+        model = pickle.loads(pickle.dumps(stored["model"]))
+        np.testing.assert_allclose(model.fit().params, stored["estimates"])
+
+
+def test_a_stored_model_remembers_its_file():
+    model = pickle.loads((STORED / "format-6.pickle").read_bytes())["things"]["from files"]
+    assert "the row names of M" in str(model)
+    assert any("only count its rows" in note for note in model.fit().notes)
+    with pytest.raises(mf.DataError, match="could be 1234"):
+        model.update("y ~ a + M + odd")
 
 
 def test_joblib_changes_nothing(everything, tmp_path):

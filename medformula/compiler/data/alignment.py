@@ -12,11 +12,13 @@ from medformula.common.wording import count, listing
 from medformula.compiler.data.adapters import as_store
 from medformula.compiler.data.store import ColumnStore
 from medformula.errors import DataError
+from medformula.files.formats.annotated import features_of, is_annotated
 from medformula.files.frames import IDS, NOTES, as_ids, counts_rows, noted
 from medformula.files.pairing import Match, side_of_subjects
 from medformula.notes import Note
 from medformula.notes import data as say
 from medformula.notes.files import ids_renamed_by_r
+from medformula.storage.format_5 import UNCHECKED
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,8 @@ def notes_of(table: ColumnStore) -> tuple[Note, ...]:
 
 def align(value: Any, name: str, data: ColumnStore) -> Aligned:
     """Pair by index where there is one, by position where there is none, and never by guess."""
+    if is_annotated(value):
+        value = features_of(value)
     if isinstance(value, pd.DataFrame):
         value = _with_own_ids(value, name, _index(data))
         if _is_transposed(value, name, data):
@@ -48,7 +52,8 @@ def align(value: Any, name: str, data: ColumnStore) -> Aligned:
         rows, more = _by_index(table, name, data)
         notes += more
         basis = f"the {_ids_in_words(data)} of data, and the {_ids_in_words(table)} of {name}"
-    _check_other_ids(table, name, data, rows)
+    if UNCHECKED not in table.attrs:
+        _check_other_ids(table, name, data, rows)
     return Aligned(table, rows, notes, basis)
 
 
@@ -64,10 +69,12 @@ def _by_index(table: ColumnStore, name: str, data: ColumnStore) -> tuple[Ints, t
     if ours.equals(theirs):
         return np.arange(data.n_rows), ()
     for one, other, owner in ((data, table, "data"), (table, data, name)):
-        if _is_numbered_by_anndata(one) and _index(other).name is not None:
+        is_selection = _is_bare(other) and _index(other).isin(_index(one)).all()
+        if _is_numbered_by_anndata(one) and not is_selection and UNCHECKED not in table.attrs:
             raise DataError(
                 f"{name} and data cannot be paired: {owner} has only row numbers, as text, and the "
-                f"other has labels of its own. {_remedy(table, name, data)}"
+                "other has labels of its own. Index both by subject. For AnnData, that is "
+                "adata.obs_names = adata.obs['id'].astype(str), with the name of its ids."
             )
     if not _comparable(data, theirs):
         raise DataError(
@@ -100,11 +107,15 @@ def _is_only_numbered(table: ColumnStore) -> bool:
     return _is_numbering(_index(table)) or _is_numbered_by_anndata(table)
 
 
+def _is_bare(table: ColumnStore) -> bool:
+    """Whether nothing says that its index holds ids."""
+    return _index(table).name is None and IDS not in table.attrs
+
+
 def _is_numbered_by_anndata(table: ColumnStore) -> bool:
     """It calls rows with no names '0', '1', '2', …"""
     index = _index(table)
-    is_bare = index.name is None and IDS not in table.attrs
-    return is_bare and index[:1].tolist() == ["0"] and counts_rows(index)
+    return _is_bare(table) and index[:1].tolist() == ["0"] and counts_rows(index)
 
 
 def _with_own_ids(frame: pd.DataFrame, name: str, ours: pd.Index) -> pd.DataFrame:

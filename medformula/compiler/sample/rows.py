@@ -28,6 +28,7 @@ from medformula.files.text.columns import formatted_number
 from medformula.notes import Note, designs, further
 from medformula.notes import data as say
 from medformula.notes.data import worst
+from medformula.storage.format_5 import UNCHECKED
 
 INCOMPLETE = "with missing values"
 _MOST_NUMERIC_LEVELS = 10
@@ -100,6 +101,8 @@ def usable_rows(
             if not (terms.family.needs_times and is_temporal(column)):
                 column = _outcome(column, terms.outcome.factors[0].code == value_of(id))
         elif value_of(id) in plain:
+            if column.dtype == object and UNCHECKED not in catalog.data.attrs:
+                _refuse_formatted(column)
             notes += _check_plain(column)
         if column.dtype.kind == "f" and np.isinf(column.to_numpy()).any():
             raise infinite([catalog.names[id]])
@@ -193,12 +196,6 @@ def _check_plain(column: pd.Series) -> list[Note]:
     if column.dtype != object or column.empty:
         return []
     levels = pd.Series(column.unique())
-    if formatted := formatted_number([level for level in levels if isinstance(level, str)]):
-        raise DataError(
-            f"{column.name!r} holds {formatted!r}, a formatted number that would be taken for a "
-            f"category. Save the column as plain numbers, such as -12.5, or write C({name}) if a "
-            "factor is meant."
-        )
     wrong = parse_numbers(levels)[1]
     if (~wrong).sum() > max(_MOST_NUMERIC_LEVELS, wrong.sum()):
         example = f", beside {levels[wrong].iloc[0]!r}" if wrong.any() else ""
@@ -211,3 +208,12 @@ def _check_plain(column: pd.Series) -> list[Note]:
     if len(levels) > 2 and wrong.mean() < 0.5:
         return [say.numbers_as_factor(str(column.name), len(levels))]
     return []
+
+
+def _refuse_formatted(column: pd.Series) -> None:
+    if formatted := formatted_number([each for each in column.unique() if isinstance(each, str)]):
+        raise DataError(
+            f"{column.name!r} holds {formatted!r}, a formatted number that would be taken for a "
+            "category. Save the column as plain numbers, such as -12.5, or write "
+            f"C({quote(str(column.name))}) if a factor is meant."
+        )

@@ -58,13 +58,12 @@ def measurements_of(table: Contents) -> str | None:
 
 def without_control_assays(table: Contents) -> Contents:
     """A long export, less the rows of the assays that only monitor the plate."""
-    assays = pd.Series(dict(table.columns)["Assay"], dtype=object)
+    assays = pd.Series(table.column("Assay", "names"), copy=False)
     controls = [name for name in assays.unique() if _CONTROL_ASSAY.fullmatch(str(name))]
     kept = ~assays.isin(controls).to_numpy() if controls else slice(None)
     return replace(
         table,
         columns=[(title, cells[kept]) for title, cells in table.columns],
-        row_names=None,
         notes=(*table.notes, *say.left_out(say.control_assays, controls)),
         id_column="SampleID",
     )

@@ -133,7 +133,7 @@ def _hang(text: str, width: int, style: str = "", indent: int = 2) -> list[Text]
     result: list[Text] = []
     while text or not result:
         margin = " " * indent if result else ""
-        piece = _wrap(text, width - len(margin))[0].plain
+        piece = _wrap(text[: 4 * width], width - len(margin))[0].plain
         # A name that must be broken reads best when broken after a separator.
         inside_word = text[len(piece) : len(piece) + 1].strip()
         if inside_word and (joint := re.match(rf".{{{len(piece) // 2},}}[-_,:]", piece)):

@@ -9,10 +9,12 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine, TightLayoutEngine
 from matplotlib.transforms import Bbox
 
 from medformula.errors import MedformulaError
-from medformula.report.plots.text import LITERAL, font_size, wrap
+from medformula.report.plots.text import LITERAL, font_size, shortened, wrap
 
 Colour = tuple[float, float, float, float]
 _PAD = 4  # points
+_MOST_LINES = 7  # of an axis label, which is then cut to `_SHORT` characters
+_SHORT = 80
 
 
 class Detached(Figure):
@@ -86,8 +88,11 @@ def fit_label(lines: tuple[str, ...], room: float, size: float) -> tuple[str, fl
     while True:
         text = "\n".join(wrap(line, room, size) for line in lines)
         if text.count("\n") < 3 or size <= 7:
-            return text, size
+            break
         size *= 0.9
+    if text.count("\n") >= _MOST_LINES:
+        text = "\n".join(wrap(shortened(line, _SHORT), room, size) for line in lines)
+    return text, size
 
 
 def make_room(ax: Axes) -> None:

@@ -8,7 +8,7 @@ from medformula.common.numbers import level
 from medformula.report.content.labels import contrasts, variable
 from medformula.report.plots.canvas import accent, finish, ink, prepare
 from medformula.report.plots.coefficients import chosen_term
-from medformula.report.plots.text import LITERAL, font_size, minus
+from medformula.report.plots.text import LITERAL, font_size, minus, shortened
 from medformula.report.plots.ticks import ratio_axis
 
 
@@ -45,7 +45,7 @@ def sensitivity(found: Robustness, term: str | None = None, ax: Axes | None = No
             rho,
             color=ink(axes, 0.7),
             linestyle=":",
-            label=f"As strong as {variable(strongest['value'], found.roles)}",
+            label=f"As strong as {shortened(variable(strongest['value'], found.roles), 40)}",
         )
     if ratio:
         axes.set_yscale("log")

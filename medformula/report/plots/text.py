@@ -15,7 +15,7 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 LINE = 1.25
 """The height of a line, in font sizes."""
 _HINTING = 1.06  # glyphs snapped to pixels can come out wider than their outlines
-_LONGEST = 200  # characters in one piece of text
+_LONGEST = 160  # characters in one piece of text
 
 
 def font_size() -> float:
@@ -23,10 +23,10 @@ def font_size() -> float:
     return 0.9 * rcParams["font.size"]
 
 
-def shortened(text: str) -> str:
+def shortened(text: str, most: int = _LONGEST) -> str:
     """Without its middle, if it is too long for a picture. Names often differ only at the end."""
-    half = _LONGEST // 2
-    return text if len(text) <= _LONGEST else f"{text[:half]}…{text[1 - half :]}"
+    half = most // 2
+    return text if len(text) <= most else f"{text[:half]}…{text[1 - half :]}"
 
 
 def width_of(text: str, size: float, bold: bool = False) -> float:
