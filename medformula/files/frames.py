@@ -49,7 +49,7 @@ def _distinct(values: Any) -> tuple[Any, list[Any]]:
     try:
         codes, distinct = pd.factorize(cells)
     except TypeError:  # lists
-        return np.arange(len(cells)), cells.tolist()
+        return np.arange(len(cells)), list(map(str, cells))
     return codes, distinct.tolist() + [None] * bool((codes < 0).any())
 
 

@@ -103,7 +103,7 @@ def read_matrix(
                 people = Subjects(())  # the index of `read_table`, which names nobody
             own = settled(id_candidates(table, people, id), table, people)
             return _paired(features_of(table, names, values), table, own, people)
-        if values is not None or olink.measurements_of(table):
+        if values is not None or olink.long_columns(table):
             refuse_options("long form", prefix=prefix)
             return _from_long(table, people, id, names, values)
 
@@ -160,7 +160,8 @@ def _side(
     if names is not None or not candidates:
         return "columns"
     own = candidates[0]
-    if own.only_counts_rows and table.columns[0][1].dtype == object:
+    first = table.columns[0][1]
+    if own.only_counts_rows and first.dtype == object and 2 * len(set(_labels(first))) > len(first):
         return "columns"  # they count the features, which the next column names
     is_stated = own.is_stated and (own.title == id or own.match.overlap != across.overlap)
     if (side := side_of_subjects(own.match, across, is_stated)) is None:
@@ -212,12 +213,9 @@ def _from_rows(table: Contents, own: Ids, people: Subjects, names: str | None) -
 def _from_long(
     table: Contents, people: Subjects, id: str | None, names: str | None, values: str | None
 ) -> pd.DataFrame:
-    if usual := olink.measurements_of(table):
-        table, names, values = (
-            olink.without_control_assays(table),
-            names or "Assay",
-            values or usual,
-        )
+    if usual := olink.long_columns(table):
+        table = replace(olink.without_control_assays(table, usual[1]), id_column=usual[0])
+        names, values = names or usual[1], values or usual[2]
     table = replace(table, row_names=None)  # they cannot repeat, as subjects do here
     own = settled(id_candidates(table, people, id), table, people)
     frame, titles, left_out = widened(table, own, people, names, str(values))

@@ -89,7 +89,7 @@ def table_of(contents: Contents, texts: Collection[str]) -> pd.DataFrame:
     """Row names come first, unless they only count the rows and were not asked for."""
     columns, rows = list(decoded(contents).columns), contents.row_names
     title = name_for_row_names(contents.titles)
-    if rows is not None and (title in texts or not counts_rows(rows)):
+    if rows is not None and (title in texts or not columns or not counts_rows(rows)):
         columns.insert(0, (title, rows))
     if contents.is_wide and contents.features is not None:
         values, names = contents.features(None)

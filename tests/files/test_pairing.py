@@ -46,6 +46,7 @@ def anndata_file(matrix, path, in_obs):
 
 
 def r_frame(frame, path):
+    frame = frame.astype(dict.fromkeys(frame.select_dtypes(exclude="number"), object))
     rdata.write_rds(path, frame.set_axis(frame.index.astype(str).astype(object)))
 
 
@@ -211,6 +212,12 @@ def test_row_numbers_of_the_subjects_file(tmp_path, command):
     assert "only count its rows" in command(*words)
     NUMBERED.rename_axis("id").to_csv(words[0])
     assert "not in a column 'idd'" in command(*words, "--mediators-id", "idd")
+
+
+def test_columns_that_no_model_uses_may_hold_anything(tmp_path):
+    odd = {"visits": [[1, 2]] * N, "about": [{"k": 1}] * N, "day": pd.Timestamp("2020-01-01")}
+    SHUFFLED.assign(**odd).to_parquet(path := tmp_path / "a.parquet")
+    assert indirect(NUMBERED, mf.read_matrix(path, IDS).iloc[:, :3]) == pytest.approx(INDIRECT)
 
 
 def test_r_writes_a_round_id_with_a_power(saved):

@@ -98,6 +98,13 @@ def test_an_ordinary_table_with_sample_ids_is_no_vendors(saved):
     assert table["site"].tolist() == ["TAG", "b", "c"]
 
 
+def test_several_rows_of_an_unknown_vendor_are_not_taken_for_subjects(saved):
+    rows = ["Panel,A,A,A", "Protein,IL6,TNF,IL8", "Code,c1,c2,c3", MATRIX.to_csv(header=False)]
+    with pytest.raises(mf.DataError, match=r"lines 2 to 3 .* header_row=3"):
+        mf.read_matrix(path := saved("\n".join(rows)), IDS)
+    assert list(mf.read_matrix(path, IDS, header_row=3)) == ["c1", "c2", "c3"]
+
+
 def series(*lines, table=("ID_REF\tG1\tG2", "p\t0.5\t1.5")):
     ends = "!series_matrix_table_begin", *table, "!series_matrix_table_end"
     return "\n".join(["!Sample_geo_accession\tG1\tG2", *lines, *ends])

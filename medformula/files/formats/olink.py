@@ -8,7 +8,6 @@ import pandas as pd
 from medformula.files.contents import Contents
 from medformula.files.formats.plates import Plate, picked
 from medformula.files.text.grid import Row
-from medformula.files.text.numerals import MISSING
 from medformula.notes import files as say
 
 _ABOVE = re.compile(r"panel|assay|uniprot.?(id)?|olink.?id|unit")
@@ -19,13 +18,14 @@ _BELOW = re.compile(
 _CONTROL_ASSAY = re.compile(
     r"(?i)(inc|det|ext|amp)(ubation|ection|ension|lification)? (ctrl|control)( ?\d+)?"
 )
-_MEASUREMENTS = ("Quantified_value", "QuantifiedValue", "NPX")
+_MEASUREMENTS = ("quantifiedvalue", "npx")
+_MOST_COLUMNS = 100
 
 
 def olink_plate(rows: list[Row]) -> Plate | None:
     """None for any other file."""
     above = {
-        re.sub(r"\W|_", "", row.label): (at, row)
+        _key(row.label): (at, row)
         for at, row in reversed(list(enumerate(rows[:12])))
         if _ABOVE.fullmatch(row.label)
     }
@@ -41,7 +41,7 @@ def olink_plate(rows: list[Row]) -> Plate | None:
     for at, name, id in list(zip(places, names, picked(ids, places), strict=True))[1:]:
         if _CONTROL_ASSAY.fullmatch(name):
             controls.append(name)
-        elif id not in MISSING and id != "-":
+        elif id.upper().startswith("OID"):
             assays.append(at)
         elif name:  # the plate, and the warnings of each panel
             described[at] = name
@@ -49,21 +49,23 @@ def olink_plate(rows: list[Row]) -> Plate | None:
     return Plate(header.line, samples, described, "SampleID", assays, about, {"No Data"}, {}, notes)
 
 
-def measurements_of(table: Contents) -> str | None:
-    """The column of values, if this is a long export."""
-    if not {"SampleID", "Assay"} <= set(table.titles):
+def long_columns(table: Contents) -> tuple[str, str, str] | None:
+    """Those of the ids, the names and the values, if this is a long export."""
+    titles = {_key(title): title for title in table.titles[:_MOST_COLUMNS]}
+    values = next((titles[key] for key in _MEASUREMENTS if key in titles), None)
+    if values is None or not {"sampleid", "assay"} <= titles.keys():
         return None
-    return next((title for title in _MEASUREMENTS if title in table.titles), None)
+    return titles["sampleid"], titles["assay"], values
 
 
-def without_control_assays(table: Contents) -> Contents:
+def without_control_assays(table: Contents, names: str) -> Contents:
     """A long export, less the rows of the assays that only monitor the plate."""
-    assays = pd.Series(table.column("Assay", "names"), copy=False)
+    assays = pd.Series(table.column(names, "names"), copy=False)
     controls = [name for name in assays.unique() if _CONTROL_ASSAY.fullmatch(str(name))]
     kept = ~assays.isin(controls).to_numpy() if controls else slice(None)
-    return replace(
-        table,
-        columns=[(title, cells[kept]) for title, cells in table.columns],
-        notes=(*table.notes, *say.left_out(say.control_assays, controls)),
-        id_column="SampleID",
-    )
+    columns = [(title, cells[kept]) for title, cells in table.columns]
+    return replace(table, columns=columns, notes=say.left_out(say.control_assays, controls))
+
+
+def _key(title: str) -> str:
+    return re.sub(r"\W|_", "", title.lower())

@@ -1,5 +1,7 @@
 """SomaScan's ADAT: the table's corner is empty, and a blank column parts samples from assays."""
 
+import re
+
 from medformula.errors import DataError
 from medformula.files.formats.plates import Plate, picked
 from medformula.files.text.grid import Row
@@ -24,10 +26,13 @@ def somascan_plate(rows: list[Row]) -> Plate | None:
     about = {picked(row, [divide])[0]: row for row in table[:depth]}
     described = {at: name for at, name in enumerate(picked(header, [*range(divide)])) if name}
     places = {name.lower(): at for at, name in described.items()}
-    if "SeqId" not in about or "sampleid" not in places:
+    first = next((name for name in about if name.lower() == "seqid"), None)
+    if first is None or "sampleid" not in places:
         raise DataError("its table lacks SeqId or SampleId, which every ADAT has. Export it again.")
-    about = {"SeqId": about["SeqId"]} | about
-    assays = [at for at, cell in enumerate(about["SeqId"].cells) if at > divide and cell.strip()]
+    about = {"SeqId": about.pop(first)} | about
+    named = {at: cell.strip() for at, cell in enumerate(about["SeqId"].cells) if at > divide}
+    assays = [at for at, name in named.items() if re.search(r"\d", name)]
+    described |= {at: name for at, name in named.items() if name and not re.search(r"\d", name)}
 
     notes: list[Note] = []
     if "Type" in about and "Protein" in (types := picked(about["Type"], assays)):

@@ -48,8 +48,10 @@ class Style:
     def notation(self, grid: Grid) -> Notation:
         if self.sep is None:
             return Notation(".")
-        mark = self.decimal or usual_mark(grid.rows) or ("." if self.sep == "," else None)
-        return Notation(mark, self.decimal is not None, self.sep)
+        if self.decimal is not None:
+            return Notation(self.decimal, True, self.sep)
+        mark = usual_mark(grid.rows)
+        return Notation(mark or ("." if self.sep == "," else None), False, self.sep, bool(mark))
 
 
 def typed_table(grid: Grid, style: Style, notation: Notation | None = None) -> Contents:

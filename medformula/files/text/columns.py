@@ -41,6 +41,8 @@ class Notation:
     given: bool = False
     sep: str | None = None
     """None for a worksheet."""
+    is_proven: bool = False
+    """Whether some number in the file has that mark beyond doubt."""
 
 
 class FaultyCell(Exception):
@@ -134,8 +136,10 @@ def _doubt(cell: str, mark: str, notation: Notation) -> str:
             "throughout the file. If the column is not numbers, remove it or name it in "
             "text_columns= in Python."
         )
-    return (
-        f"has {shown(cell)}, which could be {to_float(cell, '.'):.15g} or "
-        f"{to_float(cell, ','):.15g}. Give {option('decimal', '.')} for the first, or "
-        f"{option('decimal', ',')} for the second."
-    )
+    point, comma = (f"{to_float(cell, each):.15g}" for each in ".,")
+    first, second = option("decimal", "."), option("decimal", ",")
+    remedy = f"Give {first} for the first, or {second} for the second."
+    if notation.is_proven:
+        which = "first" if mark == "." else "second"
+        remedy = f"Give {option('decimal', mark)} for the {which}, or else correct the file."
+    return f"has {shown(cell)}, which could be {point} or {comma}. {remedy}"

@@ -40,6 +40,7 @@ def find_table(
     if header_row is None and not (is_matrix and all(map(_is_id, grid.names))):
         _refuse_data_as_header(grid, header)
     _refuse_second_header(grid, header)
+    _refuse_further_headers(grid)
     _refuse_footer(grid, _BARE_SUMMARY if is_matrix else _SUMMARY)
     return grid
 
@@ -161,6 +162,25 @@ def _refuse_second_header(grid: Grid, header: Row) -> None:
             f"{grid.place(0, at)} has {shown(cell)} above numbers, and the whole {grid.unit} looks "
             "like units or a second header. Delete it, or give "
             f"{option('header_row', grid.rows[0].line)} if it holds the names."
+        )
+
+
+def _refuse_further_headers(grid: Grid) -> None:
+    """Several rows of words that differ, above rows of numbers: a vendor's, or a survey's."""
+    top = _columns(grid.rows)[1:]
+    rows = list(zip(*top, strict=True))
+    depth = next((at for at, row in enumerate(rows) if any(map(is_numeral, row))), 0)
+    described = [
+        cells
+        for cells in top
+        if len(set(cells[:depth]) - MISSING) == depth and _numeric(cells[depth : depth + 3])
+    ]
+    if depth > 1 and len(described) > max(len(top) / 2, 1):
+        first, last = grid.rows[0].line, grid.rows[depth - 1].line
+        raise DataError(
+            f"{grid.unit}s {first} to {last} have words above numbers, and look like further "
+            f"headers. Delete those that do not hold the names, or give "
+            f"{option('header_row', last)} if the last does."
         )
 
 
