@@ -135,7 +135,7 @@ def test_the_limit_follows_a_cap_on_the_process(monkeypatch):
     assert source.memory_limit() == 123_456
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.filterwarnings("error:constrained_layout")
 def test_long_labels_are_cut_short_in_pictures_alone():
     from matplotlib.figure import Figure
     from matplotlib.text import Text

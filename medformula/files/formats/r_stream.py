@@ -1,6 +1,7 @@
-"""Reads R's serialisation, as the manual R Internals describes it.
+"""Reads R's serialisation: versions 2 and 3, in binary or as text.
 
-Code is passed over and never run, so any workspace can be read for the sake of its tables.
+Code is passed over and never run, so any workspace can be read for the sake of its tables. The
+rdata package stops at raw vectors, fitted models and workspaces of some hundred objects.
 """
 
 import re
