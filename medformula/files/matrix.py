@@ -134,9 +134,12 @@ def _labels(cells: Any) -> list[str]:
 
 def _with_row_names(table: Contents, stated: tuple[str | None, ...]) -> Contents:
     """Row names that were read as a column once, and saved again."""
-    titles = table.titles
-    if table.row_names is None and titles[0] in _SAVED_ROW_NAMES and titles[0] not in stated:
-        return replace(table, columns=table.columns[1:], row_names=table.columns[0][1])
+    if table.row_names is not None:
+        return table
+    title, cells = table.columns[0]
+    could_name = cells.dtype.kind != "f" and len(set(cells)) == len(cells)
+    if title in _SAVED_ROW_NAMES and title not in stated and could_name:
+        return replace(table, columns=table.columns[1:], row_names=cells)
     return table
 
 

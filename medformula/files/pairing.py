@@ -25,7 +25,7 @@ from medformula.notes import files as say
 ROW_NAMES = "row_name"
 """What an option calls them."""
 _NAMES_IDS = re.compile(
-    r"(?i:(.*[_ .]|[a-z]?)id|(sample|subject|patient|participant|person|study|barcode)"
+    r"(?i:(.*[_ .]|[efipsu]?)id|(sample|subject|patient|participant|person|study|barcode)"
     r"[_ .]?(id|name|no|number|code)?)|.*[a-z]I[dD]"
 )
 _MOST_COLUMNS = 50  # that are searched for ids
@@ -100,7 +100,7 @@ class Ids:
 
 def id_candidates(table: Contents, subjects: Subjects, stated: str | None) -> list[Ids]:
     """The readings that fit, the best first: none, one, or rivals that pair the rows otherwise."""
-    for title in (stated, subjects.name, "id"):
+    for title in (subjects.name, "id") if stated is None else (stated,):
         found = _called(title, table, subjects)
         if found and (found[0].match.shared or title == stated):
             return found

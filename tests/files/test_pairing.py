@@ -139,6 +139,7 @@ DOUBTFUL = {
     "a column or row names": (SHUFFLED.assign(subject=IDS), "id='row_name'"),
     "numbers by any name": (SHUFFLED.rename_axis("mouse").iloc[:, [1, 0, 2]], "id='mouse'"),
     "a later column": (SHUFFLED.assign(subject=SHUFFLED.index).set_index("g2"), "id='subject'"),
+    "row names or id": (SHUFFLED.assign(id=IDS), "id='row_name'"),
     "an id of other things": (SHUFFLED.assign(eid=IDS + 500), "id='row_name'"),
 }
 
@@ -170,6 +171,11 @@ def test_measurements_are_never_ids(saved):
 def test_numbers_that_no_count_is_like_are_ids_under_any_name(saved):
     path = saved(SHUFFLED.set_axis(SHUFFLED.index + 1000).rename_axis("mouse").to_csv())
     assert mf.read_matrix(path, IDS + 1000).loc["1003", "g2"] == VALUES[2, 1]
+
+
+def test_a_feature_may_be_called_x(saved):
+    path = saved(SHUFFLED[["g2"]].set_axis(["X"], axis=1).assign(eid=IDS).to_csv(index=False))
+    assert list(mf.read_matrix(path, IDS, id="eid")) == ["X"]
 
 
 def test_measurements_never_name_features(saved):
@@ -265,3 +271,7 @@ def test_anndatas_row_numbers_are_no_ids():
         with pytest.raises(mf.DataError, match="only row numbers"):
             indirect(people, matrix)
     assert indirect(people, MATRIX.set_axis(people.index)[::-1]) == pytest.approx(INDIRECT)
+    from_0 = {"M": MATRIX.set_axis(range(N)).rename_axis("eid")[::-1]}
+    assert "their row numbers" in mf.Model(LINES, data=people, groups=from_0).fit().notes[-1]
+    with pytest.raises(mf.DataError, match="only row numbers"):
+        mf.Model(LINES, data=people.assign(subject=SHUFFLED.index - 1), groups=from_0)

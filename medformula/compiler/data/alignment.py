@@ -14,7 +14,7 @@ from medformula.compiler.data.store import ColumnStore
 from medformula.errors import DataError
 from medformula.files.formats.annotated import features_of, is_annotated
 from medformula.files.frames import IDS, NOTES, as_ids, counts_rows, noted
-from medformula.files.pairing import Match, side_of_subjects
+from medformula.files.pairing import Match, could_be_ids, side_of_subjects
 from medformula.notes import Note
 from medformula.notes import data as say
 from medformula.notes.files import ids_renamed_by_r
@@ -69,13 +69,16 @@ def _by_index(table: ColumnStore, name: str, data: ColumnStore) -> tuple[Ints, t
     if ours.equals(theirs):
         return np.arange(data.n_rows), ()
     for one, other, owner in ((data, table, "data"), (table, data, name)):
-        is_selection = _is_bare(other) and _index(other).isin(_index(one)).all()
-        if _is_numbered_by_anndata(one) and not is_selection and UNCHECKED not in table.attrs:
+        if not _is_numbered_by_anndata(one):
+            continue
+        if UNCHECKED not in table.attrs and not _could_be_meant(one, other):
             raise DataError(
                 f"{name} and data cannot be paired: {owner} has only row numbers, as text, and the "
                 "other has labels of its own. Index both by subject. For AnnData, that is "
                 "adata.obs_names = adata.obs['id'].astype(str), with the name of its ids."
             )
+        if not _is_bare(other):
+            notes.append(say.paired_by_row_numbers(name))
     if not _comparable(data, theirs):
         raise DataError(
             f"{name} and data cannot be paired: {'data' if is_default(ours) else name} has only "
@@ -101,6 +104,17 @@ def _by_index(table: ColumnStore, name: str, data: ColumnStore) -> tuple[Ints, t
     if found < max(len(ours), len(theirs)):
         notes.append(say.unpaired_subjects(name, found, len(ours) - found, len(theirs) - found))
     return rows, tuple(notes)
+
+
+def _could_be_meant(numbered: ColumnStore, other: ColumnStore) -> bool:
+    """Whether the other's labels may stand for these row numbers, and for none of the columns."""
+    numbers, labels = _index(numbered), _index(other).to_flat_index()
+    if _is_bare(other) and labels.isin(numbers).all():
+        return True
+    ids = set(as_ids(labels))
+    columns = (as_ids(numbered.column(at)) for at in range(min(len(numbered.names), 50)))
+    is_rival = (ids <= set(column) and (column != numbers).any() for column in columns)
+    return could_be_ids(numbers, ids) and not any(is_rival)
 
 
 def _is_only_numbered(table: ColumnStore) -> bool:

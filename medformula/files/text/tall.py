@@ -50,7 +50,8 @@ def tall_table(text: str, ends: Grid, style: Style) -> Contents | None:
     """The table whose `ends` these are, with its text in codes."""
     names, first, notation = ends.names, ends.rows[0].line, style.notation(ends)
     sep = str(style.sep)
-    if len(names) > _MOST_COLUMNS or sep not in "\t;,|" or not all(names[1:]):
+    is_regular = sep in "\t;,|" and all(names[1:]) and first < _HEAD
+    if len(names) > _MOST_COLUMNS or not is_regular:
         return None
     head = typed_table(replace(ends, rows=ends.rows[:-_TAIL] or ends.rows), style, notation)
     seen = [head.row_names] * (not names[0]) + [cells for _, cells in head.columns]
