@@ -24,7 +24,7 @@ from medformula.files.source import FilePath, extension, option, read_bytes, ref
 from medformula.files.text.cells import Style, refuse_sums, typed_table
 from medformula.files.text.decoding import decode
 from medformula.files.text.delimited import split_rows
-from medformula.files.text.grid import Grid, Row
+from medformula.files.text.grid import Grid, Row, without_margin
 from medformula.files.text.layout import find_table
 from medformula.files.text.sections import table_section, without_prose
 from medformula.files.text.tall import ends_of, tall_table
@@ -125,6 +125,7 @@ def _from_text(text: str, reading: Reading, style: Style) -> Contents:
 
 
 def _from_rows(rows: list[Row], header_row: int | None, style: Style) -> Contents:
+    rows = without_margin(rows)
     if (study := _announced(rows, header_row, style)) is not None:
         return study
     grid = _grid(table_section(rows), header_row, style)

@@ -50,6 +50,14 @@ def test_the_table_has_samples_and_assays_and_controls_get_a_note(
     assert words in notes_of(mf.read_matrix(path, IDS))
 
 
+@pytest.mark.parametrize("write", [vendors.olink_wide, vendors.nightingale])
+def test_a_sheet_with_a_margin_and_a_column_of_remarks(tmp_path, write):
+    write(MATRIX, path := tmp_path / "a.xlsx")
+    sheet = pd.read_excel(path, header=None, keep_default_na=False).assign(remarks="checked")
+    sheet.to_excel(path, header=False, index=False, startrow=2, startcol=2)
+    assert mf.read_matrix(path, IDS).to_dict() == MATRIX.to_dict()
+
+
 def test_somascan_shows_its_targets_and_can_be_the_only_file(tmp_path, capsys):
     vendors.somascan(MATRIX, path := tmp_path / "a.adat")
     assert (

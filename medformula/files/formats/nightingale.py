@@ -45,5 +45,10 @@ def _plate(above: list[Row], header: Row, below: list[Row], own: int) -> Plate |
     # Flags of quality stand before the id, and have their names one row up.
     flags = picked(above[-1], places[:own]) if above else [""] * own
     described = {own: names[own]} | {at: n for at in range(own) if (n := names[at] or flags[at])}
+    top = zip(*(picked(row, assays) for row in samples[:_DEEPEST]), strict=True)
+    for at, cells in zip(assays, top, strict=True):
+        if (words := set(cells) - MISSING - _GAPS) and not any(map(is_numeral, words)):
+            described[at] = names[at]  # remarks that someone added
+    assays = [at for at in assays if at not in described]
     titles = {"name": header} | {picked(row, [own])[0] or "Unit": row for row in about}
     return Plate(header.line, samples, described, names[own], assays, titles, _GAPS)

@@ -20,7 +20,7 @@ def somascan_plate(rows: list[Row]) -> Plate | None:
     table = rows[begin + 1 :]
     depth = next((at for at, row in enumerate(table) if row.label), 0)
     if not depth:
-        raise DataError("it is cut short after ^TABLE_BEGIN. Copy or download it again.")
+        raise DataError("its table is cut short or rearranged. Copy or download it again.")
     header, samples = table[depth], table[depth + 1 :]
     divide = next(at for at, cell in enumerate(table[0].cells) if cell.strip())
     about = {picked(row, [divide])[0]: row for row in table[:depth]}

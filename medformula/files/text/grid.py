@@ -47,3 +47,11 @@ class Grid:
 
     def place(self, row: int, column: int) -> str:
         return f"{self.unit} {self.rows[row].line}, column {self.names[column] or column + 1!r}"
+
+
+def without_margin(rows: list[Row]) -> list[Row]:
+    """Less the empty columns on the left, as when a table starts in cell C3."""
+    if not all(row.text.startswith(JOINT) for row in rows):
+        return rows
+    margin = min((len(row.text) - len(row.text.lstrip(JOINT)) for row in rows), default=0)
+    return [Row(row.line, row.text[margin:]) for row in rows]
