@@ -17,8 +17,8 @@ from medformula.errors import DataError, MedformulaError
 from medformula.files import read_gmt, read_matrix, read_model, read_table
 from medformula.files.contents import Contents
 from medformula.files.frames import IDS, as_ids, counts_rows, noted
-from medformula.files.matrix import features_of
-from medformula.files.pairing import ROW_NAMES, could_be_ids
+from medformula.files.matrix import study_matrix
+from medformula.files.pairing import ROW_NAMES, could_be_ids, ids_in_words
 from medformula.files.reading import Reading, options_for, read_contents
 from medformula.files.source import naming
 from medformula.files.table import table_of
@@ -51,8 +51,7 @@ def model_of(given: Namespace) -> Model:
     elif not is_whole:
         if given.id is not None:
             raise MedformulaError(_TOGETHER)
-        if chosen(given, (*LAYOUT, "mediators_id")) or _own(given, "mediators"):
-            raise MedformulaError("An option describes the file of --mediators, and there is none.")
+        _refuse_mediators_options(given, LAYOUT)
         return Model(*lines, data=data, **options)
     model = Model(*lines, data=data, groups={matrix_name(lines): table}, **options)
     used = model._compiled.mediator_names
@@ -64,27 +63,31 @@ def model_of(given: Namespace) -> Model:
     return model
 
 
+def _refuse_mediators_options(given: Namespace, layout: tuple[str, ...]) -> None:
+    if chosen(given, (*layout, "mediators_id")) or _own(given, "mediators"):
+        raise MedformulaError("An option describes the file of --mediators, and there is none.")
+
+
 def _whole(study: Contents, data: pd.DataFrame, given: Namespace) -> Tables:
     """One file with subjects and mediators, on the same rows."""
-    if chosen(given, ("mediators_id", "prefix", "subjects_in")) or _own(given, "mediators"):
-        raise MedformulaError("An option describes the file of --mediators, and there is none.")
-    table = features_of(replace(study, notes=()), given.names, given.values)
+    _refuse_mediators_options(given, ("prefix", "subjects_in"))
+    table = study_matrix(replace(study, notes=()), given.names, given.values)
     title = study.id_column
     ids = as_ids(study.row_names if title is None else study.column(title, "id"))
     data, table = data.set_axis(ids), table.set_axis(ids)
-    data.attrs[IDS] = table.attrs[IDS] = "row names" if title is None else f"column {title!r}"
+    data.attrs[IDS] = table.attrs[IDS] = ids_in_words(title)
     return data, table
 
 
 def _paired(contents: Contents, data: pd.DataFrame, given: Namespace) -> Tables:
     data = _indexed(data, given.id, given.data)
     is_column = given.id in contents.titles
-    data.attrs[IDS] = f"column {given.id!r}" if is_column else "row names"
+    data.attrs[IDS] = ids_in_words(given.id if is_column else None)
     own = given.mediators_id
     with _advising(given, "mediators"):
         layout = chosen(given, LAYOUT) | _reading(given, "mediators")
         table = read_matrix(given.mediators, data.index, id=own or given.id, **layout)
-    if own and table.attrs[IDS] != ("row names" if own == ROW_NAMES else f"column {own!r}"):
+    if own and table.attrs[IDS] != ids_in_words(None if own == ROW_NAMES else own):
         raise DataError(
             f"{given.mediators} has the subjects' ids in its {table.attrs[IDS]}, and not in a "
             f"column {own!r}. Leave out --mediators-id."

@@ -22,18 +22,16 @@ def numeric_codes(codes: set[str]) -> list[float]:
 def blanked(rows: list[Row], codes: set[str]) -> list[Row]:
     """Words go before a column's type is decided. Numbers can wait, and may be headers."""
     words = {code for code in codes if not fits(code, ".")}
+    if not words:
+        return rows
 
     def blank(row: Row) -> Row:
         return Row(row.line, JOINT.join("" if c.strip() in words else c for c in row.cells))
 
-    if not words:
-        return rows
     return [blank(row) if any(word in row.text for word in words) else row for row in rows]
 
 
 def without_codes(cells: Any, codes: set[str]) -> Any:
-    if not codes:
-        return cells
     if isinstance(cells, pd.Categorical):
         return cells.remove_categories([c for c in cells.categories if as_label(c) in codes])
     if cells.dtype.kind in "fiu":

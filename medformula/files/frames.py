@@ -59,6 +59,10 @@ def first_places(codes: Any) -> Any:
     return np.searchsorted(highest, np.arange(highest[-1] + 1))
 
 
+def has_fractions(values: Any) -> bool:
+    return values.dtype.kind == "f" and bool((values > np.floor(values)).any())
+
+
 def counts_rows(values: Any) -> bool:
     """Whether these are 0, 1, 2, … or 1, 2, 3, …, as numbers or as text."""
     start = as_ids(values[:1])
@@ -104,9 +108,10 @@ def _plain(column: pd.Series) -> Any:
     return column.to_numpy(float if column.dtype.kind in "fiu" else object, na_value=np.nan)
 
 
-def noted(frame: pd.DataFrame, note: Note) -> pd.DataFrame:
-    """Leave a note on a frame, for any model that uses it."""
-    frame.attrs[NOTES] = [*frame.attrs.get(NOTES, ()), tuple(note)]
+def noted(frame: pd.DataFrame, *notes: Note) -> pd.DataFrame:
+    """Leave notes on a frame, for any model that uses it."""
+    if notes:
+        frame.attrs[NOTES] = [*frame.attrs.get(NOTES, ()), *map(tuple, notes)]
     return frame
 
 
@@ -132,6 +137,4 @@ def described(frame: pd.DataFrame, contents: Contents, titles: list[str]) -> pd.
         pairs = zip(titles, frame.columns, strict=True) if known else ()
         if found := {name: known[title] for title, name in pairs if title in known}:
             frame.attrs[key] = found
-    for note in contents.notes:
-        noted(frame, note)
-    return frame
+    return noted(frame, *contents.notes)

@@ -19,6 +19,7 @@ from medformula.files.frames import (
     as_text,
     counts_rows,
     described,
+    has_fractions,
     noted,
     to_frame,
     with_numbered_repeats,
@@ -102,7 +103,7 @@ def read_matrix(
             if isinstance(subjects, pd.RangeIndex) and subjects.name is None and not subjects.start:
                 people = Subjects(())  # the index of `read_table`, which names nobody
             own = settled(id_candidates(table, people, id), table, people)
-            return _paired(features_of(table, names, values), table, own, people)
+            return _paired(study_matrix(table, names, values), table, own, people)
         if values is not None or olink.long_columns(table):
             refuse_options("long form", prefix=prefix)
             return _from_long(table, people, id, names, values)
@@ -116,7 +117,7 @@ def read_matrix(
         return _from_rows(table, settled(candidates, table, people), people, names)
 
 
-def features_of(study: Contents, names: str | None, assay: str | None) -> pd.DataFrame:
+def study_matrix(study: Contents, names: str | None, assay: str | None) -> pd.DataFrame:
     """A study's matrix with its features named, on the study's own rows."""
     assert study.features is not None
     frame, ways = study.features(assay)
@@ -191,9 +192,7 @@ def _finished(
     frame: pd.DataFrame, table: Contents, own: Ids, people: Subjects, left_out: list[str]
 ) -> pd.DataFrame:
     frame.attrs[IDS] = own.in_words
-    for note in (*doubts(own, table, people), *say.left_out(say.other_samples, left_out)):
-        noted(frame, note)
-    return frame
+    return noted(frame, *doubts(own, table, people), *say.left_out(say.other_samples, left_out))
 
 
 def _from_rows(table: Contents, own: Ids, people: Subjects, names: str | None) -> pd.DataFrame:
@@ -222,7 +221,7 @@ def _from_long(
     table = replace(table, row_names=None)  # they cannot repeat, as subjects do here
     own = settled(id_candidates(table, people, id), table, people)
     frame, titles, left_out = widened(table, own, people, names, str(values))
-    frame = described(with_numbered_repeats(frame, _labels(titles)), table, [""] * len(titles))
+    frame = noted(with_numbered_repeats(frame, _labels(titles)), *table.notes)
     return _finished(frame, table, own, people, left_out)
 
 
@@ -254,9 +253,7 @@ def _from_columns(
     frame = with_numbered_repeats(frame, _labels(rest.column(names, "names")))
     frame.attrs[IDS] = "headers"
     left = [title for title, cells in others if title != names and not counts_rows(cells)]
-    for note in say.left_out(say.other_columns, left):
-        noted(frame, note)
-    return frame
+    return noted(frame, *say.left_out(say.other_columns, left))
 
 
 def _naming_column(others: Contents, first: str) -> str:
@@ -268,7 +265,7 @@ def _naming_column(others: Contents, first: str) -> str:
         if title == ROW_NAMES or cells.dtype.kind not in "fiu":
             return title
         is_leading = title == first and not counters and len(set(cells)) > 0.9 * len(cells)
-        if not (cells % 1 > 0).any() and (is_leading or _NAMES_FEATURES.search(title)):
+        if not has_fractions(cells) and (is_leading or _NAMES_FEATURES.search(title)):
             return title
     if not counters:
         raise DataError(f"no column names its features. Add one, or give {option('names')}.")

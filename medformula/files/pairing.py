@@ -17,7 +17,7 @@ from medformula.common.identifiers import renamed_by_r
 from medformula.common.wording import listing
 from medformula.errors import DataError
 from medformula.files.contents import Contents
-from medformula.files.frames import as_ids, coded_ids, counts_rows
+from medformula.files.frames import as_ids, coded_ids, counts_rows, has_fractions
 from medformula.files.source import option
 from medformula.notes import Note
 from medformula.notes import files as say
@@ -72,6 +72,11 @@ class Subjects:
         return Match(self._count, len(distinct), min(len(distinct & self.known), self._count))
 
 
+def ids_in_words(column: str | None) -> str:
+    """Where a table has its ids: in that column, or in its row names."""
+    return "row names" if column is None else f"column {column!r}"
+
+
 @dataclass(frozen=True, eq=False)
 class Ids:
     """A column that may hold the subjects."""
@@ -91,7 +96,7 @@ class Ids:
 
     @property
     def in_words(self) -> str:
-        return "row names" if self.place is None else f"column {self.title!r}"
+        return ids_in_words(None if self.place is None else self.title)
 
     @property
     def only_counts_rows(self) -> bool:
@@ -213,7 +218,7 @@ def _holders(table: Contents, subjects: Subjects) -> list[Ids]:
     places = [
         at
         for at, (_, cells) in enumerate(table.columns[:_MOST_COLUMNS])
-        if cells.dtype.kind != "f" or not (cells[:100] % 1 > 0).any()
+        if not has_fractions(cells[:100])
     ]
     return [own for at in places if (own := _at(table, at, subjects)).match.shared]
 

@@ -239,10 +239,12 @@ def _check_other_ids(table: ColumnStore, name: str, data: ColumnStore, rows: Int
     """Refuse a pairing that ids with one name in both tables contradict."""
     names = [_index(data).name, _index(table).name]
     if len(table.names) > 1 and all(map(_is_only_numbered, (data, table))):
-        names = [column for column in data.names if column in table.positions][:5]
+        names = _shared_columns(data, table)
+    elif names[0] == names[1]:  # they were paired on just that
+        return
     for column in (column for column in names if isinstance(column, str)):
         ours, theirs = _ids_called(column, data), _ids_called(column, table)
-        if ours is None or theirs is None or _index(data).name == _index(table).name == column:
+        if ours is None or theirs is None:
             continue
         ours, theirs = ours[rows >= 0], theirs[rows[rows >= 0]]
         shared = len(set(ours) & set(theirs))
@@ -280,12 +282,17 @@ def _check_positions(table: ColumnStore, name: str, data: ColumnStore) -> None:
 
 def reordered_column(one: ColumnStore, other: ColumnStore) -> str | None:
     """A column that both tables have, with the same values in another order."""
-    for column in [name for name in one.names if name in other.positions][:5]:
+    for column in _shared_columns(one, other):
         ours, theirs = (t.column(t.positions[column]).astype(str).tolist() for t in (one, other))
         ours, theirs = list(map(str, ours)), list(map(str, theirs))
         if ours != theirs and sorted(ours) == sorted(theirs):
             return column
     return None
+
+
+def _shared_columns(one: ColumnStore, other: ColumnStore) -> list[str]:
+    """The first few, among which any ids will be."""
+    return [name for name in one.names if name in other.positions][:5]
 
 
 def _remedy(table: ColumnStore, name: str, data: ColumnStore) -> str:

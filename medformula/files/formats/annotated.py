@@ -1,8 +1,7 @@
 """AnnData, which holds the subjects and their features together."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,31 +15,45 @@ from medformula.files.contents import Contents, Features
 from medformula.files.frames import as_text, frame_contents, with_numbered_repeats
 from medformula.files.source import check_matrix, choose, parsing
 
+_KIND = "an AnnData file"
+
 
 def is_annotated(value: Any) -> bool:
     return any(kind.__name__ == "AnnData" for kind in type(value).__mro__)
 
 
 def annotated_contents(path: Path) -> Contents:
-    def features(layer: str | None) -> Features:
-        with _opened(path) as annotated:
-            has_x = "X" in annotated.file
-            layers = _layers(annotated)
-            if has_x and layer in (None, "X"):
-                values = annotated.X
-            elif layers:
-                # Without X, even a single layer may not be what was meant.
-                place = choose(layers, layer or "X", "values", "the layers ")
-                values = annotated.layers[layers[place]]
-            else:
-                raise DataError(
-                    f"it has no {layer or 'X'}, and no layers. Save it with its matrix."
-                )
-            about = frame_contents(annotated.var).columns
-            return Features(_dense(values), [("var_names", as_text(annotated.var_names)), *about])
+    """X stays on the disk until it is asked for."""
+    with path.open("rb") as file:
+        start = file.read(4096)
+    try:
+        import anndata
+    except ImportError:
+        raise DataError(
+            "an .h5ad file needs anndata. Install it: pip install 'medformula[anndata]'"
+        ) from None
+    with parsing(start, _KIND), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # repeated names get a note of their own
+        annotated = anndata.read_h5ad(path, backed="r")
+        annotated.file.close()
+        subjects = frame_contents(annotated.obs)
 
-    with _opened(path) as annotated:
-        return replace(frame_contents(annotated.obs), features=features)
+    def features(layer: str | None) -> Features:
+        with parsing(start, _KIND), closing(annotated.file):
+            annotated.file.open()
+            values, about = _dense(_matrix(annotated, layer)), frame_contents(annotated.var).columns
+            return Features(values, [("var_names", as_text(annotated.var_names)), *about])
+
+    return replace(subjects, features=features)
+
+
+def _matrix(annotated: Any, layer: str | None) -> Any:
+    if "X" in annotated.file and layer in (None, "X"):
+        return annotated.X
+    if not (layers := _layers(annotated)):
+        raise DataError(f"it has no {layer or 'X'}, and no layers. Save it with its matrix.")
+    # Without X, even a single layer may not be what was meant.
+    return annotated.layers[layers[choose(layers, layer or "X", "values", "the layers ")]]
 
 
 def features_of(annotated: Any) -> pd.DataFrame:
@@ -67,23 +80,3 @@ def _dense(values: Any) -> pd.DataFrame:
     values = values[:]
     values = values.toarray() if hasattr(values, "toarray") else np.asarray(values)
     return pd.DataFrame(values, copy=False)
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    """The file, with its X left on the disk."""
-    with path.open("rb") as file:
-        start = file.read(4096)
-    try:
-        import anndata
-    except ImportError:
-        raise DataError(
-            "an .h5ad file needs anndata. Install it: pip install 'medformula[anndata]'"
-        ) from None
-    with parsing(start, "an AnnData file"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # repeated names get a note of their own
-        annotated = anndata.read_h5ad(path, backed="r")
-        try:
-            yield annotated
-        finally:
-            annotated.file.close()

@@ -41,7 +41,7 @@ class Plate:
 
 def picked(row: Row, places: list[int]) -> list[str]:
     """These cells of a row, which may stop before them."""
-    cells = row.cells
+    cells = row.text.split(JOINT, max(places, default=0) + 1)
     return [cells[at].strip() if at < len(cells) else "" for at in places]
 
 

@@ -128,8 +128,8 @@ def _cells(grid: Grid, wanted: list[int]) -> Iterator[tuple[str, ...]]:
 
 def _is_filler(cells: tuple[str, ...], grid: Grid, column: int) -> bool:
     """Whether a nameless column is empty. Numbers there show that cells have slipped."""
-    row = next((at for at, cell in enumerate(cells) if is_numeral(cell)), None)
-    if column and row is not None:
+    numbers = (at for at, cell in enumerate(cells) if is_numeral(cell))
+    if column and (row := next(numbers, None)) is not None:
         raise DataError(
             f"{grid.place(row, column)} has {shown(cells[row])}, but that column has no name. Name "
             f"it or delete it, or give {option('header_row')} if the names are on another "

@@ -15,7 +15,7 @@ import pandas as pd
 
 from medformula.files.codes import blanked
 from medformula.files.contents import Contents
-from medformula.files.frames import counts_rows, first_places
+from medformula.files.frames import counts_rows, first_places, has_fractions
 from medformula.files.text.cells import Style, typed_table
 from medformula.files.text.grid import JOINT, Grid, Row
 from medformula.files.text.numerals import MISSING, fits, is_numeral
@@ -107,7 +107,7 @@ def decoded(table: Contents) -> Contents:
 
 def _type_for(head: Any, mark: str | None) -> Any:
     """What to ask of pandas. It is quickest with None, which would read the id 007 as 7."""
-    if mark and head.dtype.kind == "f" and (head > np.floor(head)).any():
+    if mark and has_fractions(head):
         return float
     first = head[0]
     return None if isinstance(first, str) and not is_numeral(first) else object
