@@ -3,12 +3,13 @@
 import difflib
 import re
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 
 import pandas as pd
 
 PLAIN_NAME = re.compile(r"[^\W\d][\w.]*")
 _MOST_COMPARED = 20_000
-_WHOLE = re.compile(r"[1-9][0-9]{0,14}\.0|[1-9]e\+0[5-9]")  # R writes 100000 as 1e+05
+_WHOLE = re.compile(r"[1-9]\d*\.0|[1-9]e\+0[5-9]")  # R writes 100000 as 1e+05
 
 
 def quote(name: str) -> str:
@@ -66,5 +67,5 @@ def as_label(value: object, *, was_number: bool = False) -> str:
     if value is None or value is pd.NA or value != value:
         return ""
     if was_number and isinstance(value, str):
-        return str(int(float(value))) if _WHOLE.fullmatch(value) else value
+        return str(int(Decimal(value))) if _WHOLE.fullmatch(value) else value
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)

@@ -226,6 +226,11 @@ def test_columns_that_no_model_uses_may_hold_anything(tmp_path):
     assert indirect(NUMBERED, mf.read_matrix(path, IDS).iloc[:, :3]) == pytest.approx(INDIRECT)
 
 
+def test_a_long_id_keeps_its_digits_when_it_loses_its_point(saved):
+    matrix = mf.read_matrix(saved("id,g\n7,0.5\n9007199254740993.0,1.5\n"), [2**53 + 1, 7])
+    assert matrix.loc["9007199254740993", "g"] == 1.5
+
+
 def test_r_writes_a_round_id_with_a_power(saved):
     matrix = mf.read_matrix(saved("id,g\n99999,0.5\n1e+05,1.5\n"), [100_000, 99_999])
     assert matrix.loc["100000", "g"] == 1.5
