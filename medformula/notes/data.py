@@ -1,7 +1,7 @@
 """Notes on a model's text and data."""
 
 from medformula.common.wording import count, listing, quote
-from medformula.notes.note import remark
+from medformula.notes.note import Advised, remark, routine
 
 Names = tuple[str, ...]
 Counts = tuple[tuple[str, int], ...]
@@ -73,7 +73,7 @@ def old_value_kept(name: str) -> str:
     )
 
 
-@remark
+@routine
 def strata_for_both(term: str) -> str:
     return f"{term} is written in the mediator equation, and holds for the outcome's too."
 
@@ -81,7 +81,7 @@ def strata_for_both(term: str) -> str:
 # The rows
 
 
-@remark
+@routine
 def transposed(table: str) -> str:
     return f"{table} has its subjects in columns, and was transposed."
 
@@ -103,29 +103,30 @@ def unpaired_subjects(table: str, shared: int, only_data: int, only_table: int) 
     )
 
 
-@remark
+@routine
 def subset(condition: str | None, kept: int, given: int) -> str:
     shown = "" if condition is None else f" ({condition})"
     return f"The subset{shown} keeps {kept:,} of {count(given, 'row')}."
 
 
-@remark
+@routine
 def incomplete_rows(dropped: int, given: int, gaps: Counts) -> str:
     return f"Dropped {dropped:,} of {count(given, 'row')} for missing values in {worst(gaps)}."
 
 
 @remark
-def costly_gaps(dropped: int, given: int, gaps: Counts) -> str:
+def costly_gaps(dropped: int, given: int, gaps: Counts) -> Advised:
     return (
         f"Gaps in the mediators alone cost {dropped:,} of {given:,} rows ({dropped / given:.0%}), "
-        f"and the rest may not be typical. {remedies(gaps)}"
+        "and the rest may not be typical.",
+        f"{remedies(gaps)}",
     )
 
 
 # The mediators
 
 
-@remark
+@routine
 def too_many_gaps(number: int, first: Names, max_missing: float, rows: int) -> str:
     return (
         f"Left out {count(number, 'mediator')} missing on more than {100 * max_missing:g}% of the "
@@ -133,7 +134,7 @@ def too_many_gaps(number: int, first: Names, max_missing: float, rows: int) -> s
     )
 
 
-@remark
+@routine
 def nothing_to_impute_from(number: int, first: Names) -> str:
     return (
         f"Left out {count(number, 'mediator')} with no values to impute from: "
@@ -150,7 +151,7 @@ def imputation(cells: int, share: float, mediators: int, imputer: str) -> str:
     )
 
 
-@remark
+@routine
 def imputed(cells: int, share: float, mediators: int, imputer: str) -> str:
     return (
         f"Imputed {imputation(cells, share, mediators, imputer)}, from the rows used and before "
@@ -166,7 +167,7 @@ def numbers_as_factor(name: str, levels: int) -> str:
     return f"{quote(name)} holds numbers as text, and is taken as a factor of {levels} levels."
 
 
-@remark
+@routine
 def unused_levels(name: str, levels: Names) -> str:
     return f"Dropped unused levels of {name}, which no row used has: {listing(levels)}."
 
@@ -185,18 +186,19 @@ def redundant_covariates(columns: Names) -> str:
 
 
 @remark
-def two_valued_outcome(name: str, one: str, zero: str) -> str:
+def two_valued_outcome(name: str, one: str, zero: str) -> Advised:
     return (
         f"The outcome {name} has two values: {one} counts as 1 and {zero} as 0. This is a linear "
-        "probability model, so the effects are risk differences. For odds ratios, use "
-        "family='binomial'. If rows were sampled on the outcome, these numbers are wrong: use "
-        "case_control=True."
+        "probability model, so the effects are risk differences.",
+        "For odds ratios, use family='binomial'. If rows were sampled on the outcome, these "
+        "numbers are wrong: use case_control=True.",
     )
 
 
 @remark
-def main_term(term: str, conditions: Names) -> str:
+def main_term(term: str, conditions: Names) -> Advised:
     return (
         f"The effect of {term} holds at {listing(conditions)}, and the exposure's other terms say "
-        "how it changes from there. result.at() gives the effects at other values."
+        "how it changes from there.",
+        "result.at() gives the effects at other values.",
     )

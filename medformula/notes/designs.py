@@ -2,7 +2,7 @@
 
 from medformula.common.wording import count, listing, quote
 from medformula.notes.data import Names
-from medformula.notes.note import caution, remark
+from medformula.notes.note import Advised, caution, remark, routine
 
 # Subjects on several rows
 
@@ -13,32 +13,33 @@ def _only(label: str | None, subjects: int, rows: int) -> str:
 
 
 @caution
-def repeated_subjects(label: str | None, subjects: int, rows: int, copies: bool = False) -> str:
+def repeated_subjects(label: str | None, subjects: int, rows: int, copies: bool = False) -> Advised:
     return (
         f"Subjects seem to repeat: {_only(label, subjects, rows)}. The standard errors treat the "
-        "rows as independent, and are then too small. Pass "
-        + (f"cluster={label!r}." if label else "cluster= with each row's subject.")
+        "rows as independent, and are then too small.",
+        (f"Pass cluster={label!r}." if label else "Pass cluster= with each row's subject.")
         + " But if these are imputed copies, fit each on its own and combine them with pool()."
-        * copies
+        * copies,
     )
 
 
 @caution
-def stacked_imputations(label: str | None, subjects: int, rows: int, copy: str | None) -> str:
+def stacked_imputations(label: str | None, subjects: int, rows: int, copy: str | None) -> Advised:
     return (
         f"These seem to be imputed copies of one data set: {_only(label, subjects, rows)}. Fitted "
-        "together they give standard errors that are too small, even with clusters. Fit each copy "
-        "and pool them, leaving out the incomplete original. In Python: "
-        "mf.pool(model.update(data=copy).fit() "
-        f"for _, copy in data.groupby({repr(copy) if copy else 'COPY_NUMBER'}))."
+        "together they give standard errors that are too small, even with clusters.",
+        "Fit each copy and pool them, leaving out the incomplete original. In Python: "
+        "mf.pool(model.update(data=copy).fit() for _, copy in "
+        f"data.groupby({repr(copy) if copy else 'COPY_NUMBER'})).",
     )
 
 
 @caution
-def repeated_in_sets(label: str | None, subjects: int, rows: int) -> str:
+def repeated_in_sets(label: str | None, subjects: int, rows: int) -> Advised:
     return (
         f"Subjects seem to repeat within matched sets: {_only(label, subjects, rows)}. The "
-        "standard errors are then wrong. Keep one row of each subject in a set."
+        "standard errors are then wrong.",
+        "Keep one row of each subject in a set.",
     )
 
 
@@ -52,13 +53,13 @@ def first_rows(label: str | None, subjects: int, rows: int) -> str:
 
 
 @caution
-def split_follow_up(label: str | None, subjects: int, rows: int) -> str:
+def split_follow_up(label: str | None, subjects: int, rows: int) -> Advised:
     return (
-        f"Subjects seem to be followed period by period until an event: "
+        "Subjects seem to be followed period by period until an event: "
         f"{_only(label, subjects, rows)}. Survival links the exposure and the mediators among the "
-        "later rows, so this can show mediation that is not there, even with clusters. Give each "
-        "subject one row, with the values of its first period, and write Surv(time, event) with "
-        "its whole follow-up."
+        "later rows, so this can show mediation that is not there, even with clusters.",
+        "Give each subject one row, with the values of its first period, and write Surv(time, "
+        "event) with its whole follow-up.",
     )
 
 
@@ -84,12 +85,13 @@ def taken_as_matched(strata: str) -> str:
 
 
 @caution
-def one_event_time() -> str:
+def one_event_time() -> Advised:
     return (
         "The events all come at once (within any strata), so the times say nothing. If rows were "
-        "sampled on the outcome, this can show mediation that is not there: put the event alone "
-        "on the left, and pass case_control=True, with no clusters that split the sets. For a "
-        "cohort's risk ratios, use family='poisson', with any strata as covariates."
+        "sampled on the outcome, this can show mediation that is not there.",
+        "If so, put the event alone on the left, and pass case_control=True, with no clusters "
+        "that split the sets. For a cohort's risk ratios, use family='poisson', with any strata "
+        "as covariates.",
     )
 
 
@@ -97,47 +99,49 @@ def one_event_time() -> str:
 
 
 @caution
-def event_by_order(name: str, event: str, other: str) -> str:
+def event_by_order(name: str, event: str, other: str) -> Advised:
     return (
         f"{name} = {event} was taken as the event only because it comes after {other}. If the "
-        "event is the other value, every effect is reversed. Say which it is: write "
-        f"I({name} == {other}) or I({name} == {event})."
+        "event is the other value, every effect is reversed.",
+        f"Say which it is: write I({name} == {other}) or I({name} == {event}).",
     )
 
 
 @caution
-def censoring_flag(name: str, event: str, other: str) -> str:
+def censoring_flag(name: str, event: str, other: str) -> Advised:
     return (
         f"{name} = {event} was taken as the event, but the name suggests that it marks the rows "
-        f"without one, such as the censored. If it does, write I({name} == {other}) in its place; "
-        f"if not, I({name} == {event})."
+        "without one, such as the censored.",
+        f"If it does, write I({name} == {other}) in its place; if not, I({name} == {event}).",
     )
 
 
 @caution
-def opposite_of_event(written: str) -> str:
+def opposite_of_event(written: str) -> Advised:
     return (
         f"{written} was taken as the event, but it reads as the rows without one, such as the "
-        "censored. If so, compare with the value of the event."
+        "censored.",
+        "If so, compare with the value of the event.",
     )
 
 
 @caution
-def gaps_follow_outcome(column: str, status: str, level: str, lost: int, rows: int) -> str:
+def gaps_follow_outcome(column: str, status: str, level: str, lost: int, rows: int) -> Advised:
     return (
         f"Gaps in {quote(column)} drop {lost:,} of the {rows:,} rows where {quote(status)} is "
-        f"{level}, so the rest are chosen by their outcome. Fill the column in the data first, "
-        "with fillna: censored subjects need the time of their last visit. A covariate that "
-        "exists for one outcome alone must be left out."
+        f"{level}, so the rest are chosen by their outcome.",
+        "Fill the column in the data first, with fillna: censored subjects need the time of "
+        "their last visit. A covariate that exists for one outcome alone must be left out.",
     )
 
 
 @caution
-def blank_events(status: str, rows: int) -> str:
+def blank_events(status: str, rows: int) -> Advised:
     return (
         f"{rows:,} rows have a time but no {quote(status)}, and were dropped. If a blank means "
         "that there was no event, as for a cause of death, those left are chosen by their "
-        "outcome. Fill the column in the data first, with fillna."
+        "outcome.",
+        "Fill the column in the data first, with fillna.",
     )
 
 
@@ -145,24 +149,25 @@ def blank_events(status: str, rows: int) -> str:
 
 
 @caution
-def picked_by_outcome(block: str, mediators: int) -> str:
+def picked_by_outcome(block: str, mediators: int) -> Advised:
     return (
         f"The {mediators:,} mediators of {block} seem to have been picked for their link with the "
-        "outcome, since hardly any is unrelated to it. If they were picked in these same subjects, "
-        "the test often finds mediation that is not there. Fit all that were measured: the method "
-        "needs no screening."
+        "outcome, since hardly any is unrelated to it. If they were picked in these same "
+        "subjects, the test often finds mediation that is not there.",
+        "Fit all that were measured: the method needs no screening.",
     )
 
 
 @remark
-def all_related(block: str) -> str:
+def all_related(block: str) -> Advised:
     return (
-        f"Hardly any mediator of {block} is unrelated to the outcome. If they were picked for that "
-        "link in these same subjects, the test is not valid: fit all that were measured."
+        f"Hardly any mediator of {block} is unrelated to the outcome. If they were picked for "
+        "that link in these same subjects, the test is not valid.",
+        "Fit all that were measured.",
     )
 
 
-@remark
+@routine
 def chain(blocks: Names, is_completed: bool) -> str:
     return (
         f"The blocks form a chain: {' → '.join(blocks)}. "
@@ -176,25 +181,26 @@ def chain(blocks: Names, is_completed: bool) -> str:
 @caution
 def not_a_shift(
     two_valued: Names, number: int, has_differences: bool, has_risks: bool = False
-) -> str:
+) -> Advised:
     cause = (
         f"{count(number, 'mediator')} {'has' if number == 1 else 'have'} only two values "
         f"({listing(two_valued, 3, number)})"
         if number
         else "The exposure changes the mediators' spread"
     )
-    remedy = "Take the total from a regression without mediators."
+    remedy = "Take the total from the ordinary regression, without mediators."
     remedy += " The differences that family='gaussian' gives need no such shift." * has_differences
     return (
         f"{cause}, but these ratios allow only for a shift in the mediators' means. The indirect "
-        "and total ratios can then be far off. "
-        + ("Use marginal(), which needs no such shift." if has_risks else remedy)
+        "and total ratios can then be far off.",
+        "Use marginal(), which needs no such shift." if has_risks else remedy,
     )
 
 
 @remark
-def common_outcome(share: float) -> str:
+def common_outcome(share: float) -> Advised:
     return (
         f"The outcome is common ({share:.0%}), so these odds ratios are neither risk ratios nor "
-        "natural effects. marginal() gives those."
+        "natural effects.",
+        "marginal() gives those.",
     )

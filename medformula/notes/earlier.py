@@ -1,30 +1,33 @@
 """Notes on what an earlier release stored."""
 
-from medformula.notes.note import caution, remark
+from medformula.notes.note import Advised, caution, remark
 
 
 @caution
-def earlier_estimator() -> str:
+def earlier_estimator() -> Advised:
     return (
         "An earlier estimator (before version 0.2.0) made these numbers. With many correlated "
-        "mediators it can report mediation that is not there, so fit the model again. Whatever "
-        "refits this result, as by_block() and calibrate() do, uses today's estimator."
+        "mediators it can report mediation that is not there.",
+        "Fit the model again. Whatever refits this result, as by_block() and calibrate() do, "
+        "uses today's estimator.",
     )
 
 
 @caution
-def strata_ignored() -> str:
+def strata_ignored() -> Advised:
     return (
         "An earlier release (before version 0.2.1) made these numbers, and did not adjust the "
-        "mediators for strata(). That can show mediation that is not there, so fit the model again."
+        "mediators for the strata. That can show mediation that is not there.",
+        "Fit the model again.",
     )
 
 
 @caution
-def corrected_since() -> str:
+def corrected_since() -> Advised:
     return (
-        "An earlier release made these numbers, and a fault in how it fitted this model has since "
-        "been corrected. Run the scan again."
+        "An earlier release made these numbers, and a fault in how it fitted this model has "
+        "since been corrected.",
+        "Run the scan again.",
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from medformula.common.wording import count, listing
 from medformula.notes.data import Names
-from medformula.notes.note import Note, caution, remark
+from medformula.notes.note import Advised, Note, caution, remark, routine
 
 
 def left_out(kind: Callable[[int, Names], Note], names: Sequence[str]) -> tuple[Note, ...]:
@@ -12,7 +12,7 @@ def left_out(kind: Callable[[int, Names], Note], names: Sequence[str]) -> tuple[
     return (kind(len(names), tuple(dict.fromkeys(names))[:5]),) if len(names) else ()
 
 
-@remark
+@routine
 def numbered_repeats(number: int, first: Names) -> str:
     return f"{count(number, 'repeated or blank name')} of mediators got a number: {listing(first)}."
 
@@ -25,7 +25,7 @@ def other_columns(number: int, first: Names) -> str:
     )
 
 
-@remark
+@routine
 def ids_renamed_by_r(group: str, number: int, theirs: str, ours: str) -> str:
     return f"Matched {count(number, 'id')} of {group} that R had renamed, as {theirs} for {ours}."
 
@@ -49,12 +49,15 @@ def control_assays(number: int, kinds: Names) -> str:
 
 
 @caution
-def ids_are_row_numbers(file: str, rival: str | None) -> str:
-    doubt = (
-        f"Its column {rival!r} also holds the subjects' numbers; if those are its ids, name that "
-        "column as the id."
-        if rival
-        else "The other table does not have just these in this order, so that is right only if "
-        "row 1 is subject 1, and so on. Save the file with a column of ids to be sure."
+def ids_are_row_numbers(file: str, rival: str | None) -> Advised:
+    taken = f"The ids of {file} were taken from its row names, which only count its rows."
+    if rival:
+        return (
+            f"{taken} Its column {rival!r} also holds the subjects' numbers.",
+            "If those are its ids, name that column as the id.",
+        )
+    return (
+        f"{taken} The other table does not have just these in this order, so that is right only "
+        "if row 1 is subject 1, and so on.",
+        "Save the file with a column of ids to be sure.",
     )
-    return f"The ids of {file} were taken from its row names, which only count its rows. {doubt}"

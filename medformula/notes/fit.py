@@ -3,10 +3,10 @@
 from medformula.common.numbers import format_numbers, format_share, p_equals
 from medformula.common.wording import count, listing
 from medformula.notes.data import Names
-from medformula.notes.note import caution, remark
+from medformula.notes.note import Advised, caution, remark, routine
 
 
-@remark
+@routine
 def constant_mediators(number: int, first: Names) -> str:
     return (
         f"Left out {count(number, 'mediator')} that {'is' if number == 1 else 'are'} constant, or "
@@ -14,7 +14,7 @@ def constant_mediators(number: int, first: Names) -> str:
     )
 
 
-@remark
+@routine
 def nothing_to_tune() -> str:
     return (
         "There are few mediators, so least squares was used. It has no ridge (tau=0) and nothing "
@@ -31,7 +31,7 @@ def few_but_penalised(choices: Names) -> str:
     )
 
 
-@remark
+@routine
 def leverage(sandwich: str) -> str:
     return (
         "With this many mediators the usual sandwich is too small, so the errors of the direct "
@@ -39,7 +39,7 @@ def leverage(sandwich: str) -> str:
     )
 
 
-@remark
+@routine
 def unequal_covariates() -> str:
     return (
         "The two equations have different covariates, so the total effect is the sum of the "
@@ -48,36 +48,40 @@ def unequal_covariates() -> str:
 
 
 @caution
-def overstretched(method: str, mediators: int, rows: int) -> str:
+def overstretched(method: str, mediators: int, rows: int) -> Advised:
     return (
-        f"method={method!r} is not reliable with more mediators ({mediators:,}) than rows "
-        f"({rows:,}): it reports part of a direct effect as mediation. Use the default."
+        f"The {method} method is not reliable with more mediators ({mediators:,}) than rows "
+        f"({rows:,}): it reports part of a direct effect as mediation.",
+        "Use the default.",
     )
 
 
 @caution
-def support_trusted(method: str) -> str:
+def support_trusted(method: str) -> Advised:
     return (
-        f"method={method!r} is valid only if the lasso selected exactly the true mediators. If it "
-        "missed one, the intervals are too narrow. The default makes no such assumption."
+        f"The {method} method is valid only if the lasso selected exactly the true mediators. If "
+        "it missed one, the intervals are too narrow.",
+        "The default makes no such assumption.",
     )
 
 
 @caution
-def unbalanced() -> str:
+def unbalanced() -> Advised:
     return (
-        "With balance=False, mediation through mediators that the exposure moves strongly is "
-        "underestimated, and the intervals can miss it."
+        "With one penalty for all mediators, mediation through those that the exposure moves "
+        "strongly is underestimated, and the intervals can miss it.",
+        "Leave out balance=False.",
     )
 
 
 @caution
-def unidentified(bounded: bool) -> str:
+def unidentified(bounded: bool) -> Advised:
     return (
         "The bias could not be corrected as closely as the method needs, so the split into direct "
         "and indirect effects is unreliable. Usually some combination of the mediators reproduces "
-        "the exposure, as when one was computed from it."
-    ) + " A larger mu= may also help." * bounded
+        "the exposure, as when one was computed from it.",
+        "A larger mu= may also help." * bounded,
+    )
 
 
 @caution
@@ -89,47 +93,49 @@ def few_degrees_of_freedom(dof: int, needed: int) -> str:
 
 
 @caution
-def crowded_lasso(selected: int, dof: int) -> str:
+def crowded_lasso(selected: int, dof: int) -> Advised:
     return (
         f"The lasso selected {selected:,} mediators with {dof:,} degrees of freedom, so it may "
-        "have fitted some noise. The direct effect's interval can then be too narrow. Check with "
-        "calibrate()."
+        "have fitted some noise. The direct effect's interval can then be too narrow.",
+        "Check with calibrate().",
     )
 
 
 @remark
-def weak_paths_missed() -> str:
+def weak_paths_missed() -> Advised:
     return (
         "With so many mediators that vary independently, the estimate covers mainly those that "
-        "stand out. Weak paths through the others count as direct, so the true indirect effect may "
-        "lie beyond its interval. A smaller block has less of this; calibrate() shows how much."
+        "stand out. Weak paths through the others count as direct, so the true indirect effect "
+        "may lie beyond its interval.",
+        "A smaller block has less of this; calibrate() shows how much.",
     )
 
 
 @caution
-def no_ridge() -> str:
+def no_ridge() -> Advised:
     return (
-        "With tau=0 the test can reject too often when the exposure moves no mediator and no "
-        "mediator affects the outcome."
+        "With no ridge on the variance, the test can reject too often when the exposure moves no "
+        "mediator and no mediator affects the outcome.",
+        "Leave out tau=0.",
     )
 
 
 @caution
-def heavy_row(share: float) -> str:
+def heavy_row(share: float) -> Advised:
     return (
         f"One row carries {format_share(share)} of the bias correction's variance, so the p-value "
-        "leans on normal noise. Look for outliers, or transform skewed mediators (log1p, "
-        "rank_normal)."
+        "leans on normal noise.",
+        "Look for outliers, or transform skewed mediators (log1p, rank_normal).",
     )
 
 
 @caution
-def few_clusters(clusters: int, needed: int) -> str:
+def few_clusters(clusters: int, needed: int) -> Advised:
     return (
         f"There are only {clusters} clusters. With fewer than {needed}, clustered standard errors "
-        "are often too small."
-        + " If they are a survey's units, numbered within its strata, pass survey_strata= too."
-        * (clusters < 10)
+        "are often too small.",
+        "If they are a survey's units, numbered within its strata, pass survey_strata= too."
+        * (clusters < 10),
     )
 
 
@@ -149,7 +155,7 @@ def rare_exposure(rows: int) -> str:
     )
 
 
-@remark
+@routine
 def design_effect(effect: float) -> str:
     return (
         f"Rows in a cluster are so alike that {effect:.1f} of them count as one, and the lasso's "
@@ -173,7 +179,7 @@ def given_the_others(block: str) -> str:
 @caution
 def decisive_rows(
     rows: Names, effect: str, term: str, estimates: tuple[float, ...], p_values: tuple[float, ...]
-) -> str:
+) -> Advised:
     before, after = (
         f"{estimate} ({p_equals(p_value)})"
         for estimate, p_value in zip(format_numbers(estimates), p_values, strict=True)
@@ -181,15 +187,16 @@ def decisive_rows(
     these = "this row" if len(rows) == 1 else "these rows"
     return (
         f"The result hangs on {count(len(rows), 'row')}: {listing(rows)}. Without {these}, the "
-        f"{effect} effect of {term} goes from {before} to {after}. Check {these} for errors, and "
-        "report both results; influence() shows every row."
+        f"{effect} effect of {term} goes from {before} to {after}.",
+        f"Check {these} for errors, and report both results; influence() shows every row.",
     )
 
 
 @caution
-def constant_sum(number: int, first: Names) -> str:
+def constant_sum(number: int, first: Names) -> Advised:
     return (
         f"The mediators {listing(first, 3, number)} sum to a constant, up to rounding, as shares "
         "do. Their joint effect stands, but no one of them can change alone, so the figures for "
-        "single mediators mean little. Leave one out as the reference, or use log ratios."
+        "single mediators mean little.",
+        "Leave one out as the reference, or use log ratios.",
     )

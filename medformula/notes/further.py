@@ -2,33 +2,34 @@
 
 from medformula.common.wording import count, listing
 from medformula.notes.data import Names
-from medformula.notes.note import Note, caution, remark
+from medformula.notes.note import Advised, Note, caution, remark, routine
 
 
-@remark
+@routine
 def zero_weights(rows: int) -> str:
     return f"Dropped {count(rows, 'row')} with a weight of zero."
 
 
 @caution
-def informative_weights(z: float, corrected: bool) -> str:
+def informative_weights(z: float, corrected: bool) -> Advised:
     return (
         f"The weights follow the outcome differently by exposure (z = {z:.1f}). With this many "
         "mediators, that biases the split into direct and indirect effects"
-        + (", and only part of the bias could be removed." if corrected else ".")
-        + " Fit with method='debiased', which removes it, or test a smaller block."
+        + (", and only part of the bias could be removed." if corrected else "."),
+        "Fit with method='debiased', which removes it, or test a smaller block.",
     )
 
 
 @caution
-def few_effective_rows(effective: float, rows: int) -> str:
+def few_effective_rows(effective: float, rows: int) -> Advised:
     return (
         f"The weights are so unequal that the {rows:,} rows count as {effective:.0f}. Robust "
-        "errors are then often too small. Trim the largest weights."
+        "errors are then often too small.",
+        "Trim the largest weights.",
     )
 
 
-@remark
+@routine
 def latent_factors(number: int) -> str:
     return (
         f"The outcome equation also adjusts for the mediators' {count(number, 'leading factor')}. "
@@ -36,7 +37,7 @@ def latent_factors(number: int) -> str:
     )
 
 
-@remark
+@routine
 def log_ratios(parts: int, pseudocount: float) -> str:
     added = f", after adding {pseudocount:g}" if pseudocount else ""
     return (
@@ -45,7 +46,7 @@ def log_ratios(parts: int, pseudocount: float) -> str:
     )
 
 
-@remark
+@routine
 def levels_apart() -> str:
     return (
         "There are many mediators, so each level of the exposure has its own outcome model, "
@@ -62,22 +63,24 @@ def small_level(dof: int, needed: int) -> str:
 
 
 @caution
-def few_imputations(number: int, missing: float) -> str:
+def few_imputations(number: int, missing: float) -> Advised:
     return (
         f"Up to {missing:.0%} of the information is missing, and with {number} imputations the "
-        f"figures would change on a rerun. Use {round(100 * missing)} or more."
+        "figures would change on a rerun.",
+        f"Use {round(100 * missing)} or more.",
     )
 
 
 @caution
-def identical_imputations() -> str:
+def identical_imputations() -> Advised:
     return (
-        "All the fits are the same, so the intervals ignore the imputation. Draw each data set at "
-        "random, as IterativeImputer(sample_posterior=True) does with different seeds."
+        "All the fits are the same, so the intervals ignore the imputation.",
+        "Draw each data set at random, as IterativeImputer(sample_posterior=True) does with "
+        "different seeds.",
     )
 
 
-@remark
+@routine
 def pooled_by_one_method(changed: int, number: int) -> str:
     return (
         f"method='auto' chose no penalty for {changed} of the {number} copies, and the debiased "
@@ -94,8 +97,8 @@ def subgroup_varies(fewest: int, most: int) -> str:
 
 
 @caution
-def in_some_imputations(times: int, number: int, note: tuple[object, ...]) -> str:
-    return f"In {times} of the {number} imputations: {Note.restore(note)}"
+def in_some_imputations(times: int, number: int, note: tuple[object, ...]) -> Advised:
+    return Note.restore(note).after(f"In {times} of the {number} imputations:")
 
 
 @caution
@@ -108,10 +111,10 @@ def failed_resamples(failed: int, total: int, cause: str) -> str:
 
 
 @caution
-def few_resamples(number: int, needed: int) -> str:
+def few_resamples(number: int, needed: int) -> Advised:
     return (
-        f"With only {number:,} resamples, the intervals would change much with the seed. Use "
-        f"{needed:,} at the very least."
+        f"With only {number:,} resamples, the intervals would change much with the seed.",
+        f"Use {needed:,} at the very least.",
     )
 
 

@@ -3,10 +3,10 @@
 from medformula.common.numbers import p_equals
 from medformula.common.wording import count, listing
 from medformula.notes.data import Names
-from medformula.notes.note import caution, remark
+from medformula.notes.note import Advised, caution, remark, routine
 
 
-@remark
+@routine
 def event_value(name: str, one: str, zero: str) -> str:
     return f"The outcome {name} has two values: {one} is the event, and {zero} is not."
 
@@ -16,12 +16,12 @@ def r_coding(name: str) -> str:
     return f"{name} is 1 or 2, and is read as R reads it: 2 is the event, and 1 is censored."
 
 
-@remark
+@routine
 def time_in_days(name: str) -> str:
     return f"{name} is a length of time, and was counted in days."
 
 
-@remark
+@routine
 def never_at_risk(rows: int) -> str:
     return (
         f"The exit equals the entry on {count(rows, 'row')}. These are never at risk, and count in "
@@ -30,11 +30,11 @@ def never_at_risk(rows: int) -> str:
 
 
 @caution
-def events_at_entry(events: int) -> str:
+def events_at_entry(events: int) -> Advised:
     return (
         f"The exit equals the entry for {count(events, 'event')}. A subject is at risk only after "
-        "entry, so these do not count. To keep them, use finer times, or add half a unit to every "
-        "exit."
+        "entry, so these do not count.",
+        "To keep them, use finer times, or add half a unit to every exit.",
     )
 
 
@@ -47,31 +47,33 @@ def fractional_counts(name: str) -> str:
 
 
 @caution
-def two_counts(name: str, low: float, high: float) -> str:
+def two_counts(name: str, low: float, high: float) -> Advised:
     return (
-        f"{name} is {low:g} or {high:g}, and these were taken as counts. If they are labels, write "
-        f"I({name} == VALUE), with the value of the event."
+        f"{name} is {low:g} or {high:g}, and these were taken as counts.",
+        f"If they are labels, write I({name} == VALUE), with the value of the event.",
     )
 
 
 @caution
-def own_function(name: str) -> str:
+def own_function(name: str) -> Advised:
     return (
-        f"{name}() is your own function here, so this is an ordinary term, and not the model's "
-        f"{name}(). To have that, rename your function, or pass context= without it."
+        f"The {name} term was fitted as an ordinary one, since that is the name of another "
+        "function here.",
+        f"To have the model's {name}(), rename your own function, or pass context= without it.",
     )
 
 
 @caution
-def idle_strata(idle: int, strata: int, rows: int, matched: bool) -> str:
+def idle_strata(idle: int, strata: int, rows: int, matched: bool) -> Advised:
     kind, lack = ("matched sets", "no case or no control") if matched else ("strata", "no event")
     return (
-        f"{idle:,} of the {strata:,} {kind} have {lack}, so their {count(rows, 'row')} say nothing "
-        "about the outcome. Check strata(), and whether missing values broke them up."
+        f"{idle:,} of the {strata:,} {kind} have {lack}, so their {count(rows, 'row')} say "
+        "nothing about the outcome.",
+        "Check strata(), and whether missing values broke them up.",
     )
 
 
-@remark
+@routine
 def strata_without_events(idle: int, strata: int, rows: int) -> str:
     return (
         f"{idle:,} of the {strata:,} strata have no event, so their {count(rows, 'row')} count in "
@@ -80,19 +82,22 @@ def strata_without_events(idle: int, strata: int, rows: int) -> str:
 
 
 @caution
-def few_events(events: int, columns: int, needed: int) -> str:
+def few_events(events: int, columns: int, needed: int) -> Advised:
     return (
         f"There are only {count(events, 'event')} (or rows without one) for "
-        f"{count(columns, 'unpenalised coefficient')}. With fewer than {needed}, ratios are biased "
-        "and intervals unreliable. Use fewer covariates."
+        f"{count(columns, 'unpenalised coefficient')}. With fewer than {needed}, ratios are "
+        "biased and intervals unreliable.",
+        "Use fewer covariates.",
     )
 
 
 @caution
-def separating_covariate() -> str:
+def separating_covariate(levels: Names = ()) -> Advised:
+    cause = listing(levels) if levels else "a level or range of one has only events, or none"
     return (
-        "A level or range of a covariate has only events, or none (separation). Its own ratio is "
-        "zero or infinite, and its rows add nothing to the effects. Merge it with another level."
+        f"A covariate separates the outcome: {cause}. Under such separation its own ratio is zero "
+        "or infinite, and those rows add nothing to the effects.",
+        "Merge the level with another.",
     )
 
 
@@ -112,7 +117,7 @@ def few_but_tuned(choices: Names) -> str:
     )
 
 
-@remark
+@routine
 def nothing_to_penalise() -> str:
     return (
         "There are few mediators, so maximum likelihood was used. It has no ridge (tau=0) and "
@@ -121,34 +126,36 @@ def nothing_to_penalise() -> str:
 
 
 @caution
-def extreme_ratio(term: str, in_any_unit: bool) -> str:
+def extreme_ratio(term: str, in_any_unit: bool) -> Advised:
     if in_any_unit:
         return (
             f"A ratio for {term}, or its interval, is enormous: the exposure or the mediators come "
-            "close to separating the outcome. Do not rely on its size. Merge rare levels, and "
-            "look for extreme values."
+            "close to separating the outcome. Its size cannot be relied on.",
+            "Merge rare levels, and look for extreme values.",
         )
     return (
-        f"One unit of {term} is far more than it varies by, so its ratios are enormous. Rescale "
-        "it, or ask for a realistic change with at()."
+        f"One unit of {term} is far more than it varies by, so its ratios are enormous.",
+        "Rescale it, or ask for a realistic change with at().",
     )
 
 
 @caution
-def not_proportional(term: str, p_value: float, fades: bool) -> str:
+def not_proportional(term: str, p_value: float, fades: bool) -> Advised:
     return (
-        f"The hazards of {term} are clearly not proportional ({p_equals(p_value)}, from Schoenfeld "
-        f"residuals): its log hazard ratio {'falls' if fades else 'rises'} with time. The ratios "
-        "are then averages over the follow-up. Try a shorter follow-up."
+        f"The hazards of {term} are clearly not proportional ({p_equals(p_value)}, from "
+        f"Schoenfeld residuals): its log hazard ratio {'falls' if fades else 'rises'} with time. "
+        "The ratios are then averages over the follow-up.",
+        "Try a shorter follow-up.",
     )
 
 
 @caution
-def coarse_times(share: float) -> str:
+def coarse_times(share: float) -> Advised:
     return (
-        f"The times are coarse: a typical event is tied with {share:.0%} of those at risk. Efron's "
-        "method then pulls strong hazard ratios towards 1, so part of an indirect effect can count "
-        "as direct. Use finer times, or method='debiased', whose likelihood is exact for ties."
+        f"The times are coarse: a typical event is tied with {share:.0%} of those at risk. "
+        "Efron's method then pulls strong hazard ratios towards 1, so part of an indirect effect "
+        "can count as direct.",
+        "Use finer times, or method='debiased', whose likelihood is exact for ties.",
     )
 
 
@@ -162,8 +169,9 @@ def diluted_ratio() -> str:
 
 
 @caution
-def overdispersed(dispersion: float) -> str:
+def overdispersed(dispersion: float) -> Advised:
     return (
         f"The counts vary {dispersion:.1f} times as much as a Poisson law allows, so these "
-        "standard errors are too small. Leave out cov_type='nonrobust'."
+        "standard errors are too small.",
+        "Leave out cov_type='nonrobust'.",
     )

@@ -3,17 +3,18 @@
 from medformula.common.numbers import p_equals
 from medformula.common.wording import count, listing
 from medformula.notes.data import Counts, Names
-from medformula.notes.note import Note, caution, remark
+from medformula.notes.note import Advised, Note, caution, remark
 
 # Comparisons
 
 
 @caution
-def different_rows(sizes: Counts) -> str:
+def different_rows(sizes: Counts) -> Advised:
     listed = ", ".join(f"{name}: {rows:,}" for name, rows in sizes)
     return (
         f"The models used different rows ({listed}), so a change in an effect may come from the "
-        "rows and not from the model. To rule that out, fit them on the same subset."
+        "rows and not from the model.",
+        "To rule that out, fit them on the same subset.",
     )
 
 
@@ -35,8 +36,8 @@ def different_scales(scales: Names) -> str:
 
 
 @caution
-def caution_of_model(model: str, note: Note) -> str:
-    return f"{model}: {note}"
+def caution_of_model(model: str, note: Note) -> Advised:
+    return Note.restore(note).after(f"{model}:")
 
 
 @remark
@@ -89,12 +90,13 @@ def two_valued_here() -> str:
 
 
 @caution
-def marked_sets(failed: bool, names: Names, example: Note) -> str:
+def marked_sets(failed: bool, names: Names, note: Note) -> Advised:
     verb = "could not be fitted" if failed else "came with a warning"
-    return (
-        f"{count(len(names), 'set')} {verb} ({listing(names, 3)}); see the note column of the "
-        f"table. For {names[0]}: {example}"
-    )
+    marked = f"{count(len(names), 'set')} {verb} ({listing(names, 3)})."
+    if failed:  # an error's words are for the analyst
+        return marked, f"For {names[0]}: {note} See the note column of the table."
+    finding, advice = Note.restore(note).after(f"{marked} For {names[0]}:")
+    return finding, f"{advice} See the note column of the table.".lstrip()
 
 
 def _as_random(found: int, sets: int, expected: float, drawn: int) -> str:
@@ -105,11 +107,12 @@ def _as_random(found: int, sets: int, expected: float, drawn: int) -> str:
 
 
 @caution
-def like_random_sets(found: int, sets: int, expected: float, drawn: int) -> str:
+def like_random_sets(found: int, sets: int, expected: float, drawn: int) -> Advised:
     return (
         f"{_as_random(found, sets, expected, drawn)} So a finding says that the mediators carry "
-        "an effect, and little about that set. To ask what each set adds to the other mediators, "
-        "scan with conditional=True (--conditional)."
+        "an effect, and little about that set.",
+        "To ask what each set adds to the other mediators, scan with conditional=True "
+        "(--conditional).",
     )
 
 
