@@ -17,5 +17,9 @@ class TooFewRowsError(DataError):
     """Too few rows are left to fit the model."""
 
 
+class SeparationError(DataError):
+    """The exposure's ratio is zero or infinite."""
+
+
 class TooLargeError(DataError, MemoryError):
     """A file's content does not fit in memory."""

@@ -68,6 +68,7 @@ class Model(Shown):
         A column, or a number for each row: sampling or inverse-probability weights.
     labels : dict, optional
         What tables and plots call a variable, a term or a block. A file's own are the default.
+        A name that matches nothing gets a warning.
     prevalence : float, optional
         For an unmatched case-control sample, the share of cases in the population. The outcome
         need not then be rare.
@@ -123,6 +124,7 @@ class Model(Shown):
                 prevalence=prevalence,
             )
         )
+        self._check_labels(labels)
 
     @classmethod
     def from_arrays(
@@ -184,7 +186,9 @@ class Model(Shown):
         """
         if changes.get("context") is None:
             changes["context"] = _callers_scope()
-        return self._around(compile_model(revise(self._compiled, lines, **changes)))
+        model = self._around(compile_model(revise(self._compiled, lines, **changes)))
+        model._check_labels(changes.get("labels"))
+        return model
 
     def fit(
         self,
@@ -335,6 +339,12 @@ class Model(Shown):
 
         overview = self._compiled.overview()
         return plots.paths(overview.roles, overview.block_sizes, None, ax)
+
+    def _check_labels(self, labels: Mapping[str, str] | None) -> None:
+        """Only new ones, since an update may leave the old ones idle."""
+        if labels:
+            for note in self._compiled.unmatched(labels):
+                warnings.warn(str(note), stacklevel=3)
 
     def _with_gaps(self, max_missing: float | None, impute: Any) -> Compiled:
         changes = {"max_missing": max_missing, "impute": impute}

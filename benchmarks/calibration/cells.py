@@ -10,9 +10,10 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from medformula import MedformulaError
-from medformula.common.arrays import Floats
+from medformula.common.arrays import Floats, Mask
 from medformula.equations import Equations
-from medformula.inference import EFFECTS, Options, estimate
+from medformula.inference import EFFECTS, Estimate, Options, estimate
+from medformula.inference.estimands.mediators import exposure_tests, outcome_tests, screened
 from medformula.parallel.progress import progress_bar
 
 Cell = dict[str, Any]
@@ -85,3 +86,10 @@ def run(label: str, task: Callable[[Cell], Cell], cells: Sequence[Cell]) -> pd.D
             rows.append(row)
             advance(len(rows))
     return pd.DataFrame(rows)
+
+
+def discoveries(mediators: Floats, equations: Equations, found: Estimate, robust: bool) -> Mask:
+    """The single mediators of the first term whose q-value is below 0.05."""
+    fitted = mediators, equations, found, robust
+    beta = exposure_tests(*fitted).p_values
+    return screened(beta[0], outcome_tests(*fitted, beta, lambda _: None).p_values) < 0.05

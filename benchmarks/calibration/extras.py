@@ -12,13 +12,12 @@ from sklearn.linear_model import LassoCV
 
 import medformula as mf
 from benchmarks.calibration import designs
-from benchmarks.calibration.cells import Cell, Sample, generator, rates
+from benchmarks.calibration.cells import Cell, Sample, discoveries, generator, rates
 from benchmarks.common import SHARED
 from medformula.common.arrays import Floats
 from medformula.equations import Equations, Outcome, Sampling
 from medformula.files import read_gmt
 from medformula.inference import Block, Options, estimate
-from medformula.inference.estimands.mediators import exposure_tests, mediation_tests
 from medformula.inference.estimate import fit, from_fit
 from medformula.inference.fit import debiased
 from medformula.inference.fit.pilot import Pilot, fit_pilot
@@ -104,9 +103,7 @@ def mediator_rates(draw: Callable[..., Sample], replications: int, cell: Cell) -
         sample = draw(rng, **cell)
         pair, true = (sample.mediators, sample.equations), sample.beta[0] * sample.theta != 0
         fitted = *pair, estimate(*pair, Options()), False
-        hits = (
-            mediation_tests(*fitted, exposure_tests(*fitted).p_values, lambda _: None)[1][0] < 0.05
-        )
+        hits = discoveries(*fitted)
         tally.append(((hits & ~true).sum() / max(hits.sum(), 1), (hits & true).sum(), true.sum()))
     fdr, found, count = np.mean(tally, axis=0)
     return {**cell, "replications": replications, "fdr": fdr, "power": found / (count or np.nan)}

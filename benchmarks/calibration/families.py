@@ -8,14 +8,13 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from benchmarks.calibration import designs
-from benchmarks.calibration.cells import Cell, Sample, generator, rates
+from benchmarks.calibration.cells import Cell, Sample, discoveries, generator, rates
 from medformula import MedformulaError
 from medformula.common.arrays import Floats
 from medformula.equations import Equations, Outcome, Sampling
 from medformula.equations.families import BINOMIAL, CONDITIONAL, COX, POISSON
 from medformula.equations.families.matched import choose_cases
 from medformula.inference import Options, estimate
-from medformula.inference.estimands.mediators import exposure_tests, mediation_tests
 
 KINDS = ("common", "rare", "counts", "overdispersed", "survival", "censored", "tied")
 SAMPLED = ("unmatched", "matched")
@@ -132,9 +131,7 @@ def single_rates(replications: int, cell: Cell) -> Cell:
             fitted = *pair, estimate(*pair, options), options.robust
         except MedformulaError:
             continue
-        hits = (
-            mediation_tests(*fitted, exposure_tests(*fitted).p_values, lambda _: None)[1][0] < 0.05
-        )
+        hits = discoveries(*fitted)
         tally.append(((hits & ~true).sum() / max(hits.sum(), 1), (hits & true).sum(), true.sum()))
     false, found, there = np.mean(tally, axis=0)
     return {**cell, "replications": len(tally), "fdr": false, "power": found / (there or np.nan)}

@@ -7,14 +7,13 @@ import pandas as pd
 
 import medformula as mf
 from benchmarks.calibration import designs
-from benchmarks.calibration.cells import Cell, Sample, generator, rates
+from benchmarks.calibration.cells import Cell, Sample, discoveries, generator, rates
 from benchmarks.common import SHARED
 from medformula.common.arrays import Floats
 from medformula.equations import Equations, Outcome, Sampling
 from medformula.equations.families.matched import choose_cases
 from medformula.files import read_gmt
 from medformula.inference import Options, estimate
-from medformula.inference.estimands.mediators import exposure_tests, mediation_tests
 from medformula.notes import designs as about_designs
 from medformula.notes import doubts, fit, outcomes
 
@@ -52,9 +51,7 @@ def visit_rates(replications: int, cell: Cell) -> Cell:
         sample = visits(rng, **cell)
         pair = sample.mediators, sample.equations
         fitted = *pair, estimate(*pair, options), True
-        hits = (
-            mediation_tests(*fitted, exposure_tests(*fitted).p_values, lambda _: None)[1][0] < 0.05
-        )
+        hits = discoveries(*fitted)
         false.append((hits & (sample.theta == 0)).sum() / max(hits.sum(), 1))
     return rates(visits, cell, replications, {"default": options}) | {"fdr": np.mean(false)}
 

@@ -159,6 +159,7 @@ def _table(
         seed=int(run.seed),
         resampled=resampler.kind,
         warnings=[str(note) for note in notes],
+        notes=[tuple(note) for note in notes],
     )
 
 

@@ -27,7 +27,7 @@ def comparison_table(
 
 
 def comparison_notes(analyses: Mapping[str, Analysis]) -> Iterator[Note]:
-    """How the models differ; their warnings; and each remark once, with the models it is about."""
+    """How the models differ, and each of their notes once, with the models it is about."""
     (first_name, first), *others = analyses.items()
     if differing := [name for name, analysis in others if not _same_rows(first, analysis)]:
         yield say.different_rows(tuple((n, analyses[n].nobs) for n in (first_name, *differing)))
@@ -45,12 +45,12 @@ def comparison_notes(analyses: Mapping[str, Analysis]) -> Iterator[Note]:
     models: dict[Note, list[str]] = {}
     for name, analysis in analyses.items():
         for note in analysis.notes:
-            if note.is_caution:
-                yield say.caution_of_model(name, note)
-            else:
-                models.setdefault(note, []).append(name)
+            models.setdefault(note, []).append(name)
     for note, names in models.items():
-        yield note if len(names) == len(analyses) else say.remark_of_models(tuple(names), note)
+        if note.is_caution:
+            yield say.caution_of_model(", ".join(names), note)
+        else:
+            yield note if len(names) == len(analyses) else say.remark_of_models(tuple(names), note)
 
 
 def _outcome(analysis: Analysis) -> str:

@@ -1,40 +1,89 @@
-"""All that the summary of a fit shows, worked out before anything is drawn."""
+"""All that the summary of a fit shows. Each part is worked out when it is first asked for."""
 
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from medformula.analysis.fitted import Analysis
 from medformula.analysis.tables import (
+    blocks_table,
     decomposition_table,
     effects_table,
     mediators_table,
+    ordinary_table,
 )
+from medformula.errors import MedformulaError
+from medformula.inference.checks.likelihood import hazards_test
 from medformula.inference.testing.proportion import Proportion, proportion_mediated
 from medformula.inference.testing.wald import JointTest, joint_test
-from medformula.notes import Note
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
     analysis: Analysis
     alpha: float
-    effects: pd.DataFrame
-    proportions: tuple[Proportion, ...]
-    """One for each exposure column."""
-    mediators: pd.DataFrame
-    notes: tuple[Note, ...]
-    decomposition: pd.DataFrame | None = None
-    interaction: JointTest | None = None
-    """The test that no level has a mediated interaction."""
 
-    @classmethod
-    def of(cls, analysis: Analysis, alpha: float = 0.05) -> "Findings":
-        table, effects = effects_table(analysis, alpha), analysis.estimate.effects
-        shares = tuple(proportion_mediated(effects, at, alpha) for at in range(len(analysis.terms)))
-        found = cls(analysis, alpha, table, shares, mediators_table(analysis), analysis.notes)
-        if (parts := analysis.estimate.decomposition) is None:
-            return found
+    @cached_property
+    def effects(self) -> pd.DataFrame:
+        return effects_table(self.analysis, self.alpha)
+
+    @cached_property
+    def proportions(self) -> tuple[Proportion, ...]:
+        """One for each exposure column."""
+        effects, columns = self.analysis.estimate.effects, range(len(self.analysis.terms))
+        return tuple(proportion_mediated(effects, at, self.alpha) for at in columns)
+
+    @cached_property
+    def ordinary(self) -> pd.DataFrame | None:
+        """For ratios, the total of the regression without mediators, if it can be fitted."""
+        with suppress(MedformulaError):
+            if self.analysis.design.roles.ratio:
+                return ordinary_table(self.analysis, self.alpha)
+        return None
+
+    @cached_property
+    def blocks(self) -> pd.DataFrame | None:
+        return blocks_table(self.analysis, self.alpha) if self.analysis.splits_by_block else None
+
+    @cached_property
+    def mediators(self) -> pd.DataFrame:
+        return mediators_table(self.analysis)
+
+    @cached_property
+    def tested_mediators(self) -> pd.DataFrame:
+        return by_evidence(mediators_table(self.analysis, True, None, self.alpha))
+
+    @cached_property
+    def hazards_p_value(self) -> float | None:
+        """Of the test that the exposure's hazards are proportional; the median, if pooled."""
+        if not (self.analysis.has_fits and self.analysis.design.equations.outcome.time is not None):
+            return None
+        p_values = []
+        for each in self.analysis.fits:
+            equations, rows = each.design.equations, each.estimate.by_row
+            if rows is None or rows.predictor is None:
+                return None
+            if (drift := hazards_test(equations.likelihood(rows.predictor), equations)) is None:
+                return None
+            p_values.append(drift.p_value)
+        return float(np.median(p_values))
+
+    @cached_property
+    def decomposition(self) -> pd.DataFrame:
+        return decomposition_table(self.analysis, self.alpha)
+
+    @cached_property
+    def interaction(self) -> JointTest | None:
+        """The test that no level has a mediated interaction."""
+        if (parts := self.analysis.estimate.decomposition) is None:
+            return None
         own = parts.of("mediated_interaction")
-        test = joint_test("chi2", own.values, own.covariance, own.dof.min())
-        return replace(found, decomposition=decomposition_table(analysis, alpha), interaction=test)
+        return joint_test("chi2", own.values, own.covariance, own.dof.min())
+
+
+def by_evidence(mediators: pd.DataFrame) -> pd.DataFrame:
+    """Tested mediators, the clearest first."""
+    return mediators.sort_values(["q_value", "p_value", "beta_p_value"], kind="stable")

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from medformula.analysis.request import Request
+from medformula.analysis.separation import covariate_levels, naming_levels
 from medformula.common.arrays import Floats, Ints, Progress
 from medformula.common.memory import explaining_memory
 from medformula.compiler import Design
@@ -22,7 +23,7 @@ from medformula.inference.checks.shapes import beyond_a_shift
 from medformula.inference.checks.shares import cannot_cancel, constant_sums
 from medformula.inference.fit.latent import with_factors
 from medformula.inference.variance.leverage import allows_for_leverage
-from medformula.notes import Note, earlier
+from medformula.notes import Note, earlier, outcomes
 from medformula.notes import fit as say
 
 
@@ -32,6 +33,8 @@ class Pooling:
     missing: Floats
     """The fraction of missing information, for each row of effects."""
     notes: tuple[Note, ...]
+    copies: tuple["Analysis", ...] = ()
+    """The fits themselves; none in what an earlier release stored."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,8 @@ class Analysis:
     ) -> "Analysis":
         equations = with_factors(design.mediators, design.equations, options.latent)
         block = None if through is None else Block(design.mediator_blocks, through)
-        found = estimate(design.mediators, equations, options, block, progress)
+        with naming_levels(design):
+            found = estimate(design.mediators, equations, options, block, progress)
         return cls(replace(design, equations=equations), options, found, through)
 
     def refit(
@@ -101,7 +105,10 @@ class Analysis:
         design, found = self.design, self.estimate
         mediators, equations, names = design.mediators, design.equations, design.mediator_names
 
-        general = (*design.notes, *fit_notes(found, equations, self.options, names))
+        separated = outcomes.separating_covariate
+        own = fit_notes(found, equations, self.options, names)
+        named = (separated(covariate_levels(design)) if n == separated() else n for n in own)
+        general = (*design.notes, *named)
         if self.is_screened:
             return general
 
@@ -128,6 +135,29 @@ class Analysis:
         )
 
     @property
+    def has_fits(self) -> bool:
+        return not self.pooling or bool(self.pooling.copies)
+
+    @property
+    def fits(self) -> tuple["Analysis", ...]:
+        """The fit of each imputed copy, or else this one alone."""
+        if not self.has_fits:
+            raise MedformulaError(
+                "This was pooled by an earlier release, which kept only the effects. Pool it again."
+            )
+        return self.pooling.copies if self.pooling else (self,)
+
+    @property
+    def residual_dof(self) -> float:
+        return min(each.design.equations.for_outcome.dof for each in self.fits)
+
+    @property
+    def has_single_mediators(self) -> bool:
+        """Imputed copies have them only if all used the same ones."""
+        kept = self.estimate.kept
+        return self.has_fits and all(np.array_equal(kept, e.estimate.kept) for e in self.fits)
+
+    @property
     def n_mediators(self) -> int:
         """The number that the indirect effect passes through."""
         return len(self.estimate.kept) if self.through is None else self.block_sizes[self.through]
@@ -147,9 +177,8 @@ class Analysis:
         """Whether there are several blocks, and a method for each one's effect."""
         equations = self.design.equations
         refused = equations.sampling.case_control and self.estimate.method.penalised
-        return len(self.design.roles.blocks) > 1 and not (
-            refused or self.pooling or equations.interacts or self.chain_refusal
-        )
+        refused = refused or equations.interacts or bool(self.chain_refusal)
+        return len(self.design.roles.blocks) > 1 and self.has_single_mediators and not refused
 
     @property
     def chain_refusal(self) -> str | None:

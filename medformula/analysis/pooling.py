@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,23 @@ def pool_analyses(analyses: Sequence[Analysis]) -> Analysis:
                 "subset=. If only the order differs, sort the copies alike, or index each by "
                 "subject."
             )
+    return _combined([_sharing(each, analyses[0]) for each in analyses])
+
+
+def refitted(analysis: Analysis, **changes: Any) -> Analysis:
+    """`Analysis.refit`, of every copy if it is pooled."""
+    fits = [each.refit(**changes) for each in analysis.fits]
+    return _combined(fits) if analysis.pooling else fits[0]
+
+
+def _sharing(analysis: Analysis, first: Analysis) -> Analysis:
+    """The copies are kept, and mediators that were not imputed need be held only once."""
+    if not np.array_equal(analysis.design.mediators, first.design.mediators):
+        return analysis
+    return replace(analysis, design=replace(analysis.design, mediators=first.design.mediators))
+
+
+def _combined(analyses: Sequence[Analysis]) -> Analysis:
     changes = list(_changes(analyses))
     if len({each.estimate.method for each in analyses}) > 1:  # "auto" chose by each copy's events
         analyses = [each.refit(method=DEBIASED.name) for each in analyses]
@@ -48,7 +66,8 @@ def pool_analyses(analyses: Sequence[Analysis]) -> Analysis:
         decomposition=pooled(parts, dof)[0] if parts else None,
     )
     notes = (*_notes(analyses, float(missing.max())), *changes)
-    return replace(first, estimate=estimate, pooling=Pooling(len(analyses), missing, notes))
+    pooling = Pooling(len(analyses), missing, notes, tuple(analyses))
+    return replace(first, estimate=estimate, pooling=pooling)
 
 
 def _model(analysis: Analysis) -> dict[str, object]:

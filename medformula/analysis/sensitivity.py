@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from medformula.analysis.fitted import Analysis
+from medformula.analysis.pooling import refitted
 from medformula.analysis.tables import effects_table
 from medformula.compiler import Roles
 from medformula.errors import MedformulaError
@@ -30,13 +31,18 @@ class Robustness:
     table: pd.DataFrame
     """A row for each term and value of ρ, covariate left out, or number of factors."""
     notes: tuple[Note, ...]
+    refit_notes: tuple[tuple[str, object, Note], ...] = ()
+    """Each warning that a refit has and the fit has not, after its row's analysis and value."""
+
+    def warnings_of(self, kind: str, value: object) -> list[Note]:
+        return [note for *row, note in self.refit_notes if row == [kind, value]]
 
 
 def examine(analysis: Analysis, alpha: float = 0.05, progress: bool | None = None) -> Robustness:
-    if analysis.estimate.by_row is None:
-        analysis = analysis.refit()
+    if any(each.estimate.by_row is None for each in analysis.fits):
+        analysis = refitted(analysis)
     design, equations = analysis.design, analysis.design.equations
-    units = bias_units(analysis.estimate, equations)
+    units = np.mean([bias_units(e.estimate, e.design.equations) for e in analysis.fits], axis=0)
 
     def indirect(own: Analysis) -> pd.DataFrame:
         return effects_table(own, alpha).query("effect == 'indirect'")[["term", *_FIGURES]]
@@ -57,20 +63,24 @@ def examine(analysis: Analysis, alpha: float = 0.05, progress: bool | None = Non
     ]
     covariates = dict.fromkeys(term for terms in equations.covariate_terms or () for term in terms)
     trials = [
-        *((WITHOUT, term, partial(analysis.refit, without=term)) for term in covariates),
-        *((LATENT, number, partial(analysis.refit, latent=number)) for number in _FACTORS),
+        *((WITHOUT, term, partial(refitted, analysis, without=term)) for term in covariates),
+        *((LATENT, number, partial(refitted, analysis, latent=number)) for number in _FACTORS),
     ]
     if analysis.estimate.is_outdated:  # a refit's shift is from a fit of its own kind
-        estimates = analysis.refit().estimate.effects.of("indirect").values
+        estimates = refitted(analysis).estimate.effects.of("indirect").values
+    notes = [note for note in analysis.notes if note.is_caution]
+    refit_notes: list[tuple[str, object, Note]] = []
     failed: dict[str, list[str]] = {}
     with progress_bar("Refitting", len(trials), progress) as advance:
         for done, (kind, value, refit) in enumerate(trials, 1):
             try:
-                table = indirect(refit())
+                other = refit()
             except MedformulaError as error:
                 what = f"leaving out {value}" if kind == WITHOUT else f"latent={value}"
                 failed.setdefault(kind, [str(error)]).append(what)
             else:
+                table, own = indirect(other), (n for n in other.notes if n.is_caution)
+                refit_notes += [(kind, value, note) for note in own if note not in notes]
                 rho = (
                     rho_for(table["estimate"].to_numpy() - estimates, units)
                     if kind == WITHOUT
@@ -79,6 +89,5 @@ def examine(analysis: Analysis, alpha: float = 0.05, progress: bool | None = Non
                 tables.append(table.assign(analysis=kind, value=value, rho=rho))
             advance(done)
     table = pd.concat(tables, ignore_index=True)[["analysis", "value", "term", *_FIGURES, "rho"]]
-    notes = [note for note in analysis.notes if note.is_caution]
     notes += [say.not_tried(tuple(what), reason) for reason, *what in failed.values()]
-    return Robustness(design.roles, alpha, fitted, table, tuple(notes))
+    return Robustness(design.roles, alpha, fitted, table, tuple(notes), tuple(refit_notes))

@@ -1,6 +1,6 @@
 """A fit's numbers as labelled frames."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from typing import Any
 
@@ -9,16 +9,24 @@ import pandas as pd
 
 from medformula.analysis.fitted import Analysis
 from medformula.common.arguments import check_alpha, check_choice
+from medformula.common.arrays import Floats
 from medformula.common.memory import explaining_memory
 from medformula.compiler import Roles
 from medformula.errors import MedformulaError
-from medformula.inference import Block, Effects
+from medformula.inference import Block, Effects, Estimate
 from medformula.inference.estimands.interaction import check_interaction
-from medformula.inference.estimands.mediators import exposure_tests, mediation_tests
+from medformula.inference.estimands.mediators import (
+    Tested,
+    exposure_tests,
+    outcome_tests,
+    screened,
+)
+from medformula.inference.estimands.ordinary import ordinary_total
 from medformula.inference.estimate import chain_effects, fit, from_fit
 from medformula.inference.influence import influence
 from medformula.inference.testing.proportion import proportion_mediated
 from medformula.inference.testing.wald import critical_value, ratio, two_sided
+from medformula.inference.variance.pooling import pooled
 from medformula.parallel.batch import one_thread
 from medformula.parallel.progress import progress_bar
 
@@ -62,19 +70,46 @@ def _effects(effects: Effects, terms: tuple[str, ...], alpha: float) -> pd.DataF
     )
 
 
+def _over_fits(
+    analysis: Analysis, found: Sequence[Effects], terms: tuple[str, ...], alpha: float
+) -> pd.DataFrame:
+    """From the effects in each of `analysis.fits`."""
+    if not analysis.pooling:
+        return _effects(found[0], terms, alpha)
+    effects, missing = pooled(found, analysis.residual_dof)
+    return _effects(effects, terms, alpha).assign(df=effects.dof, fmi=missing)
+
+
+def ordinary_table(analysis: Analysis, alpha: float) -> pd.DataFrame:
+    """The total log ratio of the regression without mediators."""
+    found = [ordinary_total(each.design.equations, each.options.robust) for each in analysis.fits]
+    return _over_fits(analysis, found, analysis.terms, alpha)
+
+
 @explaining_memory()
 def blocks_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
     """The indirect effect through each block: given the others, or in the order of a chain."""
     check_alpha(alpha)
-    whole, effects, tables = analysis.estimate.effects.of("indirect"), _of_blocks(analysis), []
+    fits, tables = _alike(analysis), []
+    whole = [each.estimate.effects.of("indirect") for each in fits]
+    effects = zip(*map(_of_blocks, fits), strict=True)
     for (name, _), size in zip(analysis.design.roles.blocks, analysis.block_sizes, strict=True):
         own = next(effects) if 0 < size < len(analysis.estimate.kept) else whole
-        table = _effects(own, analysis.terms, alpha).drop(columns="effect")
+        table = _over_fits(analysis, own, analysis.terms, alpha).drop(columns="effect")
         if not size:
             table.iloc[:, 1:] = np.nan
         table.insert(0, "block", name)
         tables.append(table.assign(n_mediators=size))
     return described(pd.concat(tables, ignore_index=True), analysis, BLOCKS, alpha)
+
+
+def _alike(analysis: Analysis) -> tuple[Analysis, ...]:
+    if analysis.has_fits and not analysis.has_single_mediators:
+        raise MedformulaError(
+            "Some mediators are constant in some imputed copies only, so blocks and single "
+            "mediators cannot be pooled. Subtract those from the block, and fit again."
+        )
+    return analysis.fits
 
 
 def _of_blocks(analysis: Analysis) -> Iterator[Effects]:
@@ -107,26 +142,25 @@ def mediators_table(
     analysis: Analysis, test: bool = False, progress: bool | None = None, alpha: float = 0.05
 ) -> pd.DataFrame:
     """One row for each mediator; with several exposure terms, one run of rows for each term."""
-    design, found, terms = analysis.design, analysis.estimate, analysis.terms
-    fitted = design.mediators, design.equations, found, analysis.options.robust
     check_alpha(alpha)
-    beta = exposure_tests(*fitted)
+    design, found, terms = analysis.design, analysis.estimate, analysis.terms
+    fits = [
+        (each.design.mediators, each.design.equations, each.estimate, each.options.robust)
+        for each in _alike(analysis)
+    ]
+    beta = Tested.pooled([exposure_tests(*each) for each in fits], analysis.residual_dof)
     p_values, tested = beta.p_values, {"beta": beta}
     if test and design.equations.interacts:
         raise MedformulaError(_NOT_WITH_INTERACTION.format("A test of single mediators"))
-    theta = (
-        np.tile(found.theta, len(terms))
-        if found.level_thetas is None
-        else found.level_thetas.ravel()
-    )
+    theta = np.mean([_thetas(each.estimate) for each in analysis.fits], axis=0).ravel()
     names = pd.Index(np.tile(analysis.mediator_names, len(terms)), name="mediator")
     table = pd.DataFrame(
         {
-            "beta": found.beta.ravel(),
+            "beta": beta.values.ravel(),
             "beta_p_value": p_values.ravel(),
             "theta": theta,
             "selected": theta != 0,
-            "contribution": found.beta.ravel() * theta + 0.0,  # the sum turns −0 into 0
+            "contribution": beta.values.ravel() * theta + 0.0,  # the sum turns −0 into 0
         },
         index=names,
     )
@@ -134,17 +168,26 @@ def mediators_table(
         # Between the small products of many lassos, idle threads would only be in the way.
         threads = one_thread() if found.method.penalised else nullcontext()
         with progress_bar("Testing mediators", show=progress) as advance, threads:
-            joint, q_values, tested["theta"] = mediation_tests(*fitted, p_values, advance)
-        table["p_value"], table["q_value"] = joint.ravel(), q_values.ravel()
+            thetas = [outcome_tests(*each, p_values, advance) for each in fits]
+        tested["theta"] = Tested.pooled(thetas, analysis.residual_dof)
+        theta_p_values = tested["theta"].p_values
+        table["p_value"] = np.maximum(p_values, theta_p_values).ravel()
+        table["q_value"] = np.ravel([screened(row, theta_p_values) for row in p_values])
         table["theta_debiased"] = np.tile(tested["theta"].values, len(terms))
     for name, own in tested.items():
-        values, errors = (np.broadcast_to(each, found.beta.shape).ravel() for each in own[:2])
-        margins = critical_value(alpha, own.dof) * errors
+        parts = own.values, own.errors, critical_value(alpha, own.dof) * own.errors
+        values, errors, margins = (np.broadcast_to(e, found.beta.shape).ravel() for e in parts)
         table[f"{name}_std_error"] = errors
         table[f"{name}_conf_low"], table[f"{name}_conf_high"] = values - margins, values + margins
     if len(terms) > 1:
         table.insert(0, "term", np.repeat(terms, len(found.theta)))
     return table
+
+
+def _thetas(found: Estimate) -> Floats:
+    """A row for each exposure term."""
+    own = found.theta if found.level_thetas is None else found.level_thetas
+    return np.broadcast_to(own, found.beta.shape)
 
 
 def with_references(terms: Iterable[str], references: Iterable[tuple[str, str]]) -> tuple[str, ...]:
@@ -176,15 +219,17 @@ def influence_table(analysis: Analysis) -> pd.DataFrame:
 
 def contrasts_table(analysis: Analysis, values: Mapping[str, Any], alpha: float) -> pd.DataFrame:
     """The effects at a moderator's value, or between two values of the exposure."""
-    design = analysis.design
-    if design.equations.interacts:
+    if analysis.design.equations.interacts:
         raise MedformulaError(_NOT_WITH_INTERACTION.format("at()"))
-    if design.codebook is None:
-        raise MedformulaError(
-            "This result was saved by an earlier release, without what at() needs. Fit it again."
-        )
-    names, changes = zip(*design.codebook.contrasts(values, design.equations.exposure), strict=True)
-    return _effects(analysis.estimate.effects.combined(np.array(changes)), names, alpha)
+    found = []
+    for each in analysis.fits:  # each copy may have knots or a centre of its own
+        if (book := each.design.codebook) is None:
+            raise MedformulaError(
+                "This was saved by an earlier release, without what at() needs. Fit it again."
+            )
+        names, changes = zip(*book.contrasts(values, each.design.equations.exposure), strict=True)
+        found.append(each.estimate.effects.combined(np.array(changes)))
+    return _over_fits(analysis, found, names, alpha)
 
 
 def as_ratios(table: pd.DataFrame, roles: Roles, exponentiate: bool = True) -> pd.DataFrame:

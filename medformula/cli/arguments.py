@@ -1,6 +1,7 @@
 """The command line's grammar."""
 
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from medformula._version import __version__
@@ -9,7 +10,8 @@ from medformula.inference.options import METHOD_CHOICES, TESTS
 from medformula.inference.testing.multiplicity import ADJUSTMENTS
 
 TABLES = ("docx", "xlsx", "tabular")
-FORMATS = ("text", "csv", "json", "html", "latex", "markdown", "report", *TABLES)
+SUMMARIES = ("text", "html", "latex", "markdown")
+FORMATS = (*SUMMARIES, "csv", "json", "docx", "xlsx", "tabular", "report")
 FILES = ("data", "mediators", "sets", "mapping")
 LAYOUT = ("names", "values", "prefix", "subjects_in")
 READING = ("encoding", "sep", "decimal", "sheet", "header_row", "na_values")
@@ -67,6 +69,10 @@ def make_parser() -> ArgumentParser:
     fit = commands.add_parser("fit", help="fit one model", allow_abbrev=False)
     scan = commands.add_parser("scan", help="fit it to many sets of mediators", allow_abbrev=False)
 
+    calibrate = commands.add_parser(
+        "calibrate", help="check the test of one model on these data", allow_abbrev=False
+    )
+
     add = scan.add_argument_group("sets").add_argument
     add("--sets", required=True, metavar="FILE", help="a GMT file, or a table of sets and members")
     add("--mapping", metavar="FILE", help="a table from features to genes")
@@ -79,17 +85,27 @@ def make_parser() -> ArgumentParser:
     add("--checkpoint", metavar="FILE", help="keep finished sets here, and resume from it")
     _add_shared(fit, FILES[:2])
     _add_shared(scan, FILES)
-    fit.add_argument(
-        "--single-mediators", metavar="FILE", help="test each mediator, and write a .csv or .xlsx"
-    )
+    _add_shared(calibrate, FILES[:2])
+    _add_output(scan, has_effects=True)
+    _add_output(calibrate, has_effects=False)
+    add = _add_output(fit, has_effects=True)
+    add("--details", action="store_true", help="explanations and diagnostics in the summary")
+    add("--single-mediators", metavar="FILE", help="test each mediator, and write a .csv or .xlsx")
+
     add = fit.add_argument_group("further tables").add_argument
     add("--by-block", action="store_true", help="each block's indirect effect")
     add("--bootstrap", action="store_true", help="percentile intervals, for a fit without a lasso")
     add("--marginal", action="store_true", help="risk differences and risk ratios")
-    add("--replications", type=int, metavar="N", help="(2000 for --bootstrap, 1000 for --marginal)")
-    add("--seed", type=int, metavar="N", help="of the resamples (0)")
-    add("--n-jobs", type=int, metavar="N", help="cores to use; -1 is all (-1)")
+    _add_run(add, "(2000 for --bootstrap, 1000 for --marginal)")
+    add = calibrate.add_argument_group("simulation").add_argument
+    _add_run(add, "of each scenario (200, and up to 1000 where a rate is unclear)")
     return parser
+
+
+def _add_run(add: Callable[..., object], replications: str) -> None:
+    add("--replications", type=int, metavar="N", help=replications)
+    add("--seed", type=int, metavar="N", help="of the random draws (0)")
+    add("--n-jobs", type=int, metavar="N", help="cores to use; -1 is all (-1)")
 
 
 def _add_shared(command: ArgumentParser, files: tuple[str, ...]) -> None:
@@ -138,10 +154,17 @@ def _add_shared(command: ArgumentParser, files: tuple[str, ...]) -> None:
         for role in files:
             add(f"--{role}-{name}", **hidden)
 
+
+def _add_output(command: ArgumentParser, has_effects: bool) -> Any:
     add = command.add_argument_group("output").add_argument
-    add("--output", "-o", metavar="FILE", help="written whole or not at all (standard output)")
-    add("--format", choices=FORMATS, help="(as the output's extension says, or text)")
-    add("--digits", type=int, metavar="N", help="decimals in docx, xlsx and tabular")
+    formats = FORMATS if has_effects else FORMATS[:-2]
+    add("--output", "-o", action="append", metavar="FILE", help="repeatable (standard output)")
+    add("--format", choices=formats, help="(as each output's extension says, or text)")
     add("--label", action="append", default=[], type=_label, metavar="NAME=TEXT", help="repeatable")
-    add("--exponentiate", action="store_true", help="ratios in csv and json, and not their logs")
     add("--alpha", type=float, default=0.05, help="one less the level of the intervals (0.05)")
+    command.set_defaults(report=None, digits=None, details=False, single_mediators=None)
+    if has_effects:
+        add("--report", metavar="FILE", help="also write the whole report, as .docx or .html")
+        add("--digits", type=int, metavar="N", help="decimals in docx, xlsx, tabular and report")
+        add("--exponentiate", action="store_true", help="ratios in csv and json, not their logs")
+    return add

@@ -14,6 +14,7 @@ _KEYWORD = re.compile(rf"(?<![\w'-])({_FLAGS})=(?!=)('[^']*'|[\w.]*\w)?")
 _PYTHON = (
     (r"\b(bootstrap|marginal)\(\)", r"--\1"),
     (r"\bby_block\(\)", "--by-block"),
+    (r"\bcalibrate\(\)", "medformula calibrate"),
     (r" If the rows are in the same order already, pass [^.]*\.to_numpy\(\)\.", ""),
     (r"Index both by subject[:,] [^.]*\.set_index\([^)]*\)\.", "Give both files the same ids."),
     (r" \(pandas\.\w+\)| or a scikit-learn imputer| or name it in text_columns= in Python", ""),

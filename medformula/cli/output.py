@@ -1,83 +1,101 @@
 """A result in each of the command line's formats."""
 
 import json
+from argparse import Namespace
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from medformula._version import __version__
+from medformula.analysis.findings import by_evidence
 from medformula.analysis.tables import proportions_table
 from medformula.cli.arguments import TABLES
-from medformula.errors import MedformulaError
+from medformula.cli.targets import Target
 from medformula.files import csv_text
+from medformula.files.source import extension
+from medformula.report.article import writing
+from medformula.report.content.mediators import mediator_sheets
+from medformula.report.formats.excel import workbook
+from medformula.report.summary import Summary
+from medformula.results.calibration import Calibration
 from medformula.results.fit import Result
 from medformula.results.scan import ScanResult
 
 _JSON_VERSION = 1
 _ABOUT = ("replications", "failed", "seed", "resampled", "reference", "warnings")
-_BY_EXTENSION = {
-    ".csv": "csv",
-    ".json": "json",
-    ".html": "report",
-    ".htm": "report",
-    ".docx": "docx",
-    ".xlsx": "xlsx",
-    ".tex": "latex",
-    ".md": "markdown",
-}
-_NOT_WRITTEN = (".xls", ".tsv", ".gz", ".parquet", ".pdf", ".doc")
+_SETS_REPORTED = 20
+
+Found = Result | ScanResult | Calibration
+Frames = Sequence[pd.DataFrame]
 
 
-def choose_format(asked: str | None, output: str | None) -> str:
-    extension = Path(output or "").suffix.lower()
-    if asked is None and extension in _NOT_WRITTEN:
-        raise MedformulaError(
-            f"{extension} files are not written. Use .txt, {', '.join(_BY_EXTENSION)}, or --format."
-        )
-    return asked or _BY_EXTENSION.get(extension, "text")
+def summary(found: Found, given: Namespace, also: Frames) -> Summary:
+    if isinstance(found, Result):
+        return found.summary(given.alpha, also=list(also), details=given.details)
+    return found.summary(given.alpha) if isinstance(found, ScanResult) else found.summary()
 
 
-def keywords(also: Sequence[pd.DataFrame]) -> dict[str, Any]:
-    """A scan has no further tables, and takes no keyword for them."""
-    return {"also": list(also)} if also else {}
-
-
-def render(
-    result: Result | ScanResult,
-    form: str,
-    alpha: float,
-    exponentiate: bool,
-    digits: int | None,
-    also: Sequence[pd.DataFrame] = (),
-) -> str | bytes:
-    table, more = result.tidy(alpha, exponentiate=exponentiate), keywords(also)
+def render(found: Found, target: Target, given: Namespace, also: Frames) -> str | bytes:
+    form = target.format
+    if form in ("csv", "json"):
+        return _figures(found, form, given, also)
+    if form not in (*TABLES, "report"):
+        return getattr(summary(found, given, also), f"as_{form}")().rstrip("\n") + "\n"
+    if isinstance(found, Calibration):
+        is_word = form == "docx"
+        return found.summary()._as_word() if is_word else workbook({"Scenarios": found.tidy()})
+    alpha, digits, ending = given.alpha, given.digits, ".tex" if form == "tabular" else f".{form}"
+    if isinstance(found, Result):
+        if form == "report":
+            article = found._article(alpha, True, True, digits, list(also))
+            return writing.render(article, target.path)
+        return found.table(alpha, digits=digits, also=list(also))._content(ending)
     if form == "report":
-        return result.report(alpha=alpha, **more) or ""
-    if form in TABLES:
-        kind = ".tex" if form == "tabular" else f".{form}"
-        return result.table(alpha, digits=digits, **more)._content(kind)
+        return writing.render(found._article(alpha, _SETS_REPORTED, digits), target.path)
+    if form == "xlsx":
+        table = found.tidy(alpha, exponentiate=given.exponentiate).sort_values(
+            "p_value", kind="stable"
+        )
+        return workbook({"Table": found._table(alpha, digits, len(table)), "Figures": table})
+    return found.table(alpha, digits=digits)._content(ending)
+
+
+def single_mediators(result: Result, given: Namespace) -> str | bytes:
+    table = by_evidence(result.mediators(test=True, alpha=given.alpha))
+    if extension(given.single_mediators) == ".xlsx":
+        return workbook(mediator_sheets(table, result._analysis, given.alpha))
+    return csv_text(table.reset_index())
+
+
+def _figures(found: Found, form: str, given: Namespace, also: Frames) -> str:
+    if isinstance(found, Calibration):
+        table, content = found.tidy(), {}
+    else:
+        table = found.tidy(given.alpha, exponentiate=given.exponentiate)
+        content = {"exponentiated": given.exponentiate}
     if form == "csv" and also:
         tables = {"effects": table} | {each.attrs["kind"]: each for each in also}
         table = pd.concat(tables, names=["table"]).reset_index("table")
     if form == "csv":
         return csv_text(table)
-    if form == "json":
-        content = _as_json(result, table, alpha) | {"exponentiated": exponentiate}
-        for each in also:
-            about = {name: each.attrs[name] for name in _ABOUT if name in each.attrs}
-            content[each.attrs["kind"]] = about | {"effects": _rows(each)}
-        return json.dumps(content, indent=2, allow_nan=False) + "\n"
-    return getattr(result.summary(alpha, **more), f"as_{form}")().rstrip("\n") + "\n"
+    content = _as_json(found, table, given.alpha) | content
+    for each in also:
+        about = {name: each.attrs[name] for name in _ABOUT if name in each.attrs}
+        content[each.attrs["kind"]] = about | {"effects": _rows(each)}
+    return json.dumps(content, indent=2, allow_nan=False) + "\n"
 
 
-def _as_json(result: Result | ScanResult, table: pd.DataFrame, alpha: float) -> dict[str, Any]:
+def _as_json(result: Found, table: pd.DataFrame, alpha: float) -> dict[str, Any]:
     rows = _rows(table)
     about = {"format_version": _JSON_VERSION, "medformula": __version__, "alpha": alpha}
     if isinstance(result, ScanResult):
         return about | {"sets": rows, "notes": result.notes}
+    if isinstance(result, Calibration):
+        names = ("detectable_effect", "adjusted_p_value")
+        (figures,) = _rows(pd.DataFrame([{name: getattr(result, name) for name in names}]))
+        return about | figures | {"scenarios": rows, "notes": result.notes}
     return about | {
         "nobs": result.nobs,
         "n_mediators": result.n_mediators,

@@ -10,10 +10,10 @@ _DIGITS = 4
 _LEVELS = (0.05, 0.01)
 
 
-def format_numbers(values: Iterable[float]) -> list[str]:
+def format_numbers(values: Iterable[float], digits: int = _DIGITS) -> list[str]:
     """Write numbers that share a scale, with the same decimals for all.
 
-    The largest gets four significant digits, and up to two more if the smallest would otherwise
+    The largest gets `digits` significant ones, and up to two more if the smallest would otherwise
     have fewer than two. A value too small even for that is written in scientific notation, as
     all are on a tiny or huge scale. NaN is an en dash.
     """
@@ -23,7 +23,7 @@ def format_numbers(values: Iterable[float]) -> list[str]:
     if not -3 <= largest < 7:
         return [_special(number) or (f"{number:.3e}" if number else "0") for number in numbers]
 
-    usual = max(_DIGITS - 1 - largest, 0)
+    usual = max(digits - 1 - largest, 0)
     # A value that goes into scientific notation anyway must not lengthen the others.
     decimals = max([usual, *(min(1 - e, usual + 2) for e in exponents if -e <= usual + 2)])
 

@@ -14,6 +14,7 @@ from medformula.compiler.data.extras import unpacked
 from medformula.compiler.data.store import ColumnStore
 from medformula.compiler.expressions.subset import subset_mask
 from medformula.compiler.inputs import Source, check_options
+from medformula.compiler.labels import model_labels
 from medformula.compiler.resolve.exposure import exposure_entries
 from medformula.compiler.resolve.family import choose_family
 from medformula.compiler.resolve.groups import Whole
@@ -86,7 +87,12 @@ def compile_model(source: Source) -> Compiled:
     if subset is not None and isinstance(source.subset, str):
         notes += tuple(review_subset(source.subset, subset, catalog))
     bases = () if source.from_arrays else tuple(sheet.basis for sheet in sheets if sheet.first)
-    roles = replace(plan.roles, labels=tuple((source.labels or {}).items()), paired_on=bases)
+    roles = replace(
+        plan.roles,
+        labels=model_labels(source, plan.terms),
+        paired_on=bases,
+        weights=source.weights if isinstance(source.weights, str) else None,
+    )
     return Compiled(kept, plan.terms, roles, usable, mediators, notes)
 
 

@@ -2,9 +2,9 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from medformula.compiler.encode.encoding import Encoder
 from medformula.compiler.encode.regressors import Built, build_equations
 from medformula.compiler.expressions.block_functions import DOMAINS
 from medformula.compiler.inputs import Source
+from medformula.compiler.labels import unmatched_labels
 from medformula.compiler.resolve.sides import Terms
 from medformula.compiler.review.picked import picked_blocks
 from medformula.compiler.review.repeats import Repeats, explain_repeats
@@ -92,6 +93,11 @@ class Compiled:
     @property
     def roles(self) -> Roles:
         return self.overview().roles
+
+    def unmatched(self, labels: Iterable[str]) -> Iterator[Note]:
+        """Warnings about those of `labels` that name nothing."""
+        columns = (*self.mediator_names, *self._base.equations.terms)
+        return unmatched_labels(labels, self.source, self._terms, columns, self._roles)
 
     def overview(self) -> Overview:
         """The model on its default rows. If it cannot be fitted there, a note says why."""
@@ -284,8 +290,9 @@ class Compiled:
                 survey=clusters.survey,
                 prevalence=source.prevalence,
             )
+            roles = replace(self._roles, clusters=clusters.name, survey_strata=clusters.strata_name)
             self._cache[key] = build_equations(
-                self._terms, self._roles, encoder, usable.rows[rows], given
+                self._terms, roles, encoder, usable.rows[rows], given
             )
             if len(self._cache) > _MOST_CACHED:
                 self._cache.popitem(last=False)

@@ -33,3 +33,7 @@ class Roles:
     """Whether each of the `blocks` may depend on those before it."""
     paired_on: tuple[str, ...] = ()
     """For each table beside the data, what its rows were paired on."""
+    weights: str | None = None
+    clusters: str | None = None
+    survey_strata: str | None = None
+    """These three are the names of columns, where columns were given."""

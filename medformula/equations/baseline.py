@@ -8,7 +8,7 @@ from medformula.common.arrays import Floats, Progress
 from medformula.equations.families import Likelihood, Local
 from medformula.equations.regression import Regression
 from medformula.equations.sampling import Sampling
-from medformula.errors import DataError
+from medformula.errors import DataError, SeparationError
 
 RIDGE = 1e-9
 """Keeps a coefficient finite where its column separates the outcome. It changes no other."""
@@ -70,6 +70,14 @@ class Baseline:
         return bool(self.fit.covariance.diagonal().max() > SEPARATED**2)
 
 
+def separation(cause: str) -> SeparationError:
+    return SeparationError(
+        f"The exposure and covariates separate the outcome: {cause}. The exposure's ratio is then "
+        "zero or infinite. Merge rare levels or leave them out, or remove a covariate that "
+        "predicts the outcome perfectly."
+    )
+
+
 def fit_baseline(
     likelihood: Likelihood,
     regression: Regression,
@@ -99,9 +107,5 @@ def fit_baseline(
         or (units**2 * (to_exposure @ fit.covariance @ to_exposure.T).diagonal()).max()
         > SEPARATED**2
     ):
-        raise DataError(
-            "The exposure and covariates separate the outcome: some level or range of them has "
-            "only events, or none. The exposure's ratio is then zero or infinite. Merge rare "
-            "levels, or remove a covariate that predicts the outcome perfectly."
-        )
+        raise separation("some level or range of them has only events, or none")
     return Baseline(rows, to_exposure, fit)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, get_args
 from medformula import storage
 from medformula.common.shell import in_notebook, ipython
 from medformula.report.formats import html, latex, markdown
-from medformula.report.formats.document import Document, Part
+from medformula.report.formats.document import Article, Document, Part
 
 if TYPE_CHECKING:
     from rich.console import Console, ConsoleOptions
@@ -86,6 +86,11 @@ class Summary:
             GitHub-flavoured Markdown.
         """
         return markdown.render(self._document)
+
+    def _as_word(self) -> bytes:
+        from medformula.report.formats import word
+
+        return word.render(Article(self._document.title, {"": self._document.parts}))
 
     def show(self) -> None:
         """Display the report now: as HTML in a notebook, in colour in a terminal, else as text."""

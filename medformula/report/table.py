@@ -7,7 +7,7 @@ from medformula.common.wording import listing
 from medformula.errors import DataError
 from medformula.files import write_atomically
 from medformula.files.source import FilePath, naming
-from medformula.report.formats import latex, office
+from medformula.report.formats import excel, latex
 from medformula.report.summary import Summary
 
 
@@ -32,8 +32,8 @@ class Table(Summary):
 
     def _content(self, extension: str) -> str | bytes:
         forms: dict[str, Callable[[], str | bytes]] = {
-            ".docx": lambda: office.word(self._document),
-            ".xlsx": lambda: office.workbook(self._document),
+            ".docx": self._as_word,
+            ".xlsx": lambda: excel.workbook({"Sheet1": self._document}),
             ".tex": self.as_latex,
             ".html": self.as_html,
             ".md": self.as_markdown,

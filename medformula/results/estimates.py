@@ -1,6 +1,7 @@
 """What the result of one fit shares with a pooled one."""
 
 import os
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -12,22 +13,27 @@ from medformula.analysis.sensitivity import examine
 from medformula.analysis.tables import (
     as_ratios,
     blocks_table,
+    contrasts_table,
     decomposition_table,
     effects_table,
+    mediators_table,
     proportions_table,
 )
-from medformula.common.arguments import check_count
+from medformula.common.arguments import check_alpha, check_choice, check_count
 from medformula.compiler import Roles
-from medformula.files import write_atomically
 from medformula.inference.testing.wald import JointTest
 from medformula.notes import said
+from medformula.report.article.writing import deliver
+from medformula.report.content.cells import check_digits
 from medformula.report.content.fit import fit_document
 from medformula.report.content.further import further_frames
 from medformula.report.content.paper import effects_document
 from medformula.report.display import Shown
+from medformula.report.formats.document import Article
 from medformula.report.summary import Summary
 from medformula.report.table import Table
 from medformula.results.packing import pack_analysis, unpack_analysis
+from medformula.results.sensitivity import Sensitivity
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,8 +49,10 @@ class Estimates(Shown):
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
 
-    def summary(self, alpha: float = 0.05, *, top: int = 5, also: Any = None) -> Summary:
-        """Describe the fit.
+    def summary(
+        self, alpha: float = 0.05, *, top: int = 5, also: Any = None, details: bool = False
+    ) -> Summary:
+        """Describe the fit, in about 40 lines.
 
         Parameters
         ----------
@@ -54,14 +62,17 @@ class Estimates(Shown):
             How many leading mediators to list.
         also : DataFrame or list, optional
             What `by_block`, `bootstrap` or `marginal` gave, to show as well.
+        details : bool, default False
+            Add explanations, diagnostics and every note.
 
         Returns
         -------
         Summary
         """
         check_count("top", top, least=0)
+        check_choice("details", details, (True, False))
         frames = further_frames(also, self._analysis)
-        return Summary(fit_document(Findings.of(self._analysis, alpha), top, frames))
+        return Summary(fit_document(Findings(self._analysis, alpha), top, frames, details))
 
     def tidy(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """The indirect, direct and total effect of each exposure term.
@@ -82,7 +93,9 @@ class Estimates(Shown):
         return as_ratios(effects_table(self._analysis, alpha), self._roles, exponentiate)
 
     def table(self, alpha: float = 0.05, *, digits: int | None = None, also: Any = None) -> Table:
-        """The effects alone, for a paper: ``result.table(digits=2).save("effects.docx")``.
+        """The effects, for a paper: ``result.table(digits=2).save("effects.docx")``.
+
+        It has each block's effect, the proportion mediated, and a footnote on what was fitted.
 
         Parameters
         ----------
@@ -98,7 +111,7 @@ class Estimates(Shown):
         Table
         """
         frames = further_frames(also, self._analysis)
-        return Table(effects_document(self._analysis, self.tidy(alpha), alpha, digits, frames))
+        return Table(effects_document(Findings(self._analysis, alpha), digits, frames))
 
     def report(
         self,
@@ -107,34 +120,139 @@ class Estimates(Shown):
         title: str | None = None,
         alpha: float = 0.05,
         sensitivity: bool = True,
+        mediators: bool = True,
+        digits: int | None = None,
         also: Any = None,
     ) -> str | None:
-        """Write the whole analysis as one self-contained HTML page.
+        """Write the whole analysis with its figures, for Word or as one HTML page.
 
         Parameters
         ----------
         path : path, optional
-            The file to write. Without one, the page is returned as text.
+            A .docx or .html file. Without one, the HTML is returned as text.
         title : str, optional
         alpha : float, default 0.05
             One less the level of the intervals.
         sensitivity : bool, default True
-            Include the sensitivity analysis, which takes a few more fits. A pooled result has none.
+            Include the sensitivity analysis, which takes a few more fits.
+        mediators : bool, default True
+            Test the single mediators. If False, the leading ones are only listed.
+        digits : int, optional
+            The number of decimals of the effects.
         also : DataFrame or list, optional
             What `by_block`, `bootstrap` or `marginal` gave, to show as well.
         """
-        from medformula.report.article.page import page
+        return deliver(
+            lambda: self._article(alpha, sensitivity, mediators, digits, also), path, title
+        )
 
-        frames = further_frames(also, self._analysis)
-        if self._analysis.splits_by_block and not any("block" in each for each in frames):
-            frames[:0] = further_frames(blocks_table(self._analysis, alpha), self._analysis)
-        examined = sensitivity and not self._analysis.pooling
-        robustness = examine(self._analysis, alpha) if examined else None
-        text = page(Findings.of(self._analysis, alpha), frames, robustness, title)
-        if path is None:
-            return text
-        write_atomically(path, text)
-        return None
+    def _article(
+        self, alpha: float, sensitivity: bool, mediators: bool, digits: int | None, also: Any
+    ) -> Article:
+        from medformula.report.article.fit import fit_article
+
+        check_alpha(alpha)
+        check_digits(digits)
+        analysis, frames = self._analysis, further_frames(also, self._analysis)
+        robustness = examine(analysis, alpha) if sensitivity and analysis.has_fits else None
+        return fit_article(Findings(analysis, alpha), frames, robustness, mediators, digits)
+
+    def at(
+        self,
+        values: Mapping[str, Any] | None = None,
+        /,
+        *,
+        alpha: float = 0.05,
+        exponentiate: bool = False,
+        **named: Any,
+    ) -> pd.DataFrame:
+        """The effects at a moderator's value, or between two values of the exposure.
+
+        Parameters
+        ----------
+        values : dict, optional
+            As `named`, for columns with odd names.
+        alpha : float, default 0.05
+            One less the level of the intervals.
+        exponentiate : bool, default False
+            Give odds, rate or hazard ratios. `std_error` stays on the log scale.
+        **named
+            One value for each moderator, as in ``sex="F"``, and optionally two for the exposure,
+            as in ``dose=(20, 30)``. Without those, each level is set against the reference, or
+            the exposure rises by one unit.
+
+        Returns
+        -------
+        DataFrame
+            Like `tidy`.
+        """
+        table = contrasts_table(self._analysis, {**(values or {}), **named}, alpha)
+        return as_ratios(table, self._roles, exponentiate)
+
+    def sensitivity(self, alpha: float = 0.05, *, progress: bool | None = None) -> Sensitivity:
+        """Find out how much unmeasured confounding of the mediators and the outcome would matter.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the level of the intervals.
+        progress : bool, optional
+            By default, a bar shows in a terminal or a notebook.
+
+        Returns
+        -------
+        Sensitivity
+        """
+        return Sensitivity(examine(self._analysis, alpha, progress))
+
+    def mediators(
+        self, test: bool = False, *, alpha: float = 0.05, progress: bool | None = None
+    ) -> pd.DataFrame:
+        """Each mediator's part, in its own units (after any function of its block).
+
+        Parameters
+        ----------
+        test : bool, default False
+            Also test each mediator. This adds `p_value`, the larger of β's and θ's, and `q_value`:
+            calling those below 0.05 mediators keeps the false discovery rate near or under 5%.
+            It also adds `theta_debiased`, which is not shrunk, with its error and interval.
+        alpha : float, default 0.05
+            One less the level of the intervals.
+        progress : bool, optional
+            By default, a bar shows in a terminal or a notebook while the tests run.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by name: `beta` (the exposure's effect on it), `beta_p_value`, `theta` (its
+            effect on the outcome, shrunk unless the method is "ols"), `selected` (θ is not zero),
+            `contribution` (βθ), and β's standard error and interval.
+            With several exposure terms there is a row for each mediator
+            and term, and a `term` column.
+        """
+        check_choice("test", test, (True, False))
+        return mediators_table(self._analysis, test, progress, alpha)
+
+    def by_block(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
+        """The indirect effect through each block of mediators.
+
+        Of blocks side by side, each is given the others. Its bias is corrected on its own, so the
+        estimates add up to the joint one only roughly, unless the method is "ols". In a chain, a
+        block's effect is all that passes through it and through no earlier block.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the level of the intervals.
+        exponentiate : bool, default False
+            Give odds, rate or hazard ratios. `std_error` stays on the log scale.
+
+        Returns
+        -------
+        DataFrame
+            Like `tidy`, with `block` in place of `effect`, and with `n_mediators`.
+        """
+        return as_ratios(blocks_table(self._analysis, alpha), self._roles, exponentiate)
 
     def plot_paths(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the path diagram, with the indirect and direct effects.

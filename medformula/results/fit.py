@@ -1,26 +1,20 @@
 """The result of a fit."""
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from medformula.analysis.bootstrap import Run, bootstrap_table, marginal_table
-from medformula.analysis.sensitivity import examine
 from medformula.analysis.tables import (
     as_ratios,
-    blocks_table,
-    contrasts_table,
     influence_table,
-    mediators_table,
 )
-from medformula.common.arguments import check_alpha, check_choice, check_count
+from medformula.common.arguments import check_alpha, check_count
 from medformula.report.content.labels import contrasts
 from medformula.results.calibration import Calibration
 from medformula.results.estimates import Estimates
-from medformula.results.sensitivity import Sensitivity
 from medformula.simulation.calibration import run_trials
 
 if TYPE_CHECKING:
@@ -33,54 +27,6 @@ class Result(Estimates):
     `params`, `bse`, `tvalues`, `pvalues`, `conf_int` and `cov_params` are as in statsmodels, and
     are indexed by (effect, term).
     """
-
-    def at(
-        self,
-        values: Mapping[str, Any] | None = None,
-        /,
-        *,
-        alpha: float = 0.05,
-        exponentiate: bool = False,
-        **named: Any,
-    ) -> pd.DataFrame:
-        """The effects at a moderator's value, or between two values of the exposure.
-
-        Parameters
-        ----------
-        values : dict, optional
-            As `named`, for columns with odd names.
-        alpha : float, default 0.05
-            One less the level of the intervals.
-        exponentiate : bool, default False
-            Give odds, rate or hazard ratios. `std_error` stays on the log scale.
-        **named
-            One value for each moderator, as in ``sex="F"``, and optionally two for the exposure,
-            as in ``dose=(20, 30)``. Without those, each level is set against the reference, or
-            the exposure rises by one unit.
-
-        Returns
-        -------
-        DataFrame
-            Like `tidy`.
-        """
-        table = contrasts_table(self._analysis, {**(values or {}), **named}, alpha)
-        return as_ratios(table, self._roles, exponentiate)
-
-    def sensitivity(self, alpha: float = 0.05, *, progress: bool | None = None) -> Sensitivity:
-        """Find out how much unmeasured confounding of the mediators and the outcome would matter.
-
-        Parameters
-        ----------
-        alpha : float, default 0.05
-            One less the level of the intervals.
-        progress : bool, optional
-            By default, a bar shows in a terminal or a notebook.
-
-        Returns
-        -------
-        Sensitivity
-        """
-        return Sensitivity(examine(self._analysis, alpha, progress))
 
     def influence(self) -> pd.DataFrame:
         """Each row's influence on each effect, in standard errors.
@@ -96,55 +42,6 @@ class Result(Estimates):
             The rows used, under the data's index, with a column for each (effect, term).
         """
         return influence_table(self._analysis)
-
-    def mediators(
-        self, test: bool = False, *, alpha: float = 0.05, progress: bool | None = None
-    ) -> pd.DataFrame:
-        """Each mediator's part, in its own units (after any function of its block).
-
-        Parameters
-        ----------
-        test : bool, default False
-            Also test each mediator. This adds `p_value`, the larger of β's and θ's, and `q_value`:
-            calling those below 0.05 mediators keeps the false discovery rate near or under 5%.
-            It also adds `theta_debiased`, which is not shrunk, with its error and interval.
-        alpha : float, default 0.05
-            One less the level of the intervals.
-        progress : bool, optional
-            By default, a bar shows in a terminal or a notebook while the tests run.
-
-        Returns
-        -------
-        DataFrame
-            Indexed by name: `beta` (the exposure's effect on it), `beta_p_value`, `theta` (its
-            effect on the outcome, shrunk unless the method is "ols"), `selected` (θ is not zero),
-            `contribution` (βθ), and β's standard error and interval.
-            With several exposure terms there is a row for each mediator
-            and term, and a `term` column.
-        """
-        check_choice("test", test, (True, False))
-        return mediators_table(self._analysis, test, progress, alpha)
-
-    def by_block(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
-        """The indirect effect through each block of mediators.
-
-        Of blocks side by side, each is given the others. Its bias is corrected on its own, so the
-        estimates add up to the joint one only roughly, unless the method is "ols". In a chain, a
-        block's effect is all that passes through it and through no earlier block.
-
-        Parameters
-        ----------
-        alpha : float, default 0.05
-            One less the level of the intervals.
-        exponentiate : bool, default False
-            Give odds, rate or hazard ratios. `std_error` stays on the log scale.
-
-        Returns
-        -------
-        DataFrame
-            Like `tidy`, with `block` in place of `effect`, and with `n_mediators`.
-        """
-        return as_ratios(blocks_table(self._analysis, alpha), self._roles, exponentiate)
 
     def bootstrap(
         self,
@@ -279,7 +176,10 @@ class Result(Estimates):
         return plots.mediators(self._analysis, top, term, ax)
 
     def plot_residuals(self, ax: Any = None) -> Any:
-        """Draw the outcome's residuals against its fitted values, and against normal quantiles.
+        """Draw the outcome's residuals against its fitted values, and check their law.
+
+        For a linear model the check is a normal QQ plot. For the others it sets the observed
+        events against the expected, by tenths of the linear predictor.
 
         Parameters
         ----------

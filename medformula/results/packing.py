@@ -35,7 +35,7 @@ def unpack_notes(stored: Iterable[Any]) -> tuple[Note, ...]:
 
 
 def pack_analysis(analysis: Analysis) -> State:
-    design, found = analysis.design, analysis.estimate
+    design, found, pooling = analysis.design, analysis.estimate, analysis.pooling
     equations, outcome = design.equations, design.equations.outcome
     return stamp(
         design=plain(
@@ -54,8 +54,12 @@ def pack_analysis(analysis: Analysis) -> State:
         ),
         options=plain(analysis.options),
         through=analysis.through,
-        pooling=analysis.pooling
-        and plain(analysis.pooling, notes=pack_notes(analysis.pooling.notes)),
+        pooling=pooling
+        and plain(
+            pooling,
+            notes=pack_notes(pooling.notes),
+            copies=list(map(pack_analysis, pooling.copies)),
+        ),
         estimate=plain(
             found,
             method=found.method.name,
@@ -86,7 +90,8 @@ def unpack_analysis(state: State) -> Analysis:
     if found.get("decomposition"):
         found["decomposition"] = Effects(**found["decomposition"])
     if pooling := state.get("pooling"):
-        pooling = Pooling(**pooling | {"notes": unpack_notes(pooling["notes"])})
+        copies = tuple(map(unpack_analysis, pooling.get("copies", ())))
+        pooling = Pooling(**pooling | {"notes": unpack_notes(pooling["notes"]), "copies": copies})
     found["by_row"] = ByRow(**found["by_row"]) if found.get("by_row") else None
     found["test"] = JointTest(**found["test"])
     return Analysis(

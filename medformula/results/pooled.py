@@ -29,7 +29,10 @@ def pool(results: Iterable[Result]) -> "PooledResult":
 
 
 class PooledResult(Estimates):
-    """From `pool`. Its `tidy()` also has each effect's degrees of freedom, `df`, and its `fmi`."""
+    """From `pool`. Its frames of effects also have the degrees of freedom, `df`, and the `fmi`.
+
+    It keeps the fit of every copy, and pools whatever else is asked of it in the same way.
+    """
 
     @property
     def fmi(self) -> pd.Series:

@@ -4,24 +4,25 @@ import os
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from medformula import storage
 from medformula.analysis.request import Request
 from medformula.analysis.tables import as_ratios
 from medformula.common.arguments import check_choice, check_count
+from medformula.common.numbers import span
 from medformula.common.wording import listing, nearest
 from medformula.errors import MedformulaError
-from medformula.files import write_atomically
 from medformula.inference import Options
 from medformula.inference.testing.multiplicity import ADJUSTMENTS, ALIASES
 from medformula.notes import Note, earlier, said
-from medformula.report.content.fit import errors_in_words
+from medformula.report.article.writing import deliver
+from medformula.report.content.description import describe_design, errors_in_words
 from medformula.report.content.model import model_facts
 from medformula.report.content.paper import sets_document
 from medformula.report.content.scan import leading_sets, scan_document
 from medformula.report.display import Shown
+from medformula.report.formats.document import Article, Document
 from medformula.report.summary import Summary
 from medformula.report.table import Table
 from medformula.results.fit import Result
@@ -80,16 +81,16 @@ class ScanResult(Shown):
         """Describe the scan, and list its `top` sets; those below `alpha` stand out."""
         check_count("top", top, least=0)
         compiled, request = self._fitter.compiled, self._fitter.request
-        mediators, equations, roles = self._fitter.contents()
+        _, equations, roles = self._fitter.contents()
+        overview = compiled.overview()
         document = scan_document(
             self.tidy(alpha),
-            # The whole block's complete rows play no part in a scan.
             roles,
-            np.bincount(mediators.blocks).tolist(),
             compiled.source.data.n_rows,
-            model=model_facts(equations, roles),
+            # The whole block's complete rows play no part in a scan.
+            model=model_facts(roles, equations, overview.block_sizes, overview.notes),
             conditional=self._fitter.conditional,
-            errors=errors_in_words(equations, request.options_for(equations)),
+            errors=errors_in_words(roles, equations, request.options_for(equations)),
             adjust=self._adjust,
             alpha=alpha,
             top=top,
@@ -100,8 +101,15 @@ class ScanResult(Shown):
     def table(self, alpha: float = 0.05, *, digits: int | None = None, top: int = 10) -> Table:
         """The `top` sets as a table for a paper, with `digits` decimals."""
         check_count("top", top)
-        shown, roles = leading_sets(self.tidy(alpha), top), self._fitter.contents()[2]
-        return Table(sets_document(shown, roles, self._about(), self._notes(), alpha, digits))
+        return Table(self._table(alpha, digits, top))
+
+    def _table(self, alpha: float, digits: int | None, top: int) -> Document:
+        table, roles = self.tidy(alpha), self._fitter.contents()[2]
+        shown, fitted = leading_sets(table, top), table.dropna(subset="p_value")
+        footnote = f"n = {span(fitted['nobs'])}. {self._about()}" if len(fitted) else ""
+        if len(shown) < len(fitted):
+            footnote += f" The {top:,} with the smallest p-values are shown."
+        return sets_document(shown, roles, footnote, self._notes(), alpha, digits)
 
     def report(
         self,
@@ -110,32 +118,36 @@ class ScanResult(Shown):
         title: str | None = None,
         alpha: float = 0.05,
         top: int = 20,
+        digits: int | None = None,
     ) -> str | None:
-        """Write the scan and its `top` sets as one HTML page, or return it if there is no path."""
-        from medformula.report.article.scan_page import scan_page
+        """Write the scan and its `top` sets as .docx or .html; with no path, return the HTML."""
+        return deliver(lambda: self._article(alpha, top, digits), path, title)
 
-        text = scan_page(
+    def _article(self, alpha: float, top: int, digits: int | None) -> Article:
+        from medformula.report.article.scan import scan_article
+
+        return scan_article(
             self.summary(alpha, top=top)._document,
+            self._table(alpha, digits, top),
             self.tidy(alpha),
             self._fitter.contents()[2],
             self._fitter.request.options,
             self._about(),
             self._notes(),
-            title=title,
             top=top,
             alpha=alpha,
         )
-        if path is None:
-            return text
-        write_atomically(path, text)
-        return None
 
     def _about(self) -> str:
-        tested = self.tidy().dropna(subset="p_value")["set"].nunique()
-        how = "given all the other mediators" if self._fitter.conditional else "alone"
+        """What was fitted, for the table's footnote and for the methods."""
+        fitter, tested = self._fitter, self.tidy().dropna(subset="p_value")["set"].nunique()
+        _, equations, roles = fitter.contents()
+        options, notes = fitter.request.options_for(equations), fitter.compiled.overview().notes
+        how = "given all the other mediators" if fitter.conditional else "alone"
         return (
-            f"Each set was fitted {how}. P-values have the {ADJUSTMENTS[self._adjust]} adjustment "
-            f"for {tested:,} sets; intervals have none."
+            f"{' '.join(describe_design(roles, equations, options, notes))} Each set was fitted "
+            f"{how}. P-values have the {ADJUSTMENTS[self._adjust]} adjustment for {tested:,} sets; "
+            "intervals have none."
         )
 
     def result(self, name: str) -> Result:

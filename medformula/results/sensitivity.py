@@ -8,7 +8,7 @@ from medformula import storage
 from medformula.analysis.sensitivity import Robustness
 from medformula.analysis.tables import as_ratios
 from medformula.compiler import Roles
-from medformula.notes import said
+from medformula.notes import Note, said
 from medformula.report.content.sensitivity import sensitivity_document
 from medformula.report.display import Shown
 from medformula.report.summary import Summary
@@ -41,9 +41,13 @@ class Sensitivity(Shown):
         DataFrame
             `analysis` is "rho", "without" or "latent", and `value` the ρ, the covariate left out
             or the number of factors. Then come `term`, `estimate`, `conf_low`, `conf_high` and
-            `rho`; for a covariate, that is the ρ that would move the effect as far.
+            `rho`; for a covariate, that is the ρ that would move the effect as far. `warnings`
+            holds those of a refit that the fit itself has not.
         """
-        return as_ratios(self._found.table.copy(), self._found.roles, exponentiate)
+        found = self._found
+        rows = zip(found.table["analysis"], found.table["value"], strict=True)
+        texts = [" ".join(map(str, found.warnings_of(*row))) for row in rows]
+        return as_ratios(found.table.assign(warnings=texts), found.roles, exponentiate)
 
     def plot(self, ax: "Axes | None" = None, *, term: str | None = None) -> "Axes":
         """Draw the indirect effect against ρ.
@@ -91,6 +95,7 @@ class Sensitivity(Shown):
             fitted=found.fitted.reset_index().to_dict("list"),
             table=found.table.to_dict("list"),
             notes=pack_notes(found.notes),
+            refit_notes=[(kind, value, tuple(note)) for kind, value, note in found.refit_notes],
         )
 
     def __setstate__(self, state: storage.State) -> None:
@@ -100,4 +105,6 @@ class Sensitivity(Shown):
             pd.DataFrame(state["table"]),
         )
         roles, notes = Roles(**state["roles"]), unpack_notes(state["notes"])
-        self._found = Robustness(roles, state["alpha"], fitted, table, notes)
+        stored = state.get("refit_notes", ())
+        refits = tuple((kind, value, Note.restore(note)) for kind, value, note in stored)
+        self._found = Robustness(roles, state["alpha"], fitted, table, notes, refits)

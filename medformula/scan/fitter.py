@@ -10,6 +10,7 @@ import numpy as np
 
 from medformula.analysis.fitted import Analysis
 from medformula.analysis.request import Request
+from medformula.analysis.separation import naming_levels
 from medformula.analysis.tables import with_references
 from medformula.common.arrays import Floats, Ints
 from medformula.common.memory import explaining_memory
@@ -115,7 +116,7 @@ class Fitter:
         """The fit of all the mediators, which serves every set of a conditional scan."""
         whole = self.compiled.design(None, self.request.units)
         options = self.request.options_for(whole.equations)
-        with explaining_memory():
+        with explaining_memory(), naming_levels(whole):
             return fit(whole.mediators, whole.equations, options)
 
     def contents(self) -> tuple[Mediators, Equations, Roles]:

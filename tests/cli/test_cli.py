@@ -1,7 +1,10 @@
 import io
 import json
+from pathlib import Path
 
+import docx
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -107,6 +110,12 @@ def test_scan(run, cohort):
         (["fit", "data.csv", *LINES, "--output", "data.csv"], "would replace"),
         (["fit", "data.csv", *LINES, "--output", "absent/a.csv"], "absent"),
         (["fit", "data.csv", *LINES, "--output", "a.pdf"], "not written"),
+        (["fit", "data.csv", *LINES, "--report", "a.txt"], ".docx or .html"),
+        (["fit", "data.csv", *LINES, "-o", "a.docx", "--report", "a.docx"], "would replace"),
+        (["fit", "data.csv", *LINES, "-o", "a.csv", "-o", "b.docx", "--format", "csv"], "b.docx"),
+        (["fit", "data.csv", *LINES, "--details", "--format", "csv"], "--details applies"),
+        (["calibrate", "data.csv", *LINES, "--exponentiate"], "unrecognized"),
+        (["calibrate", "data.csv", *LINES, "--replications", "0"], "replications"),
         (["fit", "data.csv", *LINES, "--alpha", "5"], "between 0 and 1"),
         (["fit", "data.csv", *LINES, "--sets", "sets.gmt"], "unrecognized"),
         (["scan", "data.csv", *LINES], "--sets"),
@@ -167,3 +176,57 @@ def test_reading_options_go_to_the_files_that_they_suit(run, cohort):
     shown = run(*words, "--sep", ",", "--format", "csv")
     pd.testing.assert_frame_equal(table(shown), mf.Model(*LINES, data=cohort).fit().tidy())
     assert "(cg_count) is from omics.csv" in run(*words, LINES[0], code=2).err
+
+
+def test_every_output_gets_its_file(run, cohort, tmp_path):
+    files = "-o", "a.csv", "-o", "a.docx", "-o", "a.txt", "--report", "whole.docx"
+    run("fit", "data.csv", *LINES, *files, "--digits", "2", "--details")
+    result = mf.Model(*LINES, data=cohort).fit()
+    pd.testing.assert_frame_equal(pd.read_csv("a.csv"), result.tidy())
+    assert (tmp_path / "a.txt").read_text("utf-8").strip() == result.summary(details=True).as_text()
+    assert len(docx.Document("a.docx").tables) == 1
+    assert len(docx.Document("whole.docx").inline_shapes) == 5
+
+
+def test_a_scans_workbook_holds_every_set(run):
+    with open("many.gmt", "w") as file:
+        file.writelines(f"set {k}\t\tcg{k + 1:05}\n" for k in range(30))
+        file.write("empty\t\tabsent\n")
+    run("scan", "data.csv", *LINES, "--sets", "many.gmt", "-o", "scan.xlsx", "-o", "scan.csv")
+    expected = pd.read_csv("scan.csv").sort_values("p_value", ignore_index=True)
+    figures = pd.read_excel("scan.xlsx", "Figures", engine="openpyxl")
+    pd.testing.assert_frame_equal(figures[["set", "estimate"]], expected[["set", "estimate"]])
+    shown = pd.read_excel("scan.xlsx", header=1, engine="openpyxl")["Set"]
+    assert shown[:30].tolist() == expected["set"][:30].tolist()
+
+
+def test_the_mediators_sheet_is_sorted_and_explained(run, cohort):
+    run("fit", "data.csv", *LINES, "--single-mediators", "m.xlsx", "--label", "cg00057=AHRR")
+    sheets = pd.read_excel("m.xlsx", None, engine="openpyxl")
+    ours, expected = sheets["Mediators"], mf.Model(*LINES, data=cohort).fit().mediators(test=True)
+    assert list(ours)[:4] == ["mediator", "label", "q_value", "p_value"]
+    assert ours["label"][0] == "AHRR"
+    assert ours[["q_value", "p_value"]].apply(tuple, axis=1).is_monotonic_increasing
+    ours = ours.set_index("mediator").loc[expected.index, list(expected)]
+    np.testing.assert_allclose(ours.astype(float), expected.astype(float))
+    assert sheets["Key"]["column"][:16].tolist() == list(sheets["Mediators"])
+    sheet = openpyxl.load_workbook("m.xlsx").active
+    assert sheet["A1"].font.bold
+    assert {cell.number_format for cell in sheet["D"][1:]} <= {"0.0000", "0.00E+00"}
+
+
+def test_calibrate(run, cohort):
+    words = "calibrate", "data.csv", *LINES, "--replications", "4", "--seed", "3", "--n-jobs", "1"
+    options = "--cov-type", "HC1", "--alpha", "0.1"
+    result = mf.Model(*LINES, data=cohort).fit(cov_type="HC1")
+    expected = result.calibrate(4, seed=3, alpha=0.1, n_jobs=1)
+    assert run(*words, *options).out.strip() == str(expected)
+    endings = ("csv", "json", "docx", "xlsx", "html")
+    run(*words, *options, *(f"--output=c.{ending}" for ending in endings))
+    for table in (pd.read_csv("c.csv"), pd.read_excel("c.xlsx", engine="openpyxl")):
+        pd.testing.assert_frame_equal(table, expected.tidy(), check_dtype=False)
+    record = json.loads(Path("c.json").read_text())
+    assert record["adjusted_p_value"] == expected.adjusted_p_value
+    assert len(record["scenarios"]) == len(expected.tidy())
+    assert len(docx.Document("c.docx").tables) == 2
+    assert "Verdict" in Path("c.html").read_text()

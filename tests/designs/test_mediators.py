@@ -96,4 +96,5 @@ def test_a_mediator_whose_spread_changes(model, patients, warnings_of):
             "k", data.assign(k=rng.poisson(np.exp(0.7 * data.m))), family="poisson"
         ).fit()
         assert ("changes the mediators' spread" in warnings_of(result)) == bool(widening)
-        assert ("is the natural indirect" in " ".join(str(result).split())) != bool(widening)
+        explained = " ".join(str(result.summary(details=True)).split())
+        assert ("is the natural indirect" in explained) != bool(widening)

@@ -69,7 +69,7 @@ def test_every_way_to_write_strata(model, assert_same):
         assert "m ~ a + strata(group)" in str(each)
     assert "holds for the outcome's too" in lent.fit().notes[0]
     assert_same(both.update(". ~ . - strata(group)").fit(), model(COX, data).fit())
-    assert "Both models also had strata(group)" in expected.fit().report(sensitivity=False)
+    assert "The analysis was stratified by group" in expected.fit().report(sensitivity=False)
 
 
 def test_robust_errors_sum_over_small_strata(model):

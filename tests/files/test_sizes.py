@@ -15,7 +15,7 @@ import medformula as mf
 from medformula.cli import main
 from medformula.files import reading, source
 from medformula.files.text import tall
-from medformula.report.formats.office import frame_workbook
+from medformula.report.formats.excel import workbook
 
 N = 700
 RNG = np.random.default_rng(0)
@@ -154,5 +154,5 @@ def test_long_labels_are_cut_short_in_pictures_alone():
 
 
 def test_a_name_like_markup_stays_text_in_a_workbook():
-    content = frame_workbook(pd.DataFrame({"name": ["<r>A & B</r>"]}))
+    content = workbook({"a": pd.DataFrame({"name": ["<r>A & B</r>"]})})
     assert openpyxl.load_workbook(io.BytesIO(content)).active["A2"].value == "<r>A & B</r>"

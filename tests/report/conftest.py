@@ -1,5 +1,8 @@
+import numpy as np
+import pandas as pd
 import pytest
 
+import medformula as mf
 from medformula.report.formats.document import Document, Facts, Monospaced, Notes, Paragraph, Table
 
 AWKWARD = (
@@ -111,3 +114,42 @@ def comparison():
         ("Method", *["debiased lasso with a Bonferroni test"] * 8),
     )
     return Document("Comparison", (Table(columns, rows, "Eight models"),))
+
+
+@pytest.fixture(scope="session")
+def trial():
+    """240 subjects, three mediators, and an outcome of each kind."""
+    rng, n = np.random.default_rng(0), 240
+    data = pd.DataFrame({"a": rng.integers(0, 2, n), "age": rng.normal(50, 10, n)})
+    data["dose"], data["sex"] = rng.uniform(1, 9, n), rng.choice(["F", "M"], n)
+    for k in range(3):
+        data[f"m{k}"] = (0.8 - 0.4 * k) * data.a + rng.normal(size=n)
+    risk = 0.7 * data.a + 0.8 * data.m0 + 0.02 * (data.age - 50)
+    time, end = rng.exponential(300 * np.exp(-risk)), rng.uniform(0, 900, n)
+    return data.assign(
+        y=risk + rng.normal(size=n),
+        ill=1 * (rng.logistic(size=n) < risk - 1),
+        visits=rng.poisson(np.exp(risk / 2)),
+        days=np.ceil(np.minimum(time, end)),
+        status=np.where(time < end, "dead", "alive"),
+        site=np.arange(n) % 4,
+        family=np.arange(n) // 3,
+        w=rng.uniform(1, 3, n),
+    )
+
+
+@pytest.fixture(scope="session")
+def paper(trial):
+    """Makes a model of the trial; by default, of its survival."""
+
+    def make(outcome="Surv(days, status == 'dead')", terms="a + age", more="", **options):
+        lines = f"M = starts_with('m'); M ~ {terms}; {outcome} ~ {terms} + M {more}"
+        return mf.Model(lines, **{"data": trial, "context": {}, **options})
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def words():
+    """What something prints, on one line."""
+    return lambda shown: " ".join(str(shown).split())

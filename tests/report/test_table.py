@@ -27,7 +27,7 @@ def fitted(data):
 def test_word_has_the_rounded_effects(fitted, tmp_path):
     fitted.table(digits=2).save(tmp_path / "t.docx")
     file = docx.Document(tmp_path / "t.docx")
-    cells = [cell.text.replace("−", "-") for cell in file.tables[0].columns[1].cells[1:]]
+    cells = [cell.text.replace("−", "-") for cell in file.tables[0].columns[1].cells[1:4]]
     assert list(map(float, cells)) == list(fitted.params.round(2))
     assert LABELS["smoking"] in file.paragraphs[0].text
 

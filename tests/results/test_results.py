@@ -97,7 +97,7 @@ def test_proportion_mediated_is_given_only_where_it_means_something():
     assert "total effect may be zero" in words(simple(0.5, -0.5))
     fitted = simple(0.5, 0.5)
     share = fitted.params.iloc[0] / fitted.params.iloc[2]
-    assert f"Proportion mediated {share:.0%} (95% interval" in words(fitted)
+    assert f"Proportion mediated {share:.0%} (95% CI" in words(fitted)
 
 
 def test_the_interval_of_the_proportion_inverts_a_test():
@@ -145,7 +145,7 @@ def test_the_proportion_mediated_and_an_interval_beyond_100(cohort, study):
         contrast = np.array([1, 0, -end])
         z = contrast @ result.params / np.sqrt(contrast @ result.cov_params() @ contrast)
         assert abs(z) == pytest.approx(1.972, abs=1e-3)
-    assert "a ratio, not a share" in str(result)
+    assert "a ratio, not a share" in str(result.summary(details=True))
 
 
 def test_a_mediator_has_one_theta(real):

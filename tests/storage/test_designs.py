@@ -45,9 +45,9 @@ def test_results_keep_their_numbers_and_say_what_was_wrong(stored, name):
     result, scan = (pickle.loads(pickle.dumps(stored[name][each])) for each in ("result", "scan"))
     assert result.params.tolist() == stored[name]["estimates"]
     assert ("Run the scan again" in " ".join(scan.notes)) == (name != "sound")
-    is_warned = "did not adjust the mediators for strata()" in " ".join(result.notes)
+    is_warned = "did not adjust the mediators for the strata" in " ".join(result.notes)
     assert is_warned == (name in ("strata", "matched"))
-    assert "Both models also had" not in result.report(sensitivity=False)
+    assert "The analysis was stratified" not in result.report(sensitivity=False)
 
 
 def test_so_does_a_pooled_one(stored):

@@ -205,7 +205,7 @@ def test_fits_by_two_estimators_are_not_pooled(earlier):
         mf.pool([earlier["results"]["blocks"], earlier["model"].fit()])
 
 
-@pytest.mark.parametrize("version", [3, 4, 5, 6])
+@pytest.mark.parametrize("version", [3, 4, 5, 6, 7])
 def test_later_pickles_open(version):
     stored = pickle.loads((STORED / f"format-{version}.pickle").read_bytes())
     things = stored["things"]
@@ -228,6 +228,13 @@ def test_a_stored_model_remembers_its_file():
     assert any("only count its rows" in note for note in model.fit().notes)
     with pytest.raises(mf.DataError, match="could be 1234"):
         model.update("y ~ a + M + odd")
+
+
+def test_format_7_keeps_the_copies_the_clusters_name_and_the_refits_warnings():
+    things = pickle.loads((STORED / "format-7.pickle").read_bytes())["things"]
+    np.testing.assert_allclose(things["pooled"].at(a=(0, 1))["estimate"], things["pooled"].params)
+    assert "clustered by family" in things["result"].summary().as_text(200)
+    assert any("degrees of freedom" in text for text in things["refits"].tidy()["warnings"])
 
 
 def test_joblib_changes_nothing(everything, tmp_path):

@@ -1,6 +1,6 @@
 """Reads `cluster=` and `survey_strata=`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,10 +33,12 @@ class Clusters:
     keep: Mask | None = None
     """The rows that have a label; None for all."""
     key: bytes = b""
-    """Equal for equal labels."""
+    """Equal for equal labels under equal names."""
     survey: Ints | None = None
     """The stratum of each code. All the data's units have one, usable or not."""
     are_rows: bool = False
+    name: str | None = None
+    strata_name: str | None = None
 
 
 NO_CLUSTERS = Clusters()
@@ -44,9 +46,13 @@ NO_CLUSTERS = Clusters()
 
 def read_clusters(cluster: Any, source: Source, rows: Ints) -> Clusters:
     if isinstance(cluster, Survey):
-        return _read_survey(cluster, source, rows)
-    codes = _read(cluster, "cluster", source, rows)[0][rows]
-    return Clusters(codes, _labelled(codes), codes.tobytes())
+        found, given = _read_survey(cluster, source, rows), cluster
+    else:
+        codes = _read(cluster, "cluster", source, rows)[0][rows]
+        found, given = Clusters(codes, _labelled(codes), codes.tobytes()), Survey(None, cluster)
+    strata, units = (each if isinstance(each, str) else None for each in given)
+    key = found.key + repr((strata, units)).encode()
+    return replace(found, key=key, name=units, strata_name=strata)
 
 
 def _read_survey(survey: Survey, source: Source, rows: Ints) -> Clusters:

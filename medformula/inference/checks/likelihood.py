@@ -1,11 +1,13 @@
 """Why a logistic, Poisson or Cox fit might mislead."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
+from medformula.equations.families import Local
 from medformula.equations.families.partial import Partial
 from medformula.inference.fit.choice import are_few
 from medformula.inference.options import Options
@@ -40,10 +42,10 @@ def likelihood_notes(found: Estimate, equations: Equations, options: Options) ->
     if penalised and not found.is_outdated and _may_be_diluted(found, equations):
         yield say.diluted_ratio()
     local = equations.likelihood(found.by_row.predictor)
-    if isinstance(local, Partial):
-        yield from _hazards(local, equations)
-        if not penalised and (share := local.tied_share()) > _COARSE:
-            yield say.coarse_times(share)
+    if (drift := hazards_test(local, equations)) and drift.p_value < _CLEARLY:
+        yield say.not_proportional(*drift)
+    if isinstance(local, Partial) and not penalised and (share := local.tied_share()) > _COARSE:
+        yield say.coarse_times(share)
     if equations.outcome.family.has_dispersion and not options.robust:
         dispersion = float(local.score @ local.score) / len(local.score) / local.mean_square
         if dispersion > max(_OVERDISPERSED, 1 + 4 * np.sqrt(2 / equations.informative_events)):
@@ -72,8 +74,19 @@ def _may_be_diluted(found: Estimate, equations: Equations) -> bool:
     )
 
 
-def _hazards(local: Partial, equations: Equations) -> Iterator[Note]:
-    """Grambsch and Therneau's test of the exposure, against the rank of time."""
+class Drift(NamedTuple):
+    """How the exposure's hazard ratio changes with time."""
+
+    term: str
+    """The one whose ratio changes most."""
+    p_value: float
+    fades: bool
+
+
+def hazards_test(local: Local, equations: Equations) -> Drift | None:
+    """Grambsch and Therneau's test of the exposure, against the rank of time, in a Cox model."""
+    if not isinstance(local, Partial):
+        return None
     residuals: Floats = local.schoenfeld(
         equations.sampling.unweighted(equations.for_outcome.contrasts)
     )
@@ -81,9 +94,8 @@ def _hazards(local: Partial, equations: Equations) -> Iterator[Note]:
     ranks = (sizes.cumsum() - sizes / 2)[tie]
     parts = (residuals - residuals.mean(axis=1, keepdims=True)) * (ranks - ranks.mean())
     slopes, variance = parts.sum(axis=1), parts @ parts.T
-    if (
-        variance.any()
-        and (p_value := joint_test("chi2", slopes, variance, np.inf).pvalue) < _CLEARLY
-    ):
-        at = int(np.argmax(slopes**2 / variance.diagonal()))
-        yield say.not_proportional(equations.terms[at], p_value, bool(slopes[at] < 0))
+    if not variance.any():
+        return None
+    at = int(np.argmax(slopes**2 / variance.diagonal()))
+    p_value = joint_test("chi2", slopes, variance, np.inf).pvalue
+    return Drift(equations.terms[at], p_value, bool(slopes[at] < 0))

@@ -11,6 +11,7 @@ from medformula.inference.estimands.linearised import (
     three_effects,
     with_total,
 )
+from medformula.inference.estimands.ordinary import ordinary
 from medformula.inference.fit.working import Working
 from medformula.inference.variance.sandwich import Noise
 from medformula.inference.variance.sources import outcome_noise
@@ -26,22 +27,15 @@ def difference(working: Working) -> Linearised:
     assert local
     removed, direction = debias(working, problem.direct)
     direct = removed.unbiased(working.exposure, problem.contrasts) - removed
-    marginal, to_exposure = equations.marginal.fit, equations.marginal.to_exposure
-    to_total = to_exposure @ marginal.covariance @ equations.marginal.rows
-    weights = np.sqrt(local.mean_square) * local.apply(to_total)
-    total = direct.unbiased(to_exposure @ marginal.coefficients, weights)
+    plain = ordinary(equations)
+    weights = np.sqrt(local.mean_square) * local.apply(plain.rows)
+    total = direct.unbiased(plain.values, weights)
     effects = three_effects(total - direct, direct)
 
     # What the mediators add to the chance of being a case is noise to the total.
-    of_total = marginal.local.row_scores(marginal.local.apply(to_total))
-    mediated = (of_total - working.scores(weights)) * np.sqrt(working.unshrinking)
+    mediated = (plain.influence - working.scores(weights)) * np.sqrt(working.unshrinking)
     noises = [
         *outcome_noise(working, effects.weights),
         Noise.observed(with_total(mediated, 0 * mediated)),
     ]
-    second = equations.for_outcome
-    own = Noise(
-        of_total * np.sqrt(len(local.score) / second.dof * second.nesting_factor),
-        to_exposure @ marginal.covariance @ to_exposure.T,
-    )
-    return Linearised(effects, noises, exact={2: own}, directions=[direction])
+    return Linearised(effects, noises, exact={2: plain.noise}, directions=[direction])

@@ -1,5 +1,6 @@
 """Evidence on single mediators."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from medformula.inference.fit.standardise import InMemory
 from medformula.inference.record import Estimate
 from medformula.inference.testing.multiplicity import adjusted
 from medformula.inference.testing.wald import ratio, two_sided
+from medformula.inference.variance.pooling import pooled_apart
 from medformula.inference.variance.sandwich import cluster_sums, degrees_of_freedom
 
 _ALL_TESTED = 10_000  # beyond this many mediators, θ is tested only where a q-value needs it
@@ -22,7 +24,15 @@ class Tested(NamedTuple):
 
     values: Floats
     errors: Floats
-    dof: float
+    dof: Floats | float
+
+    @classmethod
+    def pooled(cls, fits: Sequence["Tested"], residual_dof: float) -> "Tested":
+        """Over imputed copies, if there are several."""
+        if len(fits) == 1:
+            return fits[0]
+        values, errors, dof = map(np.array, zip(*fits, strict=True))
+        return cls(*pooled_apart(values, errors, min(dof.min(), residual_dof)))
 
     @property
     def p_values(self) -> Floats:
@@ -49,15 +59,15 @@ def exposure_tests(
     return Tested(found.beta, std_errors, degrees_of_freedom(regression.dof, sampling))
 
 
-def mediation_tests(
+def outcome_tests(
     mediators: Floats,
     equations: Equations,
     found: Estimate,
     robust: bool,
     beta_p_values: Floats,
     progress: Progress,
-) -> tuple[Floats, Floats, Tested]:
-    """For each term and mediator, the p-value of βθ = 0 and its q-value; and each θ."""
+) -> Tested:
+    """Each θ."""
     p = len(found.kept)
     wanted = np.arange(p)
     if p > _ALL_TESTED:
@@ -68,10 +78,7 @@ def mediation_tests(
     theta, errors, dof = thetas(columns, found.method.penalised, robust, wanted, progress)
     own = np.full((2, p), np.nan)
     own[:, wanted] = np.array([theta, errors]) / columns.scale[wanted]
-    tested = Tested(own[0], own[1], dof)
-    theta_p_values = tested.p_values
-    q_values = np.array([screened(row, theta_p_values) for row in beta_p_values])
-    return np.maximum(beta_p_values, theta_p_values), q_values, tested
+    return Tested(own[0], own[1], dof)
 
 
 def screened(beta_p_values: Floats, theta_p_values: Floats) -> Floats:

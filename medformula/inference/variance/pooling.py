@@ -20,6 +20,15 @@ def pooled(fits: Sequence[Effects], residual_dof: float) -> tuple[Effects, Float
     return replace(fits[0], values=values, covariance=total, dof=dof), missing
 
 
+def pooled_apart(values: Floats, errors: Floats, residual_dof: float) -> tuple[Floats, ...]:
+    """Estimates, errors and degrees of freedom with no covariances. The first axis is the fit."""
+    m = len(values)
+    between = values.var(axis=0, ddof=1) * (1 + 1 / m)
+    total = np.mean(errors**2, axis=0) + between
+    share = between / np.where(total > 0, total, 1.0)
+    return values.mean(axis=0), np.sqrt(total), _dof(share, m - 1, residual_dof)
+
+
 def pooled_test(fits: Sequence[Effects], groups: Sequence[int], residual_dof: float) -> JointTest:
     """Li, Raghunathan and Rubin's D1 within each group of rows, and Bonferroni across groups."""
     from scipy.special import fdtrc

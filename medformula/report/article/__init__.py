@@ -1,1 +1,1 @@
-"""The stand-alone HTML report."""
+"""The whole report of a fit or a scan, for a browser or for Word."""

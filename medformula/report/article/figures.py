@@ -1,9 +1,7 @@
-"""A fit's plots as captioned images that live inside an HTML page."""
+"""A fit's plots as captioned images."""
 
-import base64
 import io
 from collections.abc import Callable
-from html import escape
 from typing import Any
 
 from matplotlib import style
@@ -14,13 +12,13 @@ from medformula.analysis.sensitivity import Robustness
 from medformula.common.numbers import level
 from medformula.report import plots
 from medformula.report.content.labels import contrasts
+from medformula.report.formats.document import Figure
 from medformula.report.plots.canvas import Detached
 
 _DPI = 200
-_PIXELS = 105  # to the inch on the page, which makes the plots' type about as large as the text
 
 
-def diagram(findings: Findings) -> str:
+def diagram(findings: Findings) -> Figure:
     analysis = findings.analysis
     return figure_of(
         lambda ax: plots.paths(analysis.design.roles, analysis.block_sizes, None, ax),
@@ -28,7 +26,7 @@ def diagram(findings: Findings) -> str:
     )
 
 
-def effects(findings: Findings) -> str:
+def effects(findings: Findings) -> Figure:
     table, alpha, roles = findings.effects, findings.alpha, findings.analysis.design.roles
     return figure_of(
         lambda ax: plots.effects(table, [roles], alpha, ax),
@@ -36,7 +34,7 @@ def effects(findings: Findings) -> str:
     )
 
 
-def mediators(analysis: Analysis, top: int, term: str) -> str:
+def mediators(analysis: Analysis, top: int, term: str) -> Figure:
     caption = (
         "Each mediator's two coefficients, for "
         f"{contrasts(analysis.terms, analysis.design.roles)[term]}."
@@ -48,14 +46,14 @@ def mediators(analysis: Analysis, top: int, term: str) -> str:
     return figure_of(lambda ax: plots.mediators(analysis, top, term, ax), caption)
 
 
-def sensitivity(found: Robustness, term: str) -> str:
+def sensitivity(found: Robustness, term: str) -> Figure:
     return figure_of(
         lambda ax: plots.sensitivity(found, term, ax),
         "The indirect effect, corrected for a confounder of each strength.",
     )
 
 
-def residuals(analysis: Analysis) -> str:
+def residuals(analysis: Analysis) -> Figure:
     if analysis.design.roles.ratio:
         return figure_of(
             lambda pair: plots.residuals(analysis, pair),
@@ -79,16 +77,11 @@ def residuals(analysis: Analysis) -> str:
     )
 
 
-def figure_of(draw: Callable[[Any], object], caption: str, columns: int = 1) -> str:
+def figure_of(draw: Callable[[Any], object], caption: str, columns: int = 1) -> Figure:
     image = io.BytesIO()
     # Black on white whatever the user's style, since the page's sheet counts on that.
     with style.context("default"):
         figure = Detached((7, 3), layout="constrained")
         draw(figure.subplots(1, columns))
         figure.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
-    source = base64.b64encode(image.getvalue()).decode()
-    return (
-        f'<figure><img alt="{escape(caption.partition(". ")[0])}" '
-        f'width="{figure.get_figwidth() * _PIXELS:.0f}" src="data:image/png;base64,{source}">'
-        f"<figcaption>{escape(caption)}</figcaption></figure>"
-    )
+    return Figure(image.getvalue(), figure.get_figwidth(), caption)

@@ -4,8 +4,9 @@ import numpy as np
 
 from medformula.analysis.fitted import Analysis
 from medformula.common.arrays import Floats, Mask
-from medformula.common.numbers import format_number, format_numbers, format_share
+from medformula.common.numbers import BLANK, format_number, format_numbers, format_share
 from medformula.common.wording import as_label
+from medformula.report.content.description import time_unit
 from medformula.report.content.labels import contrasts, level_of, named, outcome_name
 from medformula.report.formats.document import Table
 
@@ -19,7 +20,7 @@ def flow(analysis: Analysis) -> Table:
         *((f"Dropped: {reason}", f"{number:,}") for reason, number in design.rows_lost),
         ("Analysed", f"{analysis.nobs:,}"),
     )
-    return Table(("Rows", "Number"), rows, emphasis=(len(rows) - 1,))
+    return Table(("Rows", "Number"), rows, "The rows analysed", emphasis=(len(rows) - 1,))
 
 
 def by_exposure(analysis: Analysis) -> Table:
@@ -33,13 +34,16 @@ def by_exposure(analysis: Analysis) -> Table:
         format_numbers(values.mean() for values in samples),
     ]
     headings, outcome = ["Exposure", "Rows", "Share"], equations.outcome
+    footnote = f"On the rows analysed, without weights or adjustment.{_copy(analysis)}"
     if outcome.n_events is not None:
         headings.append("Cases" if equations.sampling.is_on_outcome else "Events")
         columns.insert(3, [f"{values.sum():,.0f}" for values in samples])
-    if outcome.time is not None and outcome.family.needs_times:
-        headings.append("Median follow-up")
-        follow_up = outcome.time if outcome.entry is None else outcome.time - outcome.entry
-        columns[-1] = format_numbers(np.median(follow_up[rows]) for _, rows in groups)
+    if outcome.family.needs_times:
+        unit = time_unit(analysis.design.roles, analysis.notes)
+        headings.append(f"Median follow-up {unit if unit[0] == '(' else f'({unit})'}")
+        medians = format_numbers(outcome.median_follow_up(rows) for _, rows in groups)
+        columns[-1] = ["not reached" if text == BLANK else text for text in medians]
+        footnote += " The median follow-up is by the reverse Kaplan–Meier method."
     elif equations.sampling.is_on_outcome:  # a share of cases is no risk
         columns.pop()
     elif outcome.two_valued:
@@ -54,8 +58,8 @@ def by_exposure(analysis: Analysis) -> Table:
     return Table(
         tuple(headings),
         tuple(zip(*columns, strict=True)),
-        f"{outcome_name(analysis.design.roles)} by exposure",
-        footnote="On the rows analysed, without adjustment for covariates.",
+        f"The outcome, {outcome_name(analysis.design.roles)}, by exposure",
+        footnote=footnote,
     )
 
 
@@ -82,10 +86,14 @@ def covariates(analysis: Analysis) -> list[Table]:
                 cells = (f"{hit.sum():,} ({format_share(hit.mean())})" for hit in hits)
                 rows.append((f"{name} = {as_label(level)}", *cells))
     columns = ("Covariate", *(name for name, _ in groups))
-    footnote = "Mean (SD), or number (share), without weights."
+    footnote = f"Mean (SD), or number (share), without weights.{_copy(analysis)}"
     return (
         [Table(columns, tuple(rows), "Covariates by exposure", footnote=footnote)] if rows else []
     )
+
+
+def _copy(analysis: Analysis) -> str:
+    return " The figures are those of the first imputed data set." * bool(analysis.pooling)
 
 
 def _groups(analysis: Analysis) -> list[tuple[str, Mask]]:
@@ -96,18 +104,14 @@ def _groups(analysis: Analysis) -> list[tuple[str, Mask]]:
     if len(roles.exposures) == len(roles.references) == 1 and indicators:
         reference = (f"{roles.references[0][1]} (reference)", exposure.sum(axis=1) == 0)
         return [reference, *((level_of(term), column == 1) for term, column in terms)]
-    return [
-        group
-        for term, column in terms
-        for group in _split(
-            contrasts(analysis.terms, roles)[term] if roles.labels else term, column
-        )
-    ]
+    labels = contrasts(analysis.terms, roles)
+    return [group for term, column in terms for group in _split(labels[term], column)]
 
 
 def _split(term: str, column: Floats) -> list[tuple[str, Mask]]:
     if len(values := np.unique(column)) <= _MOST_LEVELS:
-        return [(f"{term} = {value:g}", column == value) for value in values]
+        name = f"({term})" if " = " in term else term
+        return [(f"{name} = {value:g}", column == value) for value in values]
     thirds = np.searchsorted(np.quantile(column, (1 / 3, 2 / 3)), column)
     groups = [thirds == third for third in np.unique(thirds)]
     return [

@@ -1,4 +1,4 @@
-"""The stand-alone HTML report of a scan."""
+"""The report of a scan."""
 
 from collections.abc import Sequence
 
@@ -10,30 +10,32 @@ from medformula.inference import Options
 from medformula.notes import Note
 from medformula.notes.earlier import earlier_estimator
 from medformula.report import plots
+from medformula.report.article.checklist import CAUSAL, FOR_CAUSES
 from medformula.report.article.figures import figure_of
-from medformula.report.article.page import versions, whole_page
-from medformula.report.article.prose import CAUSAL, software
+from medformula.report.article.fit import Section, to_authors, versions
+from medformula.report.article.prose import PAPER, software
 from medformula.report.content.labels import outcome_name, variable
-from medformula.report.formats.document import Document, Monospaced, Notes, Paragraph, Part
+from medformula.report.formats.document import Article, Document, Monospaced, Notes, Paragraph
 
 
-def scan_page(
+def scan_article(
     summary: Document,
+    paper: Document,
     table: pd.DataFrame,
     roles: Roles,
     options: Options,
     about: str,
     notes: Sequence[Note],
     *,
-    title: str | None,
     top: int,
     alpha: float,
-) -> str:
-    facts, _, *leading, remarks = summary.parts
+) -> Article:
+    leading, warnings = paper.parts
     exposures, outcome = listing(variable(t, roles) for t in roles.exposures), outcome_name(roles)
-    pictures = []
-    if leading:
-        pictures = [
+    results: Section = [Paragraph("No set could be fitted.")] * bool(top)
+    if top and table["p_value"].notna().any():
+        results = [
+            leading,
             figure_of(
                 lambda ax: plots.scan_forest(table, roles, top, alpha, ax),
                 "The indirect effect through the leading sets.",
@@ -46,18 +48,17 @@ def scan_page(
         ]
     methods = (
         "For each set of mediators, we tested whether it carries part of the effect of "
-        f"{exposures} "
-        f"on {outcome}. Small sets were fitted without a penalty, and large ones by a debiased "
-        "lasso "
-        f"based on Lin, Guo, Sun and Lin (arXiv:2310.05539). {about} "
-        f"{software(earlier_estimator() in notes)}"
+        f"{exposures} on {outcome}. Small sets were fitted without a penalty, and large ones by a "
+        f"debiased lasso based on {PAPER}. {about} {software(earlier_estimator() in notes)}"
     )
-    sections: dict[str, list[Part | str]] = {
-        "Model": [facts, Monospaced(roles.equations)],
-        "Results": [*leading, *pictures, remarks],
+    sections: dict[str, Section] = {
+        "": [warnings],
+        "Model": [summary.parts[0]],
+        "Results": results,
         "Methods": [Paragraph(methods)],
-        "Assumptions": [Notes(CAUSAL, "For a causal reading, which the data alone cannot justify")],
-        "Software": [versions(options)],
+        "Assumptions": [Notes(CAUSAL, FOR_CAUSES)],
+        "For the authors": to_authors(notes) if notes else [],
+        "Software": [versions(options), Monospaced(roles.equations)],
     }
-    heading = f"A scan for mediators of the effect of {exposures} on {outcome}"
-    return whole_page(heading if title is None else title, notes, sections)
+    title = f"A scan for mediators of the effect of {exposures} on {outcome}"
+    return Article(title, {name: parts for name, parts in sections.items() if parts})

@@ -1,9 +1,12 @@
 """Estimates and their intervals as the cells of a table."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
-from medformula.common.numbers import format_numbers, format_ratio
+from medformula.common.arguments import check_count
+from medformula.common.numbers import BLANK, format_numbers, format_pvalue, format_ratio
 
 
 def estimate_cells(table: pd.DataFrame, ratio: str | None = None) -> list[tuple[str, str, str]]:
@@ -21,3 +24,29 @@ def estimate_cells(table: pd.DataFrame, ratio: str | None = None) -> list[tuple[
                 estimate, low, high = format_ratio(values[row, [0, 2, 3]])
             cells[row] = (estimate, error, f"[{low}, {high}]")
     return cells
+
+
+def check_digits(digits: int | None) -> None:
+    check_count("digits", 0 if digits is None else digits, least=0)
+
+
+def paper_cells(
+    table: pd.DataFrame, ratio: str | None, digits: int | None
+) -> list[tuple[str, str]]:
+    """Each row's estimate and interval, as a journal sets them."""
+    check_digits(digits)
+    if digits is None:
+        texts = [(e, *ends[1:-1].split(", ")) for e, _, ends in estimate_cells(table, ratio)]
+    else:
+        values = table[["estimate", "conf_low", "conf_high"]].to_numpy(float)
+        values = np.exp(np.minimum(values, 700)) if ratio else values
+        texts = [tuple(BLANK if v != v else f"{v:.{digits}f}" for v in row) for row in values]
+    return [(signed(each), f"{signed(low)} to {signed(high)}") for each, low, high in texts]
+
+
+def signed(number: str) -> str:
+    return re.sub("^-", "−", number)
+
+
+def paper_p(value: float) -> str:
+    return "<0.001" if value < 0.001 else format_pvalue(value)

@@ -9,9 +9,9 @@ from medformula.common.numbers import BLANK, format_pvalue, level
 from medformula.common.wording import listing
 from medformula.notes import Note, cautions, remarks
 from medformula.report.content.cells import estimate_cells
-from medformula.report.content.fit import errors_in_words, method_in_words
+from medformula.report.content.fit import method_and_errors
 from medformula.report.content.labels import contrasts
-from medformula.report.content.model import model_facts, role_facts
+from medformula.report.content.model import model_facts
 from medformula.report.formats.document import Document, Facts, Notes, Table
 
 
@@ -39,11 +39,10 @@ def comparison_document(
 
 def _describe(analysis: Analysis) -> dict[str, str]:
     design = analysis.design
-    model = (fact for fact in model_facts(design.equations, design.roles) if fact[0] != "Events")
-    return dict((*role_facts(design.roles, analysis.block_sizes), *model)) | {
-        "Method": method_in_words(analysis),
-        "Errors": errors_in_words(design.equations, analysis.options),
-    }
+    facts = model_facts(design.roles, design.equations, analysis.block_sizes, analysis.notes)
+    method, errors = method_and_errors(analysis)
+    own = {label: text for label, text in facts if label != "Events"}
+    return own | {"Method": method, "Errors": errors}
 
 
 def _side_by_side(analyses: Mapping[str, Analysis], table: pd.DataFrame, alpha: float) -> Table:

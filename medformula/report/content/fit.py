@@ -6,85 +6,82 @@ import pandas as pd
 
 from medformula.analysis.findings import Findings
 from medformula.analysis.fitted import Analysis
-from medformula.common.numbers import (
-    format_pvalue,
-    format_share,
-    level,
-    p_equals,
-)
+from medformula.common.numbers import format_pvalue, format_share, level, p_equals
 from medformula.common.wording import count
-from medformula.equations import Equations
-from medformula.inference import Options
 from medformula.inference.testing.proportion import Proportion
 from medformula.notes import cautions, designs, remarks
-from medformula.report.content.cells import estimate_cells
+from medformula.report.content.cells import estimate_cells, paper_cells
+from medformula.report.content.description import errors_in_words, method_in_words
 from medformula.report.content.further import further_parts
-from medformula.report.content.labels import contrasts, named, outcome_name
+from medformula.report.content.labels import contrasts, exposure_name, outcome_name
 from medformula.report.content.mediators import leading_mediators
-from medformula.report.content.model import model_facts, role_facts, rows_used, survey_in_words
+from medformula.report.content.model import model_facts, rows_used
 from medformula.report.formats.document import Document, Facts, Notes, Part, Table
 
+ORDINARY = "total, ordinary regression"
+_IN_BRIEF = "Indirect is through the mediators, and direct the rest. details=True says more."
 _A_RATIO = (
     "This is a ratio, not a share. It goes above 100% where the direct effect may have the other "
     "sign, and below 0 where the indirect effect may."
 )
 
 
-def fit_document(findings: Findings, top: int = 5, frames: Sequence[pd.DataFrame] = ()) -> Document:
+def fit_document(
+    findings: Findings, top: int, frames: Sequence[pd.DataFrame], details: bool
+) -> Document:
     analysis = findings.analysis
+    has_leaders = top and analysis.has_single_mediators
     return Document(
         "Mediation analysis",
         (
             header(analysis),
-            Notes(cautions(findings.notes), "Warnings", warning=True),
-            effects(findings),
-            verdict(findings),
-            *decomposition(findings),
+            Notes(cautions(analysis.notes), "Warnings", warning=True),
+            _effects(findings, details),
+            verdict(findings, details),
+            *decomposition(findings, details),
             *further_parts(frames, analysis),
-            *([leading_mediators(findings, top)] if top and not analysis.pooling else []),
-            _imputations(findings) if analysis.pooling else diagnostics(analysis),
-            Notes(remarks(findings.notes)),
+            *([leading_mediators(findings, top, details)] if has_leaders else []),
+            *([diagnostics(findings)] if details else []),
+            Notes(remarks(note for note in analysis.notes if details or not note.is_routine)),
         ),
     )
 
 
 def header(analysis: Analysis) -> Facts:
     design = analysis.design
-    errors = errors_in_words(design.equations, analysis.options)
     return Facts(
         (
-            *role_facts(design.roles, analysis.block_sizes),
-            *model_facts(design.equations, design.roles),
+            *model_facts(design.roles, design.equations, analysis.block_sizes, analysis.notes),
             ("Rows", rows_used(design.rows_given, design.rows_lost)),
-            ("Method", f"{method_in_words(analysis)}; {errors}"),
+            ("Method", "; ".join(method_and_errors(analysis))),
         )
     )
 
 
-def method_in_words(analysis: Analysis) -> str:
-    options, method = analysis.options, analysis.estimate.method
-    choices = {
-        f"τ = {options.tau:g}": method.penalised and options.tau != 1,
-        count(options.latent, "latent factor"): options.latent > 0,
-        f"μ = {options.mu}": options.mu is not None,
-        f"pilot {type(options.pilot).__name__}": options.pilot is not None,
-    }
+def method_and_errors(analysis: Analysis) -> tuple[str, str]:
+    design, options = analysis.design, analysis.options
+    method = method_in_words(analysis)
+    if options.latent:
+        method += f", {count(options.latent, 'latent factor')}"
     if analysis.pooling:
-        choices[f"pooled over {analysis.pooling.n_fits} imputations"] = True
-    return ", ".join([method.title, *(text for text, made in choices.items() if made)])
+        method += f", pooled over {analysis.pooling.n_fits} imputations"
+    return method, errors_in_words(design.roles, design.equations, options)
 
 
-def errors_in_words(equations: Equations, options: Options) -> str:
-    if survey := survey_in_words(equations):
-        return f"standard errors for {survey}"
-    if n_clusters := equations.sampling.n_clusters:
-        return f"standard errors clustered in {n_clusters:,} groups"
-    usual = "classical" if equations.outcome.family.is_linear else "model-based"
-    return f"{'robust (HC1)' if options.robust else usual} standard errors"
+def with_ordinary(findings: Findings, digits: int | None = None) -> pd.DataFrame:
+    """The effects, and the ordinary regression's total if it would print otherwise than ours."""
+    table, ordinary = findings.effects, findings.ordinary
+    if ordinary is None:
+        return table
+    ratio, total = findings.analysis.design.roles.ratio, table[table["effect"] == "total"]
+    ours, theirs = (paper_cells(each, ratio, digits) for each in (total, ordinary))
+    if [estimate for estimate, _ in ours] == [estimate for estimate, _ in theirs]:
+        return table
+    return pd.concat([table, ordinary.assign(effect=ORDINARY)], ignore_index=True)
 
 
-def effects(findings: Findings) -> Table:
-    analysis, table = findings.analysis, findings.effects
+def _effects(findings: Findings, details: bool) -> Table:
+    analysis, table = findings.analysis, with_ordinary(findings)
     roles, terms = analysis.design.roles, analysis.terms
     labels, several = contrasts(terms, roles), len(terms) > 1
     cells: list[tuple[str, ...]] = list(estimate_cells(table))
@@ -92,8 +89,8 @@ def effects(findings: Findings) -> Table:
     headings: tuple[str, ...] = ("Estimate", "Std. error", interval)
     if roles.ratio:
         ratios = zip(estimate_cells(table, roles.ratio), cells, strict=True)
-        cells = [(ratio, ends, log, error) for (ratio, _, ends), (log, error, _) in ratios]
-        headings = (roles.ratio.capitalize(), interval, "Log", "Std. error")
+        cells = [(ratio, ends, *logs[:2] * details) for (ratio, _, ends), logs in ratios]
+        headings = (roles.ratio.capitalize(), interval, *("Log", "Std. error") * details)
     rows = tuple(
         (row.effect.capitalize(), *[labels[row.term]] * several, *own, format_pvalue(row.p_value))
         for row, own in zip(table.itertuples(), cells, strict=True)
@@ -102,15 +99,14 @@ def effects(findings: Findings) -> Table:
     return Table(
         (*names, *headings, "p-value"),
         rows,
-        title=f"Effects of {'the exposure' if several else labels[terms[0]]} on "
-        f"{outcome_name(roles)}",
+        title=f"Effects of {exposure_name(terms, roles)} on {outcome_name(roles)}",
         text_columns=len(names),
-        footnote=_meaning(analysis),
+        footnote=meaning(analysis) if details else _IN_BRIEF,
         emphasis=tuple(range(len(terms))),
     )
 
 
-def _meaning(analysis: Analysis) -> str:
+def meaning(analysis: Analysis) -> str:
     roles, equations = analysis.design.roles, analysis.design.equations
     step = "against the reference level" if roles.references else "for one unit of the exposure"
     if roles.references and len(roles.references) < len(roles.exposures):
@@ -120,17 +116,17 @@ def _meaning(analysis: Analysis) -> str:
     kind = (
         "a risk difference"
         if equations.outcome.two_valued
-        else f"a difference in {named(roles.outcome, roles)}"
+        else f"a difference in {outcome_name(roles)}"
     )
     if roles.ratio:
         kind = f"{'an' if roles.ratio[0] in 'aeiou' else 'a'} {roles.ratio}"
     return (
         "The indirect effect passes through the mediators; the direct effect is the rest. Each is "
-        f"{kind}, {step}.{' ' + on_ratios(analysis) if roles.ratio else ''}"
+        f"{kind}, {step}.{' ' + _on_ratios(analysis) if roles.ratio else ''}"
     )
 
 
-def on_ratios(analysis: Analysis) -> str:
+def _on_ratios(analysis: Analysis) -> str:
     """When a ratio is a natural effect, and how the total relates to a plain regression."""
     equations = analysis.design.equations
     if equations.sampling.case_control:
@@ -138,7 +134,7 @@ def on_ratios(analysis: Analysis) -> str:
             "The total is that of the regression without mediators, and the indirect ratio is it "
             "over the direct one: a natural indirect effect if the outcome is rare in the "
             "population, which means under 1%. A commoner one can show mediation that is not there"
-            + ("." if equations.sampling.is_matched else ", unless prevalence= gives its share.")
+            + ("." if equations.sampling.is_matched else ", unless its prevalence is given.")
         )
     if any(note.kind == designs.not_a_shift.__name__ for note in analysis.notes):
         return (
@@ -159,9 +155,9 @@ def on_ratios(analysis: Analysis) -> str:
     )
 
 
-def verdict(findings: Findings) -> Facts:
+def verdict(findings: Findings, details: bool) -> Facts:
     analysis, alpha = findings.analysis, findings.alpha
-    test, terms = analysis.estimate.test, analysis.terms
+    test, terms, roles = analysis.estimate.test, analysis.terms, analysis.design.roles
     if test.kind == "chi2":
         statistic = f"χ² = {test.statistic:.2f}, {test.df} df"
     elif analysis.n_tests < len(terms):
@@ -171,44 +167,41 @@ def verdict(findings: Findings) -> Facts:
     else:
         statistic = f"|z| = {test.statistic:.2f}"
     finding = "evidence" if test.pvalue < alpha else "no clear evidence"
-    shares = [
-        _share(proportion, alpha, analysis.design.roles.ratio)
-        for proportion in findings.proportions
-    ]
+    shares = [_share(proportion, alpha, roles.ratio) for proportion in findings.proportions]
     if len(terms) > 1:
-        shares = [
-            f"{term}: {share}"
-            for term, share in zip(
-                contrasts(terms, analysis.design.roles).values(), shares, strict=True
-            )
-        ]
+        shares = list(map("{}: {}".format, contrasts(terms, roles).values(), shares))
+    is_odd = details and any(each.is_beyond_shares for each in findings.proportions)
     return Facts(
         (
             (
                 "Test of no mediation",
-                f"{p_equals(test.pvalue)} ({statistic}): {finding} of an indirect effect at the "
-                f"{100 * alpha:g}% level",
+                f"{p_equals(test.pvalue)}{f' ({statistic})' * details}: {finding} of mediation "
+                f"at the {100 * alpha:g}% level",
             ),
             *(("" if at else "Proportion mediated", share) for at, share in enumerate(shares)),
-            *[("", _A_RATIO)] * any(each.is_beyond_shares for each in findings.proportions),
+            *[("", _A_RATIO)] * is_odd,
         )
     )
 
 
-def _share(proportion: Proportion, alpha: float, ratio: str | None) -> str:
+def why_no_share(proportion: Proportion) -> str | None:
     if proportion.interval is None:
-        return "not given, since the total effect may be zero"
-    if proportion.opposed:
-        return "not given, since the direct and indirect effects have opposite signs"
+        return "the total effect may be zero"
+    return "the effects have opposite signs" if proportion.opposed else None
+
+
+def _share(proportion: Proportion, alpha: float, ratio: str | None) -> str:
+    if (reason := why_no_share(proportion)) or not proportion.interval:
+        return f"not given, since {reason}"
     low, high = map(format_share, proportion.interval)
-    scale = f" of the log {ratio}" if ratio else ""
-    return f"{format_share(proportion.estimate)}{scale} ({level(alpha)} interval {low} to {high})"
+    scale = ", on the log scale" * bool(ratio)
+    return f"{format_share(proportion.estimate)} ({level(alpha)} CI {low} to {high}){scale}"
 
 
-def decomposition(findings: Findings) -> list[Part]:
-    table, test, analysis = findings.decomposition, findings.interaction, findings.analysis
-    if table is None or test is None:
+def decomposition(findings: Findings, details: bool) -> list[Part]:
+    if (test := findings.interaction) is None:
         return []
+    table, analysis = findings.decomposition, findings.analysis
     labels, several = contrasts(analysis.terms, analysis.design.roles), len(analysis.terms) > 1
     rows = tuple(
         (
@@ -224,8 +217,7 @@ def decomposition(findings: Findings) -> list[Part]:
     footnote = (
         "The pure indirect effect takes the mediators' effects at the reference level, and the "
         "total one those at the exposed level. The mediated interaction is their difference. "
-        "Above, indirect is the total indirect effect, and direct the pure direct one."
-    )
+    ) * details + "Above, indirect is the total indirect effect, and direct the pure direct one."
     columns = (*names, "Estimate", "Std. error", f"{level(findings.alpha)} interval", "p-value")
     return [
         Table(columns, rows, "With the interaction", len(names), footnote),
@@ -240,20 +232,27 @@ def decomposition(findings: Findings) -> list[Part]:
     ]
 
 
-def _imputations(findings: Findings) -> Facts:
-    assert findings.analysis.pooling
-    worst = findings.effects.groupby("effect", sort=False)["fmi"].max()
-    missing = ", ".join(f"{effect} {format_share(share)}" for effect, share in worst.items())
-    number = f"{findings.analysis.pooling.n_fits}, pooled by Rubin's rules"
-    return Facts((("Imputations", number), ("Missing information", missing)), "Pooling")
+def hazards_test(analysis: Analysis) -> str:
+    return (
+        "Schoenfeld residuals of the exposure"
+        + ", ignoring clusters" * bool(analysis.n_clusters)
+        + "; median of the imputations" * bool(analysis.pooling)
+    )
 
 
-def diagnostics(analysis: Analysis) -> Facts:
-    found = analysis.estimate
+def diagnostics(findings: Findings) -> Facts:
+    found, pooling, items = findings.analysis.estimate, findings.analysis.pooling, []
+    if (p_value := findings.hazards_p_value) is not None:
+        how = hazards_test(findings.analysis)
+        items.append(("Proportional hazards", f"{p_equals(p_value)} ({how})"))
+    if pooling:
+        worst = findings.effects.groupby("effect", sort=False)["fmi"].max()
+        missing = ", ".join(f"{effect} {format_share(share)}" for effect, share in worst.items())
+        return Facts((*items, ("Missing information", missing)), "Diagnostics")
     of_all = f"of {len(found.kept):,}"
     beyond = "by 2 standard errors or more"
     how = "as selected by the lasso" if found.method.penalised else beyond
-    items = [
+    items += [
         ("Moved by exposure (ŝ_A)", f"{found.n_moved:,} {of_all}, {beyond}"),
         ("Predict outcome (ŝ_M)", f"{found.n_selected:,} {of_all}, {how}"),
     ]

@@ -10,6 +10,7 @@ from medformula.analysis.fitted import Analysis
 from medformula.analysis.tables import BLOCKS, BOOTSTRAP, MARGINAL
 from medformula.common.numbers import format_number, format_pvalue, level
 from medformula.errors import MedformulaError
+from medformula.notes import Note, cautions
 from medformula.report.content.cells import estimate_cells
 from medformula.report.content.labels import contrasts, named
 from medformula.report.formats.document import Notes, Part, Table
@@ -64,7 +65,7 @@ def row_name(row: Any, analysis: Analysis) -> str:
 
 def further_parts(frames: Sequence[pd.DataFrame], analysis: Analysis) -> list[Part]:
     tables = [table for frame in frames for table in _tables(frame, analysis)]
-    return [*tables, Notes(warnings_of(frames), "Warnings", warning=True)] if frames else []
+    return [*tables, Notes(cautions(notes_of(frames)), "Warnings", warning=True)]
 
 
 def _tables(frame: pd.DataFrame, analysis: Analysis) -> list[Table]:
@@ -134,5 +135,6 @@ def explanation(frame: pd.DataFrame, analysis: Analysis) -> str:
     return text
 
 
-def warnings_of(frames: Sequence[pd.DataFrame]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(text for each in frames for text in each.attrs.get("warnings", ())))
+def notes_of(frames: Sequence[pd.DataFrame]) -> list[Note]:
+    stored = (note for each in frames for note in each.attrs.get("notes", ()))
+    return list(dict.fromkeys(map(Note.restore, stored)))

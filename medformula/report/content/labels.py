@@ -6,6 +6,9 @@ from itertools import accumulate, pairwise
 
 from medformula.common.wording import listing, quote
 from medformula.compiler import Roles
+from medformula.compiler.expressions.specials import SURVIVAL, arguments
+from medformula.language.syntax import Span
+from medformula.notes import Note
 
 _FACTOR = re.compile(
     r"""C\( (?P<name>`[^`]+`|[\w.]+)
@@ -16,14 +19,41 @@ _FACTOR = re.compile(
 )
 _NAME = re.compile(r"""'[^']*'|"[^"]*"|`[^`]+`|[^\W\d][\w.]*+(?![(])""")
 _LEVEL = re.compile(r"(?P<factor>.+?)\[T\.(?P<level>[^\[\]]*)\](?P<own> vs .*)?", re.DOTALL)
+_CALL = re.compile(r"(?P<function>[\w.]+)\((?P<inside>.*)\)", re.DOTALL)
+_EVENT = re.compile(
+    r"""(?P<column>`[^`]+`|[\w.]+) (?: \s*==\s* (?: 1|True| (['"])(?P<value>.*)\2 ) )?""",
+    re.VERBOSE,
+)
+_DEATH = re.compile(r"(is.?|\d:)?(dead|death|died|deceased)", re.IGNORECASE)
+_YES = re.compile(r"y|yes|true|1", re.IGNORECASE)
+_NO_NAME = re.compile(
+    r".?|no|false|events?|outcome|delta|y_\d|.*(stat(us)?\b|cens|cnsr|alive|living|surv|free).*",
+    re.IGNORECASE,
+)
 
 
 def named(text: str, *roles: Roles) -> str:
     """A name or a piece of a formula, with each variable's label in its place."""
     labels = {name: label for each in roles for name, label in each.labels}
-    if text in labels or not labels:
-        return labels.get(text, text)
-    return _NAME.sub(lambda found: labels.get(found[0].strip("`"), found[0]), text)
+
+    def label(found: re.Match[str]) -> str:
+        name = found[0].strip("`")
+        return labels.get(name, name)
+
+    return labels[text] if text in labels else _NAME.sub(label, text)
+
+
+def condition(code: str, *roles: Roles) -> str:
+    """``sex == 'F'`` is ``sex = F``."""
+    unquoted = re.sub(r"""(['"])(.*?)\1""", r"\2", named(code, *roles))
+    return re.sub(r"\s*([=!])=\s*", lambda found: " = " if found[1] == "=" else " ≠ ", unquoted)
+
+
+def call(text: str) -> tuple[str, list[str]]:
+    """The function and the arguments of a term that is one call; otherwise no function."""
+    if not (found := _CALL.fullmatch(text)) or min(_depths(found["inside"]), default=0) < 0:
+        return "", [text]
+    return found["function"], [part.text for _, part in arguments(Span.of(found["inside"]))]
 
 
 def variable(term: str, *roles: Roles) -> str:
@@ -39,14 +69,55 @@ def mediator_names(names: Iterable[object], roles: Roles) -> list[str]:
 
 
 def outcome_name(*roles: Roles) -> str:
-    """``status = case``, if the outcome has two values."""
-    names = (
-        named(each.outcome, each)
-        if each.event is None
-        else f"{variable(each.outcome, each)} = {each.event}"
-        for each in roles
-    )
-    return " or ".join(dict.fromkeys(names))
+    """``time to death`` for a survival time, and ``status = case`` for two values."""
+    return " or ".join(dict.fromkeys(map(_outcome, roles)))
+
+
+def _outcome(roles: Roles) -> str:
+    function, inside = call(roles.outcome)
+    if roles.outcome not in dict(roles.labels):
+        if survival_parts(roles):
+            return f"time to {_event(inside[-1], roles)}"
+        if function == "I" or (function == SURVIVAL and roles.ratio):  # the last is matched sets
+            return condition(inside[-1], roles)
+    return variable(roles.outcome, roles) + f" = {roles.event}" * (roles.event is not None)
+
+
+def survival_parts(roles: Roles) -> list[str]:
+    """The arguments of Surv(), in a Cox model."""
+    function, inside = call(roles.outcome)
+    return inside if function == SURVIVAL and roles.ratio == "hazard ratio" else []
+
+
+def _event(code: str, roles: Roles) -> str:
+    """Its value or its column, if either says what it is."""
+    found = _EVENT.fullmatch(code)
+    words = found and found["value"]
+    if found and (not words or _YES.fullmatch(words)):
+        words = named(found["column"], roles)
+    if not words or _NO_NAME.fullmatch(words):
+        return "the event"
+    return "death" if _DEATH.fullmatch(words) else words
+
+
+def exposure_name(terms: Iterable[str], roles: Roles) -> str:
+    """The contrast if there is one alone, and otherwise the variables."""
+    labels = list(contrasts(terms, roles).values())
+    mains = [term for term in roles.exposures if len(_factors(term)) == 1] or roles.exposures
+    return labels[0] if len(labels) == 1 else listing(variable(term, roles) for term in mains)
+
+
+def for_readers(notes: Iterable[Note], *roles: Roles) -> tuple[str, ...]:
+    """The notes without their advice, and with labels for the names in them."""
+
+    def label(name: str) -> str:
+        for each in roles:
+            if name == each.outcome + f" = {each.event}" * (each.event is not None):
+                return outcome_name(each)
+        return contrasts([name], *roles)[name] if "[" in name else variable(name, *roles)
+
+    findings = (note.renamed(label).words[0].replace("`", "") for note in notes)
+    return tuple(dict.fromkeys(findings))
 
 
 def contrasts(terms: Iterable[str], *roles: Roles) -> dict[str, str]:
@@ -58,6 +129,8 @@ def contrasts(terms: Iterable[str], *roles: Roles) -> dict[str, str]:
     holds = dict(shared)
 
     def words(term: str) -> str:
+        if term not in holds and any(term in dict(each.labels) for each in roles):
+            return named(term, *roles)
         is_column = any(quote(term) in each.equations[0] for each in roles)  # as is `chr1:500`
         parts = [term] if is_column else _factors(term)
         text = " × ".join(_contrast(part, roles) for part in parts)
@@ -76,9 +149,12 @@ def _condition(text: str, roles: tuple[Roles, ...]) -> str:
 
 def _factors(term: str) -> list[str]:
     """A term's name, cut at the colons that are outside brackets."""
-    depths = accumulate((char in "([") - (char in ")]") for char in term)
-    cuts = [at for at, depth in enumerate(depths) if term[at] == ":" and not depth]
+    cuts = [at for at, depth in enumerate(_depths(term)) if term[at] == ":" and not depth]
     return [term[start + 1 : end] for start, end in pairwise([-1, *cuts, len(term)])]
+
+
+def _depths(text: str) -> Iterable[int]:
+    return accumulate((char in "([") - (char in ")]") for char in text)
 
 
 def level_of(term: str) -> str:

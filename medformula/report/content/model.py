@@ -4,16 +4,28 @@ from collections.abc import Sequence
 
 from medformula.common.wording import count, listing
 from medformula.compiler import Overview, Roles
+from medformula.compiler.expressions.specials import OFFSET, STRATA
 from medformula.equations import Equations
-from medformula.notes import cautions, remarks
-from medformula.report.content.labels import named, outcome_name
+from medformula.notes import Note, cautions, data, fit, remarks
+from medformula.report.content.description import (
+    exposure_step,
+    follow_up,
+    special_terms,
+    weights_in_words,
+)
+from medformula.report.content.labels import named, outcome_name, survival_parts, variable
 from medformula.report.formats.document import Document, Facts, Monospaced, Notes
+
+Fact = tuple[str, str]
+_LEFT_OUT = {
+    kind.__name__
+    for kind in (data.too_many_gaps, data.nothing_to_impute_from, fit.constant_mediators)
+}
 
 
 def model_document(overview: Overview) -> Document:
     facts = (
-        *role_facts(overview.roles, overview.block_sizes),
-        *model_facts(overview.equations, overview.roles),
+        *model_facts(overview.roles, overview.equations, overview.block_sizes, overview.notes),
         ("Rows", rows_used(overview.rows_given, overview.rows_lost)),
     )
     return Document(
@@ -27,33 +39,32 @@ def model_document(overview: Overview) -> Document:
     )
 
 
-def role_facts(roles: Roles, block_sizes: Sequence[int]) -> tuple[tuple[str, str], ...]:
-    references = dict(roles.references)
-    exposures = [
-        f"{named(term, roles)} (reference: {references[term]})"
-        if term in references
-        else named(term, roles)
-        for term in roles.exposures
-    ]
-    blocks = [
-        f"{size:,}: {named(name, roles)}"
-        if definition in ("", name)
-        else f"{size:,} in {named(name, roles)} = {definition}"
-        for (name, definition), size in zip(roles.blocks, block_sizes, strict=True)
-    ]
+def model_facts(
+    roles: Roles, equations: Equations, block_sizes: Sequence[int], notes: Sequence[Note]
+) -> list[Fact]:
+    outcome = outcome_name(roles)
+    if parts := survival_parts(roles):
+        slots = ("entry", "exit", "event") if len(parts) > 2 else ("time", "event")
+        outcome += f" ({'; '.join(map('{}: {}'.format, slots, parts))})"
     first, second = (
         listing([named(term, roles) for term in terms], 12)
         for terms in (roles.mediator_covariates, roles.outcome_covariates)
     )
     same = set(roles.mediator_covariates) == set(roles.outcome_covariates)
-    return (
-        ("Outcome", outcome_name(roles)),
-        ("Exposure", ", ".join(exposures)),
-        ("Mediators", ("; then " if roles.is_chain else "; ").join(blocks)),
-        ("Covariates", first if same else f"for the mediators: {first}; for the outcome: {second}"),
-        *([("Also", ", ".join(roles.specials))] if roles.specials else []),
-        *([("Paired on", "; ".join(roles.paired_on))] if roles.paired_on else []),
-    )
+    facts = {
+        "Outcome": outcome,
+        "Exposure": ", ".join(_exposure(term, roles, equations) for term in roles.exposures),
+        "Mediators": _mediators(roles, block_sizes, notes),
+        "Covariates": first if same else f"for the mediators: {first}; for the outcome: {second}",
+        "Paired on": "; ".join(roles.paired_on),
+        "Model": _kind(roles, equations),
+        "Events": _events(roles, equations, notes),
+    }
+    if (prevalence := equations.sampling.prevalence) is not None:
+        facts["Prevalence"] = f"{100 * prevalence:g}%, to which the rows are weighted"
+    elif equations.sampling.weights is not None:
+        facts["Weights"] = weights_in_words(roles, equations)
+    return [(label, text) for label, text in facts.items() if text]
 
 
 def rows_used(given: int, lost: Sequence[tuple[str, int]]) -> str:
@@ -63,50 +74,51 @@ def rows_used(given: int, lost: Sequence[tuple[str, int]]) -> str:
     return f"{given - sum(number for _, number in lost):,} used of {given:,}; dropped: {reasons}"
 
 
-def survey_in_words(equations: Equations) -> str | None:
-    if (survey := equations.sampling.survey) is None:
-        return None
-    strata = count(len(set(survey.tolist())), "stratum", "strata")
-    dof = count(int(equations.sampling.dof), "degree")
-    return f"a survey of {len(survey):,} units in {strata} ({dof} of freedom)"
+def _exposure(term: str, roles: Roles, equations: Equations) -> str:
+    if term in (references := dict(roles.references)):
+        return f"{variable(term, roles)} (reference: {references[term]})"
+    return exposure_step(term, roles, equations) or named(term, roles)
 
 
-def design_in_words(equations: Equations) -> list[str]:
-    """Sentences for a table's footnote and for the methods."""
-    sentences, prevalence = [], equations.sampling.prevalence
-    if equations.has_delayed_entry:
-        sentences.append("Subjects were at risk only from their entry (delayed entry).")
-    if prevalence is not None:
-        sentences.append(
-            f"Cases and controls were weighted to a prevalence of {100 * prevalence:g}%."
-        )
-    if survey := survey_in_words(equations):
-        sentences.append(f"Standard errors are linearised, for {survey}.")
-    return sentences
+def _mediators(roles: Roles, block_sizes: Sequence[int], notes: Sequence[Note]) -> str:
+    blocks = [
+        f"{size:,}: {named(name, roles)}"
+        if definition in ("", name)
+        else f"{size:,} in {named(name, roles)} = {definition}"
+        for (name, definition), size in zip(roles.blocks, block_sizes, strict=True)
+    ]
+    text = ("; then " if roles.is_chain else "; ").join(blocks)
+    if number := sum(note.values[0] for note in notes if note.kind in _LEFT_OUT):
+        text += f"; {number:,} left out"
+    if cells := sum(note.values[0] for note in notes if note.kind == data.imputed.__name__):
+        text += f"; {count(cells, 'value')} imputed"
+    return text
 
 
-def model_facts(equations: Equations, roles: Roles) -> tuple[tuple[str, str], ...]:
-    """The kind of model, its events and its weights; nothing for a plain linear one."""
-    outcome, sampling, n = equations.outcome, equations.sampling, len(equations.rows)
-    weights: tuple[tuple[str, str], ...] = (
-        ("Weights", f"effective sample size {n * sampling.efficiency:,.0f}"),
-    )
-    weights = weights * (sampling.weights is not None)
-    if sampling.prevalence is not None:
-        weights = (
-            ("Prevalence", f"{100 * sampling.prevalence:g}%, to which the rows are weighted"),
-        )
+def _kind(roles: Roles, equations: Equations) -> str:
+    """Nothing for a plain linear model."""
+    sampling, family = equations.sampling, equations.outcome.family
+    strata, offsets = special_terms(STRATA, roles), special_terms(OFFSET, roles)
+    groups = "matched sets" if sampling.is_matched else "strata"
+    features = {
+        "with an exposure × mediator interaction": equations.interacts,
+        "for a case-control sample": sampling.prevalence is not None,
+        "for a case-control sample of a rare outcome (under 1%)": sampling.case_control,
+        "with delayed entry": equations.has_delayed_entry,
+        f"in {sampling.n_strata or 0:,} {groups} by {strata}": strata,
+        f"with the offset {offsets}": offsets,
+    }
+    present = [text for text, is_there in features.items() if is_there]
+    return "" if family.is_linear and not present else ", ".join([family.model, *present])
+
+
+def _events(roles: Roles, equations: Equations, notes: Sequence[Note]) -> str:
+    outcome, n = equations.outcome, len(equations.rows)
     if (events := outcome.n_events) is None:
-        crossed = ("Model", "linear, with an exposure × mediator interaction")
-        return (*[crossed] * equations.interacts, *weights)
-    kind = outcome.family.model + ", for a case-control sample" * sampling.is_on_outcome
-    kind += ", with delayed entry" * equations.has_delayed_entry
-    if sampling.n_strata:
-        kind += f", in {sampling.n_strata:,} {'matched sets' if sampling.is_matched else 'strata'}"
+        return ""
     if outcome.family.needs_times:
-        rest = f"; {n - events:,} censored"
-    elif outcome.two_valued:
-        rest = f" with {outcome_name(roles)}; {n - events:,} without"
-    else:
-        rest = f" in all, on {int((outcome.values > 0).sum()):,} of the rows"
-    return ("Model", kind), ("Events", f"{events:,}{rest}"), *weights
+        median = follow_up(roles, equations, notes)
+        return f"{events:,}; {n - events:,} censored; median follow-up {median}"
+    if outcome.two_valued:
+        return f"{events:,} with {outcome_name(roles)}; {n - events:,} without"
+    return f"{events:,} in all, on {int((outcome.values > 0).sum()):,} of the rows"

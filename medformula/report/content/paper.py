@@ -1,40 +1,45 @@
 """The tables that go into a manuscript."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
-import numpy as np
 import pandas as pd
 
+from medformula.analysis.findings import Findings
 from medformula.analysis.fitted import Analysis
 from medformula.analysis.tables import BLOCKS, BOOTSTRAP, MARGINAL
-from medformula.common.arguments import check_count
-from medformula.common.numbers import BLANK, format_pvalue, level
+from medformula.common.numbers import BLANK, format_share, level
 from medformula.common.wording import count, listing
 from medformula.compiler import Roles
 from medformula.errors import MedformulaError
-from medformula.notes import Note, cautions
-from medformula.notes.note import verbatim_caution
-from medformula.report.content.cells import estimate_cells
-from medformula.report.content.further import by_scale, explanation, row_name, warnings_of
-from medformula.report.content.labels import contrasts, outcome_name, variable
-from medformula.report.content.model import design_in_words
+from medformula.notes import Note
+from medformula.report.content.cells import paper_cells, paper_p, signed
+from medformula.report.content.description import compared, describe, follow_up
+from medformula.report.content.fit import ORDINARY, hazards_test, why_no_share, with_ordinary
+from medformula.report.content.further import (
+    by_scale,
+    explanation,
+    further_frames,
+    notes_of,
+    row_name,
+)
+from medformula.report.content.labels import contrasts, exposure_name, for_readers, outcome_name
 from medformula.report.formats.document import Document, Notes, Table
 
 
-def check_digits(digits: int | None) -> None:
-    check_count("digits", 0 if digits is None else digits, least=0)
-
-
 def effects_document(
-    analysis: Analysis,
-    table: pd.DataFrame,
-    alpha: float,
-    digits: int | None,
-    frames: Sequence[pd.DataFrame] = (),
+    findings: Findings, digits: int | None, frames: Sequence[pd.DataFrame]
 ) -> Document:
+    analysis = findings.analysis
+    warnings = readers_warnings((*analysis.notes, *notes_of(frames)), analysis.design.roles)
+    return Document("", (effects_table(findings, digits, frames), warnings))
+
+
+def effects_table(findings: Findings, digits: int | None, frames: Sequence[pd.DataFrame]) -> Table:
+    analysis, alpha, table = findings.analysis, findings.alpha, with_ordinary(findings, digits)
     roles = analysis.design.roles
     terms, several = contrasts(analysis.terms, roles), len(analysis.terms) > 1
+    if not any(frame.attrs["kind"] == BLOCKS for frame in frames):
+        frames = [*further_frames(findings.blocks, analysis), *frames]
 
     def rows_of(part: pd.DataFrame, ratio: str | None, name: str) -> list[tuple[str, ...]]:
         return [
@@ -42,9 +47,9 @@ def effects_document(
                 name.format(row_name(row, analysis)),
                 *[terms[row.term]] * several,
                 *cells,
-                _p(row.p_value),
+                paper_p(row.p_value),
             )
-            for row, cells in zip(part.itertuples(), _cells(part, ratio, digits), strict=True)
+            for row, cells in zip(part.itertuples(), paper_cells(part, ratio, digits), strict=True)
         ]
 
     rows, heading = rows_of(table, roles.ratio, "{}"), roles.ratio or "estimate"
@@ -60,23 +65,57 @@ def effects_document(
                 MARGINAL: f"{{}} {scale}, natural",
             }
             rows += rows_of(part, ratio, own[frame.attrs["kind"]])
+    for label, share in zip(terms.values(), findings.proportions, strict=True):
+        cells = BLANK, ""
+        if share.interval and not why_no_share(share):
+            estimate, low, high = (
+                signed(format_share(each)) for each in (share.estimate, *share.interval)
+            )
+            cells = estimate, f"{low} to {high}"
+        rows.append(("Proportion mediated", *[label] * several, *cells, ""))
+    footnote = [
+        _sample(analysis),
+        *describe(analysis),
+        *(explanation(frame, analysis) for frame in frames),
+        *_about_rows(findings, ORDINARY in set(table["effect"])),
+    ]
     names = ("Effect", "Exposure")[: 1 + several]
-    exposure = listing(variable(term, roles) for term in roles.exposures)
-    title = (
-        f"Effects of {exposure if several else terms[analysis.terms[0]]} on {outcome_name(roles)}"
+    return Table(
+        (*names, heading.capitalize(), f"{level(alpha)} CI", "p-value"),
+        tuple(rows),
+        f"Effects of {exposure_name(analysis.terms, roles)} on {outcome_name(roles)}",
+        len(names),
+        " ".join(footnote),
     )
-    events = analysis.design.equations.outcome.n_events
-    footnote = (
-        f"n = {analysis.nobs:,}{'' if events is None else f', with {events:,} events'}; "
-        f"{count(analysis.n_mediators, 'mediator')}. {_adjustment(roles)}"
-    )
-    footnote += "".join(f" {each}" for each in design_in_words(analysis.design.equations))
-    if several:
-        footnote += f" Joint test of no mediation: p-value {_p(analysis.estimate.test.pvalue)}."
-    footnote = " ".join([footnote, *(explanation(frame, analysis) for frame in frames)])
-    columns = (*names, heading.capitalize(), f"{level(alpha)} CI", "p-value")
-    notes = (*analysis.notes, *map(verbatim_caution, warnings_of(frames)))
-    return _document(Table(columns, tuple(rows), title, len(names), footnote), notes)
+
+
+def _sample(analysis: Analysis) -> str:
+    design, text = analysis.design, f"n = {analysis.nobs:,}"
+    if (events := design.equations.outcome.n_events) is not None:
+        noun = "case" if design.equations.sampling.is_on_outcome else "event"
+        text += f", with {count(events, noun)}"
+    if design.equations.outcome.family.needs_times:
+        median = follow_up(design.roles, design.equations, analysis.notes)
+        text += f"; median follow-up {median} by reverse Kaplan–Meier"
+    return text + "."
+
+
+def _about_rows(findings: Findings, has_ordinary: bool) -> Iterator[str]:
+    analysis = findings.analysis
+    if has_ordinary:
+        yield "The total is indirect times direct; the ordinary regression has no mediators."
+    if reasons := dict.fromkeys(filter(None, map(why_no_share, findings.proportions))):
+        yield f"No proportion mediated is given where {' or '.join(reasons)}."
+    if analysis.design.roles.ratio and not all(map(why_no_share, findings.proportions)):
+        yield "The proportion mediated is on the log scale."
+    if len(analysis.terms) > 1:
+        yield f"Joint test of no mediation: {_p_equals(analysis.estimate.test.pvalue)}."
+    if (p_value := findings.hazards_p_value) is not None:
+        yield f"Test of proportional hazards ({hazards_test(analysis)}): {_p_equals(p_value)}."
+
+
+def _p_equals(value: float) -> str:
+    return f"p = {paper_p(value)}".replace("= <", "< ")
 
 
 def models_document(
@@ -91,79 +130,48 @@ def models_document(
     terms = contrasts(table["term"].unique(), *roles)
     rows: list[tuple[str, ...]] = []
     for name, analysis in analyses.items():
+        events = analysis.design.equations.outcome.n_events
         for term, own in table[table["model"] == name].groupby("term", sort=False):
-            cells = _cells(own, analysis.design.roles.ratio, digits)
+            cells = paper_cells(own, analysis.design.roles.ratio, digits)
             label = f"{name}, {terms[term]}" if len(terms) > 1 else name
-            first = (label, str(analysis.nobs))
             rows += [
-                (*first, *(e for e, _ in cells)),
-                ("", "", *(f"({ends})" for _, ends in cells)),
+                (label, str(analysis.nobs), *(estimate for estimate, _ in cells)),
+                ("", "" if events is None else f"({events})", *(f"({ends})" for _, ends in cells)),
             ]
-    scales = dict.fromkeys(each.ratio or "difference" for each in roles)
-    footnote = " ".join(
-        [
-            f"Estimates are {' or '.join(f'{each}s' for each in scales)}, with {level(alpha)} CIs.",
-            *(f"{n}: {_adjustment(own)}" for n, own in zip(analyses, roles, strict=True)),
-        ]
-    )
-    exposure = "the exposure" if len(terms) > 1 else listing(terms.values())
+    has_events = any(each.ratio for each in roles)
+    footnote = [
+        f"In brackets are {level(alpha)} CIs{', and the numbers of events' * has_events}.",
+        *compared({name: describe(each) for name, each in analyses.items()}),
+    ]
+    exposures = dict.fromkeys(exposure_name(terms, each) for each in roles)
+    exposure = listing(terms.values()) if len(terms) == 1 else " or ".join(exposures)
     title = f"Effects of {exposure} on {outcome_name(*roles)}"
     columns = ("Model", "n", "Indirect", "Direct", "Total")
-    return _document(Table(columns, tuple(rows), title, 1, footnote), notes)
+    shown = Table(columns, tuple(rows), title, 1, " ".join(footnote))
+    return Document("", (shown, readers_warnings(notes, *roles)))
 
 
 def sets_document(
     table: pd.DataFrame,
     roles: Roles,
-    about: str,
+    footnote: str,
     notes: Sequence[Note],
     alpha: float,
     digits: int | None,
 ) -> Document:
     terms = contrasts(table["term"].unique(), roles)
-    several = len(terms) > 1
+    several, cells = len(terms) > 1, paper_cells(table, roles.ratio, digits)
     rows = tuple(
-        (row.set, *[terms[row.term]] * several, str(row.n_mediators), *cells, _p(row.p_adjusted))
-        for row, cells in zip(table.itertuples(), _cells(table, roles.ratio, digits), strict=True)
+        (row.set, *[terms[row.term]] * several, str(row.n_mediators), *own, paper_p(row.p_adjusted))
+        for row, own in zip(table.itertuples(), cells, strict=True)
     )
     names, scale = ("Set", "Exposure")[: 1 + several], (roles.ratio or "estimate").capitalize()
     columns = (*names, "Size", scale, f"{level(alpha)} CI", "Adjusted p")
-    exposure = listing(terms.values()) if len(terms) == 1 else "the exposure"
-    title = f"Indirect effects of {exposure} on {outcome_name(roles)}"
-    return _document(
-        Table(columns, rows, title, len(names), f"{about} {_adjustment(roles)}"), notes
-    )
+    title = f"Indirect effects of {exposure_name(terms, roles)} on {outcome_name(roles)}"
+    shown = Table(columns, rows, title, len(names), footnote)
+    return Document("", (shown, readers_warnings(notes, roles)))
 
 
-def _document(table: Table, notes: Sequence[Note]) -> Document:
-    return Document("", (table, Notes(cautions(notes), "Warnings", warning=True)))
-
-
-def _adjustment(roles: Roles) -> str:
-    first, second = (
-        listing([variable(term, roles) for term in terms], len(terms)) if terms else "nothing"
-        for terms in (roles.mediator_covariates, roles.outcome_covariates)
-    )
-    if set(roles.mediator_covariates) != set(roles.outcome_covariates):
-        text = f"The mediators are adjusted for {first}, and the outcome for {second}."
-    else:
-        text = f"Adjusted for {first}." if roles.outcome_covariates else "Unadjusted."
-    references = (f" Reference for {variable(t, roles)}: {name}." for t, name in roles.references)
-    return text + "".join(references)
-
-
-def _cells(table: pd.DataFrame, ratio: str | None, digits: int | None) -> list[tuple[str, str]]:
-    """Each row's estimate and interval."""
-    check_digits(digits)
-    if digits is None:
-        texts = [(e, *ends[1:-1].split(", ")) for e, _, ends in estimate_cells(table, ratio)]
-    else:
-        values = table[["estimate", "conf_low", "conf_high"]].to_numpy(float)
-        values = np.exp(np.minimum(values, 700)) if ratio else values
-        texts = [tuple(BLANK if v != v else f"{v:.{digits}f}" for v in row) for row in values]
-    signed = ([re.sub("^-", "−", text) for text in row] for row in texts)
-    return [(estimate, f"{low} to {high}") for estimate, low, high in signed]
-
-
-def _p(value: float) -> str:
-    return "<0.001" if value < 0.001 else format_pvalue(value)
+def readers_warnings(notes: Sequence[Note], *roles: Roles) -> Notes:
+    cautions = (note for note in notes if note.is_caution)
+    return Notes(for_readers(cautions, *roles), "Warnings", warning=True)

@@ -12,7 +12,7 @@ from medformula.inference.testing.multiplicity import ADJUSTMENTS
 from medformula.notes import Note, cautions, remarks
 from medformula.report.content.cells import estimate_cells
 from medformula.report.content.labels import contrasts
-from medformula.report.content.model import role_facts
+from medformula.report.content.model import Fact
 from medformula.report.formats.document import Document, Facts, Notes, Table
 
 _ALONE = (
@@ -31,10 +31,9 @@ def leading_sets(table: pd.DataFrame, top: int) -> pd.DataFrame:
 def scan_document(
     table: pd.DataFrame,
     roles: Roles,
-    block_sizes: Sequence[int],
     rows_given: int,
     *,
-    model: tuple[tuple[str, str], ...],
+    model: Sequence[Fact],
     conditional: bool,
     errors: str,
     adjust: str,
@@ -44,7 +43,7 @@ def scan_document(
 ) -> Document:
     sets = table.drop_duplicates("set")
     fitted = sets.dropna(subset="p_value")
-    facts = [*role_facts(roles, block_sizes), *model]
+    facts = list(model)
     if len(fitted):
         methods = fitted["method"].value_counts()
         used = listing(

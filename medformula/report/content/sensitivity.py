@@ -1,115 +1,116 @@
 """What a sensitivity analysis says."""
 
+from collections.abc import Callable, Iterable, Iterator
+from string import ascii_lowercase
 from typing import Any
 
 import pandas as pd
 
-from medformula.analysis.sensitivity import LATENT, WITHOUT, Robustness
+from medformula.analysis.sensitivity import LATENT, RHO, WITHOUT, Robustness
 from medformula.common.numbers import level
-from medformula.common.wording import count
-from medformula.notes import cautions, remarks
-from medformula.report.content.cells import estimate_cells
+from medformula.common.wording import listing
+from medformula.notes import Note, cautions, remarks
+from medformula.report.content.cells import paper_cells, signed
 from medformula.report.content.labels import contrasts, outcome_name, variable
-from medformula.report.formats.document import Document, Notes, Paragraph, Part, Table
+from medformula.report.formats.document import Document, Notes, Paragraph, Table
 
 _RHO = (
     "A confounder of the mediators and the outcome makes their errors correlate. ρ is that "
     "correlation, for the combination of mediators that carries the effect. The fit assumes ρ = 0."
 )
 _E_VALUE = (
-    " To explain the effect away, a confounder needs risk ratios as large as the E-value, with "
-    "both the outcome and the exposure given the mediators."
+    " The E-value is the least risk ratio that a confounder needs, with both the outcome and the "
+    "exposure given the mediators, to move the estimate or its interval to 1."
 )
+_LIKE_RHO = "“Like ρ” is the ρ that would move the estimate as far."
+_FACTORS = (
+    "Batch and cell composition act on many mediators at once, and latent factors stand in for "
+    "them. The exposure moves those too, so the interval widens."
+)
+_MILD = 0.1  # the ρ that is quoted where there is no effect to explain away
+
+Wording = Callable[[Iterable[Note]], tuple[str, ...]]
 
 
 def sensitivity_document(found: Robustness) -> Document:
-    warnings = Notes(cautions(found.notes), "Warnings", warning=True)
     return Document(
         "Sensitivity to unmeasured confounding",
-        (warnings, *sensitivity_parts(found, with_estimate=True)),
+        (
+            Notes(cautions(found.notes), "Warnings", warning=True),
+            *sensitivity_tables(found, None, cautions),
+            Notes(remarks(found.notes)),
+            Paragraph(sensitivity_in_words(found, None), "For your paper"),
+        ),
     )
 
 
-def sensitivity_parts(found: Robustness, with_estimate: bool = False) -> list[Part]:
-    without, latent = (found.table[found.table["analysis"] == kind] for kind in (WITHOUT, LATENT))
-    parts: list[Part] = [_thresholds(found, with_estimate)]
+def sensitivity_tables(found: Robustness, digits: int | None, words: Wording) -> list[Table]:
+    tables = [_thresholds(found, digits)]
+    without, latent = (_rows(found, kind, digits) for kind in (WITHOUT, LATENT))
     if len(without):
-        table = without.assign(
-            value=[variable(term, found.roles) for term in without["value"]],
-            shown=without["rho"].map("{:z.2f}".format),
+        shown = without.assign(
+            first=[variable(term, found.roles) for term in without["value"]],
+            rho=without["rho"].map(_rho),
         )
-        footnote = "The last column is the ρ that would move the effect as far."
-        parts.append(
-            _table(
-                found,
-                table,
-                "Left out",
-                "For scale: without each covariate",
-                footnote,
-                {"shown": "Like ρ"},
-            )
-        )
+        title, more = "For scale: without each covariate", {"rho": "Like ρ"}
+        tables.append(_refits(found, shown, "Left out", more, title, _LIKE_RHO, words))
     if latent["value"].nunique() > 1:
-        footnote = (
-            "Batch and cell composition act on many mediators at once, and leading factors stand "
-            "in "
-            "for them. The exposure moves those too, so the interval widens."
-        )
-        parts.append(_table(found, latent, "Factors", "With latent factors", footnote, {}))
-    sentences = (_sentence(found, row, without, latent) for row in _fitted(found).itertuples())
-    return [*parts, Notes(remarks(found.notes)), Paragraph(" ".join(sentences), "For your paper")]
+        shown = latent.assign(first=latent["value"])
+        tables.append(_refits(found, shown, "Factors", {}, "With latent factors", _FACTORS, words))
+    return tables
 
 
-def _fitted(found: Robustness) -> pd.DataFrame:
-    return _with_cells(found, found.fitted.reset_index())
+def _rho(value: float) -> str:
+    return signed(f"{value:z.2f}" if not 0 < abs(value) < 0.005 else f"{value:.1g}")
 
 
-def _with_cells(found: Robustness, table: pd.DataFrame) -> pd.DataFrame:
-    cells = estimate_cells(
-        table.assign(std_error=table["conf_high"] - table["estimate"]), found.roles.ratio
-    )
+def _rows(found: Robustness, kind: str | None, digits: int | None) -> pd.DataFrame:
+    """Those of one kind, or the fit's own, with their figures as text."""
+    table = found.table[found.table["analysis"] == kind] if kind else found.fitted.reset_index()
+    margins = table["conf_high"] - table["estimate"]
+    cells = paper_cells(table.assign(std_error=margins), found.roles.ratio, digits)
     names = table["term"].map(contrasts(found.fitted.index, found.roles))
-    return table.assign(name=names, point=[c[0] for c in cells], interval=[c[2] for c in cells])
+    return table.assign(name=names, point=[c[0] for c in cells], interval=[c[1] for c in cells])
 
 
-def _table(
+def _refits(
     found: Robustness,
     table: pd.DataFrame,
     first: str,
+    more: dict[str, str],
     title: str,
     footnote: str,
-    more: dict[str, str],
+    words: Wording,
 ) -> Table:
-    names = {"value": first} | ({"name": "Term"} if len(found.fitted) > 1 else {})
-    columns = (
-        names
-        | {
-            "point": f"Indirect {found.roles.ratio or 'effect'}",
-            "interval": f"{level(found.alpha)} interval",
-        }
-        | more
-    )
-    rows = _with_cells(found, table)[list(columns)].astype(str).itertuples(index=False, name=None)
+    """A row's warnings are letters, which the footnote spells out."""
+    names = {"first": first} | ({"name": "Term"} if len(found.fitted) > 1 else {})
+    effect = f"Indirect {found.roles.ratio or 'effect'}"
+    columns = names | {"point": effect, "interval": f"{level(found.alpha)} CI"} | more
+    own = [words(found.warnings_of(row.analysis, row.value)) for row in table.itertuples()]
+    texts = dict.fromkeys(text for each in own for text in each)
+    letters = {text: ascii_lowercase[at % 26] * (1 + at // 26) for at, text in enumerate(texts)}
+    if letters:
+        table = table.assign(letters=[", ".join(map(letters.__getitem__, each)) for each in own])
+        columns["letters"] = "Warnings"
+        footnote += "".join(f" ({letter}) {text}" for text, letter in letters.items())
+    rows = table[list(columns)].astype(str).itertuples(index=False, name=None)
     return Table(tuple(columns.values()), tuple(rows), title, len(names), footnote)
 
 
-def _thresholds(found: Robustness, with_estimate: bool) -> Table:
-    table, ratio = _fitted(found), found.roles.ratio
-    effect = f"indirect {ratio or 'effect'}"
-    rows, subject = {}, f"the {effect}"
-    if with_estimate:
-        rows[effect.capitalize()] = table["point"]
-        rows[f"{level(found.alpha)} interval"] = table["interval"]
-        subject = "it"
-    rows |= {
-        f"ρ at which {subject} vanishes": table["rho_zero"].map("{:z.2f}".format),
-        f"ρ at which its interval reaches {1 if ratio else 0}": table["rho_interval"].map(
-            lambda rho: f"{rho:.2f}" if rho else "does already"
+def _thresholds(found: Robustness, digits: int | None) -> Table:
+    table, ratio = _rows(found, None, digits), found.roles.ratio
+    none = 1 if ratio else 0
+    rows = {
+        f"Indirect {ratio or 'effect'}": table["point"],
+        f"{level(found.alpha)} CI": table["interval"],
+        f"ρ that moves the estimate to {none}": table["rho_zero"].map(_rho),
+        f"ρ that moves its interval to {none}": table["rho_interval"].map(
+            lambda rho: _rho(rho) if rho else "there already"
         ),
     }
     if ratio:
         rows |= {
-            "E-value": table["e_value"].map("{:.2f}".format),
+            "E-value of the estimate": table["e_value"].map("{:.2f}".format),
             "E-value of its interval": table["e_value_interval"].map("{:.2f}".format),
         }
     return Table(
@@ -120,31 +121,58 @@ def _thresholds(found: Robustness, with_estimate: bool) -> Table:
     )
 
 
-def _sentence(found: Robustness, row: Any, without: pd.DataFrame, latent: pd.DataFrame) -> str:
+def sensitivity_in_words(found: Robustness, digits: int | None) -> str:
+    tables = {kind: _rows(found, kind, digits) for kind in (RHO, WITHOUT, LATENT)}
+    sentences: list[str] = []
+    for row in _rows(found, None, digits).itertuples():
+        own = {kind: table[table["term"] == row.term] for kind, table in tables.items()}
+        sentences += _confounding(found, row, own[RHO])
+        sentences += _refitted(found, own[WITHOUT], own[LATENT])
+    return " ".join(sentences)
+
+
+def _confounding(found: Robustness, row: Any, curve: pd.DataFrame) -> Iterator[str]:
     ratio = found.roles.ratio
-
-    def figures(own: Any) -> str:
-        return f"{own.point} ({level(found.alpha)} CI {own.interval[1:-1].replace(', ', ' to ')})"
-
-    text = (
-        f"The indirect {ratio or 'effect'} of {row.name}, {figures(row)}, would vanish if "
-        "unmeasured "
-        "confounding made the errors of the mediators and the outcome correlate at "
-        f"{row.rho_zero:z.2f}"
+    none = 1 if ratio else 0
+    yield (
+        f"The indirect {ratio or 'effect'} of {row.name} was {row.point} "
+        f"({level(found.alpha)} CI {row.interval})."
     )
-    if row.rho_interval:
-        text += f", and would cease to be significant at {row.rho_interval:.2f}"
-    if ratio:
-        text += f" (E-value {row.e_value:.2f})"
-    if len(own := without[without["term"] == row.term]):
-        strongest = own.loc[own["rho"].abs().idxmax()]
-        text += (
-            f"; omitting {variable(strongest['value'], found.roles)}, the most influential "
-            "measured covariate, "
-            f"corresponds to {abs(strongest['rho']):.2f}"
+    if not row.rho_interval:
+        mild = curve[curve["rho"].abs().round(9) == _MILD].sort_values("estimate")["point"]
+        yield (
+            f"Its interval includes {none} even with no unmeasured confounding. A confounder that "
+            "made the errors of the mediators and the outcome correlate at up to "
+            f"ρ = ±{_MILD} would put the estimate between {listing(mild)}."
         )
-    own = _with_cells(found, latent[(latent["term"] == row.term) & latent["value"].isin((1, 2, 5))])
-    if len(own):
-        last = own.iloc[-1]
-        text += f"; adjusted for {count(last['value'], 'latent factor')}, it was {figures(last)}"
-    return text + "."
+        return
+    of_estimate = f" (E-value {row.e_value:.2f})" if ratio else ""
+    of_interval = f" (E-value {row.e_value_interval:.2f})" if ratio else ""
+    yield (
+        f"To move the estimate to {none}, an unmeasured confounder would have to give the errors "
+        f"of the mediators and the outcome a correlation of ρ = {_rho(row.rho_zero)}{of_estimate}. "
+        f"To make the interval include {none}, a correlation of ρ = {_rho(row.rho_interval)} would "
+        f"be enough{of_interval}."
+    )
+
+
+def _refitted(found: Robustness, without: pd.DataFrame, latent: pd.DataFrame) -> Iterator[str]:
+    if len(without):
+        strongest = without.loc[without["rho"].abs().idxmax()]
+        yield (
+            f"For scale, leaving out {variable(strongest['value'], found.roles)}, the most "
+            "influential measured covariate, moved the estimate as far as a correlation of "
+            f"ρ = {_rho(abs(strongest['rho']))} would."
+        )
+    if len(latent) > 1:
+        is_clear = (latent["conf_low"] > 0) | (latent["conf_high"] < 0)
+        numbers, none = latent["value"], 1 if found.roles.ratio else 0
+        which = f"the interval excluded {none} only with {listing(numbers[is_clear])} factors"
+        if is_clear.all() or not is_clear.any():
+            which = f"{'every' if is_clear.all() else 'no'} interval excluded {none}"
+        yield (
+            f"With {listing(numbers)} latent factors the estimate was {listing(latent['point'])}, "
+            f"and {which}."
+        )
+        if warned := [number for number in numbers if found.warnings_of(LATENT, number)]:
+            yield f"There were further warnings with {listing(warned)} factors."

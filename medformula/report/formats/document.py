@@ -6,7 +6,7 @@ Every string is plain text: no form reads markup in it.
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -77,6 +77,23 @@ class Document:
     parts: tuple[Part, ...]
 
 
+@dataclass(frozen=True)
+class Figure:
+    """A picture, which only an `Article` can hold."""
+
+    png: bytes
+    inches: float
+    caption: str
+
+
+@dataclass(frozen=True)
+class Article:
+    """A title, and the parts under each heading. Those under an empty heading come first."""
+
+    title: str
+    sections: Mapping[str, Sequence[Part | Figure]]
+
+
 # Control characters, line separators, overrides of the writing direction, and lone surrogates.
 _UNPRINTABLE = re.compile(
     r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
@@ -98,6 +115,14 @@ def printable(document: Document) -> Document:
             part = replace(part, lines=tuple(line.expandtabs(4) for line in lines))
         parts.append(part)
     return map_text(Document(document.title, tuple(parts)), spelled_out)
+
+
+def printable_parts(parts: Iterable[Part | Figure]) -> Iterator[Part | Figure]:
+    for part in parts:
+        if isinstance(part, Figure):
+            yield replace(part, caption=spelled_out(part.caption))
+        else:
+            yield from printable(Document("", (part,))).parts
 
 
 def spelled_out(text: str) -> str:

@@ -28,7 +28,7 @@ def sensitivity(found: Robustness, term: str | None = None, ax: Axes | None = No
     axes.plot(curve["rho"], estimate, color=accent())
     axes.axhline(none, color=ink(axes, 0.5), linewidth=0.8, linestyle="--")
     axes.axvline(0, color=ink(axes, 0.3), linewidth=0.8)
-    marks = {"rho_zero": ("o", "Vanishes"), "rho_interval": ("D", f"Interval reaches {none:g}")}
+    marks = {"rho_zero": ("o", "Estimate"), "rho_interval": ("D", "Interval")}
     for name, (marker, words) in marks.items():
         if fitted[name]:
             axes.plot(
@@ -36,7 +36,7 @@ def sensitivity(found: Robustness, term: str | None = None, ax: Axes | None = No
                 none,
                 marker,
                 color=ink(axes),
-                label=minus(f"{words} at ρ = {fitted[name]:.2f}"),
+                label=minus(f"{words} reaches {none:g} at ρ = {fitted[name]:.2f}"),
             )
     if len(own := table[table["analysis"] == WITHOUT]):
         strongest = own.loc[own["rho"].abs().idxmax()]

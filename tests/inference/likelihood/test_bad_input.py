@@ -142,3 +142,27 @@ def test_overdispersion_is_named_without_robust_errors(make, warnings_of):
     model = make("visits", "+ offset(log(years))", "m0", family="poisson")
     assert model.fit().cov_type == "HC1"
     assert "times as much as a Poisson" in warnings_of(model.fit(cov_type="nonrobust"))
+
+
+@pytest.mark.parametrize(
+    ("outcome", "options", "value", "said"),
+    [
+        ("Surv(time, ill)", {}, 0, "site = north has no events"),
+        ("ill", {"family": "poisson"}, 0, "site = north has no events"),
+        ("ill", {"family": "binomial"}, 1, "site = north has only events"),
+    ],
+)
+def test_separation_names_the_level(make, patients, outcome, options, value, said):
+    is_north = patients.site == "north"
+    data, said = patients.assign(ill=patients.ill.mask(is_north, value)), f"{said} on its"
+    with pytest.raises(mf.DataError, match=f"{said} {is_north.sum()} rows"):
+        make(outcome, block="m0", terms="site", data=data, **options).fit()
+    notes = make(outcome, block="m0", terms="a + site", data=data, **options).fit().notes
+    assert any(said in note for note in notes)
+
+
+def test_separation_names_the_cell_of_an_interaction(make, patients):
+    data = patients.assign(ill=patients.ill.mask((patients.site == "west") & (patients.a == 1), 0))
+    options = {"family": "binomial", "exposure": ["a", "a:site"]}
+    with pytest.raises(mf.DataError, match="a = 1 with site = west has no events"):
+        make("ill", block="m0", terms="a * site", data=data, **options).fit()

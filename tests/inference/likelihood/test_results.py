@@ -119,7 +119,7 @@ def test_plots_and_the_report(model):
     result = model().fit()
     assert result.plot_effects().get_xscale() == "log"
     page = result.report()
-    assert f"effects are {model.ratio}s" in page
+    assert f"Effects are {model.ratio}s" in page
     assert "least squares" not in page
 
 

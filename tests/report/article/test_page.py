@@ -76,13 +76,17 @@ def test_names_stay_text(html):
 
 def test_the_numbers_are_the_results(result):
     texts = Read(result.report(alpha=0.1, sensitivity=False)).texts
-    intervals = [text[1:-1].split(", ") for text in texts if re.fullmatch(r"\[.*, .*\]", text)]
+    intervals = [
+        text.replace("−", "-").split(" to ")
+        for text in texts[texts.index("Results") :]
+        if re.fullmatch(r"[−.\d]+ to [−.\d]+", text)
+    ]
     ends = ["conf_low", "conf_high"]
     expected = np.vstack((result.tidy(0.1)[ends], result.by_block(0.1)[ends]))
     np.testing.assert_allclose(np.array(intervals, dtype=float), expected, atol=6e-4)
-    assert "90% interval" in texts
+    assert "90% CI" in texts
     assert set(result.notes) <= set(texts)
-    assert texts.index(result.notes[0]) < texts.index("Model")
+    assert any(result.notes[0].startswith(text) for text in texts[: texts.index("Model")])
     assert [texts[texts.index(row) + 1] for row in ("In the data", "Analysed")] == ["120", "117"]
 
 
@@ -111,12 +115,12 @@ def test_bad_arguments_are_refused(result):
         ({"method": "published"}, ["2310.05539", "not scaled"], ["modified", "no proof"]),
         ({"method": "sparse"}, ["only the mediators that"], ["no proof", "was lowered"]),
         ({"mediators": "cg00057"}, ["least squares", "Sobel"], ["2310.05539", "lasso", "ridge"]),
-        ({"mediators": "log(cg00057)"}, ["as log(cg00057)"], []),
+        ({"mediators": "log(cg00057)"}, ["transformed by the natural logarithm"], []),
         ({"cov_type": "HC1"}, ["HC1"], ["constant variance"]),
         ({"cluster": "family"}, ["40 clusters", "the t distribution"], ["HC1"]),
         (
             {"exposure": "site", "test": "bonferroni"},
-            ["2 exposure terms, Bonferroni", "site was north"],
+            ["2 exposure terms, Bonferroni", "reference level (north)"],
             ["χ²"],
         ),
         ({"exposure": "site", "test": "chi2"}, ["joint Wald", "χ²"], ["Bonferroni"]),
