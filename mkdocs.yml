@@ -3,26 +3,23 @@ theme:
   name: material
   font: false
   features: [navigation.sections, content.code.copy]
-markdown_extensions: [tables, pymdownx.superfences, pymdownx.highlight]
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          options:
-            docstring_style: numpy
-            docstring_options: {warnings: false}
-            inherited_members: true
-            merge_init_into_class: true
-            show_bases: false
-            show_source: false
-            show_root_toc_entry: false
-            filters: ["!^_"]
+extra_css: [style.css]
+hooks: [tools/maths.py]
+markdown_extensions:
+  - tables
+  - pymdownx.superfences
+  - pymdownx.highlight
+  - pymdownx.arithmatex: {generic: true}
 nav:
-  - index.md
+  - Install and cite: index.md
   - Tutorials:
       - tutorials/first-analysis.md
+      - tutorials/survival.md
       - tutorials/gene-set-scan.md
+  - Before you publish:
+      - explanation/how-it-works.md
+      - explanation/limits.md
+      - explanation/calibration.md
   - How-to:
       - how-to/omics-files.md
       - how-to/models.md
@@ -42,14 +39,15 @@ nav:
   - Reference:
       - reference/language.md
       - reference/api.md
-      - reference/docstrings.md
       - reference/cli.md
       - reference/files.md
       - reference/warnings.md
-  - Explanation:
+      - reference/stored.md
+      - explanation/speed.md
+  - The mathematics:
       - explanation/method.md
       - explanation/ratios.md
       - explanation/further.md
-      - explanation/calibration.md
-      - explanation/speed.md
+  - Contributing:
+      - contributing.md
       - explanation/architecture.md

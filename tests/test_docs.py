@@ -1,5 +1,6 @@
-"""The code in the README, the docs and the examples runs, and the links lead somewhere."""
+"""The manual's code runs and gives what it shows, and its links and signatures are right."""
 
+import inspect
 import re
 import runpy
 import shlex
@@ -9,16 +10,14 @@ import matplotlib.pyplot as plt
 import nbformat
 import pytest
 from nbclient import NotebookClient
+from PIL import Image
 
 import medformula as mf
 from medformula.cli import main
+from tools import manual
 
 ROOT = Path(__file__).parents[1]
-PAGES = [
-    ROOT / "README.md",
-    *sorted((ROOT / "docs").rglob("*.md")),
-    *sorted(ROOT.glob("benchmarks/results/*.md")),
-]
+PAGES = [*manual.PAGES, *sorted(ROOT.glob("benchmarks/results/*.md"))]
 
 
 def read(page):
@@ -33,28 +32,32 @@ def blocks(page, language):
 def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("agg")
-    yield
-    plt.close("all")
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_code_runs(page, capsys):
-    names = {}
-    for block in blocks(page, "python"):
-        exec(compile(block, page.name, "exec"), names)
-    assert names["mf"] is mf
-    if page.parent.name in ("tutorials", "how-to"):
-        printed = capsys.readouterr().out
-        assert blocks(page, "text") or page.parent.name == "how-to"
-        assert all(shown.strip() and shown in printed for shown in blocks(page, "text"))
+def test_a_page_shows_what_its_code_gives(page):
+    """If not, `python -m tools.manual PAGE` rewrites it."""
+    text, pictures = manual.run(page)
+    assert text == read(page)
+    for path, figure in pictures.items():
+        with Image.open(path) as stored:
+            assert stored.info["Description"] == manual.words_of(figure), path.name
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("medformula "):
             assert main(shlex.split(line)[1:]) == 0
 
 
-def test_the_readme_shows_real_output(capsys):
-    exec(blocks(PAGES[0], "python")[0], {})
-    assert blocks(PAGES[0], "text")[0].removesuffix("...\n") in capsys.readouterr().out
+def test_every_tutorial_and_how_to_shows_output():
+    lessons = [page for page in PAGES if page.parent.name in ("tutorials", "how-to")]
+    assert [page.name for page in lessons if not blocks(page, "text")] == []
+
+
+def test_formulas_become_mathml():
+    maths = pytest.importorskip("tools.maths", reason="needs the docs extra")
+    page = maths.on_page_content(r'<p><span class="arithmatex">\(p &lt; \sqrt{n}\)</span></p>')
+    assert re.search(r"<math .*<mi>p</mi><mo>&#x0003C;</mo><msqrt>", page)
+    with pytest.raises(ValueError, match="cannot be drawn"):
+        maths.on_page_content(r'<div class="arithmatex">\[\unheardof x\]</div>')
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -67,17 +70,24 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-").lower() for t in titles]
 
 
-def test_every_public_name_is_documented():
+def signature(name, function):
+    """As the page writes it: without `self` and the types."""
+    whole = inspect.signature(function)
+    bare = [p.replace(annotation=p.empty) for p in whole.parameters.values() if p.name != "self"]
+    return name + str(inspect.Signature(bare)).replace("'", '"')
+
+
+def test_every_public_name_is_documented_with_its_signature():
+    things = [(name, getattr(mf, name)) for name in mf.__all__ if name != "__version__"]
+    for name, thing in list(things):
+        if isinstance(thing, type) and not name.endswith(("Selector", "Error")):
+            things += [(each, getattr(thing, each)) for each in dir(thing) if each[0] != "_"]
+    wanted = {
+        signature(name, thing) if inspect.isroutine(thing) or thing is mf.Model else name
+        for name, thing in things
+    }
     page = read(ROOT / "docs" / "reference" / "api.md")
-    for name in set(mf.__all__) - {"__version__"}:
-        thing = getattr(mf, name)
-        members = (
-            dir(thing)
-            if isinstance(thing, type) and not name.endswith(("Selector", "Error"))
-            else ()
-        )
-        for each in (name, *(member for member in members if not member.startswith("_"))):
-            assert re.search(rf"\b{each}\b", page), each
+    assert [each for each in wanted if f"`{each}`" not in page] == []
 
 
 def test_the_scan_example_finds_the_true_pathway():

@@ -57,7 +57,7 @@ def test_a_subpopulation_keeps_the_units_in_which_it_has_no_row(survey, model, h
     assert result.bse["total"].item() == pytest.approx(
         half_samples(survey, survey.inside), rel=1e-5
     )
-    assert "40 units by unit in 20 strata by stratum, with 15 degrees" in " ".join(
+    assert "40 units (unit) in 20 strata (stratum), with 15 degrees" in " ".join(
         str(result).split()
     )
 

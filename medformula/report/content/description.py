@@ -105,12 +105,14 @@ def compared(descriptions: Mapping[str, Sequence[str]]) -> list[str]:
     for name, sentences in descriptions.items():
         for sentence in sentences:
             models.setdefault(sentence, []).append(name)
-    shared = [sentence for sentence, names in models.items() if len(names) == len(descriptions)]
-    return shared + [
-        f"In {listing((f'“{name}”' for name in names), len(names))}, {text[0].lower()}{text[1:]}"
-        for text, names in models.items()
-        if text not in shared
-    ]
+    groups: dict[tuple[str, ...], list[str]] = {}
+    for sentence, names in models.items():
+        groups.setdefault(tuple(names), []).append(sentence)
+    told = groups.pop(tuple(descriptions), [])
+    for group, own in groups.items():
+        clauses = "; ".join(text[0].lower() + text[1:-1] for text in own)
+        told.append(f"In {listing((f'“{name}”' for name in group), len(group))}, {clauses}.")
+    return told
 
 
 def method_in_words(analysis: Analysis) -> str:
@@ -134,9 +136,11 @@ def _errors(roles: Roles, equations: Equations, options: Options) -> str:
     sampling = equations.sampling
     if (survey := sampling.survey) is not None:
         strata = count(len(set(survey.tolist())), "stratum", "strata")
+        first, second = (
+            _by(each, roles, " ({})") for each in (roles.clusters, roles.survey_strata)
+        )
         return (
-            f"linearised, for a survey of {len(survey):,} units{_by(roles.clusters, roles)} in "
-            f"{strata}{_by(roles.survey_strata, roles)}, with "
+            f"linearised, for a survey of {len(survey):,} units{first} in {strata}{second}, with "
             f"{count(int(sampling.dof), 'degree')} of freedom"
         )
     if sampling.n_clusters:
@@ -150,8 +154,8 @@ def weights_in_words(roles: Roles, equations: Equations) -> str:
     return f"weighted{_by(roles.weights, roles)} (effective sample size {size:,.0f})"
 
 
-def _by(column: str | None, roles: Roles) -> str:
-    return "" if column is None else f" by {dict(roles.labels).get(column, column)}"
+def _by(column: str | None, roles: Roles, phrase: str = " by {}") -> str:
+    return "" if column is None else phrase.format(dict(roles.labels).get(column, column))
 
 
 def exposure_step(term: str, roles: Roles, equations: Equations) -> str | None:
@@ -215,8 +219,10 @@ def _adjustment(
     )
     if set(roles.mediator_covariates) != set(roles.outcome_covariates):
         yield f"The mediators were adjusted for {first}, and the outcome for {second}."
-    else:
+    elif roles.outcome_covariates:
         yield f"Estimates were adjusted for {first}."
+    else:
+        yield "Estimates were unadjusted."
     if options.latent:
         yield (
             f"The outcome was also adjusted for {count(options.latent, 'latent factor')} (leading "

@@ -167,7 +167,9 @@ def _refitted(found: Robustness, without: pd.DataFrame, latent: pd.DataFrame) ->
     if len(latent) > 1:
         is_clear = (latent["conf_low"] > 0) | (latent["conf_high"] < 0)
         numbers, none = latent["value"], 1 if found.roles.ratio else 0
-        which = f"the interval excluded {none} only with {listing(numbers[is_clear])} factors"
+        which = (
+            f"the interval excluded {none} only when their number was {_either(numbers[is_clear])}"
+        )
         if is_clear.all() or not is_clear.any():
             which = f"{'every' if is_clear.all() else 'no'} interval excluded {none}"
         yield (
@@ -175,4 +177,8 @@ def _refitted(found: Robustness, without: pd.DataFrame, latent: pd.DataFrame) ->
             f"and {which}."
         )
         if warned := [number for number in numbers if found.warnings_of(LATENT, number)]:
-            yield f"There were further warnings with {listing(warned)} factors."
+            yield f"There were further warnings when their number was {_either(warned)}."
+
+
+def _either(numbers: Iterable[int]) -> str:
+    return listing(numbers).replace(" and ", " or ")

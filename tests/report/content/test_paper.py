@@ -29,7 +29,7 @@ def wide(trial):
         ({"weights": "w"}, {}, "weighted by w (effective sample size"),
         ({"more": "+ strata(site)"}, {}, "stratified by site (4 strata)"),
         ({}, {"cluster": "family"}, "clustered by family (80 clusters)"),
-        ({}, {"cluster": "family", "survey_strata": "site"}, "in 4 strata by site"),
+        ({}, {"cluster": "family", "survey_strata": "site"}, "in 4 strata (site)"),
         ({"subset": "sex == 'F'"}, {}, "restricted to those with sex = F"),
         ({"outcome": "ill", "case_control": True}, {}, "sampled on the outcome"),
         ({"outcome": "ill", "case_control": True, "prevalence": 0.1}, {}, "prevalence of 10%"),

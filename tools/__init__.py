@@ -1,0 +1,1 @@
+"""What contributors use to keep the manual. None of it is installed."""
