@@ -46,7 +46,9 @@ class Findings:
 
     @cached_property
     def blocks(self) -> pd.DataFrame | None:
-        return blocks_table(self.analysis, self.alpha) if self.analysis.splits_by_block else None
+        """None for one set of a conditional scan, whose effect is that of a block already."""
+        is_split = self.analysis.splits_by_block and self.analysis.through is None
+        return blocks_table(self.analysis, self.alpha) if is_split else None
 
     @cached_property
     def mediators(self) -> pd.DataFrame:

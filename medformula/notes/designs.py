@@ -77,10 +77,11 @@ def several_rows(label: str | None, subjects: int, rows: int) -> str:
 
 
 @remark
-def taken_as_matched(strata: str) -> str:
+def taken_as_matched(strata: str) -> Advised:
     return (
         f"Each level of {strata} has cases at one time, and controls. So this is a matched "
-        "case-control sample, and it was fitted as with case_control=True."
+        "case-control sample.",
+        "It was fitted as with case_control=True.",
     )
 
 

@@ -11,7 +11,7 @@ from medformula.analysis.request import Request
 from medformula.analysis.tables import as_ratios
 from medformula.common.arguments import check_choice, check_count
 from medformula.common.numbers import span
-from medformula.common.wording import listing, nearest
+from medformula.common.wording import count, listing, nearest
 from medformula.errors import MedformulaError
 from medformula.inference import Options
 from medformula.inference.testing.multiplicity import ADJUSTMENTS, ALIASES
@@ -146,8 +146,8 @@ class ScanResult(Shown):
         how = "given all the other mediators" if fitter.conditional else "alone"
         return (
             f"{' '.join(describe_design(roles, equations, options, notes))} Each set was fitted "
-            f"{how}. P-values have the {ADJUSTMENTS[self._adjust]} adjustment for {tested:,} sets; "
-            "intervals have none."
+            f"{how}. P-values have the {ADJUSTMENTS[self._adjust]} adjustment for "
+            f"{count(tested, 'set')}; intervals have none."
         )
 
     def result(self, name: str) -> Result:

@@ -58,7 +58,7 @@ def residuals(analysis: Analysis) -> Figure:
         return figure_of(
             lambda pair: plots.residuals(analysis, pair),
             "Observed less expected events, against the linear predictor and by its tenths. A "
-            "curve suggests a missing term."
+            "curve among the tenths suggests a missing term."
             + " Shrinking θ leaves a slight upward slope."
             * analysis.estimate.method.penalised,
             columns=2,

@@ -41,7 +41,7 @@ def by_exposure(analysis: Analysis) -> Table:
     if outcome.family.needs_times:
         unit = time_unit(analysis.design.roles, analysis.notes)
         headings.append(f"Median follow-up {unit if unit[0] == '(' else f'({unit})'}")
-        medians = format_numbers(outcome.median_follow_up(rows) for _, rows in groups)
+        medians = format_numbers((outcome.median_follow_up(rows) for _, rows in groups), digits=3)
         columns[-1] = ["not reached" if text == BLANK else text for text in medians]
         footnote += " The median follow-up is by the reverse Kaplan–Meier method."
     elif equations.sampling.is_on_outcome:  # a share of cases is no risk

@@ -52,7 +52,7 @@ def describe(analysis: Analysis) -> list[str]:
     joined = f"a chain of {', then '.join(blocks)}" if roles.is_chain else listing(blocks, 12)
     mediators = count(analysis.n_mediators, "mediator")
     if analysis.through is not None:
-        mediators += f", given {len(found.kept) - analysis.n_mediators:,} others"
+        mediators += f" (given {len(found.kept) - analysis.n_mediators:,} others)"
     elif len(blocks) > 1:
         mediators += f" ({joined})"
     method = method_in_words(analysis)

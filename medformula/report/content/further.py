@@ -114,9 +114,9 @@ def explanation(frame: pd.DataFrame, analysis: Analysis) -> str:
         )
     if about["kind"] == BLOCKS:
         return (
-            "Each is given the other blocks, and is not adjusted for their number. If one block "
-            "affects another, that path counts for the later block."
-        ) + " Each is corrected on its own, so they add up to the whole only roughly." * (
+            "Each block's effect is given the others, and its p-value is not adjusted for their "
+            "number. If one block affects another, that path counts for the later block."
+        ) + " Each block is corrected on its own, so they add up to the whole only roughly." * (
             analysis.estimate.method.penalised
         )
     text = (

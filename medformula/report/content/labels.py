@@ -8,6 +8,7 @@ from medformula.common.wording import listing, quote
 from medformula.compiler import Roles
 from medformula.compiler.expressions.specials import SURVIVAL, arguments
 from medformula.language.syntax import Span
+from medformula.language.tokens import BACKTICKED, STRING
 from medformula.notes import Note
 
 _FACTOR = re.compile(
@@ -154,7 +155,9 @@ def _factors(term: str) -> list[str]:
 
 
 def _depths(text: str) -> Iterable[int]:
-    return accumulate((char in "([") - (char in ")]") for char in text)
+    """Of the brackets at each character. Those in quotes do not count."""
+    bare = re.sub(f"{STRING}|{BACKTICKED}", lambda found: " " * len(found[0]), text)
+    return accumulate((char in "([") - (char in ")]") for char in bare)
 
 
 def level_of(term: str) -> str:

@@ -55,11 +55,14 @@ def _table(book: Any, sheet: Any, document: Document) -> None:
 
 def _frame(book: Any, sheet: Any, frame: pd.DataFrame) -> None:
     """Only the display is rounded."""
-    heading = book.add_format({"bold": True, "bottom": True})
-    plain, tiny = (book.add_format({"num_format": code}) for code in ("0.0000", "0.00E+00"))
+    right = {"align": "right", "indent": 2}  # which leaves room for the filter's button
+    plain, tiny, whole = (
+        book.add_format(right | {"num_format": code}) for code in ("0.0000", "0.00E+00", "General")
+    )
     for place, (name, column) in enumerate(frame.items()):
-        sheet.write_string(0, place, name, heading)
-        width = max(len(name) + 4, 11)
+        side = right if pd.api.types.is_numeric_dtype(column) else {}
+        sheet.write_string(0, place, name, book.add_format(side | {"bold": True, "bottom": True}))
+        width = max(len(name) + 5, 13)
         for at, value in enumerate(column.tolist(), 1):
             if isinstance(value, str):
                 sheet.write_string(at, place, spelled_out(value))
@@ -68,7 +71,7 @@ def _frame(book: Any, sheet: Any, frame: pd.DataFrame) -> None:
                 is_plain = not value or 0.001 <= abs(value) < 1e5
                 sheet.write_number(at, place, value, plain if is_plain else tiny)
             elif not pd.isna(value):
-                sheet.write(at, place, value)
+                sheet.write(at, place, value, whole)
         sheet.set_column(place, place, min(width, _WIDEST))
     sheet.freeze_panes(1, 1)
     sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)

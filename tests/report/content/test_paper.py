@@ -104,6 +104,7 @@ def test_the_table_has_each_block_and_the_proportion(trial):
         ("relapse == 1", {}, "time to relapse"),
         ("relapse", {"relapse": "first relapse"}, "time to first relapse"),
         ("cause == 'stroke'", {}, "time to stroke"),
+        ("kind == '1) stroke'", {}, "time to 1) stroke"),
         ("relapse == 0", {}, "time to the event"),
         ("status != 'alive'", {}, "time to the event"),
         ("status == 'dead'", {'Surv(days,status=="dead")': "overall survival"}, "overall survival"),
@@ -112,6 +113,7 @@ def test_the_table_has_each_block_and_the_proportion(trial):
 def test_a_survival_time_is_named_in_words(paper, trial, event, labels, name):
     dead = trial.status == "dead"
     data = trial.assign(died=dead, relapse=1 * dead, cause=np.where(dead, "stroke", "none"))
+    data["kind"] = "1) " + data["cause"]
     result = paper(f"Surv(days, {event})", data=data, labels=labels).fit()
     assert str(result.table()).startswith(f"Effects of a on {name}\n")
     assert "Surv(" not in f"{result} {result.table()}"
