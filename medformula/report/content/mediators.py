@@ -85,8 +85,12 @@ def tested_mediators(findings: Findings) -> Table:
 
 
 def _with_interval(*values: float) -> str:
-    estimate, low, high = (signed(text) for text in format_numbers(values, digits=2))
-    return f"{estimate} ({low} to {high})"
+    """With the decimals that give the interval's width two digits, since units differ by row."""
+    texts, width = format_numbers(values, digits=2), values[2] - values[1]
+    if 1e-4 < width < 1e6:
+        decimals = max(1 - int(np.floor(np.log10(width))), 0)
+        texts = [f"{value:.{decimals}f}" for value in values]
+    return "{} ({} to {})".format(*map(signed, texts))
 
 
 def _largest(table: pd.DataFrame, analysis: Analysis, top: int, title: str, footnote: str) -> Table:

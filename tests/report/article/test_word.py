@@ -34,6 +34,9 @@ def test_the_whole_report_is_written_for_word(paper, tmp_path):
     order = result.mediators(test=True).sort_values(["q_value", "p_value"]).index
     shown = ODD.replace("\x07", "\\x07")
     assert texts(tables["Mediator"], 0) == [name.replace("m1", shown) for name in order]
+    first = result.mediators(test=True).loc[order[0]]
+    beta = "{:.2f} ({:.2f} to {:.2f})".format(*first[["beta", "beta_conf_low", "beta_conf_high"]])
+    assert texts(tables["Mediator"], 1)[0] == beta
     running = " ".join(each.text for each in file.paragraphs)
     assert f"effect of {shown} on time to death" in running
     assert "Surv(" not in running
