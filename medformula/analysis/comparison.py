@@ -33,7 +33,8 @@ def comparison_notes(analyses: Mapping[str, Analysis]) -> Iterator[Note]:
         yield say.different_rows(tuple((n, analyses[n].nobs) for n in (first_name, *differing)))
     if factors := _unsettled_references(analyses):
         yield say.different_references(tuple(factors))
-    if len(outcomes := dict.fromkeys(map(_outcome, analyses.values()))) > 1:
+    outcomes = dict.fromkeys(each.design.roles.outcome_and_event for each in analyses.values())
+    if len(outcomes) > 1:
         yield say.different_outcomes(tuple(outcomes))
     if (
         len(
@@ -51,11 +52,6 @@ def comparison_notes(analyses: Mapping[str, Analysis]) -> Iterator[Note]:
             yield say.caution_of_model(", ".join(names), note)
         else:
             yield note if len(names) == len(analyses) else say.remark_of_models(tuple(names), note)
-
-
-def _outcome(analysis: Analysis) -> str:
-    roles = analysis.design.roles
-    return roles.outcome + f" = {roles.event}" * (roles.event is not None)
 
 
 def _unsettled_references(analyses: Mapping[str, Analysis]) -> list[str]:

@@ -9,11 +9,10 @@ import pandas as pd
 
 from medformula.analysis.fitted import Analysis
 from medformula.common.arguments import check_alpha, check_choice
-from medformula.common.arrays import Floats
 from medformula.common.memory import explaining_memory
 from medformula.compiler import Roles
 from medformula.errors import MedformulaError
-from medformula.inference import Block, Effects, Estimate
+from medformula.inference import Block, Effects
 from medformula.inference.estimands.interaction import check_interaction
 from medformula.inference.estimands.mediators import (
     Tested,
@@ -152,7 +151,7 @@ def mediators_table(
     p_values, tested = beta.p_values, {"beta": beta}
     if test and design.equations.interacts:
         raise MedformulaError(_NOT_WITH_INTERACTION.format("A test of single mediators"))
-    theta = np.mean([_thetas(each.estimate) for each in analysis.fits], axis=0).ravel()
+    theta = np.mean([each.estimate.thetas for each in analysis.fits], axis=0).ravel()
     names = pd.Index(np.tile(analysis.mediator_names, len(terms)), name="mediator")
     table = pd.DataFrame(
         {
@@ -182,12 +181,6 @@ def mediators_table(
     if len(terms) > 1:
         table.insert(0, "term", np.repeat(terms, len(found.theta)))
     return table
-
-
-def _thetas(found: Estimate) -> Floats:
-    """A row for each exposure term."""
-    own = found.theta if found.level_thetas is None else found.level_thetas
-    return np.broadcast_to(own, found.beta.shape)
 
 
 def with_references(terms: Iterable[str], references: Iterable[tuple[str, str]]) -> tuple[str, ...]:

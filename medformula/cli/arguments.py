@@ -11,7 +11,8 @@ from medformula.inference.testing.multiplicity import ADJUSTMENTS
 
 TABLES = ("docx", "xlsx", "tabular")
 SUMMARIES = ("text", "html", "latex", "markdown")
-FORMATS = (*SUMMARIES, "csv", "json", "docx", "xlsx", "tabular", "report")
+_FOR_ANY = (*SUMMARIES, "csv", "json", "docx", "xlsx")
+FORMATS = (*_FOR_ANY, "tabular", "report")
 FILES = ("data", "mediators", "sets", "mapping")
 LAYOUT = ("names", "values", "prefix", "subjects_in")
 READING = ("encoding", "sep", "decimal", "sheet", "header_row", "na_values")
@@ -157,7 +158,7 @@ def _add_shared(command: ArgumentParser, files: tuple[str, ...]) -> None:
 
 def _add_output(command: ArgumentParser, has_effects: bool) -> Any:
     add = command.add_argument_group("output").add_argument
-    formats = FORMATS if has_effects else FORMATS[:-2]
+    formats = FORMATS if has_effects else _FOR_ANY
     add("--output", "-o", action="append", metavar="FILE", help="repeatable (standard output)")
     add("--format", choices=formats, help="(as each output's extension says, or text)")
     add("--label", action="append", default=[], type=_label, metavar="NAME=TEXT", help="repeatable")

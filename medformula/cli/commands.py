@@ -1,6 +1,5 @@
 """What each command does."""
 
-import sys
 from argparse import Namespace
 from collections.abc import Sequence
 
@@ -71,12 +70,4 @@ def _deliver(
         for note in found.notes:
             tell(f"note: {note}")
     for target in wanted:
-        if target == (None, "text"):
-            output.summary(found, given, also).show()
-            continue
-        content = output.render(found, target, given, also)
-        if target.path is not None:
-            write_atomically(target.path, content)
-        else:
-            sys.stdout.flush()
-            sys.stdout.buffer.write(content.encode() if isinstance(content, str) else content)
+        output.write(found, target, given, also)

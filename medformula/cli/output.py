@@ -1,6 +1,7 @@
 """A result in each of the command line's formats."""
 
 import json
+import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
@@ -13,9 +14,8 @@ from medformula.analysis.findings import by_evidence
 from medformula.analysis.tables import proportions_table
 from medformula.cli.arguments import TABLES
 from medformula.cli.targets import Target
-from medformula.files import csv_text
+from medformula.files import csv_text, write_atomically
 from medformula.files.source import extension
-from medformula.report.article import writing
 from medformula.report.content.mediators import mediator_sheets
 from medformula.report.formats.excel import workbook
 from medformula.report.summary import Summary
@@ -25,41 +25,56 @@ from medformula.results.scan import ScanResult
 
 _JSON_VERSION = 1
 _ABOUT = ("replications", "failed", "seed", "resampled", "reference", "warnings")
-_SETS_REPORTED = 20
 
 Found = Result | ScanResult | Calibration
 Frames = Sequence[pd.DataFrame]
 
 
-def summary(found: Found, given: Namespace, also: Frames) -> Summary:
+def write(found: Found, target: Target, given: Namespace, also: Frames) -> None:
+    path, form = target
+    if path is None and form == "text":
+        _summary(found, given, also).show()
+        return
+    content: str | bytes | None
+    if form == "report" and not isinstance(found, Calibration):  # it writes its own file
+        content = found.report(path, alpha=given.alpha, digits=given.digits, **_keywords(also))
+    else:
+        content = _render(found, form, given, also)
+    if content is None:
+        return
+    if path is not None:
+        write_atomically(path, content)
+    else:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(content.encode() if isinstance(content, str) else content)
+
+
+def _keywords(also: Frames) -> dict[str, Any]:
+    """A scan has no further tables, and takes no keyword for them."""
+    return {"also": list(also)} if also else {}
+
+
+def _summary(found: Found, given: Namespace, also: Frames) -> Summary:
     if isinstance(found, Result):
         return found.summary(given.alpha, also=list(also), details=given.details)
     return found.summary(given.alpha) if isinstance(found, ScanResult) else found.summary()
 
 
-def render(found: Found, target: Target, given: Namespace, also: Frames) -> str | bytes:
-    form = target.format
+def _render(found: Found, form: str, given: Namespace, also: Frames) -> str | bytes:
     if form in ("csv", "json"):
         return _figures(found, form, given, also)
-    if form not in (*TABLES, "report"):
-        return getattr(summary(found, given, also), f"as_{form}")().rstrip("\n") + "\n"
+    if form not in TABLES:
+        return getattr(_summary(found, given, also), f"as_{form}")().rstrip("\n") + "\n"
     if isinstance(found, Calibration):
         is_word = form == "docx"
         return found.summary()._as_word() if is_word else workbook({"Scenarios": found.tidy()})
-    alpha, digits, ending = given.alpha, given.digits, ".tex" if form == "tabular" else f".{form}"
-    if isinstance(found, Result):
-        if form == "report":
-            article = found._article(alpha, True, True, digits, list(also))
-            return writing.render(article, target.path)
-        return found.table(alpha, digits=digits, also=list(also))._content(ending)
-    if form == "report":
-        return writing.render(found._article(alpha, _SETS_REPORTED, digits), target.path)
-    if form == "xlsx":
-        table = found.tidy(alpha, exponentiate=given.exponentiate).sort_values(
-            "p_value", kind="stable"
-        )
-        return workbook({"Table": found._table(alpha, digits, len(table)), "Figures": table})
-    return found.table(alpha, digits=digits)._content(ending)
+    alpha, digits = given.alpha, given.digits
+    if isinstance(found, ScanResult) and form == "xlsx":
+        table = found.tidy(alpha, exponentiate=given.exponentiate)
+        every = found.table(alpha, digits=digits, top=len(table))._document
+        return workbook({"Table": every, "Figures": table.sort_values("p_value", kind="stable")})
+    ending = ".tex" if form == "tabular" else f".{form}"
+    return found.table(alpha, digits=digits, **_keywords(also))._content(ending)
 
 
 def single_mediators(result: Result, given: Namespace) -> str | bytes:

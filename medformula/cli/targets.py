@@ -10,7 +10,7 @@ from medformula.common.wording import listing
 from medformula.errors import MedformulaError
 from medformula.files import check_writable
 from medformula.files.source import extension
-from medformula.report.article.writing import check_report_path
+from medformula.report.article.writing import report_ending
 from medformula.report.content.cells import check_digits
 
 # The formats that suit each ending. The first is its default.
@@ -47,10 +47,10 @@ def targets(given: Namespace) -> list[Target]:
         )
     if extension(given.single_mediators or "a.csv") not in (".csv", ".xlsx"):
         raise MedformulaError("--single-mediators writes a .csv or an .xlsx file.")
+    _check_places(given)
     for path, form in found:
         if path is not None and form == "report":
-            check_report_path(path)
-    _check_places(given)
+            report_ending(path)
     return found
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 BLANK = "–"
 _DIGITS = 4
@@ -101,8 +101,8 @@ def level(alpha: float) -> str:
     return f"{100 * (1 - alpha):g}%"
 
 
-def p_equals(p_value: float) -> str:
-    text = format_pvalue(p_value)
+def p_equals(p_value: float, write: Callable[[float], str] = format_pvalue) -> str:
+    text = write(p_value)
     return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
 
 

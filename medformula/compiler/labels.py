@@ -13,7 +13,7 @@ from medformula.notes import Note, doubts
 
 def model_labels(source: Source, terms: Terms) -> tuple[tuple[str, str], ...]:
     """A term is under the model's own spelling, whatever spaces and quotes its label's key has."""
-    spellings = {_bare(text): text for text in _written(terms) if "(" in text}
+    spellings = _calls(terms)
     labels = (source.labels or {}).items()
     return tuple((spellings.get(_bare(name), name), label) for name, label in labels)
 
@@ -25,7 +25,7 @@ def unmatched_labels(
     tables = [source.data, *(source.groups or {}).values()]
     known = [*_written(terms), *(name.strip("`") for name, _ in roles.blocks), *columns]
     known += [name for table in tables if isinstance(table, ColumnStore) for name in table.names]
-    matched, calls = set(known), {_bare(text) for text in _written(terms) if "(" in text}
+    matched, calls = set(known), _calls(terms)
     for name in given:
         if name not in matched and _bare(name) not in calls:
             yield doubts.unmatched_label(name, tuple(nearest(name, known)))
@@ -34,6 +34,10 @@ def unmatched_labels(
 def _written(terms: Terms) -> list[str]:
     factors = (factor for term in terms.all if term != terms.outcome for factor in term.factors)
     return [term.label for term in terms.all] + [factor.label for factor in factors]
+
+
+def _calls(terms: Terms) -> dict[str, str]:
+    return {_bare(text): text for text in _written(terms) if "(" in text}
 
 
 def _bare(text: str) -> str:

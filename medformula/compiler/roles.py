@@ -37,3 +37,8 @@ class Roles:
     clusters: str | None = None
     survey_strata: str | None = None
     """These three are the names of columns, where columns were given."""
+
+    @property
+    def outcome_and_event(self) -> str:
+        """As written, with the value that counts as 1."""
+        return self.outcome if self.event is None else f"{self.outcome} = {self.event}"

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from medformula.common.arrays import Floats, Ints
 from medformula.equations import Equations
 from medformula.inference.effects import Effects
@@ -71,6 +73,12 @@ class Estimate:
     by_row: ByRow | None = None
     """None in what the first release stored."""
     revision: int = REVISION
+
+    @property
+    def thetas(self) -> Floats:
+        """q × p: the θ that goes with each row of β."""
+        own = self.theta if self.level_thetas is None else self.level_thetas
+        return np.broadcast_to(own, self.beta.shape)
 
     @property
     def is_outdated(self) -> bool:

@@ -101,12 +101,12 @@ class ScanResult(Shown):
     def table(self, alpha: float = 0.05, *, digits: int | None = None, top: int = 10) -> Table:
         """The `top` sets as a table for a paper, with `digits` decimals."""
         check_count("top", top)
-        return Table(self._table(alpha, digits, top))
+        return Table(self._table(self.tidy(alpha), alpha, digits, top))
 
-    def _table(self, alpha: float, digits: int | None, top: int) -> Document:
-        table, roles = self.tidy(alpha), self._fitter.contents()[2]
+    def _table(self, table: pd.DataFrame, alpha: float, digits: int | None, top: int) -> Document:
+        roles = self._fitter.contents()[2]
         shown, fitted = leading_sets(table, top), table.dropna(subset="p_value")
-        footnote = f"n = {span(fitted['nobs'])}. {self._about()}" if len(fitted) else ""
+        footnote = f"n = {span(fitted['nobs'])}. {self._about(table)}" if len(fitted) else ""
         if len(shown) < len(fitted):
             footnote += f" The {top:,} with the smallest p-values are shown."
         return sets_document(shown, roles, footnote, self._notes(), alpha, digits)
@@ -126,21 +126,22 @@ class ScanResult(Shown):
     def _article(self, alpha: float, top: int, digits: int | None) -> Article:
         from medformula.report.article.scan import scan_article
 
+        summary, table = self.summary(alpha, top=top)._document, self.tidy(alpha)
         return scan_article(
-            self.summary(alpha, top=top)._document,
-            self._table(alpha, digits, top),
-            self.tidy(alpha),
+            summary,
+            self._table(table, alpha, digits, top),
+            table,
             self._fitter.contents()[2],
             self._fitter.request.options,
-            self._about(),
+            self._about(table),
             self._notes(),
             top=top,
             alpha=alpha,
         )
 
-    def _about(self) -> str:
+    def _about(self, table: pd.DataFrame) -> str:
         """What was fitted, for the table's footnote and for the methods."""
-        fitter, tested = self._fitter, self.tidy().dropna(subset="p_value")["set"].nunique()
+        fitter, tested = self._fitter, table.dropna(subset="p_value")["set"].nunique()
         _, equations, roles = fitter.contents()
         options, notes = fitter.request.options_for(equations), fitter.compiled.overview().notes
         how = "given all the other mediators" if fitter.conditional else "alone"

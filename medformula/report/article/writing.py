@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
 from medformula.errors import DataError, MedformulaError
 from medformula.files import check_writable, write_atomically
@@ -16,24 +15,23 @@ def deliver(make: Callable[[], Article], path: FilePath | None, title: str | Non
     if not isinstance(title, str | None):
         raise MedformulaError(f"title must be text, not {title!r}.")
     if path is not None:
-        check_report_path(path)
+        check_writable(path)
+    is_word = path is not None and report_ending(path) == ".docx"
     article = make() if title is None else replace(make(), title=title)
     if path is None:
         return page.render(article)
-    write_atomically(path, render(article, path))
+    if is_word:
+        from medformula.report.formats import word
+
+        write_atomically(path, word.render(article))
+    else:
+        write_atomically(path, page.render(article))
     return None
 
 
-def check_report_path(path: FilePath) -> None:
-    check_writable(path)
+def report_ending(path: FilePath) -> str:
+    """An error if no report can have it."""
     with naming(path, "write") as file:
-        if file.suffix.lower() not in (".docx", ".html", ".htm", ""):
+        if (ending := file.suffix.lower()) not in (".docx", ".html", ".htm", ""):
             raise DataError("a report is written as .docx or .html. Choose one of those endings.")
-
-
-def render(article: Article, path: FilePath | None) -> str | bytes:
-    if Path(path or "").suffix.lower() != ".docx":
-        return page.render(article)
-    from medformula.report.formats import word
-
-    return word.render(article)
+    return ending

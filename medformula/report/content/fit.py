@@ -232,7 +232,7 @@ def decomposition(findings: Findings, details: bool) -> list[Part]:
     ]
 
 
-def hazards_test(analysis: Analysis) -> str:
+def hazards_test_in_words(analysis: Analysis) -> str:
     return (
         "Schoenfeld residuals of the exposure"
         + ", ignoring clusters" * bool(analysis.n_clusters)
@@ -243,7 +243,7 @@ def hazards_test(analysis: Analysis) -> str:
 def diagnostics(findings: Findings) -> Facts:
     found, pooling, items = findings.analysis.estimate, findings.analysis.pooling, []
     if (p_value := findings.hazards_p_value) is not None:
-        how = hazards_test(findings.analysis)
+        how = hazards_test_in_words(findings.analysis)
         items.append(("Proportional hazards", f"{p_equals(p_value)} ({how})"))
     if pooling:
         worst = findings.effects.groupby("effect", sort=False)["fmi"].max()

@@ -113,7 +113,7 @@ def for_readers(notes: Iterable[Note], *roles: Roles) -> tuple[str, ...]:
 
     def label(name: str) -> str:
         for each in roles:
-            if name == each.outcome + f" = {each.event}" * (each.event is not None):
+            if name == each.outcome_and_event:
                 return outcome_name(each)
         return contrasts([name], *roles)[name] if "[" in name else variable(name, *roles)
 

@@ -7,14 +7,19 @@ import pandas as pd
 from medformula.analysis.findings import Findings
 from medformula.analysis.fitted import Analysis
 from medformula.analysis.tables import BLOCKS, BOOTSTRAP, MARGINAL
-from medformula.common.numbers import BLANK, format_share, level
+from medformula.common.numbers import BLANK, format_share, level, p_equals
 from medformula.common.wording import count, listing
 from medformula.compiler import Roles
 from medformula.errors import MedformulaError
 from medformula.notes import Note
 from medformula.report.content.cells import paper_cells, paper_p, signed
 from medformula.report.content.description import compared, describe, follow_up
-from medformula.report.content.fit import ORDINARY, hazards_test, why_no_share, with_ordinary
+from medformula.report.content.fit import (
+    ORDINARY,
+    hazards_test_in_words,
+    why_no_share,
+    with_ordinary,
+)
 from medformula.report.content.further import (
     by_scale,
     explanation,
@@ -109,13 +114,10 @@ def _about_rows(findings: Findings, has_ordinary: bool) -> Iterator[str]:
     if analysis.design.roles.ratio and not all(map(why_no_share, findings.proportions)):
         yield "The proportion mediated is on the log scale."
     if len(analysis.terms) > 1:
-        yield f"Joint test of no mediation: {_p_equals(analysis.estimate.test.pvalue)}."
+        yield f"Joint test of no mediation: {p_equals(analysis.estimate.test.pvalue, paper_p)}."
     if (p_value := findings.hazards_p_value) is not None:
-        yield f"Test of proportional hazards ({hazards_test(analysis)}): {_p_equals(p_value)}."
-
-
-def _p_equals(value: float) -> str:
-    return f"p = {paper_p(value)}".replace("= <", "< ")
+        how = hazards_test_in_words(analysis)
+        yield f"Test of proportional hazards ({how}): {p_equals(p_value, paper_p)}."
 
 
 def models_document(

@@ -125,6 +125,14 @@ def printable_parts(parts: Iterable[Part | Figure]) -> Iterator[Part | Figure]:
             yield from printable(Document("", (part,))).parts
 
 
+def table_and_notes(document: Document) -> tuple[Table, list[str]]:
+    """A manuscript's one table, printable, and the lines that go under it."""
+    parts = printable(document).parts
+    table = next(part for part in parts if isinstance(part, Table))
+    warnings = (f"Warning: {item}" for p in parts if isinstance(p, Notes) for item in p.items)
+    return table, [table.footnote, *warnings]
+
+
 def spelled_out(text: str) -> str:
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 

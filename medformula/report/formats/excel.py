@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from medformula.report.formats.document import Document, Notes, Table, printable, spelled_out
+from medformula.report.formats.document import Document, spelled_out, table_and_notes
 
 _NUMBER = re.compile(r"−?\d+(?:\.(\d+))?")
 _WIDEST = 100  # characters
@@ -27,9 +27,7 @@ def workbook(sheets: Mapping[str, Document | pd.DataFrame]) -> bytes:
 
 def _table(book: Any, sheet: Any, document: Document) -> None:
     """A cell that is one number is stored as that number, with the decimals that it shows."""
-    parts = printable(document).parts
-    table = next(part for part in parts if isinstance(part, Table))
-    warnings = (f"Warning: {item}" for p in parts if isinstance(p, Notes) for item in p.items)
+    table, lines = table_and_notes(document)
     rows = [table.columns, *table.rows]
     sheet.write_string(0, 0, table.title, book.add_format({"bold": True}))
     for at, row in enumerate(rows, 1):
@@ -47,7 +45,7 @@ def _table(book: Any, sheet: Any, document: Document) -> None:
     for place, width in enumerate(widths):
         sheet.set_column(place, place, width)
     wrapped = book.add_format({"text_wrap": True, "valign": "top"})
-    for at, line in enumerate((table.footnote, *warnings), len(rows) + 1):
+    for at, line in enumerate(lines, len(rows) + 1):
         sheet.merge_range(at, 0, at, len(widths) - 1, "", wrapped)
         sheet.write_string(at, 0, line, wrapped)
         sheet.set_row(at, _LINE * (len(line) // sum(widths) + 1))

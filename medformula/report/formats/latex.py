@@ -19,6 +19,7 @@ from medformula.report.formats.document import (
     fit_columns,
     is_numeric,
     printable,
+    table_and_notes,
 )
 
 _WIDTH = 74  # digits of \small type across the text of a default article
@@ -114,8 +115,7 @@ def render(document: Document) -> str:
 
 def lone_tabular(document: Document) -> str:
     """The document's table as one tabular, whose names wrap. Its notes are its last rows."""
-    parts = printable(document).parts
-    table = next(part for part in parts if isinstance(part, Table))
+    table, lines = table_and_notes(document)
     rows, size = [table.columns, *table.rows], len(table.columns)
     widths = [max(map(_measure, column)) for column in zip(*rows, strict=True)]
     for at in range(table.text_columns, size):
@@ -126,11 +126,10 @@ def lone_tabular(document: Document) -> str:
     ]
     (tabular,) = _tabulars(table, dict(enumerate(widths)), math.inf)
     share = min((sum(widths) + GAP * size) / _WIDTH, 1.0)
-    warnings = (f"Warning: {item}" for p in parts if isinstance(p, Notes) for item in p.items)
     notes = "".join(
         rf"\multicolumn{{{size}}}{{@{{}}p{{{share:.2f}\linewidth}}@{{}}}}"
         rf"{{\footnotesize {_escape(text)}}} \\" + "\n"
-        for text in (table.footnote, *warnings)
+        for text in lines
     )
     body = tabular.removesuffix(r"\end{tabular}\par")
     return f"% {_escape(table.title, breaks=False)}\n{body}{notes}\\end{{tabular}}\n"

@@ -23,8 +23,7 @@ def mediators(
     check_count("top", top, least=0)
     found, terms = analysis.estimate, analysis.terms
     position = chosen_term(term, terms)
-    own = found.theta if found.level_thetas is None else found.level_thetas[position]
-    beta, theta = found.beta[position] / found.scale, own * found.scale
+    beta, theta = found.beta[position] / found.scale, found.thetas[position] * found.scale
     selected = np.flatnonzero(theta)
     order = selected[np.argsort(-np.abs(beta[selected] * theta[selected]), kind="stable")]
     leading, others = order[:top], order[top:]
