@@ -35,6 +35,8 @@ def write(found: Found, target: Target, given: Namespace, also: Frames) -> None:
     if path is None and form == "text":
         _summary(found, given, also).show()
         return
+    if not isinstance(found, Calibration) and given.exponentiate:
+        found.tidy(exponentiate=True)  # for its error, if the effects are no ratios
     content: str | bytes | None
     if form == "report" and not isinstance(found, Calibration):  # it writes its own file
         content = found.report(path, alpha=given.alpha, digits=given.digits, **_keywords(also))

@@ -114,6 +114,8 @@ def test_scan(run, cohort):
         (["fit", "data.csv", *LINES, "-o", "a.docx", "--report", "a.docx"], "would replace"),
         (["fit", "data.csv", *LINES, "-o", "a.csv", "-o", "b.docx", "--format", "csv"], "b.docx"),
         (["fit", "data.csv", *LINES, "--details", "--format", "csv"], "--details applies"),
+        (["fit", "data.csv", *LINES, "--exponentiate", "-o", "a.docx"], "have no ratios"),
+        (["fit", "data.csv", *LINES, "--exponentiate", "-o", "a.html"], "have no ratios"),
         (["calibrate", "data.csv", *LINES, "--exponentiate"], "unrecognized"),
         (["calibrate", "data.csv", *LINES, "--replications", "0"], "replications"),
         (["fit", "data.csv", *LINES, "--alpha", "5"], "between 0 and 1"),
