@@ -141,12 +141,15 @@ def logistic(A, C, M, Y):
     def product(loading, own, contrast):
         U = ridge_direction(Z, loading[0])[None]
         W = moving_with(Z, loading, U, S)
-        variance = (noise + kappa / 2) * np.sum((W - own) ** 2) + noise * np.sum(contrast**2) / 4
-        return (loading @ theta + U @ r).item(), variance + kappa * np.mean((loading - W @ Z) ** 2)
+        B = loading - W @ Z
+        uncorrected = np.clip(np.sum(loading * B) / np.sum(loading**2), 0, 1)
+        variance = noise * np.sum((W - own) ** 2) + uncorrected * noise * np.sum(contrast**2) / 4
+        return (loading @ theta + U @ r).item(), variance + kappa * np.mean(B**2)
 
     (indirect, of_indirect), (removed, of_direct) = product(G, 0, h), product(G + overlap, c, c)
     direct = free.value[0] + (overlap @ theta).item() - removed
     of_indirect += unshrinking * f @ f / (n - H.shape[1]) * np.sum(h**2)
+    of_direct += noise * np.sum(c**2) / 4
     of_direct += ((indirect + direct) * min(S.sum() / min(Y.sum(), n - Y.sum()), 0.25)) ** 2
     return [indirect, direct], [of_indirect, of_direct]
 

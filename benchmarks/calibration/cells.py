@@ -35,6 +35,44 @@ def generator(cell: Cell) -> np.random.Generator:
     return np.random.default_rng(zlib.crc32(repr(sorted(cell.items())).encode()))
 
 
+class Tally:
+    """The fits of one cell by one method. With several exposures, coverage is their mean."""
+
+    def __init__(self) -> None:
+        self.failed = 0
+        self._rows: list[Sequence[float]] = []
+
+    def fit(self, sample: Sample, options: Options) -> None:
+        """A fit that ends in an error is counted, and left out."""
+        try:
+            found = estimate(sample.mediators, sample.equations, options)
+        except MedformulaError:
+            self.failed += 1
+            return
+        truth = np.array([sample.indirect, sample.direct, sample.indirect + sample.direct])
+        effects = found.effects.of(*EFFECTS)
+        errors = effects.values - truth.ravel()
+        covered = (np.abs(errors) <= effects.margins(0.05)).reshape(truth.shape).mean(axis=1)
+        self.add(found.test.pvalue < 0.05, covered, effects.std_errors[0], errors[0])
+
+    def add(self, rejects: bool, covered: Floats, std_error: float, error: float) -> None:
+        """`covered` is for the three effects, and the two errors are the indirect effect's."""
+        self._rows.append((rejects, *covered, std_error, error))
+
+    @property
+    def lowest_coverage(self) -> float:
+        """Of the indirect and the direct effect."""
+        return float(np.mean(self._rows, axis=0)[1:3].min()) if self._rows else 0.0
+
+    def figures(self, name: str) -> Cell:
+        """`se` is the median standard error, and `se_sd` the mean one over the real spread."""
+        table = pd.DataFrame(self._rows, columns=["rejects", *EFFECTS, "se", "error"], dtype=float)
+        figures = table.drop(columns="error").mean().to_dict()
+        figures["se_sd"] = figures["se"] / table["error"].std()
+        figures |= {"se": table["se"].median(), "failed": self.failed}
+        return {f"{name}_{key}": value for key, value in figures.items()}
+
+
 def rates(
     draw: Callable[..., Sample],
     cell: Cell,
@@ -44,47 +82,33 @@ def rates(
 ) -> Cell:
     """For each way of fitting: how often it rejects at 5%, and how often its intervals cover.
 
-    With several exposures, coverage is the mean over them. Fits that end in an error are counted.
     A cell that `may_stop` does so early if its coverage is clearly above the target by then.
     """
-    rng = generator(cell)
-    outcomes: dict[str, list[Sequence[float]]] = {name: [] for name in fits}
+    rng, tallies = generator(cell), {name: Tally() for name in fits}
     enough = {replications // 3: 0.97, 2 * replications // 3: 0.955} if may_stop else {}
     for done in range(replications):
-        if done in enough and all(_lowest_coverage(o) >= enough[done] for o in outcomes.values()):
+        if done in enough and all(t.lowest_coverage >= enough[done] for t in tallies.values()):
             replications = done
             break
         sample = draw(rng, **cell)
-        truth = np.array([sample.indirect, sample.direct, sample.indirect + sample.direct])
         for name, options in fits.items():
-            try:
-                found = estimate(sample.mediators, sample.equations, options)
-            except MedformulaError:
-                continue
-            effects = found.effects.of(*EFFECTS)
-            covered = np.abs(effects.values - truth.ravel()) <= effects.margins(0.05)
-            covered = covered.reshape(truth.shape).mean(axis=1)
-            rejects = found.test.pvalue < 0.05
-            outcomes[name].append((rejects, *covered, effects.std_errors[0]))
+            tallies[name].fit(sample, options)
     row = {**cell, "replications": replications}
-    for name, values in outcomes.items():
-        table = pd.DataFrame(values, columns=["rejects", "indirect", "direct", "total", "se"])
-        row |= {f"{name}_{key}": float(value) for key, value in table.mean().items()}
-        row |= {f"{name}_se": table["se"].median(), f"{name}_failed": replications - len(table)}
+    for name, tally in tallies.items():
+        row |= tally.figures(name)
     return row
 
 
-def _lowest_coverage(outcomes: list[Sequence[float]]) -> float:
-    """Of the indirect and the direct effect."""
-    return float(np.mean(outcomes, axis=0)[1:3].min()) if outcomes else 0.0
-
-
-def run(label: str, task: Callable[[Cell], Cell], cells: Sequence[Cell]) -> pd.DataFrame:
-    rows = []
+def run(
+    label: str, task: Callable[[Cell], Cell | list[Cell]], cells: Sequence[Cell]
+) -> pd.DataFrame:
+    """A task gives one row of results, or several."""
+    rows: list[Cell] = []
     with progress_bar(label, len(cells)) as advance:
-        for row in Parallel(-1, return_as="generator", batch_size=1)(map(delayed(task), cells)):
-            rows.append(row)
-            advance(len(rows))
+        results = Parallel(-1, return_as="generator", batch_size=1)(map(delayed(task), cells))
+        for done, found in enumerate(results, 1):
+            rows += found if isinstance(found, list) else [found]
+            advance(done)
     return pd.DataFrame(rows)
 
 

@@ -22,6 +22,7 @@ from medformula.inference.estimate import chain_effects
 SIZES = {"do_liver": (5, 20, 1500), "gastrectomy": (418,), "tcga_luad_rppa": (195,)}
 FOLLOW_UPS = ("12 years", "3 years", "whole years", "strata and weights")
 SURVEYS = ("linear", "subpopulation", "common", "survival")
+PATHS = ("none", "no link", "through the first", "every")
 _RESAMPLES = 199
 
 
@@ -131,6 +132,7 @@ def rarity_rates(replications: int, cell: Cell) -> Cell:
 def chain_rates(replications: int, cell: Cell) -> Cell:
     """Each block is real, and three of its most moved mediators move the next block's."""
     rng, tally, kind, paths = generator(cell), [], cell["kind"], cell["paths"]
+    of_first = []
     sizes = [int(size) for size in cell["sizes"].split(" → ")]
     for _ in range(replications):
         blocks, own, links = [], [], []
@@ -170,27 +172,39 @@ def chain_rates(replications: int, cell: Cell) -> Cell:
         method = "auto" if outcome.family.is_linear else "mle"
         options = Options(method, robust=kind in ("clustered", "counts"))
         equations = Equations(outcome, exposure, none, none, sampling)
-        found = chain_effects(mediators, numbers, equations, options)
-        pairs = zip(found, np.multiply(own, reach), strict=True)
-        tally.append([abs(each.values[0] - true) <= each.margins(0.05)[0] for each, true in pairs])
+        found = list(chain_effects(mediators, numbers, equations, options))
+        truths = np.multiply(own, reach)
+        margins = np.array([each.margins(0.05)[0] for each in found])
+        errors = np.array([each.values[0] for each in found]) - truths
+        tally.append(np.abs(errors) <= margins)
+        of_first.append((abs(found[0].values[0]) > margins[0], found[0].std_errors[0], errors[0]))
     first, *later = np.mean(tally, axis=0)
-    return {**cell, "replications": replications, "first": first, "later": min(later)}
+    figures = {"first": first, "later": min(later), **_precision(of_first)}
+    return {**cell, "replications": replications, **figures}
+
+
+def _precision(fits: list[tuple[bool, float, float]]) -> Cell:
+    """From each fit's verdict, standard error and real error."""
+    rejects, std_errors, errors = np.transpose(fits)
+    return {"rejects": rejects.mean(), "se_sd": std_errors.mean() / errors.std(ddof=1)}
 
 
 def chain_cells() -> list[Cell]:
-    paths = ("none", "no link", "through the first", "every")
     sizes = {
         "do_liver": ("3 → 3", "20 → 20", "3 → 1500", "1500 → 3", "1000 → 1000", "300 → 300 → 300"),
         "gastrectomy": ("200 → 200",),
         "tcga_luad_rppa": ("195 → 195",),
     }
-    cells = [
+    return [
         cell
         for data, own in sizes.items()
-        for cell in designs.grid(kind=("linear", "clustered"), data=[data], sizes=own, paths=paths)
+        for cell in designs.grid(kind=("linear", "clustered"), data=[data], sizes=own, paths=PATHS)
     ]
+
+
+def ratio_chain_cells() -> list[Cell]:
     kinds, few = ("common", "counts", "survival"), ("3 → 3", "3 → 3 → 3")
-    return cells + designs.grid(kind=kinds, data=["tcga_luad_rppa"], sizes=few, paths=paths)
+    return designs.grid(kind=kinds, data=["tcga_luad_rppa"], sizes=few, paths=PATHS)
 
 
 def _fitted(sample: Sample, method: str) -> mf.Result:
@@ -236,16 +250,19 @@ RESAMPLED: dict[str, Callable[[np.random.Generator], Sample]] = {
 def _coverage(
     replications: int, cell: Cell, draw: Callable[[np.random.Generator, int], tuple[Any, Floats]]
 ) -> Cell:
-    rng, tally = generator(cell), []
+    rng, tally, of_indirect = generator(cell), [], []
     warnings.simplefilter("ignore", UserWarning)  # of so few resamples
     for seed in range(replications):
         table, truth = draw(rng, seed)
         covers = (table["conf_low"] <= truth) & (truth <= table["conf_high"])
         tally.append([*covers, table.attrs["failed"] / _RESAMPLES])
+        first = table.iloc[0]
+        rejects = first["conf_low"] * first["conf_high"] > 0
+        of_indirect.append((rejects, first["std_error"], first["estimate"] - truth[0]))
     *shares, failed = np.mean(tally, axis=0)
     indirect, direct, total = np.reshape(shares, (-1, 3)).min(axis=0)
     figures = {"indirect": indirect, "direct": direct, "total": total, "failed": failed}
-    return {**cell, "replications": replications, **figures}
+    return {**cell, "replications": replications, **figures, **_precision(of_indirect)}
 
 
 def bootstrap_rates(replications: int, cell: Cell) -> Cell:

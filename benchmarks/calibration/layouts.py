@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import medformula as mf
-from benchmarks.calibration.cells import Cell, generator
+from benchmarks.calibration.cells import Cell, Tally, generator
 from medformula.notes import designs
 
 LAYOUTS = {
@@ -50,12 +50,15 @@ def laid_out(rng: np.random.Generator, layout: str, p: int, beta: float) -> mf.R
 
 
 def layout_rates(replications: int, cell: Cell) -> Cell:
-    rng, truth = generator(cell), np.array([cell["beta"] * _THETA, 0.8])
-    ends = np.array([laid_out(rng, **cell).conf_int()[:2] for _ in range(replications)])
-    indirect, direct = ((ends[..., 0] <= truth) & (truth <= ends[..., 1])).mean(axis=0)
-    rejects = np.mean(ends[:, 0].prod(axis=1) > 0)
-    figures = {"rejects": rejects, "indirect": indirect, "direct": direct}
-    return {**cell, "replications": replications, **figures}
+    rng, tally, indirect = generator(cell), Tally(), cell["beta"] * _THETA
+    truth = np.array([indirect, 0.8, indirect + 0.8])
+    for _ in range(replications):
+        result = laid_out(rng, **cell)
+        low, high = result.conf_int().to_numpy().T
+        covered = (low <= truth) & (truth <= high)
+        error = result.params.iloc[0] - indirect
+        tally.add(low[0] * high[0] > 0, covered, result.bse.iloc[0], error)
+    return {**cell, "replications": replications} | tally.figures("default")
 
 
 def screening_rates(replications: int, cell: Cell) -> Cell:

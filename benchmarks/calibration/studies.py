@@ -5,6 +5,7 @@ from functools import partial
 
 import pandas as pd
 
+from benchmarks.calibration import biobank as rare
 from benchmarks.calibration import cohorts, designs, extras, hard, hazards, referee
 from benchmarks.calibration import families as kinds
 from benchmarks.calibration import layouts as written
@@ -130,6 +131,11 @@ def chains(share: float) -> pd.DataFrame:
     return run("Chains", partial(cohorts.chain_rates, round(400 * share)), cohorts.chain_cells())
 
 
+def family_chains(share: float) -> pd.DataFrame:
+    task = partial(cohorts.chain_rates, round(400 * share))
+    return run("Chains, by family", task, cohorts.ratio_chain_cells())
+
+
 def bootstrap(share: float) -> pd.DataFrame:
     cells = designs.grid(design=list(cohorts.RESAMPLED))
     return run("Bootstrap", partial(cohorts.bootstrap_rates, round(400 * share)), cells)
@@ -158,6 +164,15 @@ def sampled(share: float) -> pd.DataFrame:
 
 def families(share: float) -> pd.DataFrame:
     return run("Families", partial(kinds.family_rates, round(300 * share)), kinds.cells())
+
+
+def biobank(share: float) -> pd.DataFrame:
+    return run("Biobanks", partial(rare.cohort_rates, round(200 * share)), rare.cells())
+
+
+def cliff(share: float) -> pd.DataFrame:
+    cells = designs.grid(model=("Cox", "logistic", "Poisson"), events=(30, 100, 200, 500))
+    return run("One more mediator", partial(rare.cliff_rates, round(300 * share)), cells)
 
 
 def family_factors(share: float) -> pd.DataFrame:
@@ -207,7 +222,8 @@ STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
         *(robust, blocks, mediators, moved, scans, pilots),
         *(visits, conditional, quiet, layouts, screened, fooled, diluted, sampled),
         *(entry, surveys, prevalence, rarity, chains, bootstrap, marginal),
-        *(families, family_factors, family_weights, family_mediators),
+        *(families, family_factors, family_weights, family_mediators, family_chains),
+        *(biobank, cliff),
         _referee(referee.confounded, 300),
         _referee(referee.corrected, 100),
         _referee(referee.interaction, 300),
@@ -215,5 +231,16 @@ STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
         _referee(referee.pooled, 200),
     )
 }
-SIMULATED = ("size", "power", "visits", "quiet", "layouts", "screened", "diluted", "rarity")
+SIMULATED = (
+    "size",
+    "power",
+    "visits",
+    "quiet",
+    "layouts",
+    "screened",
+    "diluted",
+    "rarity",
+    "biobank",
+    "cliff",
+)
 """The studies that need no real data."""

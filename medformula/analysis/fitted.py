@@ -97,9 +97,13 @@ class Analysis:
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
-        is_stale = self.estimate.ignores_strata(self.design.equations)
+        found = self.estimate
         own = self.pooling.notes if self.pooling else self._notes_of_fit()
-        return tuple(dict.fromkeys([earlier.strata_ignored(), *own])) if is_stale else own
+        if found.ignores_strata(self.design.equations):
+            return tuple(dict.fromkeys([earlier.strata_ignored(), *own]))
+        if found.is_superseded and not found.is_outdated:
+            return tuple(dict.fromkeys([earlier.earlier_ratios(), *own]))
+        return own
 
     def _notes_of_fit(self) -> tuple[Note, ...]:
         design, found = self.design, self.estimate
@@ -119,7 +123,7 @@ class Analysis:
             return tuple(map(str, design.row_labels().take(rows)))
 
         through = self.through
-        if found.is_outdated:  # a fit without some rows must be set against one of its own kind
+        if found.is_superseded:  # a fit without some rows must be set against one of its own kind
             with suppress(MedformulaError):
                 found = self.refit().estimate
         return (

@@ -94,6 +94,7 @@ def _model(analysis: Analysis) -> dict[str, object]:
         "options": (replace(options, pilot=None), repr(options.pilot)),
         "estimator, since one was stored by an earlier release": (
             analysis.estimate.is_outdated,
+            analysis.estimate.is_superseded,
             analysis.estimate.ignores_strata(design.equations),
         ),
     }

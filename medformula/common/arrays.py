@@ -29,6 +29,11 @@ def row_medians(rows: Floats) -> Floats:
     return (ordered[:, (p - 1) // 2, None] + ordered[:, p // 2, None]) / 2
 
 
+def inverse(values: Floats) -> Floats:
+    """1 over each value that is positive, and 0 for the rest."""
+    return np.divide(1, values, out=np.zeros(values.shape), where=values > 0)
+
+
 def by_rows(function: Callable[[Floats], Floats], rows: Floats, width: int) -> Floats:
     """A function that maps each row to `width` numbers, with only small temporaries."""
     if rows.ndim == 1 or rows.size <= CACHE_CELLS:

@@ -28,22 +28,29 @@ class Maximum:
 
 
 def maximise(
-    likelihood: Likelihood, rows: Floats, start: Floats, progress: Progress | None = None
+    likelihood: Likelihood,
+    rows: Floats,
+    start: Floats,
+    progress: Progress | None = None,
+    ridge: float = RIDGE,
 ) -> Maximum | None:
     """Newton's method with step halving; None if it does not settle."""
-    coefficients, local, ridge = start, likelihood(start @ rows), RIDGE * np.eye(len(rows))
+    coefficients = start
+    local = likelihood(start @ rows)
+    diagonal = ridge * np.eye(len(rows))
     for steps in range(MOST_STEPS):
         if progress:
             progress(1 - 0.8**steps)
         mapped = local.newton_problem(rows)[0]
-        slope = rows @ local.score - RIDGE * coefficients
-        step = np.linalg.solve(mapped @ mapped.T + ridge, slope)
+        slope = rows @ local.score - ridge * coefficients
+        step = np.linalg.solve(mapped @ mapped.T + diagonal, slope)
         del mapped
         if step @ slope < CONVERGED * max(1.0, local.mean_square):
-            return Maximum(coefficients, local, np.linalg.inv(local.information(rows) + ridge))
+            return Maximum(coefficients, local, np.linalg.inv(local.information(rows) + diagonal))
         for _ in range(40):
             trial = likelihood((coefficients + step) @ rows)
-            if is_no_worse(trial.loss, local.loss):
+            penalty = ridge * float(step @ (coefficients + step / 2))
+            if is_no_worse(trial.loss + penalty, local.loss):
                 break
             step = step / 2
         coefficients, local = coefficients + step, trial

@@ -109,19 +109,23 @@ def linearise(working: Working, block: Block | None = None) -> Linearised:
 
 def from_fit(working: Working, block: Block | None = None) -> Estimate:
     mediators, sampling = working.mediators, working.equations.sampling
-    local = working.problem.local
+    reduction = working.problem.reduction
     parts = linearise(working, block)
     effects = effects_of(parts, working.equations, working.options)
+    weights = parts.effects.weights[: 2 * len(mediators.loadings)]
+    # A score has a row's whole weight in it, and a residual of least squares its root.
+    residual = sampling.unweighted(reduction.local.score) if reduction else working.residual
+    if reduction:  # the sensitivity analysis takes their length for a standard error
+        weights = reduction.rescaled(weights)
     by_row = ByRow(
         working.residual,
-        parts.effects.weights[: 2 * len(mediators.loadings)],
+        weights,
         np.flatnonzero(working.coefficients),
         parts.mediated,
         working.predictor,
-        parts.influence() if local else None,
+        parts.influence() if reduction else None,
     )
-    # A score has a row's whole weight in it, and a residual of least squares its root.
-    residual = sampling.unweighted(sampling.unweighted(local.score) if local else working.residual)
+    residual = sampling.unweighted(residual)
     return _record(mediators, [working], parts, effects, working.coefficients, residual, by_row)
 
 

@@ -10,9 +10,12 @@ from medformula.inference.effects import Effects
 from medformula.inference.methods import Method
 from medformula.inference.testing.wald import JointTest
 
-REVISION = 4
+REVISION = 5
 """Raised by any change to the numbers, so that what is stored can tell which estimator made it."""
-_RIDGE_DIRECTION, _STRATIFIED_MEDIATORS = 3, 4  # the revisions that brought them
+# The revisions that brought these:
+_RIDGE_DIRECTION = 3
+STRATIFIED_MEDIATORS = 4
+_EXPECTED_INFORMATION = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +88,16 @@ class Estimate:
         """Whether it was stored by a release whose default was another estimator."""
         return self.method.guards_bias and self.revision < _RIDGE_DIRECTION
 
+    @property
+    def is_superseded(self) -> bool:
+        """Whether today's estimator would give other numbers."""
+        is_ratio = self.by_row is not None and self.by_row.predictor is not None
+        if is_ratio and self.method.penalised:
+            return self.revision < _EXPECTED_INFORMATION
+        return self.is_outdated
+
     def ignores_strata(self, equations: Equations) -> bool:
         """Whether it was stored by a release that left a Cox model's strata out of β."""
         sampling = equations.sampling
         is_stratified = sampling.strata is not None and not sampling.case_control
-        return is_stratified and self.revision < _STRATIFIED_MEDIATORS
+        return is_stratified and self.revision < STRATIFIED_MEDIATORS

@@ -31,6 +31,10 @@ SELECTED_LEVERAGE = 2.0
 Lenience favours the mediators in whose remainder the rows' own parts are large."""
 FULL_ROWS = 0.9
 """With a smaller share of the rows free, the penalty rises, or the lasso would fit noise."""
+CHANCE_RIDGE = 0.1
+"""In the regression that gives the chances of an event. It keeps them off 0 and 1."""
+LATER_PERIODS = 1e-6
+"""Their weight in a direction, over the first period's. Any small number but 0 gives the same."""
 HARMLESS_DESIGN_EFFECT = 2.0
 """Up to here, clustered errors keep the level with no change to the penalty."""
 
@@ -43,7 +47,7 @@ SHIFT_BY_CHANCE = 3.0
 RIDGE_SHARE = 0.25
 """Of σ_Z² hh'. For a balanced binary exposure and unit noise, it makes the paper's τ/n."""
 UNEXPLAINED = 0.5
-"""The share of κ that joins a likelihood's noise, which cannot take up what the lasso left."""
+"""The share of κ that joins the fixed noise of counts, which cannot take up what the lasso left."""
 MOST_MISSCALED = 0.25
 """Odds and hazard ratios are off in scale by the mediators used for each event, up to this."""
 
@@ -62,7 +66,5 @@ SINGLE_DESIGN_EFFECT = 1.2
 """As `HARMLESS_DESIGN_EFFECT`. Tests in the far tail suffer sooner."""
 LEAST_NOISE = 0.85
 """Of the pilot's variance. A refit takes up the noise that the lasso selected for."""
-MOST_NOISE = 1.25
-"""Of a likelihood's own variance. A Cox model's working residuals have very heavy tails."""
 SANDWICH_DOF = 1 / 3
 """For a normal regressor, a sandwich has this share of the clusters' degrees of freedom."""

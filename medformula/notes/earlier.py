@@ -13,6 +13,15 @@ def earlier_estimator() -> Advised:
     )
 
 
+@remark
+def earlier_ratios() -> str:
+    return (
+        "An earlier estimator (before version 0.3.0) made the lasso's ratios, and its intervals "
+        "could be twice as wide as today's. Fit the model again to narrow them. Whatever refits "
+        "this result, as by_block() and calibrate() do, uses today's estimator."
+    )
+
+
 @caution
 def strata_ignored() -> Advised:
     return (

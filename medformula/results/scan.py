@@ -32,7 +32,7 @@ from medformula.results.packing import (
     unpack_model,
     unpack_notes,
 )
-from medformula.scan.fitter import Fitter, Record, still_hold
+from medformula.scan.fitter import Fitter, Record, has_penalised_ratios, still_hold
 from medformula.scan.sets import Sets
 from medformula.scan.table import scan_notes, scan_table
 
@@ -43,6 +43,9 @@ if TYPE_CHECKING:
 def adjustment(name: str) -> str:
     check_choice("adjust", name, (*ADJUSTMENTS, *ALIASES))
     return ALIASES.get(name, name)
+
+
+_NARROWER_RATIOS = 8  # the first format whose numbers are all those of today's estimator
 
 
 class ScanResult(Shown):
@@ -219,7 +222,8 @@ class ScanResult(Shown):
         )
 
     def __setstate__(self, state: storage.State) -> None:
-        is_earlier, state = state.get("format") != storage.FORMAT, storage.upgraded("scan", state)
+        stored_format = state.get("format", 0)
+        state = storage.upgraded("scan", state)
         request = {**state["request"], "options": Options(**state["request"]["options"])}
         self._fitter = Fitter.of(
             unpack_model(state["model"]), Request(**request), state["conditional"]
@@ -227,5 +231,11 @@ class ScanResult(Shown):
         self._sets = Sets(**state["sets"] | {"notes": unpack_notes(state["sets"]["notes"])})
         self._adjust = state["adjust"]
         self._records = [Record.restore(fields) for fields in state["records"]]
-        if is_earlier and not still_hold(self._fitter, self._sets.members, self._records):
-            self._sets = replace(self._sets, notes=(earlier.corrected_since(), *self._sets.notes))
+        if stored_format >= _NARROWER_RATIOS:
+            return
+        notes = list(self._sets.notes)
+        if has_penalised_ratios(self._fitter, self._records):
+            notes.insert(0, earlier.earlier_ratios())
+        if not still_hold(self._fitter, self._sets.members, self._records):
+            notes.insert(0, earlier.corrected_since())
+        self._sets = replace(self._sets, notes=tuple(notes))

@@ -23,7 +23,7 @@ from medformula.equations.families import COX
 from medformula.errors import DataError, MedformulaError
 from medformula.files import write_atomically
 from medformula.inference.methods import METHODS
-from medformula.inference.record import REVISION
+from medformula.inference.record import REVISION, STRATIFIED_MEDIATORS
 from medformula.scan.fitter import Fitter, Record
 from medformula.storage import format_1
 
@@ -108,15 +108,17 @@ def _may_differ(key: str, record: Record, revision: int, fitter: Fitter) -> bool
     if record.failure:
         return key != set_key(np.empty(0, np.intp))
     method, sampling = METHODS[record.method], equations.sampling
+    if revision > REVISION or (method.penalised and not equations.outcome.family.is_linear):
+        return True
+    if revision >= STRATIFIED_MEDIATORS:
+        return False
     if sampling.strata is not None or sampling.periods is not None:
         return True
     if equations.for_mediators.n_nested or equations.for_outcome.n_nested:
         return True
     if revision == 1:
         return method.penalised or len(record.terms) > 1 or sampling.clusters is not None
-    if revision == 2:
-        return method.guards_bias or equations.interacts
-    return method.guards_bias and equations.ends_at_event
+    return revision == 2 and (method.guards_bias or equations.interacts)
 
 
 def _check_header(
@@ -137,7 +139,8 @@ def _check_header(
     ):
         problem = "belongs to a scan with another model or other options"
     elif header.get("data") != expected["data"] and (
-        header.get("estimator") == REVISION or header.get("data") != _data(fitter, is_reversed=True)
+        (header.get("estimator") or 1) >= STRATIFIED_MEDIATORS
+        or header.get("data") != _data(fitter, is_reversed=True)
     ):
         problem = "belongs to a scan of other data"
     else:

@@ -181,6 +181,11 @@ class Fitter:
         return self.compiled.cautions(self.request.units)
 
 
+def has_penalised_ratios(fitter: Fitter, records: Sequence[Record]) -> bool:
+    is_penalised = any(METHODS[each.method].penalised for each in records if not each.failure)
+    return is_penalised and not fitter.contents()[1].outcome.family.is_linear
+
+
 def still_hold(fitter: Fitter, sets: Sequence[Ints], records: Sequence[Record]) -> bool:
     """Whether stored records are today's, to judge by the first that needed no penalty."""
     for members, record in zip(sets, records, strict=True):

@@ -52,9 +52,17 @@ def _refill(
 
 
 def _descend(
-    pool: Floats, working: Ints, weights: Floats, residuals: Floats, penalties: Floats
+    pool: Floats,
+    working: Ints,
+    weights: Floats,
+    residuals: Floats,
+    penalties: Floats,
+    are_products: bool,
 ) -> None:
-    """Improve the weights and the residuals in place. `penalties` bound x'r, and not x'r/n."""
+    """Improve the weights and the residuals in place. `penalties` bound x'r, and not x'r/n.
+
+    If they `are_products`, the pool is X'X, and each residual r is held as X'r.
+    """
     (count, width), n = working.shape, pool.shape[1]
     gram, known = np.empty((width, width)), np.empty(width, np.bool_)
     correlations, start = np.empty(width), np.empty(width)
@@ -63,9 +71,12 @@ def _descend(
         size = 0
         while size < width and members[size] >= 0:
             column, product, square = pool[members[size]], 0.0, 0.0
-            for i in range(n):
-                product += column[i] * residual[i]
-                square += column[i] * column[i]
+            if are_products:
+                product, square = residual[members[size]], column[members[size]]
+            else:
+                for i in range(n):
+                    product += column[i] * residual[i]
+                    square += column[i] * column[i]
             correlations[size], gram[size, size] = product, square
             known[size], start[size] = False, own[size]
             size += 1
@@ -82,6 +93,8 @@ def _descend(
                     for k in range(size):
                         if known[k]:
                             gram[j, k] = gram[k, j]
+                        elif are_products:
+                            gram[j, k] = column[members[k]]
                         elif k != j:
                             other, product = pool[members[k]], 0.0
                             for i in range(n):
@@ -106,6 +119,6 @@ def _descend(
 refill = compiled(_refill, "(f4[:, ::1], intp[::1], f8[::1], intp[:, ::1], f8[:, ::1], intp)")
 descend = compiled(
     _descend,
-    "(f8[:, ::1], intp[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1])",
+    "(f8[:, ::1], intp[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], b1)",
     fastmath={"reassoc", "contract"},
 )

@@ -5,27 +5,54 @@ import numpy as np
 from medformula.common.arrays import Floats, Ints, chunks
 from medformula.solvers.columns import Columns
 
-_HELD = 1 << 24  # up to this many entries, the columns are formed once
+_HELD = 1 << 24  # up to this many entries, the columns of a wide matrix are formed once
 _ADDED = 40
 _MOST_ROUNDS = 50
 
 
 class Nodewise:
-    """Each lasso works on a few columns. One product checks many of them against all the rest."""
+    """Each lasso works on a few columns. One product checks many of them against all the rest.
+
+    With more rows than columns, they all work on X'X alone.
+    """
 
     def __init__(self, columns: Columns, penalty: float) -> None:
         """`penalty` is for a column of mean square 1."""
-        (n, p), self._columns, self._penalty = columns.shape, columns, penalty
-        self._held = columns.take(np.arange(p)) if n * p <= _HELD else None
-        self._single = None if self._held is None else self._held.astype(np.float32)
+        n, p = columns.shape
+        self._columns = columns
+        self._penalty = penalty
+        self._held: Floats | None = None
+        self._gram: Floats | None = None
+        self._single: Floats | None = None
+        if p < n or n * p <= _HELD:
+            self._held = held = np.empty((p, n))
+            for chunk in chunks(p, n):
+                held[chunk] = columns.take(np.arange(p)[chunk])
+            if p < n:
+                self._gram = held @ held.T
+            else:
+                self._single = held.astype(np.float32)
+
+    def take(self, wanted: Ints) -> Floats:
+        return self._columns.take(wanted) if self._held is None else self._held[wanted]
 
     def residuals(self, wanted: Ints) -> Floats:
-        from medformula.solvers import descent
-
-        rows = self._columns.take(wanted) if self._held is None else self._held[wanted]
-        (count, n), todo = rows.shape, np.arange(len(rows))
+        rows = self.take(wanted)
+        n = rows.shape[1]
         penalties = self._penalty * np.sqrt(n * np.einsum("ij,ij->i", rows, rows))
         penalties[penalties < 1e-9 * n] = np.inf  # such a column is all rounding
+        if self._gram is None or self._held is None:
+            self._solve(wanted, rows, penalties)
+            return rows
+        return rows - self._solve(wanted, self._gram[wanted], penalties) @ self._held
+
+    def _solve(self, wanted: Ints, rows: Floats, penalties: Floats) -> Floats:
+        """The coefficients. The `rows`, of X' or of X'X, become those of the residuals."""
+        from medformula.solvers import descent
+
+        count, p = len(rows), self._columns.shape[1]
+        todo = np.arange(count)
+        coefficients = np.zeros((count, p + 1))  # the last column takes the padding
         working, weights = np.empty((count, 0), np.intp), np.empty((count, 0))
         for _ in range(_MOST_ROUNDS):
             if (
@@ -40,18 +67,23 @@ class Nodewise:
             if not again.any():
                 break
             todo, working, weights = todo[again], working[again], weights[again]
-            pool, slots, rest = self._held, working, rows[todo]
+            pool = self._held if self._gram is None else self._gram
+            slots, rest = working, rows[todo]
             if pool is None:
                 used = np.unique(working[working >= 0])
                 pool, slots = (
                     self._columns.take(used),
                     np.where(working < 0, -1, np.searchsorted(used, working)),
                 )
-            descent.descend(pool, slots, weights, rest, penalties[todo])
+            descent.descend(pool, slots, weights, rest, penalties[todo], self._gram is not None)
             rows[todo] = rest
-        return rows
+            coefficients[todo] = 0.0
+            coefficients[todo[:, None], working] = weights
+        return coefficients[:, :p]
 
     def _products(self, rows: Floats) -> Floats:
+        if self._gram is not None:
+            return rows
         if self._single is not None:
             return rows @ self._single.T
         (n, p), take = self._columns.shape, self._columns.take

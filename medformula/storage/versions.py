@@ -16,6 +16,7 @@ _MIGRATIONS: dict[int, Mapping[str, Callable[[State], State]]] = {
     4: {},  # and so with format 5: `entry`, `survey`, `prevalence` and `is_chain`
     5: format_5.TO_FORMAT_6,
     6: {},  # format 7 adds the design's columns, a pooled result's copies, and refits' warnings
+    7: {},  # in format 8, a scan's penalised ratios are those of the expected information
 }
 """For each old format, what turns each kind of state into the next. Other kinds did not change."""
 

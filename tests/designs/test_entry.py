@@ -9,7 +9,7 @@ from statsmodels.duration.hazard_regression import PHReg
 
 import medformula as mf
 from medformula.equations import Outcome, Sampling
-from medformula.equations.families import COX
+from medformula.equations.families import COX, Reduction
 
 SURV = "Surv(start, stop, dead)"
 
@@ -77,18 +77,10 @@ def test_weights_count_as_copies_and_errors_are_the_jackknifes(study):
     np.testing.assert_allclose(result.bse, jackknife, rtol=0.12)
 
 
-def test_an_entry_before_every_exit_changes_nothing_but_the_lassos_weights(study, assert_same):
-    assert_same(
-        *(study("a", followed().assign(start=0), y).fit() for y in (SURV, "Surv(stop, dead)"))
-    )
-    shifts = []
-    for seed in range(6):
-        data = followed(200, 400, seed=seed).eval("stop = stop - start").assign(start=0)
-        late, usual = (study("a", data, y).fit() for y in (SURV, "Surv(stop, dead)"))
-        np.testing.assert_allclose(late.bse, usual.bse, rtol=0.1)
-        shifts.append((late.params - usual.params) / usual.bse)
-    # If steadying moved the risk sets' centres, the total would be overstated by far more.
-    assert np.abs(np.mean(shifts, axis=0)).max() < 0.5
+def test_an_entry_before_every_exit_changes_nothing(study, assert_same):
+    for data in (followed(), followed(200, 400).eval("stop = stop - start")):
+        early = data.assign(start=0)
+        assert_same(*(study("a", early, y).fit() for y in (SURV, "Surv(stop, dead)")))
 
 
 @pytest.mark.parametrize("exact", [False, True])
@@ -108,10 +100,12 @@ def test_the_least_squares_problem_has_the_score_and_nearly_the_information(exac
     information = [
         row @ (low.score - high.score) / 2e-5 for row, (low, high) in zip(rows, steps, strict=True)
     ]
-    for each in (local, local.steadied()):
-        np.testing.assert_allclose(each.apply(rows) @ each.residual, score, rtol=1e-5, atol=1e-6)
-        assert each.apply(rows[0]) @ rows[1] == pytest.approx(rows[0] @ each.adjoint(rows[1]))
-    np.testing.assert_allclose((local.apply(rows) ** 2).sum(axis=1), information, rtol=0.1)
+    reduction = Reduction(local)
+    mapped = reduction.apply(rows)
+    np.testing.assert_allclose(mapped @ reduction.residual, score, rtol=1e-5, atol=1e-6)
+    assert mapped[0] @ rows[1] == pytest.approx(rows[0] @ reduction.adjoint(rows[1]))
+    variances = reduction.variance(mapped).diagonal()
+    np.testing.assert_allclose(variances, information, rtol=0.1 if exact else 1e-5)
 
 
 def test_hazards_that_span_many_orders_of_magnitude_lose_no_digits():

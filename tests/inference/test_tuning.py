@@ -8,9 +8,9 @@ import pytest
 from benchmarks.calibration import designs, extras, families, hard
 from benchmarks.calibration.cells import Sample, rates
 from medformula.equations import Equations, Outcome, Sampling
-from medformula.equations.families.partial import Partial
+from medformula.equations.families import Reduction
 from medformula.inference import Options, estimate, tuning
-from medformula.inference.fit import debiased, direction, lenience
+from medformula.inference.fit import debiased, direction, lenience, likelihood
 from medformula.inference.variance import sources
 
 pytestmark = pytest.mark.slow
@@ -148,23 +148,37 @@ def test_coverage_needs_it(monkeypatch, draw, options, off, count):
     assert coverage() < min(TARGET, covered - 0.05)
 
 
-@pytest.mark.parametrize("allowance", ["MOST_MISSCALED", "UNEXPLAINED"])
-def test_a_strong_hazard_ratio_is_missed_more_often_without_it(monkeypatch, allowance):
+def strong_hazard_ratio(rng):
+    return hard.strong_ratio(rng, "survival", "ten of 0.5", 2.0)
+
+
+def counts_with_many_causes(rng):
+    whole = sample(rng, rng.normal(size=(200, 100)), np.zeros(100), [0.15] * 100)
+    return families.with_outcome(rng, whole, "counts")
+
+
+ALLOWANCES = {
+    "the ratio's scale": (strong_hazard_ratio, (tuning, "MOST_MISSCALED", 0.0)),
+    "what the lasso left of counts": (counts_with_many_causes, (tuning, "UNEXPLAINED", 0.0)),
+}
+
+
+@pytest.mark.parametrize(("draw", "off"), ALLOWANCES.values(), ids=ALLOWANCES)
+def test_direct_and_total_ratios_are_missed_more_often_without_it(monkeypatch, draw, off):
     def coverage():
-        cell = {"kind": "survival", "theta": "ten of 0.5", "direct": 2.0}
-        row = rates(hard.strong_ratio, cell, 60, {"fit": PLAIN})
+        row = rates(draw, {}, 100, {"fit": PLAIN})
         return (row["fit_direct"] + row["fit_total"]) / 2
 
     covered = coverage()
-    monkeypatch.setattr(tuning, allowance, 0.0)
+    monkeypatch.setattr(*off)
     assert coverage() < covered - 0.05
 
 
 BIASES = {
-    "leaving subjects out in a Cox model": (
+    "the expected information": (
         survival,
         PLAIN,
-        (Partial, "reweighted", lambda self, weights, factors: weights),
+        (likelihood, "expected_information", lambda local, *rest: Reduction(local)),
     ),
     "lenience to the most moved": (overdispersed_counts, ROBUST, (tuning, "MOST_MOVED", 0.0)),
 }

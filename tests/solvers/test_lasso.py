@@ -101,11 +101,11 @@ def test_a_wrong_answer_is_refused(monkeypatch):
         scaled_lasso(DenseColumns(matrix), 3 * matrix[:, 0] + rng.normal(size=30), 0.3)
 
 
-@pytest.mark.parametrize("held", [0, 10**6])
-def test_each_column_on_the_others_matches_scikit_learn(monkeypatch, held):
+@pytest.mark.parametrize(("n", "held"), [(80, 0), (80, 10**6), (400, 0)])
+def test_each_column_on_the_others_matches_scikit_learn(monkeypatch, n, held):
     monkeypatch.setattr(nodewise, "_HELD", held)
     rng = np.random.default_rng(0)
-    X = rng.normal(size=(80, 300)) + rng.normal(size=(80, 4)) @ rng.normal(size=(4, 300))
+    X = rng.normal(size=(n, 300)) + rng.normal(size=(n, 4)) @ rng.normal(size=(4, 300))
     X[:, 1], X[:, 2] = X[:, 7], 0.0
     wanted = np.array([0, 1, 2, 150])
     for k, found in zip(

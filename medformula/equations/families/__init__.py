@@ -5,6 +5,7 @@ from medformula.equations.families.binomial import Binomial, Conditional
 from medformula.equations.families.cox import Cox
 from medformula.equations.families.gaussian import Gaussian
 from medformula.equations.families.poisson import Poisson
+from medformula.equations.families.reduction import Reduction
 
 GAUSSIAN, BINOMIAL, POISSON, COX = Gaussian(), Binomial(), Poisson(), Cox()
 CONDITIONAL = Conditional()
@@ -26,4 +27,5 @@ __all__ = [
     "Likelihood",
     "Local",
     "Observed",
+    "Reduction",
 ]

@@ -1,75 +1,56 @@
 """What a family has to say, and what its likelihood has to do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from medformula.common.arrays import Floats
+from medformula.common.arrays import Floats, Ints
 from medformula.equations.sampling import Sampling
 
 
 class Local(ABC):
-    """A likelihood near one linear predictor η, as a problem of least squares.
+    """A likelihood at one linear predictor η. Arrays have the subjects along their last axis.
 
-    It has a linear map R, with (RX)'(RX) the information, and a residual r, with (RX)'r the
-    score. Arrays have the subjects along their last axis.
+    W is its information for η, an n × n matrix that is never formed.
     """
 
     loss: float
     """The negative log-likelihood."""
     score: Floats
     """Its slope in each η, negated: what was observed less what was expected."""
-    residual: Floats
-    roots: Floats
-    """The diagonal of R: the root of each row's working weight."""
-    mean_square: float
-    """ι: that of Rx, for an x of mean square 1 that is unrelated to η."""
-    spread: Floats | None = None
-    """The standard deviation of each entry of r, where that is known better than r shows it."""
-
-    @abstractmethod
-    def apply(self, rows: Floats) -> Floats:
-        """Rx."""
-
-    @abstractmethod
-    def adjoint(self, vector: Floats) -> Floats:
-        """R'v."""
-
-    @abstractmethod
-    def row_scores(self, weights: Floats) -> Floats:
-        """Each subject's own part of `weights` @ r, for weights in the range of R."""
-
-    def newton_problem(self, rows: Floats) -> tuple[Floats, Floats]:
-        """A design and a response whose least-squares fit is near enough to Newton's step."""
-        return self.apply(rows), self.residual
-
-    def information(self, rows: Floats) -> Floats:
-        """Exactly, also where R only comes close."""
-        mapped = self.apply(rows)
-        return mapped @ mapped.T
-
-    def variance(self, weights: Floats) -> Floats:
-        """The covariance of `weights` @ r under the model, for weights in the range of R."""
-        return weights @ weights.T
+    curvature: Floats
+    """Each row's weight in the information, before it is centred among its peers."""
+    strata: Sequence[Ints] = ()
+    """Groups of rows that each have a baseline of their own: groups × rows, for each size."""
 
     @property
     def working_weights(self) -> Floats:
-        """Each subject's weight in the information."""
-        return self.roots**2
+        """The diagonal of W."""
+        return self.curvature
 
-    def by_subject(self, leverage: Floats) -> Floats:
-        """Each subject's leverage in a ridge regression, from those of the rows of RX."""
-        return leverage
+    @cached_property
+    def mean_square(self) -> float:
+        """ι: the information in one row, for an x of mean square 1 that is unrelated to η."""
+        return float(self.working_weights.mean())
 
-    def reweighted(self, weights: Floats, factors: Floats) -> Floats:
-        """`weights` on r, with each subject's own part times its factor."""
-        return weights * factors
+    @abstractmethod
+    def times_information(self, rows: Floats) -> Floats:
+        """Wx, for each row x."""
 
-    def steadied(self) -> "Local":
-        """The same score, with an R that is safe to find directions on."""
-        return self
+    @abstractmethod
+    def information(self, rows: Floats) -> Floats:
+        """X'WX, for the `rows` of X'."""
+
+    @abstractmethod
+    def score_residuals(self, rows: Floats) -> Floats:
+        """Each subject's own part of `rows` @ the score."""
+
+    @abstractmethod
+    def newton_problem(self, rows: Floats) -> tuple[Floats, Floats]:
+        """A design and a response whose least-squares fit is near enough to Newton's step."""
 
     def leverage(self, basis: Floats) -> Floats:
         """Each subject's, from an orthonormal basis (n × k) of all that was fitted."""
@@ -116,7 +97,7 @@ class Family(ABC):
     has_means = False
     """Whether η alone gives each row's risk or rate."""
     has_risk_sets = False
-    """Whether R is made from the order of the events, and so depends on the outcome."""
+    """Whether each event is compared with those who were still at risk."""
     is_collapsible = True
     """Whether the indirect effect is the natural one even for a common outcome."""
 

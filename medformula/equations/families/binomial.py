@@ -5,7 +5,7 @@ import numpy as np
 from medformula.common.arrays import Floats
 from medformula.equations.families.base import Family, Likelihood, Local, Observed
 from medformula.equations.families.matched import MatchedSets, choose_cases
-from medformula.equations.families.rowwise import Oversampled, RowWise
+from medformula.equations.families.rowwise import RowWise
 from medformula.equations.sampling import Sampling
 
 
@@ -23,16 +23,12 @@ class Binomial(Family):
 
     def likelihood(self, observed: Observed, sampling: Sampling) -> Likelihood:
         signs = 2 * observed.values - 1
-        is_oversampled = sampling.prevalence is not None and sampling.clusters is None
 
         def at(predictor: Floats) -> Local:
             margin = signs * observed.shifted(predictor)
             losses = np.logaddexp(0, -margin)
             missed = np.exp(-margin - losses)  # the chance of the other value
-            parts = losses, signs * missed, missed * np.exp(-losses)
-            if sampling.weights is None or not is_oversampled:
-                return RowWise(*parts, sampling.weights)
-            return Oversampled(*parts, sampling.weights)
+            return RowWise(losses, signs * missed, missed * np.exp(-losses), sampling.weights)
 
         return at
 

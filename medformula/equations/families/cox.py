@@ -6,7 +6,6 @@ import numpy as np
 
 from medformula.common.arrays import Floats
 from medformula.equations.families.base import Family, Likelihood, Observed
-from medformula.equations.families.entry import Entered, EnteredGrouped
 from medformula.equations.families.grouped import Grouped
 from medformula.equations.families.partial import Partial
 from medformula.equations.families.risk_sets import LateRiskSets, RiskSets
@@ -22,19 +21,13 @@ class Cox(Family):
         return "hazard ratio"
 
     def likelihood(self, observed: Observed, sampling: Sampling) -> Likelihood:
-        if observed.entry is not None:
-            late = LateRiskSets(observed, sampling)
-            return lambda predictor: Entered(late, observed.shifted(predictor))
-        sets = RiskSets(observed, sampling)
+        sets = _risk_sets(observed, sampling, at_once=False)
         return lambda predictor: Partial(sets, observed.shifted(predictor))
 
     def finer_likelihood(self, observed: Observed, sampling: Sampling) -> Likelihood | None:
-        sets = RiskSets(observed, sampling, at_once=True)
+        sets = _risk_sets(observed, sampling, at_once=True)
         if sets.sizes.max(initial=1) == 1:
             return None
-        if observed.entry is not None:
-            late = LateRiskSets(observed, sampling, at_once=True)
-            return lambda predictor: EnteredGrouped(late, observed.shifted(predictor))
         return lambda predictor: Grouped(sets, observed.shifted(predictor))
 
     def draw(
@@ -69,3 +62,8 @@ class Cox(Family):
                     clocks[kind], subject = heappop(queues[kind])
                 source[subject] = row
         return {"values": like.values[source], "time": like.time[source]}
+
+
+def _risk_sets(observed: Observed, sampling: Sampling, at_once: bool) -> RiskSets:
+    kind = RiskSets if observed.entry is None else LateRiskSets
+    return kind(observed, sampling, at_once)

@@ -7,7 +7,6 @@ all its events come first is the mean of Π (1 − exp(−r_i u)) over a standar
 import numpy as np
 
 from medformula.common.arrays import Floats, by_rows
-from medformula.equations.families.base import Local
 from medformula.equations.families.partial import Partial
 from medformula.equations.families.risk_sets import RiskSets
 
@@ -18,47 +17,53 @@ _CERTAIN = 600.0  # a cumulative hazard beyond which nothing changes but the ris
 
 
 class Grouped(Partial):
-    """The score is exact. R gives each row its right weight, and nearly the right centres."""
+    """The score is exact. W gives each row its right weight, and nearly the right centres."""
 
     def __init__(self, sets: RiskSets, logs: Floats) -> None:
         """The tied events of `sets` must leave at once."""
+        self._sets = sets = sets.facing(logs)
+        self.strata = sets.blocks
         events, alone = sets.events, sets.sizes == 1
-        self._sets, hazards = sets, np.exp(sets.levelled(logs))
-        self._risks, weights = sets.weights * hazards, sets.weights[events]
+        hazards, weights = np.exp(sets.levelled(logs)), sets.weights[events]
+        self._risks = sets.weights * hazards
         self._at_risk = np.maximum(sets.at_risk(self._risks), _NOBODY)
         ratios = hazards[events] / self._at_risk
         chances, slopes, bends = _over_orders(sets, ratios, weights)
         self.loss = -float(np.where(alone, weights * np.log(ratios), chances / sets.sizes).sum())
         self._own = weights * np.where(alone, 1.0, slopes)
         self._jumps = self._own / self._at_risk
-        reached = sets.accumulated(self._jumps)
-        self._expected = self._risks * reached
-        self.score, curvature = -self._expected, self._expected.copy()
+        self._expected = self._risks * sets.accumulated(self._jumps)
+        self.score = -self._expected
         self.score[events] += self._own
 
-        self._bends = np.where(alone, 0.0, weights * bends)
-        self._shared = self._observed()
-        self._steps = np.maximum(sets.tied(self._jumps), _NOBODY)
-        curvature[events] += self._bends
-        tied, in_means = events[~alone], self._risks.copy()
-        in_means[tied] = curvature[tied] / (reached[tied] + self._steps[~alone])
-        self._reduce(np.maximum(in_means, _NOBODY), curvature)
+        bends = np.where(alone, 0.0, weights * bends)
+        self.curvature = np.maximum(self._expected, 0)
+        self.curvature[events] += bends
+        self._shared = self._own + bends
+        # A tie's own events count in its mean too, by their part of its information.
+        self._in_mean = bends / np.maximum(sets.tied(self._jumps), _NOBODY)
+        self._totals = self._at_risk + sets.tied(self._in_mean)
 
-    def _observed(self) -> Floats:
-        return self._own + self._bends
+    def _own_parts(self) -> Floats:
+        sets, steps = self._sets, self._shared / self._totals / self._totals
+        parts = self._risks**2 * sets.accumulated(steps, 2)
+        parts[sets.events] += (self._in_mean / self._totals) ** 2 * sets.tied(self._shared)
+        return parts
 
     def _means(self, rows: Floats) -> Floats:
-        """Here a tie's own events count too, by their part of its information."""
-        sets, own = self._sets, self._bends / self._steps
-        totals = self._at_risk + sets.tied(own)
+        sets = self._sets
 
         def means(some: Floats) -> Floats:
-            sums = sets.at_risk(some * self._risks) + sets.tied(some[..., sets.events] * own)
-            return sums / totals
+            tied = sets.tied(some[..., sets.events] * self._in_mean)
+            return (sets.at_risk(some * self._risks) + tied) / self._totals
 
-        return by_rows(means, rows, len(totals))
+        return by_rows(means, rows, len(self._totals))
 
-    information = Local.information
+    def _shared_out(self, of_events: Floats) -> Floats:
+        sets, steps = self._sets, of_events / self._totals
+        sums = self._risks * sets.accumulated(steps)
+        sums[..., sets.events] += self._in_mean * sets.tied(steps)
+        return sums
 
 
 def _over_orders(sets: RiskSets, ratios: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:

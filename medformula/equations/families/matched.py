@@ -4,6 +4,7 @@ import numpy as np
 
 from medformula.common.arrays import Floats, Ints
 from medformula.equations.families.base import Local, Observed
+from medformula.equations.families.reduction import Reduction
 from medformula.equations.sampling import Sampling
 
 _STEP = 1e-4  # of a central difference, in units of η
@@ -24,47 +25,49 @@ class MatchedSets:
 
 
 class _Matched(Local):
-    """R centres within each set. With several cases in one, that is Hájek's approximation."""
+    """W centres within each set. With several cases in one, that is Hájek's approximation.
+
+    Only `information` is then exact.
+    """
 
     def __init__(self, sets: MatchedSets, predictor: Floats) -> None:
-        self._sets, self._predictor = sets, predictor
+        self._sets = sets
+        self._predictor = predictor
         logs, values = sets.observed.shifted(predictor), sets.observed.values
         self.loss = 0.0
-        self.score, variance, self._shares = np.zeros((3, len(logs)))
+        self.score, self.curvature = np.zeros((2, len(logs)))
+        self.strata = [rows for rows, _ in sets.groups]
         for rows, cases in sets.groups:
             normaliser, chances = _chances(logs[rows], cases)
             self.loss += float(normaliser.sum() - (logs[rows] * values[rows]).sum())
-            self.score[rows], size = values[rows] - chances, rows.shape[1]
-            spread = chances if cases == 1 else chances * (1 - chances) * size / (size - 1)
-            variance[rows] = spread = np.maximum(spread, 1e-30)
-            self._shares[rows] = spread / spread.sum(axis=1, keepdims=True)
-        self.roots = np.sqrt(variance)
-        self._divisors = np.where(variance > 0, self.roots, 1.0)
-        self.residual = self.score / self._divisors
-        self.mean_square = float(variance @ (1 - self._shares)) / len(logs)
+            self.score[rows] = values[rows] - chances
+            size = rows.shape[1]
+            variance = chances if cases == 1 else chances * (1 - chances) * size / (size - 1)
+            self.curvature[rows] = np.maximum(variance, 1e-30)
 
-    def _sums(self, values: Floats) -> Floats:
-        sums = np.zeros(values.shape)
-        for rows, _ in self._sets.groups:
-            sums[..., rows] = values[..., rows].sum(axis=-1, keepdims=True)
-        return sums
+    @property
+    def _centring(self) -> Reduction:
+        return Reduction(self)
 
-    def apply(self, rows: Floats) -> Floats:
-        return self.roots * (rows - self._sums(rows * self._shares))
+    @property
+    def working_weights(self) -> Floats:
+        return self._centring.working_weights
 
-    def adjoint(self, vector: Floats) -> Floats:
-        scaled = self.roots * vector
-        return scaled - self._shares * self._sums(scaled)
+    def times_information(self, rows: Floats) -> Floats:
+        return self._centring.apply(rows) * np.sqrt(self.curvature)
 
-    def row_scores(self, weights: Floats) -> Floats:
-        return weights * self.residual
+    def score_residuals(self, rows: Floats) -> Floats:
+        design, residual = self.newton_problem(rows)
+        return design * residual
 
-    def variance(self, weights: Floats) -> Floats:
-        return self.information(weights / self._divisors)
+    def newton_problem(self, rows: Floats) -> tuple[Floats, Floats]:
+        centring = self._centring
+        return centring.apply(rows), centring.residual
 
     def information(self, rows: Floats) -> Floats:
         if all(cases == 1 for _, cases in self._sets.groups):
-            return super().information(rows)
+            design = self._centring.apply(rows)
+            return design @ design.T
 
         def slope(row: Floats) -> Floats:
             step = _STEP / (np.abs(row).max() or 1.0)
@@ -76,8 +79,8 @@ class _Matched(Local):
 
     def leverage(self, basis: Floats) -> Floats:
         """That of a row's whole set, spread over the set's degrees of freedom."""
-        sizes = self._sums(np.ones(len(basis)))
-        return self._sums(super().leverage(basis)) / np.maximum(sizes - 1, 1)
+        sums = self._centring.stratum_sums
+        return sums(super().leverage(basis)) / np.maximum(sums(np.ones(len(basis))) - 1, 1)
 
 
 def _chances(logs: Floats, cases: int) -> tuple[Floats, Floats]:

@@ -5,12 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Ints, Mask
+from medformula.common.arrays import Floats, Mask
 from medformula.equations.families.base import Observed
 from medformula.equations.sampling import Sampling
 
 _LEAST = -300.0  # of a log hazard against its stratum's greatest, so that no square underflows
-_CURVES = 12
 
 
 class RiskSets:
@@ -39,6 +38,10 @@ class RiskSets:
         place = np.arange(len(events)) - self._starts[self._tie]
         self._gone = 1.0 * (self.sizes > 1) if at_once else place / self.sizes
 
+    def facing(self, logs: Floats) -> "RiskSets":
+        """The same sets, with their sums arranged to be accurate at these log hazards."""
+        return self
+
     def levelled(self, logs: Floats) -> Floats:
         """Log hazards with 0 as the greatest of each stratum."""
         out = np.empty(len(logs))
@@ -58,18 +61,6 @@ class RiskSets:
         for rows in self.blocks:
             sums[..., rows[:, -2::-1]] = values[..., rows[:, :0:-1]].cumsum(axis=-1)
         return sums
-
-    @cached_property
-    def peers(self) -> Ints:
-        """A number for each row, which those with the same stratum, time and event share."""
-        numbers, count = np.empty(len(self.weights), np.intp), 0
-        for rows in self.blocks:
-            time, event = self._time[rows], self.observed.values[rows]
-            is_new = np.ones(rows.shape, bool)
-            is_new[:, 1:] = (np.diff(time) != 0) | (np.diff(event) != 0)
-            numbers[rows] = count + is_new.cumsum().reshape(rows.shape) - 1
-            count += is_new.sum()
-        return numbers
 
     def tied(self, of_events: Floats) -> Floats:
         """For each event, the sum over those at its time."""
@@ -142,22 +133,3 @@ class LateRiskSets(RiskSets):
         at_entry = sums[..., self._ends]
         sums[..., self.events] = sums[..., self._last]
         return sums - at_entry
-
-    @cached_property
-    def curves(self) -> Floats:
-        """Polynomials in the events' times, orthonormal in each stratum, and zero on other rows."""
-        curves = np.zeros((_CURVES, len(self._time)))
-        for rows in self.blocks:
-            time, is_event = self._time[rows], self.observed.values[rows]
-            time = time - (time * is_event).sum(1, keepdims=True) / _or_one(is_event.sum(1))
-            time = time * is_event / _or_one(np.abs(time * is_event).max(axis=1))
-            terms = np.polynomial.legendre.legvander(time, min(_CURVES, rows.shape[1]) - 1)
-            basis, factor = np.linalg.qr(terms * is_event[..., None])
-            is_new = np.abs(factor.diagonal(axis1=1, axis2=2)) > 1e-7
-            basis *= is_new.cumprod(axis=1)[:, None] * is_event[..., None]
-            curves[: terms.shape[2], rows] = basis.transpose(2, 0, 1)
-        return curves
-
-
-def _or_one(divisors: Floats) -> Floats:
-    return np.where(divisors > 0, divisors, 1.0)[:, None]

@@ -9,6 +9,7 @@ from medformula.inference.estimands.linearised import (
     Linearised,
     debias,
     three_effects,
+    with_direct_ridge,
     with_total,
 )
 from medformula.inference.estimands.ordinary import ordinary
@@ -23,14 +24,16 @@ NO_BLOCKS = (
 
 
 def difference(working: Working) -> Linearised:
-    problem, equations, local = working.problem, working.equations, working.problem.local
-    assert local
+    problem, equations, reduction = working.problem, working.equations, working.problem.reduction
+    assert reduction
     removed, direction = debias(working, problem.direct)
     direct = removed.unbiased(working.exposure, problem.contrasts) - removed
     plain = ordinary(equations)
-    weights = np.sqrt(local.mean_square) * local.apply(plain.rows)
+    weights = reduction.scale * reduction.apply(plain.rows)
     total = direct.unbiased(plain.values, weights)
     effects = three_effects(total - direct, direct)
+    if working.method.penalised:
+        effects = with_direct_ridge(effects, working)
 
     # What the mediators add to the chance of being a case is noise to the total.
     mediated = (plain.influence - working.scores(weights)) * np.sqrt(working.unshrinking)

@@ -1,7 +1,7 @@
 """The record that every estimand gives, and the parts that they all make it from."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 
 import numpy as np
@@ -81,10 +81,23 @@ def debias(
     if direction.refit is not None:
         shift = shrinkage_bias(direction.refit, working.residual, working.noise_variance)
         bias = np.column_stack((bias, shift))
-    if not working.method.penalised:
-        ridge = loading.root[:, :0]
-    elif working.method.standardised:
-        ridge = np.sqrt(tuning.RIDGE_SHARE * working.noise_variance) * loading.root
-    else:
-        ridge = np.eye(len(values)) / np.sqrt(len(working.residual))
+    ridge = _ridge(working, loading)
+    if working.problem.reduction:
+        # What the direction corrects is in the sampling error already, as without a penalty.
+        ridge = ridge * np.sqrt(np.clip(1 - direction.corrected_share, 0, 1))
     return Linear(values, from_axes @ direction.weights, from_axes @ bias, ridge), direction
+
+
+def _ridge(working: Working, loading: Loading) -> Floats:
+    """A root of the whole ridge at τ = 1."""
+    if not working.method.penalised:
+        return loading.root[:, :0]
+    if working.method.standardised:
+        return np.sqrt(tuning.RIDGE_SHARE * working.noise_variance) * loading.root
+    return np.eye(len(loading.values)) / np.sqrt(len(working.residual))
+
+
+def with_direct_ridge(effects: Linear, working: Working) -> Linear:
+    """A likelihood's direct and total effects keep a whole ridge, however much is corrected."""
+    ridge = _ridge(working, working.problem.direct)
+    return replace(effects, ridge=np.hstack((effects.ridge, with_total(0 * ridge, ridge))))

@@ -24,7 +24,7 @@ def ordinary(equations: Equations) -> Ordinary:
     base, second = equations.marginal, equations.for_outcome
     fit, to_exposure = base.fit, base.to_exposure
     rows = to_exposure @ fit.covariance @ base.rows
-    influence = fit.local.row_scores(fit.local.apply(rows))
+    influence = fit.local.score_residuals(rows)
     noise = Noise(
         influence * np.sqrt(len(fit.local.score) / second.dof * second.nesting_factor),
         to_exposure @ fit.covariance @ to_exposure.T,

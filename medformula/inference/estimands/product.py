@@ -10,6 +10,7 @@ from medformula.inference.estimands.linearised import (
     Linearised,
     debias,
     three_effects,
+    with_direct_ridge,
     with_total,
 )
 from medformula.inference.fit.working import Working
@@ -43,7 +44,7 @@ def product(working: Working, block: Block | None = None) -> Linearised:
 
     indirect, direction = debias(working, problem.indirect.within(inside), others)
     removed = indirect
-    if problem.local or not equations.share_covariates:
+    if problem.reduction or not equations.share_covariates:
         removed = debias(working, problem.direct_beside(inside), others)[0]
     direct = removed.unbiased(working.exposure, problem.contrasts) - removed
     effects = three_effects(indirect, direct)
@@ -53,8 +54,9 @@ def product(working: Working, block: Block | None = None) -> Linearised:
     noises = [*outcome_noise(working, effects.weights), _in_effects(working, mediated, beside)]
     if equations.n_factors:
         noises.append(_as_direct(factor_noise(working)))
-    if problem.local:
+    if problem.reduction:
         if method.penalised:
+            effects = with_direct_ridge(effects, working)
             error = scale_error(indirect.values + direct.values, working.n_selected, equations)
             noises.append(_as_direct(Noise.assumed(error[:, None])))
         return Linearised(effects, noises, directions=[direction], mediated=mediated)

@@ -28,14 +28,13 @@ class RidgeDirections:
     Loadings come as their principal axes.
     """
 
-    def __init__(self, problem: Problem, options: Options, is_first: bool = False) -> None:
-        """A likelihood's `is_first` problem is that without mediators."""
+    def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options = problem, options
         (n, p), first = problem.columns.shape, problem.mediators.equations.sampling.first_rows
         # A subject's periods repeat its mediators, so together they count as one row.
-        self._is_subject = np.ones(n, bool) if first is None or not problem.local else first
+        self._is_subject = np.ones(n, bool) if first is None or not problem.reduction else first
         self._penalty = tuning.RIDGE_PENALTY * p * (n / np.count_nonzero(self._is_subject))
-        self._leaves_rows_out = follows_outcome(problem.mediators.equations, is_first)
+        self._leaves_rows_out = follows_outcome(problem.mediators.equations)
         self._latest: tuple[Floats, Floats, Floats] = (np.empty(0),) * 3
 
     def given(self, support: Ints, axes: Loading, others: Sequence[Loading]) -> Direction:
@@ -127,9 +126,11 @@ class RidgeDirections:
 
     def _left_out(self, directions: Floats, contrasts: Floats) -> Floats:
         """Each row's entry as it would be if that row had had no part in finding the direction."""
-        basis, local, leverage = self.problem.basis, self.problem.local, self._leverage
+        basis, reduction, leverage = self.problem.basis, self.problem.reduction, self._leverage
         factors = (1 - leverage[self._is_subject].mean()) / (1 - leverage)
-        directions = local.reweighted(directions, factors) if local else directions * factors
+        directions = directions * factors
+        if reduction:  # centred within the strata again
+            directions = reduction.apply(reduction.undo(directions))
         directions -= self._own(factors * leverage, contrasts)
         return directions - directions @ basis @ basis.T
 
@@ -139,45 +140,42 @@ class RidgeDirections:
         Any part of the `contrasts` that H or the strata explain puts in nothing, since they are
         projected out of X.
         """
-        sampling, local = self.problem.mediators.equations.sampling, self.problem.local
-        if not local:
+        sampling, reduction = self.problem.mediators.equations.sampling, self.problem.reduction
+        if not reduction:
             return sampling.unweighted(leverage * self._unweighted.residual(contrasts))
         own = sampling.over_periods(self._unweighted.residual(sampling.over_periods(contrasts)))
-        weights = sampling.over_periods(local.working_weights)
+        weights = sampling.over_periods(reduction.working_weights)
         own = leverage * own / np.where(weights > 0, weights, np.inf)
-        return np.sqrt(local.mean_square) * local.apply(own)
+        return reduction.scale * reduction.apply(own)
 
     @cached_property
     def _unweighted(self) -> Regression:
         """On H, within strata, with one row for each subject."""
         equations = self.problem.mediators.equations
         columns, n = (equations.exposure, equations.outcome_covariates), len(equations.exposure)
-        if equations.sampling.is_plain or not self.problem.local:
+        if equations.sampling.is_plain or not self.problem.reduction:
             return Regression.on(*columns, Sampling())
         return Within.of(*columns, equations.sampling.groups(n), Sampling())
 
     @cached_property
     def _leverage(self) -> Floats:
         """Each row's in the ridge regression, as a share of what H leaves free."""
-        free = 1 - self._by_subject(np.vecdot(self.problem.basis, self.problem.basis))
-        shares = self._by_subject(self._ridge.leverage()) / np.maximum(free, 1e-9)
+        free = 1 - self._over_periods(np.vecdot(self.problem.basis, self.problem.basis))
+        shares = self._over_periods(self._ridge.leverage()) / np.maximum(free, 1e-9)
         return np.minimum(shares, _INTERPOLATED)
 
     def _on_support(self, basis: Floats) -> Floats:
         """The selected mediators carry a row's own part into the estimate too, by its leverage."""
-        leverage = self._by_subject(np.einsum("ij,ij->j", basis, basis))
-        if self.problem.local:
+        leverage = self._over_periods(np.einsum("ij,ij->j", basis, basis))
+        if self.problem.reduction:
             return inflated(leverage, leverage, 1)
         return tuning.SELECTED_LEVERAGE * leverage
 
-    def _by_subject(self, leverage: Floats) -> Floats:
-        sampling, local = self.problem.mediators.equations.sampling, self.problem.local
-        return sampling.over_periods(local.by_subject(leverage)) if local else leverage
+    def _over_periods(self, leverage: Floats) -> Floats:
+        sampling = self.problem.mediators.equations.sampling
+        return sampling.over_periods(leverage) if self.problem.reduction else leverage
 
 
-def follows_outcome(equations: Equations, is_first: bool) -> bool:
-    """Whether a row's weight may go with its residual, so that its own entry in u is biased.
-
-    Sampling weights may. The working weights of a time to an event do, once there are mediators.
-    """
-    return equations.sampling.has_unequal_weights or (equations.ends_at_event and not is_first)
+def follows_outcome(equations: Equations) -> bool:
+    """Whether a row's weight may go with its residual, so that its own entry in u is biased."""
+    return equations.sampling.has_unequal_weights

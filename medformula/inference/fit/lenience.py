@@ -39,7 +39,7 @@ def lenience(directions: RidgeDirections, loadings: Sequence[Loading], room: flo
         return np.max([_sizes(each) for each in left], axis=0)
 
     first = sizes(np.empty(0, np.intp))
-    if problem.local or equations.sampling.has_unequal_weights or equations.n_factors:
+    if problem.reduction or equations.sampling.has_unequal_weights or equations.n_factors:
         moved = np.max([_sizes(each.values) for each in axes], axis=0)
         first = np.maximum(first, tuning.MOST_MOVED * moved)
     factors = np.sqrt(np.maximum(1 - first**2, 0.0))

@@ -9,9 +9,10 @@ import numpy as np
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
 from medformula.equations.baseline import RIDGE, SEPARATED, maximise
-from medformula.equations.families import Local
+from medformula.equations.families import Local, Reduction
 from medformula.inference.fit.design_effect import design_effect
 from medformula.inference.fit.direction import RidgeDirections
+from medformula.inference.fit.expected import expected_information
 from medformula.inference.fit.least_squares import design_effect_if_needed
 from medformula.inference.fit.lenience import lenience
 from medformula.inference.fit.penalised import Penalised, dispersion_at, penalised
@@ -38,10 +39,10 @@ def maximum_likelihood(mediators: Standardised, options: Options) -> Working | N
     theta, variances = found.coefficients[k:], found.covariance.diagonal()[k:]
     if not 0 < variances.min() <= variances.max() < SEPARATED**2:
         return None
-    local, scale = found.local, np.sqrt(found.local.mean_square)
+    reduction = Reduction(found.local)
 
     def weights_of(combinations: Floats) -> Floats:
-        return scale * local.apply(combinations @ rows)
+        return reduction.scale * reduction.apply(combinations @ rows)
 
     def direction(loading: Loading, others: Sequence[Loading]) -> Direction:
         weights = weights_of(loading.values @ found.covariance[k:])
@@ -51,10 +52,10 @@ def maximum_likelihood(mediators: Standardised, options: Options) -> Working | N
     return Working(
         MAXIMUM_LIKELIHOOD,
         options,
-        replace(_problem(mediators, local), contrasts=contrasts, overlap=0.0),
+        replace(_problem(mediators, reduction), contrasts=contrasts, overlap=0.0),
         theta,
-        local.residual / scale,
-        1 / local.mean_square,
+        reduction.residual / reduction.scale,
+        1 / found.local.mean_square,
         direction,
         int((theta**2 >= 4 * variances).sum()),
         base.to_exposure @ found.coefficients[:k],
@@ -73,11 +74,12 @@ def debiased(mediators: Standardised, options: Options) -> Working:
     alike = effect * sampling.efficiency if equations.outcome.two_valued else effect
     dof, dispersion = equations.for_outcome.dof / alike, _dispersion(equations, options)
     likelihood = equations.finer_likelihood or equations.likelihood
-    local = likelihood(base.fit.coefficients @ base.rows)
+    predictor = base.fit.coefficients @ base.rows
+    local = likelihood(predictor)
 
-    first = _problem(mediators, local.steadied())
+    first = _problem(mediators, expected_information(local, predictor, equations))
     room = min(dof, equations.informative_events / alike)
-    factors, most_lenient = lenience(RidgeDirections(first, options, True), first.loadings, room)
+    factors, most_lenient = lenience(RidgeDirections(first, options), first.loadings, room)
 
     found = penalised(
         likelihood,
@@ -87,13 +89,16 @@ def debiased(mediators: Standardised, options: Options) -> Working:
         penalty_level(n, p, dof) * np.sqrt(base.fit.local.mean_square),
         dispersion,
     )
-    theta, local = found.theta / factors, found.local.steadied()
-    problem, support = _problem(mediators, local), np.flatnonzero(theta)
-    residual = local.residual / np.sqrt(local.mean_square)
-    variance = found.dispersion / local.mean_square
-    directions = RidgeDirections(problem, options)
+    theta = found.theta / factors
+    support = np.flatnonzero(theta)
     reached = mediators.unweighted.combine(theta)
-    regained = unshrinking(local, reached)
+    predictor = found.free @ base.rows + reached
+    reduction = expected_information(found.local, predictor, equations)
+    problem = _problem(mediators, reduction)
+    residual = reduction.residual / reduction.scale
+    variance = found.dispersion / reduction.scale**2
+    directions = RidgeDirections(problem, options)
+    regained = unshrinking(reduction.local, reached)
     mediated = regained * float(sampling.weighted(reached).var())
     return Working(
         DEBIASED,
@@ -105,7 +110,7 @@ def debiased(mediators: Standardised, options: Options) -> Working:
         partial(directions.given, support),
         len(support),
         base.to_exposure @ found.free + problem.contrasts @ residual + problem.overlap @ theta,
-        found.free @ base.rows + reached,
+        predictor,
         design_effect=effect,
         bias_variance=bias_variance(len(support) * alike, (n, p), variance, mediated),
         unshrinking=regained,
@@ -127,19 +132,19 @@ def _dispersion(equations: Equations, options: Options) -> Callable[[Local], flo
     return lambda local: fixed
 
 
-def _problem(mediators: Standardised, local: Local) -> Problem:
+def _problem(mediators: Standardised, reduction: Reduction) -> Problem:
     """Everything is divided by √ι, so that the columns have mean square near 1."""
-    base, scale = mediators.equations.baseline, np.sqrt(local.mean_square)
-    axes, singular, basis = np.linalg.svd(local.apply(base.rows), full_matrices=False)
+    base, scale = mediators.equations.baseline, reduction.scale
+    axes, singular, basis = np.linalg.svd(reduction.apply(base.rows), full_matrices=False)
 
     def projected(rows: Floats) -> Floats:
         return (rows - rows @ basis.T @ basis) / scale
 
     columns = Mapped(
         mediators.unweighted,
-        lambda rows: projected(local.apply(rows)),
-        lambda vector: local.adjoint(projected(vector)),
+        lambda rows: projected(reduction.apply(rows)),
+        lambda vector: reduction.adjoint(projected(vector)),
     )
     contrasts = base.to_exposure @ (axes * singular / (singular**2 + RIDGE)) @ basis
-    overlap = np.array([mediators.unweighted.correlate(local.adjoint(row)) for row in contrasts])
-    return Problem(mediators, columns, basis.T, scale * contrasts, overlap, local)
+    overlap = [mediators.unweighted.correlate(reduction.adjoint(row)) for row in contrasts]
+    return Problem(mediators, columns, basis.T, scale * contrasts, np.array(overlap), reduction)

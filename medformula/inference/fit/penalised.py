@@ -14,6 +14,7 @@ from medformula.solvers.lasso import lasso
 _GRID = 1.3
 _SETTLED = 1e-9  # the squared length of a step, in standard errors
 _ROUGH = 1.0  # the same, for a first look at the mediators outside the working set
+_MOST_ADDED = 100  # to the working set at once; correlated mediators all seem needed at first
 _FAILURE = (
     "The lasso did not settle, so no result is given. A mediator probably has extreme values: "
     "transform the block, as with log1p() or rank_normal()."
@@ -64,7 +65,7 @@ def penalised(
             if dispersion <= (lower := dispersion_of(local)):
                 return Penalised(free, theta, local, dispersion)
             dispersion, level = lower, penalty * np.sqrt(lower)
-        if more := min(min(missed, n // 4) + 16, p - len(working)):
+        if more := min(min(missed, n // 4, _MOST_ADDED) + 16, p - len(working)):
             working = np.r_[working, np.argpartition(slopes, -more)[-more:]]
         steps = _Steps(likelihood, rows, columns.take(working), level)
         settled = missed <= 8

@@ -9,7 +9,7 @@ import numpy as np
 
 from medformula.common.arrays import Floats, Ints
 from medformula.equations import Equations
-from medformula.equations.families import Local
+from medformula.equations.families import Reduction
 from medformula.inference.coding import principal_axes, root_of
 from medformula.inference.fit.standardise import Standardised
 from medformula.inference.methods import Method
@@ -79,7 +79,8 @@ class Problem:
     """q × n: how the outcome reaches the exposure's coefficients beside X."""
     overlap: Floats | float = 0.0
     """`contrasts` @ RX, q × p. X is orthogonal to H, but RX is not to RH."""
-    local: Local | None = None
+    reduction: Reduction | None = None
+    """R, if the outcome has a likelihood."""
 
     @classmethod
     def linear(cls, mediators: Standardised) -> "Problem":
@@ -97,12 +98,12 @@ class Problem:
     @cached_property
     def direct(self) -> Loading:
         """The direct effect is the exposure's coefficient beside X, less this times θ."""
-        equations, local = self.mediators.equations, self.local
+        equations, reduction = self.mediators.equations, self.reduction
         root = root_of(self.contrasts @ self.contrasts.T, equations.for_mediators.metric)
-        contrasts = equations.sampling.weighted(equations.for_outcome.contrasts)
-        if local:
-            contrasts = np.array([local.adjoint(row) for row in self.contrasts])
-            contrasts /= np.sqrt(local.mean_square)
+        if reduction:
+            contrasts = reduction.adjoint(self.contrasts) / reduction.scale
+        else:
+            contrasts = equations.sampling.weighted(equations.for_outcome.contrasts)
         return Loading(self.mediators.outcome_loadings + self.overlap, root, contrasts)
 
     def direct_beside(self, block: Floats) -> Loading:
@@ -176,10 +177,25 @@ class Working:
         used = self.problem.columns.take(np.flatnonzero(self.coefficients))
         return np.hstack((self.problem.basis, orthonormal(used)[1].T))
 
+    def through_fit(self, weights: Floats) -> Floats:
+        """`weights` on the residual, corrected for how a likelihood's lasso really moves.
+
+        They were found as if R'R were the information. The fitted coefficients follow the exact
+        information, which is far smaller where the risk sets run out of subjects of high risk.
+        """
+        return weights + weights @ self._to_exact @ self._basis.T
+
+    @cached_property
+    def _to_exact(self) -> Floats:
+        assert self.problem.reduction
+        responding = self.problem.reduction.responding(self._basis.T)
+        covariance = np.linalg.pinv(responding @ self._basis, hermitian=True)
+        return (self._basis - responding.T) @ covariance
+
     def scores(self, weights: Floats) -> Floats:
         """Each row's own part of `weights` @ the residual."""
-        if local := self.problem.local:
-            return local.row_scores(weights) / np.sqrt(local.mean_square)
+        if reduction := self.problem.reduction:
+            return reduction.row_scores(weights) / reduction.scale
         return weights * self.residual
 
 

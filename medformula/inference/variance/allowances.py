@@ -30,9 +30,8 @@ def shrinkage_bias(refit: Floats, residual: Floats, noise_variance: float) -> Fl
 
 def unshrinking(local: Local, reached: Floats) -> float:
     """σ_E² over the variance of Xθ̂, which `reached` the outcome, under a likelihood's lasso."""
-    mapped = local.apply(reached)
-    size = float(mapped @ mapped)
-    return (1 + max(float(mapped @ local.residual), 0.0) / size) ** 2 if size else 1.0
+    size = float(reached @ local.times_information(reached))
+    return (1 + max(float(reached @ local.score), 0.0) / size) ** 2 if size > 0 else 1.0
 
 
 def scale_error(total: Floats, n_selected: int, equations: Equations) -> Floats:

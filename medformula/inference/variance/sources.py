@@ -12,13 +12,13 @@ from medformula.inference.variance.sandwich import Noise, sandwich
 
 def outcome_noise(working: Working, weights: Floats) -> list[Noise]:
     """`weights` @ the outcome's noise."""
-    equations, method, local = working.equations, working.method, working.problem.local
+    equations, method, reduction = working.equations, working.method, working.problem.reduction
     (n, p), variance = working.mediators.shape, working.noise_variance
     second = equations.for_outcome
     is_crowded = allows_for_leverage(
         working.options, method.penalised, p, equations, working.design_effect
     )
-    if local is None:
+    if reduction is None:
         plain = Noise.of(weights, working.residual, variance, second)
         if not is_crowded:
             return [plain]
@@ -27,21 +27,22 @@ def outcome_noise(working: Working, weights: Floats) -> list[Noise]:
         )
         return [Noise(influence, plain.model_based), Noise.assumed(np.sqrt(variance) * unseen)]
 
+    if method.penalised:
+        weights = working.through_fit(weights)
     factors: Floats = np.ones(n)
     if is_crowded:
-        leverage = local.leverage(working.basis(np.arange(n)))
+        leverage = reduction.leverage(working.basis(np.arange(n)))
         factors = inflated(factors, leverage, method.leverage_power)
         factors *= second.nesting_factor**method.leverage_power
     elif working.options.robust:
         factors *= np.sqrt(n / (second.dof - p) * second.nesting_factor)
     scores = working.scores(weights) * factors
-    if local.spread is not None:
-        root = weights * (factors * local.spread / np.sqrt(local.mean_square))
+    if reduction.spread is not None:
+        root = weights * (factors * reduction.spread / reduction.scale)
         return [Noise(scores, root @ root.T, robust=False)]
-    if not method.penalised:
-        return [Noise(scores, variance * local.variance(weights))]
-    variance += tuning.UNEXPLAINED * working.bias_variance
-    return [Noise(scores, variance * (weights @ weights.T))]
+    if not equations.outcome.two_valued:
+        variance += tuning.UNEXPLAINED * working.bias_variance
+    return [Noise(scores, variance * reduction.variance(weights))]
 
 
 def reaching(working: Working, coefficients: Floats) -> Floats:
@@ -55,7 +56,7 @@ def reaching(working: Working, coefficients: Floats) -> Floats:
 def mediator_noise(working: Working, mediated: Floats) -> Noise:
     """hEθ, from an estimate of Eθ that a lasso makes too small."""
     first, method = working.equations.for_mediators, working.method
-    if working.problem.local or not method.penalised:
+    if working.problem.reduction or not method.penalised:
         variance = working.unshrinking * float(mediated @ mediated) / first.dof
         return Noise.of(first.contrasts, mediated, variance, first)
     # Its variance is that of all the noise, less that of the outcome's own.

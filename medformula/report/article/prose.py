@@ -8,11 +8,17 @@ from medformula._version import __version__
 from medformula.analysis.fitted import Analysis
 from medformula.common.numbers import level
 from medformula.common.wording import count, listing
+from medformula.notes import Note, earlier
 from medformula.report.content.description import describe
 from medformula.report.content.further import explanation
 from medformula.report.content.labels import outcome_name, variable
 
 PAPER = "Lin, Guo, Sun and Lin (arXiv:2310.05539)"
+_EXPECTED = (
+    "For the directions, each subject was weighted by its fitted chance of an event; the score and "
+    "its variance were exact."
+)
+_SCALED = ", which for the indirect effect shrinks as more of the bias is corrected,"
 _SINGLE = (
     "We also tested each mediator given the others, by the larger of the p-values of its two "
     "paths, and controlled the false discovery rate among those that the exposure moved."
@@ -55,7 +61,7 @@ def methods(
         *(explanation(frame, analysis) for frame in frames if "block" not in frame),
         *[_SINGLE] * is_tested,
         *[_SENSITIVITY] * is_examined,
-        software(analysis.estimate.is_outdated),
+        software(analysis.notes),
     )
     return " ".join(sentences)
 
@@ -81,8 +87,14 @@ def details(analysis: Analysis, alpha: float) -> str:
     return " ".join((*sentences, *_inference(analysis, alpha)))
 
 
-def software(is_outdated: bool) -> str:
-    return f"The analysis used medformula {'before version 0.2.0' if is_outdated else __version__}."
+def software(notes: Sequence[Note]) -> str:
+    """A stored result's notes tell whether an earlier estimator made it."""
+    version = __version__
+    if earlier.earlier_estimator() in notes:
+        version = "before version 0.2.0"
+    elif earlier.earlier_ratios() in notes:
+        version = "before version 0.3.0"
+    return f"The analysis used medformula {version}."
 
 
 def _by_likelihood(analysis: Analysis) -> list[str]:
@@ -96,14 +108,16 @@ def _by_likelihood(analysis: Analysis) -> list[str]:
             f"The outcome model was fitted by maximum likelihood. {product * (not sampled)}Its "
             "standard error came from the delta method."
         ]
+    is_current = not found.is_superseded
     return [
         f"We extended the debiased estimator of {PAPER} to this model. The mediators' "
         "coefficients came from a lasso on standardised mediators, with the exposure and "
         f"covariates unpenalised, and the bias of the {'direct effect' if sampled else 'effects'} "
         "was corrected along projection directions.",
         *_lenience(analysis),
-        f"The variance includes a ridge (τ = {analysis.options.tau:g}) and allowances for the bias "
-        "that remains. The extension rests on simulation and has no proof.",
+        *[_EXPECTED] * (is_current and analysis.design.equations.ends_at_event),
+        f"The variance includes a ridge (τ = {analysis.options.tau:g}){_SCALED * is_current} and "
+        "allowances for the bias that remains. The extension rests on simulation and has no proof.",
     ]
 
 

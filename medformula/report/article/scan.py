@@ -8,7 +8,6 @@ from medformula.common.wording import listing
 from medformula.compiler import Roles
 from medformula.inference import Options
 from medformula.notes import Note
-from medformula.notes.earlier import earlier_estimator
 from medformula.report import plots
 from medformula.report.article.checklist import CAUSAL, FOR_CAUSES
 from medformula.report.article.figures import figure_of
@@ -49,7 +48,7 @@ def scan_article(
     methods = (
         "For each set of mediators, we tested whether it carries part of the effect of "
         f"{exposures} on {outcome}. Small sets were fitted without a penalty, and large ones by a "
-        f"debiased lasso based on {PAPER}. {about} {software(earlier_estimator() in notes)}"
+        f"debiased lasso based on {PAPER}. {about} {software(notes)}"
     )
     sections: dict[str, Section] = {
         "": [warnings],

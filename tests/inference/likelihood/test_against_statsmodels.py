@@ -7,7 +7,7 @@ from statsmodels.discrete.conditional_models import ConditionalLogit
 
 import medformula as mf
 from medformula.equations import Outcome, Sampling
-from medformula.equations.families import BINOMIAL, CONDITIONAL, COX, POISSON
+from medformula.equations.families import BINOMIAL, CONDITIONAL, COX, POISSON, Reduction
 from medformula.inference.fit.penalised import Penalised, penalised
 from medformula.solvers import DenseColumns
 from medformula.solvers.columns import Divided
@@ -106,16 +106,22 @@ def test_the_working_problem_has_the_likelihoods_slope_and_curvature(patients, f
     )
     rows, at = patients[["a", "m0", "m1"]].to_numpy().T, 0.5 * patients.m2.to_numpy()
     local, step = likelihood(at), 1e-5
-    mapped, moved = (
-        local.apply(rows),
-        [(likelihood(at + step * x), likelihood(at - step * x)) for x in rows],
-    )
+    reduction = Reduction(local)
+    mapped = reduction.apply(rows)
+    moved = [(likelihood(at + step * x), likelihood(at - step * x)) for x in rows]
     slope = [(down.loss - up.loss) / (2 * step) for up, down in moved]
     curvature = [rows @ (down.score - up.score) / (2 * step) for up, down in moved]
-    np.testing.assert_allclose(mapped @ local.residual, slope, rtol=1e-6)
-    np.testing.assert_allclose(local.row_scores(mapped).sum(axis=1), slope, rtol=1e-6)
-    np.testing.assert_allclose(mapped @ mapped.T, curvature, rtol=1e-6)
-    np.testing.assert_allclose(rows @ local.adjoint(at), mapped @ at)
+    np.testing.assert_allclose(mapped @ reduction.residual, slope, rtol=1e-6)
+    np.testing.assert_allclose(reduction.row_scores(mapped).sum(axis=1), slope, rtol=1e-6)
+    np.testing.assert_allclose(reduction.variance(mapped), curvature, rtol=1e-6)
+    np.testing.assert_allclose(reduction.responding(mapped) @ mapped.T, curvature, rtol=1e-6)
+    np.testing.assert_allclose(rows @ reduction.adjoint(at), mapped @ at)
+    design, response = local.newton_problem(rows)
+    np.testing.assert_allclose(design @ design.T, curvature, rtol=1e-6)
+    np.testing.assert_allclose(design @ response, slope, rtol=1e-6)
+    np.testing.assert_allclose(
+        local.working_weights, local.information(np.eye(300)).diagonal(), atol=1e-12
+    )
 
 
 def test_the_lasso_meets_statsmodels_optimality_conditions(patients, make):
@@ -188,7 +194,9 @@ def test_all_the_kidney_proteins(kidney):
     assert (result.n_mediators, result.n_events) == (195, 165)
     columns = kidney[["high", "age"]].assign(male=1 * (kidney.sex == kidney.sex.max()))
     plain = sm.PHReg(kidney.days, columns, 1 * (kidney.status == "dead"), ties="efron").fit()
-    assert result.params.iloc[2] == pytest.approx(plain.params[0], abs=0.05)
+    # The total holds the proteins fixed, which moves a hazard ratio away from 1.
+    # `test_plain_cox.py` checks its digits.
+    assert plain.params[0] < result.params.iloc[2] < plain.params[0] + result.bse.iloc[2]
     assert 0 < result.conf_int().iloc[0, 0] < result.params.iloc[0] < result.params.iloc[2]
     scan = model.scan({letter: mf.starts_with(f"prot_{letter}") for letter in "ABCP"})
     assert pd.notna(scan.tidy()["p_value"]).all()

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import medformula as mf
-from medformula.equations import Outcome, Sampling
+from medformula.equations import Equations, Outcome, Sampling
 from medformula.equations.families import COX
-from medformula.equations.families.partial import Partial
+from medformula.inference.fit.expected import expected_information
 
 TIME = np.array([1, 1, 1, 1, 2, 3, 3, 3, 3, 3, 4, 5, 5.0])
 EVENT = np.array([1, 1, 1, 0, 1, 1, 1, 1, 1, 0, 0, 1, 1.0])
@@ -42,14 +42,15 @@ def test_its_working_problem_has_its_slope_and_nearly_its_curvature(patients, we
     rows, at = patients[["a", "m0", "m1"]].to_numpy().T, patients.m0.to_numpy()
     local, moved = likelihood(at), [[likelihood(at + s * x) for s in (1e-4, -1e-4)] for x in rows]
     slope = [(down.loss - up.loss) / 2e-4 for up, down in moved]
-    for each in (local, local.steadied()):
-        mapped = each.apply(rows)
-        np.testing.assert_allclose(mapped @ each.residual, slope, rtol=1e-5)
-        np.testing.assert_allclose(each.row_scores(mapped).sum(axis=1), slope, rtol=1e-5)
+    np.testing.assert_allclose(rows @ local.score, slope, rtol=1e-5)
+    np.testing.assert_allclose(local.score_residuals(rows).sum(axis=1), slope, rtol=1e-5)
     curvature = [
         x @ (down.score - up.score) / 2e-4 for x, (up, down) in zip(rows, moved, strict=True)
     ]
-    np.testing.assert_allclose((local.apply(rows) ** 2).sum(axis=1), curvature, rtol=0.05)
+    np.testing.assert_allclose(local.information(rows).diagonal(), curvature, rtol=0.05)
+    whole = local.information(np.eye(300))
+    np.testing.assert_allclose(local.times_information(rows), rows @ whole, atol=1e-10)
+    np.testing.assert_allclose(local.working_weights, whole.diagonal(), atol=1e-10)
 
 
 def test_the_order_of_tied_rows_does_not_matter(make, patients, warnings_of):
@@ -85,16 +86,11 @@ def test_coarse_times_do_not_turn_an_indirect_effect_into_a_direct_one(monkeypat
     assert fits(*design)[0][:, 0].mean() < -0.6
 
 
-def test_early_events_would_inflate_the_standard_errors(monkeypatch):
-    design = 12, 120, 250, np.linspace(-1, 1, 250), np.zeros(1), 0.5
-    spread = np.median(fits(*design, latent=3)[1])
-    monkeypatch.setattr(Partial, "steadied", lambda self: self)
-    assert spread < 0.9 * np.median(fits(*design, latent=3)[1])
-
-
 def test_certain_events_leave_no_row_of_almost_no_weight(patients):
     predictor = 3 * patients.m0.to_numpy()
     time = np.ceil(np.random.default_rng(0).exponential(size=300) / np.exp(predictor)).clip(max=8)
-    local = exact(time, 1.0 * (time < 8))(predictor).steadied()
-    singular = np.linalg.svd(local.apply(np.eye(300)), compute_uv=False)
+    outcome, none = Outcome(1.0 * (time < 8), True, time=time, family=COX), np.empty((300, 0))
+    equations = Equations(outcome, patients[["a"]].to_numpy(float), none, none)
+    reduction = expected_information(equations.finer_likelihood(predictor), predictor, equations)
+    singular = np.linalg.svd(reduction.apply(np.eye(300)), compute_uv=False)
     assert not ((singular > 1e-12) & (singular < 1e-3)).any()
