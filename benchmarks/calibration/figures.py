@@ -10,6 +10,7 @@ from benchmarks.common import DOCS, RESULTS, SHARED, markdown
 _NULL_KEYS = ["exposure", "theta", "beta", "covariance", "q", "n"]
 _POWER_KEYS = ["exposure", "theta", "n", "c1", "c2"]
 _EVERY_EFFECT = {effect: f"default_{effect}" for effect in ("indirect", "direct", "total")}
+_OF_CHAINS = {"first block": "first", "later blocks": "later"}
 _COVERAGES = {
     "indirect": "default_indirect",
     "direct": "default_direct",
@@ -76,13 +77,32 @@ def power(results: pd.DataFrame) -> str:
     )
 
 
-def _worst(results: pd.DataFrame, keys: list[str], columns: dict[str, str]) -> str:
-    table = results.groupby(keys, sort=False).agg(
-        cells=("replications", "size"), **{name: (each, "min") for name, each in columns.items()}
-    )
+def _worst(
+    results: pd.DataFrame, keys: list[str], columns: dict[str, str], **more: tuple[str, object]
+) -> str:
+    lowest = {name: (each, "min") for name, each in columns.items()}
+    table = results.groupby(keys, sort=False).agg(cells=("replications", "size"), **lowest, **more)
     return markdown(table.reset_index()) + (
         "\n\n" + note.strip() if (note := _failures(results)) else ""
     )
+
+
+def _range(values: pd.Series) -> str:
+    low, high = f"{values.min():.2f}", f"{values.max():.2f}"
+    return low if low == high else f"{low} to {high}"
+
+
+def _ratios(
+    results: pd.DataFrame,
+    keys: list[str],
+    is_real: pd.Series | None = None,
+    columns: dict[str, str] = _EVERY_EFFECT,
+) -> str:
+    """The lowest coverage, the range of SE/SD, and the mean power where the effect `is_real`."""
+    results = results.rename(columns={"default_se_sd": "se_sd", "default_rejects": "rejects"})
+    is_real = results["theta"] == "aligned" if is_real is None else is_real
+    results["power"] = results["rejects"].where(is_real)
+    return _worst(results, keys, columns, **{"SE/SD": ("se_sd", _range)}, power=("power", "mean"))
 
 
 def plasmodes(results: pd.DataFrame) -> str:
@@ -118,17 +138,20 @@ def fooled(results: pd.DataFrame) -> str:
             table(~is_null, results["default_rejects"]),
             "How often the interval misses a real indirect effect:",
             table(~is_null, 1 - results["default_indirect"]),
+            "SE/SD:",
+            table(results["design"].notna(), results["default_se_sd"]),
         )
     )
 
 
 def diluted(results: pd.DataFrame) -> str:
     named = results.rename(columns={"direct": "log ratio"})
-    return _worst(named, ["kind", "log ratio"], _EVERY_EFFECT)
+    more = {"SE/SD": ("default_se_sd", _range), "false positives": ("default_rejects", "max")}
+    return _worst(named, ["kind", "log ratio"], _EVERY_EFFECT, **more)
 
 
 def sampled(results: pd.DataFrame) -> str:
-    return _worst(results, ["design", "p"], _EVERY_EFFECT)
+    return _ratios(results, ["design", "p"])
 
 
 def entry(results: pd.DataFrame) -> str:
@@ -145,11 +168,29 @@ def prevalence(results: pd.DataFrame) -> str:
 
 def _by_size(results: pd.DataFrame, key: str) -> str:
     sized = results.assign(mediators=np.where(results["p"] > 20, "195 to 1,500", "5 or 20"))
-    return _worst(sized, [key, "mediators"], _EVERY_EFFECT)
+    return _ratios(sized, [key, "mediators"])
 
 
 def chains(results: pd.DataFrame) -> str:
-    return _worst(results, ["kind", "sizes"], {"first block": "first", "later blocks": "later"})
+    return _worst(results, ["kind", "sizes"], _OF_CHAINS)
+
+
+def family_chains(results: pd.DataFrame) -> str:
+    return _ratios(results, ["kind", "sizes"], results["paths"] == "every", _OF_CHAINS)
+
+
+def biobank(results: pd.DataFrame) -> str:
+    names = {each: effect for effect, each in _EVERY_EFFECT.items()}
+    names |= {"default_se": "SE", "default_se_sd": "SE/SD", "default_rejects": "p < 0.05"}
+    return markdown(results[["cohort", "p", "truth", "model", *names]].rename(columns=names))
+
+
+def cliff(results: pd.DataFrame) -> str:
+    table = results[["model", "events", "p"]].copy()
+    for figure, column in {"power": "rejects", "coverage": "indirect", "SE/SD": "se_sd"}.items():
+        table[f"{figure} at p"] = results[f"mle_{column}"]
+        table[f"{figure} at p + 1"] = results[f"default_{column}"]
+    return markdown(table)
 
 
 def robust(results: pd.DataFrame) -> str:
@@ -165,7 +206,8 @@ def blocks(results: pd.DataFrame) -> str:
 
 
 def mediators(results: pd.DataFrame) -> str:
-    return markdown(results.drop(columns="replications").rename(columns={"fdr": "FDR"}))
+    names = {"fdr": "FDR", "se_sd": "SE/SD", "rejects": "p < 0.05"}
+    return markdown(results.drop(columns="replications").rename(columns=names))
 
 
 moved = rarity = bootstrap = marginal = mediators
@@ -208,10 +250,7 @@ def quiet(results: pd.DataFrame) -> str:
 
 
 def layouts(results: pd.DataFrame) -> str:
-    null = results["rejects"].where(results["beta"] == 0)
-    table = results.assign(null=null).groupby(["layout", "p"], sort=False)
-    worst = table.agg({"null": "max", "indirect": "min", "direct": "min"})
-    return markdown(worst.rename(columns={"null": "false positives"}).reset_index())
+    return _ratios(results, ["layout", "p"], results["beta"] != 0)
 
 
 def screened(results: pd.DataFrame) -> str:
@@ -220,29 +259,14 @@ def screened(results: pd.DataFrame) -> str:
 
 
 def families(results: pd.DataFrame) -> str:
-    aligned = results["default_rejects"].where(results["theta"] == "aligned")
-    table = (
-        results.assign(power=aligned)
-        .groupby("kind", sort=False)
-        .agg(
-            **{effect: (column, "min") for effect, column in _EVERY_EFFECT.items()},
-            power=("power", "mean"),
-            refused=("default_failed", "sum"),
-        )
-    )
-    return markdown(table.reset_index())
+    return _ratios(results, ["kind"])
 
 
 family_factors = families
 
 
 def family_weights(results: pd.DataFrame) -> str:
-    table = results.groupby(["kind", "weights"], sort=False).agg(
-        indirect=("default_indirect", "min"),
-        direct=("default_direct", "min"),
-        total=("default_total", "min"),
-    )
-    return markdown(table.reset_index())
+    return _ratios(results, ["kind", "weights"])
 
 
 def family_mediators(results: pd.DataFrame) -> str:
@@ -326,6 +350,9 @@ def headline() -> str:
         "Cox, with events seen only at eight visits": worst(
             "families", both, rows="kind == 'tied'"
         ),
+        "Cohorts of 2,000 to 20,000 with a rare disease": worst(
+            "biobank", both, rows="truth != 'look-alikes'"
+        ),
         "A ratio of up to 20 for the exposure, beside many mediators with effects": worst(
             "diluted", both
         ),
@@ -336,13 +363,11 @@ def headline() -> str:
         "Weights": worst("weighted", "indirect|direct"),
         "Weights in other families": worst("family_weights", both),
         "Samples drawn on the outcome, case-cohort ones included": worst("sampled", both),
-        "Strata, twins, matched sets and person-years (simulated)": worst(
-            "layouts", "indirect|direct"
-        ),
+        "Strata, twins, matched sets and person-years (simulated)": worst("layouts", both),
         "Delayed entry": worst("entry", both),
         "Surveys": worst("surveys", both),
         "A known prevalence": worst("prevalence", both),
-        "Each block of a chain": worst("chains", "first|later"),
+        "Each block of a chain": min(worst(s, "first|later") for s in ("chains", "family_chains")),
         "`bootstrap()`": worst("bootstrap", "indirect|direct"),
         "`marginal()`": worst("marginal", "indirect|direct"),
         "Pooled imputations": worst("pooled", "indirect|direct"),
@@ -359,11 +384,14 @@ def headline() -> str:
         "The same: other outcomes": worst(
             "fooled", "default_rejects", True, f"{hardest} and kind != 'linear'"
         ),
+        "The same, in a biobank": worst(
+            "biobank", "default_rejects", True, "truth == 'look-alikes'"
+        ),
         "Single mediators (false discovery rate)": max(
             worst(s, "fdr", True) for s in ("mediators", "moved", "visits", "family_mediators")
         ),
         "Strata, twins, matched sets and person-years": worst(
-            "layouts", "rejects", True, "beta == 0"
+            "layouts", "default_rejects", True, "beta == 0"
         ),
         "Mediators that were picked by the outcome": worst("screened", "rejects", True),
         "A warning about data that hold no mistake": worst("quiet", "warned", True),

@@ -19,6 +19,7 @@ PARTS = {
         fits.scale,
         fits.square,
         biobank.biobank,
+        biobank.rare,
         fits.start,
         scans.scans,
         files.files,

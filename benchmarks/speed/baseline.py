@@ -15,7 +15,6 @@ from benchmarks.common import ROOT
 from benchmarks.speed.measure import Figure, against, clock, seconds
 
 FOLDER = os.environ.get("MEDFORMULA_BASELINE")
-_HALVED = ("a replication, 200 × 5,000", "a set of a conditional scan", "compiling")
 
 
 def baseline() -> Iterator[Figure]:
@@ -23,9 +22,8 @@ def baseline() -> Iterator[Figure]:
     runs = [[_times(folder) for folder in (ROOT, FOLDER)] for _ in range(2)]
     for what in runs[0][0]:
         ours, theirs = np.min([[each[what] for each in run] for run in runs], axis=0)
-        most = 0.5 if what.endswith(_HALVED) else 1.5
         yield Figure(
-            what, f"{clock(ours)} against {clock(theirs)}", *against(ours / theirs, most=most)
+            what, f"{clock(ours)} against {clock(theirs)}", *against(ours / theirs, most=1.2)
         )
 
 

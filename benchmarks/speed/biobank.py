@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 import medformula as mf
+from benchmarks.calibration.biobank import COHORTS, draw
 from benchmarks.speed.measure import Figure, against, clock, extra_bytes, seconds
 
 
@@ -14,6 +15,23 @@ def biobank() -> Iterator[Figure]:
         yield from _shape(n, p)
     yield from _growth()
     yield from _families(20_000, 1000)
+
+
+def rare() -> Iterator[Figure]:
+    """The tests of single mediators over the fit, for a disease that 2% get."""
+    for factors, kind in ((0, "independent"), (30, "correlated")):
+        cohort = COHORTS["large"]._replace(factors=factors)
+        sample = draw(np.random.default_rng(0), cohort, 1000)
+        seen = sample.equations.outcome
+        for family, values in (("cox", np.c_[seen.time, seen.values]), ("binomial", seen.values)):
+            arrays = sample.equations.exposure, sample.mediators, values
+            model = mf.Model.from_arrays(*arrays, family=family)
+            name, fit = f"20,000 × 1,000, {kind}, {family}", seconds(model.fit, 2)
+            yield Figure(f"{name}: a fit", clock(fit))
+            time = seconds(partial(model.fit().mediators, test=True), 2)
+            yield Figure(
+                f"{name}: `mediators(test=True)`", clock(time), *against(time / fit, most=5)
+            )
 
 
 def _draw(n: int, p: int) -> tuple[np.ndarray, ...]:

@@ -16,20 +16,25 @@ def best(task: Callable[[], Any], repeats: int) -> float:
     return min(timeit.repeat(task, number=1, repeat=repeats + 1))
 
 
-def model(n: int, p: int, family: str | None = None) -> mf.Model:
+def model(n: int, p: int, kind: str = "linear", events: float = 0.7) -> mf.Model:
     """The mediators share eight factors, and the exposure moves ten of them."""
     rng, exposure = np.random.default_rng(0), np.arange(n) % 2
     values = rng.normal(size=(n, p)) + rng.normal(size=(n, 8)) @ rng.normal(0, 0.25, (8, p))
     values += np.outer(exposure, rng.normal(0, 0.2, p) + (np.arange(p) < 10))
     outcome = 0.3 * values[:, :5].sum(axis=1) + rng.normal(size=n)
-    outcomes = {
-        None: outcome,
-        "binomial": outcome > np.median(outcome),
-        "cox": np.c_[np.exp(-outcome), np.arange(n) % 10 < 7],
-    }
-    return mf.Model.from_arrays(
-        exposure, values, outcomes[family], rng.normal(size=(n, 2)), family=family
-    )
+    time = np.exp(-outcome)
+    end = np.quantile(time, events)
+    time, event = np.minimum(time, end), time < end
+    entry = rng.uniform(0, end, n)
+    family, arrays = {
+        "linear": (None, outcome),
+        "logistic": ("binomial", event),
+        "Poisson": ("poisson", rng.poisson(np.exp(outcome / 3))),
+        "Cox": ("cox", np.c_[time, event]),
+        "tied Cox": ("cox", np.c_[np.ceil(8 * time / end), event]),
+        "delayed-entry Cox": ("cox", np.c_[entry, entry + time, event]),
+    }[kind]
+    return mf.Model.from_arrays(exposure, values, arrays, rng.normal(size=(n, 2)), family=family)
 
 
 def replication(result: mf.Result, count: int) -> float:
@@ -41,9 +46,11 @@ def replication(result: mf.Result, count: int) -> float:
 def times() -> Iterator[tuple[str, float]]:
     for n, p, repeats in ((200, 10, 200), (300, 300, 50), (200, 5000, 15), (300, 50_000, 2)):
         yield f"a fit, {n:,} × {p:,}", best(model(n, p).fit, repeats)
-    for family in ("binomial", "cox"):
-        yield f"a {family} fit, 200 × 5,000", best(model(200, 5000, family).fit, 3)
-    yield "a cox fit, 2,000 × 500", best(model(2000, 500, "cox").fit, 1)
+    for kind in ("logistic", "Poisson", "Cox", "tied Cox", "delayed-entry Cox"):
+        for n, p, repeats in ((500, 3, 50), (200, 100, 30), (200, 5000, 10), (2000, 500, 3)):
+            yield f"a {kind} fit, {n:,} × {p:,}", best(model(n, p, kind).fit, repeats)
+    for kind in ("logistic", "Cox"):
+        yield f"a {kind} fit, 20,000 × 1,000", best(model(20_000, 1000, kind, 0.02).fit, 1)
     for p in (300, 1000):
         yield f"a `published` fit, 300 × {p:,}", best(partial(model(300, p).fit, "published"), 10)
     families = np.arange(10_000) // 4
