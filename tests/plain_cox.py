@@ -154,7 +154,7 @@ def cox(a, C, M, time, event, entry=None, strata=None, weights=None):
     else:
         apart = on_score[:, None, :] - (on_score @ shares.T)[:, :, None]  # from a risk set's mean
         parts = np.sum(apart * v[event, None] * (np.eye(n)[event] - shares), axis=1)
-        of_outcome = parts**2 @ (1 / (1 - np.diag(R @ F @ pinv(R @ F))))
+        of_outcome = parts**2 @ (1 - np.diag(R @ F @ pinv(R @ F))) ** -2
         of_mediators = unshrinking * n / dof * np.sum((h * reaching) ** 2)
     usual = 2 * support.sum() * lambda_0**2 * noise
     kappa = max(min(usual, unshrinking * np.var(np.sqrt(v) * f)), noise / 2)

@@ -31,9 +31,11 @@ def outcome_noise(working: Working, weights: Floats) -> list[Noise]:
         weights = working.through_fit(weights)
     factors: Floats = np.ones(n)
     if is_crowded:
-        leverage = reduction.leverage(working.basis(np.arange(n)))
-        factors = inflated(factors, leverage, method.leverage_power)
-        factors *= second.nesting_factor**method.leverage_power
+        # With weights, the sandwich rests on fewer rows than it seems to, and needs HC3.
+        is_weighted = equations.sampling.has_unequal_weights and reduction.spread is None
+        power = 1.0 if is_weighted else method.leverage_power
+        factors = inflated(factors, reduction.leverage(working.basis(np.arange(n))), power)
+        factors *= second.nesting_factor**power
     elif working.options.robust:
         factors *= np.sqrt(n / (second.dof - p) * second.nesting_factor)
     scores = working.scores(weights) * factors
