@@ -220,7 +220,8 @@ class Model(Shown):
             How several exposure terms are tested together. "auto" is χ² over the columns of one
             variable (its levels, curve and interactions), and Bonferroni across variables.
         tau : float, default 1
-            The ridge on the variance, which keeps the test valid when both β and θ are zero.
+            The ridge on the variance, which keeps the test valid when both β and θ are zero. For
+            the indirect effect on a ratio, it shrinks as more of the lasso's bias is corrected.
         cov_type : {"nonrobust", "HC1", "cluster"}, optional
             By default "nonrobust", but "HC1" for a Poisson model, and for a linear one of two
             values.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from benchmarks.calibration import designs
+from benchmarks.calibration import designs, families
 from benchmarks.calibration.cells import Cell, Sample, Tally, generator
 from medformula.common.arrays import Floats
 from medformula.equations import Equations, Outcome, Sampling
@@ -31,6 +31,7 @@ COHORTS = {
     "biobank": Cohort(4000, 200, 0.25, factors=30),
     "large": Cohort(20_000, 400, 0.18, factors=30),
 }
+REPLICATIONS = {"plain": 1000, "biobank": 200, "large": 100}
 TRUTHS = ("mediated", "no β", "no θ", "unmoved", "dense", "look-alikes")
 
 
@@ -99,6 +100,8 @@ def as_model(sample: Sample, model: str) -> Sample:
     events, time = sample.equations.outcome.values, sample.equations.outcome.time
     if model == "periods":
         return _in_periods(sample)
+    if model in ("case-control", "case-cohort"):
+        return _subsampled(sample, model)
     outcome = {
         "Cox": sample.equations.outcome,
         "logistic": Outcome(events, True, family=BINOMIAL),
@@ -121,29 +124,48 @@ def _in_periods(sample: Sample) -> Sample:
     return replace(sample, mediators=sample.mediators[subject], equations=equations)
 
 
+def _subsampled(sample: Sample, model: str) -> Sample:
+    """All of the cases, and twice as many others."""
+    is_case = sample.equations.outcome.values > 0
+    others = np.flatnonzero(~is_case)
+    rows = np.r_[np.flatnonzero(is_case), others[: 2 * is_case.sum()]]
+    if model == "case-control":
+        sample, sampling = as_model(sample, "logistic"), Sampling(case_control=True)
+    else:
+        weights = np.where(is_case[rows], 1, len(others) / (2 * is_case.sum()))
+        sampling = Sampling(weights=weights / weights.mean())
+    equations = replace(sample.equations.on_rows(rows), sampling=sampling)
+    return replace(sample, mediators=sample.mediators[rows], equations=equations)
+
+
 def _fit(tally: Tally, sample: Sample, events: int) -> None:
     """By the method that "auto" takes at the expected number of `events`."""
     method = "mle" if sample.mediators.shape[1] <= _most_unpenalised(events) else "debiased"
-    tally.fit(sample, Options(method, robust=sample.equations.outcome.needs_robust_errors))
+    equations = sample.equations
+    robust = equations.outcome.needs_robust_errors or equations.sampling.has_unequal_weights
+    tally.fit(sample, Options(method, robust=robust))
 
 
 def _most_unpenalised(events: int) -> int:
     return max(events // tuning.EVENTS_FOR_LIKELIHOOD - 1, tuning.ALWAYS_FEW)
 
 
-def cohort_rates(replications: int, cell: Cell) -> list[Cell]:
-    """A row for each model. The largest cohort, which is slow, gets half of the `replications`."""
+def cohort_rates(share: float, cell: Cell) -> list[Cell]:
+    """A row for each model, from a `share` of the cohort's replications."""
     rng, cohort = generator(cell), COHORTS[cell["cohort"]]
+    replications = round(share * REPLICATIONS[cell["cohort"]])
     models = ["Cox", "logistic"]
-    if cell["cohort"] == "large":
-        replications //= 2
-    elif cell["truth"] == "mediated":
+    if cell["truth"] == "mediated" and cell["cohort"] != "large":
         models += ["Poisson", "periods"]
     tallies = {model: Tally() for model in models}
     for _ in range(replications):
         drawn = draw(rng, cohort, cell["p"], cell["truth"])
         for model, tally in tallies.items():
             _fit(tally, as_model(drawn, model), cohort.events)
+    return _rows(cell, replications, tallies)
+
+
+def _rows(cell: Cell, replications: int, tallies: dict[str, Tally]) -> list[Cell]:
     return [
         {**cell, "model": model, "replications": replications} | tally.figures("default")
         for model, tally in tallies.items()
@@ -156,6 +178,16 @@ def cells() -> list[Cell]:
         *designs.grid(cohort=["biobank"], p=[400], truth=TRUTHS),
         *designs.grid(cohort=["plain"], p=(19, 20, 100), truth=["mediated"]),
     ]
+
+
+def same_data_rates(replications: int, cell: Cell) -> list[Cell]:
+    """Cox and logistic models of one outcome, on real mediators with 20% events."""
+    rng, tallies = generator(cell), {"Cox": Tally(), "logistic": Tally()}
+    for _ in range(replications):
+        drawn = families.draw(rng, "censored", **cell)
+        for model, tally in tallies.items():
+            tally.fit(as_model(drawn, model), Options())
+    return _rows(cell, replications, tallies)
 
 
 def cliff_rates(replications: int, cell: Cell) -> Cell:

@@ -179,10 +179,20 @@ def family_chains(results: pd.DataFrame) -> str:
     return _ratios(results, ["kind", "sizes"], results["paths"] == "every", _OF_CHAINS)
 
 
-def biobank(results: pd.DataFrame) -> str:
+def _each_fit(results: pd.DataFrame, keys: list[str]) -> str:
     names = {each: effect for effect, each in _EVERY_EFFECT.items()}
     names |= {"default_se": "SE", "default_se_sd": "SE/SD", "default_rejects": "p < 0.05"}
-    return markdown(results[["cohort", "p", "truth", "model", *names]].rename(columns=names))
+    return markdown(results[[*keys, *names]].rename(columns=names))
+
+
+def biobank(results: pd.DataFrame) -> str:
+    return _each_fit(results, ["cohort", "p", "truth", "model"])
+
+
+def same_data(results: pd.DataFrame) -> str:
+    return _each_fit(
+        results.rename(columns={"default_failed": "refused"}), ["data", "p", "model", "refused"]
+    )
 
 
 def cliff(results: pd.DataFrame) -> str:

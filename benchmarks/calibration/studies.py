@@ -167,11 +167,18 @@ def families(share: float) -> pd.DataFrame:
 
 
 def biobank(share: float) -> pd.DataFrame:
-    return run("Biobanks", partial(rare.cohort_rates, round(200 * share)), rare.cells())
+    return run("Biobanks", partial(rare.cohort_rates, share), rare.cells())
+
+
+def same_data(share: float) -> pd.DataFrame:
+    sizes = {"do_liver": (20, 1500), "gastrectomy": (418,), "tcga_luad_rppa": (195,)}
+    cells = designs.over(sizes, theta=["aligned"])
+    return run("Cox and logistic", partial(rare.same_data_rates, round(300 * share)), cells)
 
 
 def cliff(share: float) -> pd.DataFrame:
-    cells = designs.grid(model=("Cox", "logistic", "Poisson"), events=(30, 100, 200, 500))
+    models = ("Cox", "logistic", "Poisson", "case-control", "case-cohort")
+    cells = designs.grid(model=models, events=(30, 100, 200, 500))
     return run("One more mediator", partial(rare.cliff_rates, round(300 * share)), cells)
 
 
@@ -223,7 +230,7 @@ STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
         *(visits, conditional, quiet, layouts, screened, fooled, diluted, sampled),
         *(entry, surveys, prevalence, rarity, chains, bootstrap, marginal),
         *(families, family_factors, family_weights, family_mediators, family_chains),
-        *(biobank, cliff),
+        *(biobank, same_data, cliff),
         _referee(referee.confounded, 300),
         _referee(referee.corrected, 100),
         _referee(referee.interaction, 300),

@@ -102,6 +102,11 @@ class Sampling:
         subjects = self.periods[0]
         return np.apply_along_axis(lambda row: np.bincount(subjects, row)[subjects], -1, values)
 
+    def at_first_period(self, values: Floats) -> Floats:
+        """For each row, the value of its subject's first period."""
+        first = self.first_rows
+        return values if first is None else self.over_periods(values * first)
+
     @property
     def is_plain(self) -> bool:
         """Whether the mediators can be regressed on all the rows, with one intercept."""

@@ -113,8 +113,6 @@ def from_fit(working: Working, block: Block | None = None) -> Estimate:
     parts = linearise(working, block)
     effects = effects_of(parts, working.equations, working.options)
     weights = parts.effects.weights[: 2 * len(mediators.loadings)]
-    # A score has a row's whole weight in it, and a residual of least squares its root.
-    residual = sampling.unweighted(reduction.local.score) if reduction else working.residual
     if reduction:  # the sensitivity analysis takes their length for a standard error
         weights = reduction.rescaled(weights)
     by_row = ByRow(
@@ -125,7 +123,9 @@ def from_fit(working: Working, block: Block | None = None) -> Estimate:
         working.predictor,
         parts.influence() if reduction else None,
     )
-    residual = sampling.unweighted(residual)
+    # A score has a row's whole weight in it, and a residual of least squares its root.
+    with_root = sampling.unweighted(reduction.local.score) if reduction else working.residual
+    residual = sampling.unweighted(with_root)
     return _record(mediators, [working], parts, effects, working.coefficients, residual, by_row)
 
 

@@ -39,7 +39,7 @@ def double_selection(
     for chunk in chunks(len(wanted), max(n, min(p, 8192)), 1 << 21):
         own = nodewise.take(wanted[chunk])
         instruments = nodewise.residuals(wanted[chunk])
-        rest = instruments - instruments @ basis.T @ basis
+        rest: Floats = instruments - instruments @ basis.T @ basis
         residuals = np.tile(residual, (len(rest), 1))
         for at, position in enumerate(wanted[chunk].tolist()):
             if (dual := freed.get(position)) is not None:

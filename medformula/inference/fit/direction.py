@@ -160,20 +160,21 @@ class RidgeDirections:
     @cached_property
     def _leverage(self) -> Floats:
         """Each row's in the ridge regression, as a share of what H leaves free."""
-        free = 1 - self._over_periods(np.vecdot(self.problem.basis, self.problem.basis))
-        shares = self._over_periods(self._ridge.leverage()) / np.maximum(free, 1e-9)
+        free = 1 - self._of_subjects(np.vecdot(self.problem.basis, self.problem.basis))
+        shares = self._of_subjects(self._ridge.leverage()) / np.maximum(free, 1e-9)
         return np.minimum(shares, _INTERPOLATED)
 
     def _on_support(self, basis: Floats) -> Floats:
         """The selected mediators carry a row's own part into the estimate too, by its leverage."""
-        leverage = self._over_periods(np.einsum("ij,ij->j", basis, basis))
+        leverage = self._of_subjects(np.einsum("ij,ij->j", basis, basis))
         if self.problem.reduction:
             return inflated(leverage, leverage, 1)
         return tuning.SELECTED_LEVERAGE * leverage
 
-    def _over_periods(self, leverage: Floats) -> Floats:
+    def _of_subjects(self, leverage: Floats) -> Floats:
+        """Under a likelihood, a subject's first period has all of its weight."""
         sampling = self.problem.mediators.equations.sampling
-        return sampling.over_periods(leverage) if self.problem.reduction else leverage
+        return sampling.at_first_period(leverage) if self.problem.reduction else leverage
 
 
 def follows_outcome(equations: Equations) -> bool:

@@ -35,7 +35,7 @@ class _Hazards(Reduction):
         self._sampling = sampling
 
     def leverage(self, basis: Floats) -> Floats:
-        return self._sampling.over_periods(np.vecdot(basis, basis))
+        return self._sampling.at_first_period(np.vecdot(basis, basis))
 
 
 def _hazard_weights(local: Local, predictor: Floats, equations: Equations) -> Floats:
@@ -45,15 +45,15 @@ def _hazard_weights(local: Local, predictor: Floats, equations: Equations) -> Fl
     weights = _chances(had_event, predictor, equations)
     if sampling.weights is not None:
         # A weight may tell of the event, as in a case-cohort sample. That part must stay out.
-        totals = np.bincount(had_event, sampling.weights)[1 * had_event]
-        counts = np.bincount(had_event)[1 * had_event]
-        weights *= sampling.weights * counts / totals
+        status = had_event.astype(np.intp)
+        totals = np.bincount(status, sampling.weights)[status]
+        weights *= sampling.weights * np.bincount(status)[status] / totals
     if sampling.first_rows is not None:
         # How many periods a subject has also tells of its event.
         weights[~sampling.first_rows] *= tuning.LATER_PERIODS
-    unscaled = Reduction(local, weights)
     if not local.strata:
         return weights * local.working_weights.sum() / weights.sum()
+    unscaled = Reduction(local, weights)
     exact = unscaled.stratum_sums(local.working_weights)
     return weights * exact * inverse(unscaled.stratum_sums(unscaled.working_weights))
 
@@ -64,14 +64,14 @@ def _chances(had_event: Mask, predictor: Floats, equations: Equations) -> Floats
     if outcome.family.has_risk_sets:  # elsewhere, the offset is the time that an event cuts short
         predictor = outcome.shifted(predictor)
     columns = np.array([predictor] if outcome.entry is None else [predictor, outcome.entry])
-    is_first = np.ones(n, bool) if sampling.first_rows is None else sampling.first_rows
-    columns = sampling.over_periods(np.where(is_first, columns, 0.0))
+    columns = sampling.at_first_period(columns)
     for rows in sampling.stratum_rows(n):
         columns[:, rows] -= columns[:, rows].mean(axis=2, keepdims=True)
     spread = columns.std(axis=1)
     varies = spread > _CONSTANT
     columns = np.vstack((np.ones(n), columns[varies] / spread[varies, None]))
 
+    is_first = np.ones(n, bool) if sampling.first_rows is None else sampling.first_rows
     likelihood = BINOMIAL.likelihood(Observed(1.0 * had_event[is_first]), Sampling())
     start = np.zeros(len(columns))
     fit = maximise(likelihood, columns[:, is_first], start, ridge=tuning.CHANCE_RIDGE)

@@ -31,9 +31,9 @@ def outcome_noise(working: Working, weights: Floats) -> list[Noise]:
         weights = working.through_fit(weights)
     factors: Floats = np.ones(n)
     if is_crowded:
-        # With weights, the sandwich rests on fewer rows than it seems to, and needs HC3.
-        is_weighted = equations.sampling.has_unequal_weights and reduction.spread is None
-        power = 1.0 if is_weighted else method.leverage_power
+        # A weighted hazard model's sandwich rests on fewer rows than it seems to, and needs HC3.
+        rests_on_few = equations.ends_at_event and equations.sampling.has_unequal_weights
+        power = 1.0 if rests_on_few else method.leverage_power
         factors = inflated(factors, reduction.leverage(working.basis(np.arange(n))), power)
         factors *= second.nesting_factor**power
     elif working.options.robust:
