@@ -164,7 +164,7 @@ def diluted_ratio() -> str:
     return (
         "The direct and total effects may be stronger than shown, and lie beyond their intervals. "
         "If many mediators affect the outcome, the lasso misses some, which pulls these ratios "
-        "towards 1: in simulations, by a quarter of their logs or more."
+        "towards 1: in simulations, by about a quarter of their logs."
     )
 
 

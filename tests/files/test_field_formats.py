@@ -135,7 +135,7 @@ def test_anndata(tmp_path, capsys, is_sparse):
 
 @pytest.fixture
 def run(monkeypatch, capsys):
-    if not (SHARED / "cases" / "files").exists():
+    if not (SHARED / "cases" / "files" / "model.txt").exists():
         pytest.skip("The sample files are absent.")
     monkeypatch.chdir(SHARED / "cases" / "files")
 

@@ -21,6 +21,7 @@ _ENORMOUS = 10.0  # a log ratio, at the far end of its interval
 _CLEARLY = 0.005
 _COARSE = 0.2
 _OVERDISPERSED = 1.3
+_COMMON = 0.3  # events for each subject
 _CROWDED = 0.03  # selected mediators for each event
 
 
@@ -65,10 +66,15 @@ def _extreme(found: Estimate, equations: Equations) -> Iterator[Note]:
 
 
 def _may_be_diluted(found: Estimate, equations: Equations) -> bool:
-    """A ratio loses a share of its log, which matters once that is two standard errors from 0."""
-    direct = found.effects.of("direct")
+    """A ratio loses a share of its log, which matters once that is two standard errors from 0.
+
+    With rare events it loses nothing, unless an earlier estimator made it.
+    """
+    direct, first_rows = found.effects.of("direct"), equations.sampling.first_rows
+    subjects = len(found.residual) if first_rows is None else first_rows.sum()
     return bool(
         not (equations.is_collapsible or equations.sampling.case_control)
+        and (found.is_superseded or equations.informative_events > _COMMON * subjects)
         and found.n_selected > _CROWDED * equations.informative_events
         and (np.abs(direct.values) > 2 * direct.std_errors).any()
     )

@@ -131,6 +131,8 @@ def test_a_strong_ratio_beside_many_mediators_may_be_diluted(make, patients):
 
     strong = patients.assign(time=patients.time / (1 + 5 * patients.a))
     assert is_noted(COX, data=strong)
+    early = strong.time < strong.time.quantile(0.25)
+    assert not is_noted(COX, data=strong.assign(event=strong.event * early))
     assert not is_noted(COX, block="m0", data=strong)
     assert not is_noted(COX, data=patients.assign(a=np.arange(len(patients)) % 2))
     assert not is_noted(
