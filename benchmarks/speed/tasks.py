@@ -75,5 +75,5 @@ def times() -> Iterator[tuple[str, float]]:
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "method='published'")
+    warnings.filterwarnings("ignore", "The published method")
     print(json.dumps(dict(times())))

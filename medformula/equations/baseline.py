@@ -45,7 +45,7 @@ def maximise(
         slope = rows @ local.score - ridge * coefficients
         step = np.linalg.solve(mapped @ mapped.T + diagonal, slope)
         del mapped
-        if step @ slope < CONVERGED * max(1.0, local.mean_square):
+        if step @ slope < CONVERGED * max(1.0, local.curvature.mean()):
             return Maximum(coefficients, local, np.linalg.inv(local.information(rows) + diagonal))
         for _ in range(40):
             trial = likelihood((coefficients + step) @ rows)

@@ -53,29 +53,29 @@ class RiskSets:
         """For each row, the sum over the rows before it."""
         sums = np.zeros(values.shape)
         for rows in self.blocks:
-            sums[..., rows[:, 1:]] = values[..., rows[:, :-1]].cumsum(axis=-1)
+            sums[..., rows[:, 1:]] = values.take(rows[:, :-1], -1).cumsum(axis=-1)
         return sums
 
     def after(self, values: Floats) -> Floats:
         sums = np.zeros(values.shape)
         for rows in self.blocks:
-            sums[..., rows[:, -2::-1]] = values[..., rows[:, :0:-1]].cumsum(axis=-1)
+            sums[..., rows[:, -2::-1]] = values.take(rows[:, :0:-1], -1).cumsum(axis=-1)
         return sums
 
     def tied(self, of_events: Floats) -> Floats:
         """For each event, the sum over those at its time."""
-        return np.add.reduceat(of_events, self._starts, axis=-1)[..., self._tie]
+        return np.add.reduceat(of_events, self._starts, axis=-1).take(self._tie, -1)
 
     def tied_mean(self, of_events: Floats) -> Floats:
         return self.tied(of_events) / self.sizes
 
     def at_risk(self, values: Floats) -> Floats:
         """For each event, the sum over its risk set."""
-        tied = self.tied(values[..., self.events])
+        tied = self.tied(values.take(self.events, -1))
         return self._outlasting(values) + (1 - self._gone) * tied
 
     def _outlasting(self, values: Floats) -> Floats:
-        return self.before(values)[..., self._first]
+        return self.before(values).take(self._first, -1)
 
     def accumulated(self, of_events: Floats, power: int = 1) -> Floats:
         """For each row, the sum over the events for which it was at risk, by its share in them."""
