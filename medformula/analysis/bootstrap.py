@@ -19,9 +19,9 @@ from medformula.equations.resampling import Resampler
 from medformula.errors import MedformulaError
 from medformula.inference import EFFECTS, Block, Options
 from medformula.inference.checks.shapes import why_no_risks
+from medformula.inference.effects import critical_value, ratio, two_sided
 from medformula.inference.estimands.risks import mean_outcomes
 from medformula.inference.estimate import fit, point_estimates
-from medformula.inference.testing.wald import critical_value, ratio, two_sided
 from medformula.notes import further as say
 from medformula.parallel.cores import run_tasks
 from medformula.parallel.progress import progress_bar

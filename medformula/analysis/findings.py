@@ -17,8 +17,8 @@ from medformula.analysis.tables import (
 )
 from medformula.errors import MedformulaError
 from medformula.inference.checks.likelihood import hazards_test
+from medformula.inference.effects import JointTest, joint_test
 from medformula.inference.testing.proportion import Proportion, proportion_mediated
-from medformula.inference.testing.wald import JointTest, joint_test
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from medformula.common.wording import as_label, count, listing, quote
 from medformula.compiler import Design
 from medformula.compiler.data.variable import Variable
 from medformula.equations import Outcome
-from medformula.equations.baseline import separation
+from medformula.equations.regression import separation
 from medformula.errors import SeparationError
 
 _MOST_VALUES = 20  # a column of numbers with more is an amount, and has no levels

@@ -13,6 +13,7 @@ from medformula.common.memory import explaining_memory
 from medformula.compiler import Roles
 from medformula.errors import MedformulaError
 from medformula.inference import Block, Effects
+from medformula.inference.effects import critical_value, ratio, two_sided
 from medformula.inference.estimands.interaction import check_interaction
 from medformula.inference.estimands.mediators import (
     Tested,
@@ -24,7 +25,6 @@ from medformula.inference.estimands.ordinary import ordinary_total
 from medformula.inference.estimate import chain_effects, fit, from_fit
 from medformula.inference.influence import influence
 from medformula.inference.testing.proportion import proportion_mediated
-from medformula.inference.testing.wald import critical_value, ratio, two_sided
 from medformula.inference.variance.pooling import pooled
 from medformula.parallel.batch import one_thread
 from medformula.parallel.progress import progress_bar

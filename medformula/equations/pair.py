@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints
-from medformula.equations.baseline import Baseline, fit_baseline
 from medformula.equations.families import Likelihood
 from medformula.equations.outcome import Outcome
-from medformula.equations.regression import Regression, Within, spanning
+from medformula.equations.regression import Baseline, Regression, Within, fit_baseline, spanning
 from medformula.equations.sampling import Sampling
 from medformula.errors import DataError
 

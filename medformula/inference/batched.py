@@ -12,13 +12,12 @@ import numpy as np
 
 from medformula.common.arrays import CACHE_CELLS, Floats, Mask
 from medformula.equations import Equations, Sampling
-from medformula.inference.effects import EFFECTS, Effects
+from medformula.inference.effects import EFFECTS, Effects, JointTest, two_sided
 from medformula.inference.fit.choice import are_few
 from medformula.inference.influence import shared_dfbeta
 from medformula.inference.methods import LEAST_SQUARES
 from medformula.inference.options import Options
 from medformula.inference.record import ByRow, Estimate
-from medformula.inference.testing.wald import JointTest, two_sided
 
 _ORDINARY = 1e-4  # the least share of a column's sum of squares that is its own
 _HANDLED = {

@@ -10,7 +10,7 @@ from medformula.equations import Equations
 from medformula.errors import DataError, MedformulaError
 from medformula.inference import batched
 from medformula.inference.coding import joint_sizes
-from medformula.inference.effects import EFFECTS, Effects
+from medformula.inference.effects import EFFECTS, Effects, JointTest, chi_bound, joint_test
 from medformula.inference.estimands.chain import by_differences, by_products
 from medformula.inference.estimands.difference import NO_BLOCKS, difference
 from medformula.inference.estimands.interaction import (
@@ -27,7 +27,6 @@ from medformula.inference.fit.standardise import InMemory, Standardised
 from medformula.inference.fit.working import Working
 from medformula.inference.options import Options
 from medformula.inference.record import ByRow, Estimate
-from medformula.inference.testing.wald import JointTest, chi_bound, joint_test
 from medformula.inference.variance.covariance import covariance
 from medformula.inference.variance.sandwich import degrees_of_freedom
 

@@ -6,7 +6,7 @@ from medformula.common.arrays import Floats
 from medformula.equations import Equations
 from medformula.inference.fit.standardise import InMemory
 from medformula.inference.record import Estimate
-from medformula.solvers.factor import orthonormal
+from medformula.solvers.columns import orthonormal
 
 _LEAST_FREE = 1e-6
 

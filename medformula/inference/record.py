@@ -6,9 +6,8 @@ import numpy as np
 
 from medformula.common.arrays import Floats, Ints
 from medformula.equations import Equations
-from medformula.inference.effects import Effects
+from medformula.inference.effects import Effects, JointTest
 from medformula.inference.methods import Method
-from medformula.inference.testing.wald import JointTest
 
 REVISION = 6
 """Raised by any change to the numbers, so that what is stored can tell which estimator made it."""

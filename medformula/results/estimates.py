@@ -22,7 +22,7 @@ from medformula.analysis.tables import (
 from medformula.common.arguments import check_alpha, check_choice, check_count, is_on
 from medformula.compiler import Roles
 from medformula.errors import MedformulaError
-from medformula.inference.testing.wald import JointTest
+from medformula.inference.effects import JointTest
 from medformula.notes import said
 from medformula.report.article.writing import deliver
 from medformula.report.content.cells import check_digits

@@ -19,9 +19,9 @@ from medformula.equations import Equations, Outcome, Sampling
 from medformula.equations.families import FAMILIES
 from medformula.errors import MedformulaError
 from medformula.inference import Effects, Estimate, Options
+from medformula.inference.effects import JointTest
 from medformula.inference.methods import METHODS
 from medformula.inference.record import ByRow
-from medformula.inference.testing.wald import JointTest
 from medformula.language.syntax import Span
 from medformula.language.tokens import with_spaced_comments
 from medformula.notes import Note, earlier

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from medformula.common.arguments import check_alpha
+from medformula.inference.effects import critical_value
 from medformula.inference.testing.multiplicity import adjusted
-from medformula.inference.testing.wald import critical_value
 from medformula.notes import Note, said, verbatim
 from medformula.notes import runs as say
 from medformula.scan.fitter import Record

@@ -13,7 +13,7 @@ from medformula.equations import Equations, Sampling
 from medformula.inference.fit.standardise import Standardised, regressions
 from medformula.inference.variance.leverage import Basis, spectra
 from medformula.simulation.plasmode import Plasmode, Shuffle
-from medformula.solvers import DenseColumns, stored
+from medformula.solvers.columns import DenseColumns, combine_rows, correlate_rows
 from medformula.solvers.factor import Factor, lower_products, spans
 
 
@@ -73,7 +73,7 @@ class Shuffled(Standardised):
         (p, n), squares, slopes = common.noise.shape, [], []
         for regression in regressions(equations):
             axes = shuffle.undo(regression.basis.T)
-            self._coordinates = along = stored.correlate(common.noise, axes)
+            self._coordinates = along = correlate_rows(common.noise, axes)
             squares.append(n - np.vecdot(along, along))
             slopes.append(beta.T + along @ (regression.contrasts @ regression.basis).T)
         self._unit = float(np.sqrt(squares[-1].mean() / n))
@@ -120,10 +120,10 @@ class Shuffled(Standardised):
 
     def correlate(self, vector: Floats) -> Floats:
         vector = self.equations.for_outcome.residual(vector)
-        return stored.correlate(self._common.noise, self._shuffle.undo(vector / self._unit))
+        return correlate_rows(self._common.noise, self._shuffle.undo(vector / self._unit))
 
     def combine_unadjusted(self, weights: Floats) -> Floats:
-        noise = self._shuffle.apply(stored.combine(self._common.noise, weights))
+        noise = self._shuffle.apply(combine_rows(self._common.noise, weights))
         return (noise + weights @ self._beta.T @ self._exposure) / self._unit
 
 

@@ -2,8 +2,7 @@
 
 from medformula.solvers.columns import Columns, DenseColumns
 from medformula.solvers.direction import projection_direction
-from medformula.solvers.lasso import quantile_penalty, scaled_lasso
-from medformula.solvers.path import SolverError
+from medformula.solvers.lasso import SolverError, quantile_penalty, scaled_lasso
 
 __all__ = [
     "Columns",

@@ -1,14 +1,16 @@
 """All that a solver asks of its n × p matrix, so that a large one need never be formed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Ints, by_rows, chunks
+from medformula.common.arrays import CACHE_CELLS, Floats, Ints, by_rows, chunks
 
 COLLINEAR = 1e-6
 """The share of the largest singular value below which a few columns count as collinear."""
+_WELL_APART = 1e3  # a sum of variance inflation factors at which few digits are lost
+_WORTH_COMPILING = 1 << 19  # cells
 
 
 class Columns(Protocol):
@@ -102,3 +104,58 @@ class Divided(Columns):
 
     def combine(self, weights: Floats) -> Floats:
         return self._columns.combine(weights / self._factors)
+
+
+def orthonormal(rows: Floats) -> tuple[Floats, Floats]:
+    """W and a basis W @ `rows` of a few rows. Only nearly collinear ones need an SVD."""
+    from scipy.linalg.lapack import dpotrf, dtrtri
+
+    products = rows @ rows.T
+    lower, failed = dpotrf(products, lower=True) if len(rows) else (products, True)
+    if not failed:
+        whitening = dtrtri(lower, lower=True, overwrite_c=True)[0]
+        if np.vdot(whitening, whitening) * products.diagonal().max() < _WELL_APART:
+            return whitening, whitening @ rows
+    left, singular, basis = np.linalg.svd(rows, full_matrices=False)
+    real = singular > COLLINEAR * singular.max(initial=0)
+    return (left[:, real] / singular[real]).T, basis[real]
+
+
+def correlate_rows(rows: Floats, vector: Floats) -> Floats:
+    """Each row's product with a vector, or with each row of a matrix."""
+    if rows.dtype == np.float64:
+        return (vector @ rows.T).T
+    if not _suits_kernels(rows):
+        return np.concatenate([run @ vector.T for _, run in runs(rows)])
+    from medformula.solvers import passes
+
+    vectors = np.array(vector, order="C", ndmin=2)
+    products = np.empty((len(rows), len(vectors)))
+    passes.correlate(rows, vectors, products)
+    return products if vector.ndim == 2 else products[:, 0]
+
+
+def combine_rows(rows: Floats, weights: Floats) -> Floats:
+    """`weights` @ `rows`."""
+    if weights.ndim == 1 and 20 * np.count_nonzero(weights) < len(weights):
+        used = np.flatnonzero(weights)
+        return weights[used] @ rows[used]
+    if rows.dtype == np.float64:
+        return weights @ rows
+    if not _suits_kernels(rows):
+        return np.sum([weights[span] @ run for span, run in runs(rows)], axis=0)
+    from medformula.solvers import passes
+
+    total = np.zeros(rows.shape[1])
+    passes.combine(rows, weights, total)
+    return total
+
+
+def runs(rows: Floats) -> Iterator[tuple[slice, Floats]]:
+    """A few rows at a time, as float64."""
+    for span in chunks(len(rows), rows.shape[1], CACHE_CELLS):
+        yield span, rows[span].astype(np.float64, copy=False)
+
+
+def _suits_kernels(rows: Floats) -> bool:
+    return rows.flags.c_contiguous and rows.size > _WORTH_COMPILING

@@ -7,7 +7,7 @@ import numpy as np
 
 from medformula.common.arrays import Floats
 from medformula.solvers.columns import Columns, DenseColumns
-from medformula.solvers.path import descend
+from medformula.solvers.lasso import descend
 
 
 class Projection(NamedTuple):

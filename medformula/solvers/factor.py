@@ -11,13 +11,11 @@ from typing import Any
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints
-from medformula.solvers.columns import COLLINEAR
 
 Subjects = Callable[[Ints | slice], Floats]
 """Gives every column of X for some of its rows, as a new p × m array."""
 
 _ROWS_AT_ONCE = 2048
-_WELL_APART = 1e3  # a sum of variance inflation factors at which few digits are lost
 
 
 class Factor:
@@ -85,18 +83,3 @@ def lower_products(runs: Iterable[Floats]) -> Floats:
         is_plain = run.flags.f_contiguous
         total = dsyrk(1.0, run if is_plain else run.T, 1.0, total, is_plain, lower=1, overwrite_c=1)
     return total
-
-
-def orthonormal(rows: Floats) -> tuple[Floats, Floats]:
-    """W and a basis W @ `rows` of a few rows. Only nearly collinear ones need an SVD."""
-    from scipy.linalg.lapack import dpotrf, dtrtri
-
-    products = rows @ rows.T
-    lower, failed = dpotrf(products, lower=True) if len(rows) else (products, True)
-    if not failed:
-        whitening = dtrtri(lower, lower=True, overwrite_c=True)[0]
-        if np.vdot(whitening, whitening) * products.diagonal().max() < _WELL_APART:
-            return whitening, whitening @ rows
-    left, singular, basis = np.linalg.svd(rows, full_matrices=False)
-    real = singular > COLLINEAR * singular.max(initial=0)
-    return (left[:, real] / singular[real]).T, basis[real]

@@ -12,12 +12,12 @@ from numba import config, njit
 
 _DAMAGED = (EOFError, pickle.UnpicklingError)
 _OPTIONS: Any = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
-_REORDERED = {"reassoc", "contract"}  # sums may be taken in any order, and so be vectorised
+REORDERED = {"reassoc", "contract"}  # sums may be taken in any order, and so be vectorised
 
 # Only compiled code calls these. They allocate nothing, so they need not count references (_nrt).
 _INNER: Any = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
 helper = njit(**_INNER)
-vectorised = njit(**_INNER, fastmath=_REORDERED)
+vectorised = njit(**_INNER, fastmath=REORDERED)
 
 
 def compiled(function: Callable[..., Any], signature: str, **options: Any) -> Any:
@@ -46,20 +46,3 @@ def _source_digest() -> str:
     paths = files("medformula.solvers").iterdir()
     sources = sorted(path.read_bytes() for path in paths if path.name.endswith(".py"))
     return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
-
-
-def for_each_precision(others: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """For a kernel whose first argument is a C-ordered matrix. It compiles when first used.
-
-    The kernel must allocate nothing. Among the `others`, {last} is the last argument's precision.
-    """
-
-    def decorate(function: Callable[..., None]) -> Callable[..., None]:
-        @cache
-        def version(first: int, last: int) -> Any:
-            types = f"Array(f{first}, 2, 'C', readonly=True), {others.format(last=f'f{last}')}"
-            return compiled(function, f"({types})", fastmath=_REORDERED, _nrt=False)
-
-        return lambda *arrays: version(arrays[0].itemsize, arrays[-1].itemsize)(*arrays)
-
-    return decorate

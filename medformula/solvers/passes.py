@@ -4,11 +4,32 @@ The matrix is p × n, with a row for each mediator. Products read it in four pla
 memory serves twice as fast as one.
 """
 
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints
-from medformula.solvers.kernels import for_each_precision
+from medformula.solvers.kernels import REORDERED, compiled
 from medformula.solvers.updates import add_multiple, dot
+
+
+def for_each_precision(others: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """For a kernel whose first argument is a C-ordered matrix. It compiles when first used.
+
+    The kernel must allocate nothing. Among the `others`, {last} is the last argument's precision.
+    """
+
+    def decorate(function: Callable[..., None]) -> Callable[..., None]:
+        @cache
+        def version(first: int, last: int) -> Any:
+            types = f"Array(f{first}, 2, 'C', readonly=True), {others.format(last=f'f{last}')}"
+            return compiled(function, f"({types})", fastmath=REORDERED, _nrt=False)
+
+        return lambda *arrays: version(arrays[0].itemsize, arrays[-1].itemsize)(*arrays)
+
+    return decorate
 
 
 @for_each_precision("intp[::1], intp[::1], f8[::1], f8[:, ::1]")

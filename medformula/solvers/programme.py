@@ -9,7 +9,7 @@ import numpy as np
 from medformula.common.arrays import Floats
 from medformula.solvers.columns import Columns
 from medformula.solvers.direction import Projection
-from medformula.solvers.path import SolverError
+from medformula.solvers.lasso import SolverError
 
 
 def programme_direction(
@@ -48,7 +48,7 @@ def programme_direction(
         fixed += [basis @ coordinates <= bound, basis @ coordinates >= -bound]
 
     least = cp.Variable()
-    smallest = cp.Problem(cp.Minimize(least), [gaps <= least, gaps >= -least, *fixed])
+    smallest: Any = cp.Problem(cp.Minimize(least), [gaps <= least, gaps >= -least, *fixed])
     if _solve(smallest):
         for tolerance in tolerances[tolerances >= smallest.value - 1e-8][::-1]:
             limits = [gaps <= tolerance, gaps >= -tolerance, *fixed]

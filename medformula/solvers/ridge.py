@@ -4,7 +4,7 @@ import numpy as np
 
 from medformula.common.arrays import Floats, chunks
 from medformula.solvers.columns import Columns
-from medformula.solvers.path import SolverError
+from medformula.solvers.lasso import SolverError
 
 _MOST_ROWS = 4000  # of a wide matrix; beyond these, XX' costs more than conjugate gradients
 _MOST_CELLS = 1 << 24  # of a tall matrix that is copied

@@ -5,8 +5,9 @@ import sys
 _MOVED = {
     "calibration": "results.calibration",
     "comparison": "results.comparison",
-    "inference.laws": "inference.testing.wald",
-    "inference.wald": "inference.testing.wald",
+    "inference.laws": "inference.effects",
+    "inference.testing.wald": "inference.effects",
+    "inference.wald": "inference.effects",
     "scan.result": "results.scan",
 }
 

@@ -12,7 +12,7 @@ from medformula.inference import batched
 from medformula.inference.fit import standardise
 from medformula.inference.variance import leverage
 from medformula.simulation import calibration
-from medformula.solvers import factor, stored
+from medformula.solvers import columns, factor
 from tests import plain
 
 
@@ -21,7 +21,7 @@ def unheld(monkeypatch):
     def switch():
         monkeypatch.setattr(batched, "applies", lambda *given: False)
         monkeypatch.setattr(standardise, "_HELD", 0)
-        monkeypatch.setattr(stored, "_WORTH_COMPILING", 0)
+        monkeypatch.setattr(columns, "_WORTH_COMPILING", 0)
         for module in (factor, leverage):
             monkeypatch.setattr(module, "_ROWS_AT_ONCE", 17)
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import medformula as mf
-from medformula.inference.testing.wald import ratio_interval
+from medformula.inference.effects import ratio_interval
 
 LINES = "M = starts_with('cg'); M ~ smoking + age + sex; fev1 ~ smoking + M + covariates"
 

@@ -2,7 +2,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from medformula.solvers import DenseColumns, SolverError, path, projection_direction
+from medformula.solvers import DenseColumns, SolverError, lasso, projection_direction
 from medformula.solvers.programme import programme_direction
 
 TOLERANCES = 0.93 * 0.8 ** np.arange(14)
@@ -66,7 +66,7 @@ def test_the_working_set_changes_nothing(draw, monkeypatch):
     loading[:3] *= 30
     tolerances = 0.9 ** np.arange(1, 36)
     working = projection_direction(columns, loading, tolerances)
-    monkeypatch.setattr(path, "_spare_columns", lambda n, p: p)
+    monkeypatch.setattr(lasso, "_spare_columns", lambda n, p: p)
     whole = projection_direction(columns, loading, tolerances)
     assert working.tolerance == whole.tolerance
     assert np.linalg.norm(working.weights - whole.weights) <= 1e-6 * np.linalg.norm(whole.weights)

@@ -1,11 +1,10 @@
 """The kinds of outcome. Each is one object, and no other code asks for its name."""
 
-from medformula.equations.families.base import Family, Likelihood, Local, Observed
+from medformula.equations.families.base import Family, Likelihood, Local, Observed, Reduction
 from medformula.equations.families.binomial import Binomial, Conditional
 from medformula.equations.families.cox import Cox
 from medformula.equations.families.gaussian import Gaussian
 from medformula.equations.families.poisson import Poisson
-from medformula.equations.families.reduction import Reduction
 
 GAUSSIAN, BINOMIAL, POISSON, COX = Gaussian(), Binomial(), Poisson(), Cox()
 CONDITIONAL = Conditional()

@@ -3,9 +3,8 @@
 import numpy as np
 
 from medformula.common.arrays import Floats
-from medformula.equations.families.base import Family, Likelihood, Local, Observed
+from medformula.equations.families.base import Family, Likelihood, Local, Observed, RowWise
 from medformula.equations.families.matched import MatchedSets, choose_cases
-from medformula.equations.families.rowwise import RowWise
 from medformula.equations.sampling import Sampling
 
 

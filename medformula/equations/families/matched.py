@@ -3,8 +3,7 @@
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints
-from medformula.equations.families.base import Local, Observed
-from medformula.equations.families.reduction import Reduction
+from medformula.equations.families.base import Local, Observed, Reduction
 from medformula.equations.sampling import Sampling
 
 _STEP = 1e-4  # of a central difference, in units of η

@@ -3,8 +3,7 @@
 import numpy as np
 
 from medformula.common.arrays import Floats
-from medformula.equations.families.base import Family, Likelihood, Local, Observed
-from medformula.equations.families.rowwise import RowWise
+from medformula.equations.families.base import Family, Likelihood, Local, Observed, RowWise
 from medformula.equations.sampling import Sampling
 
 _LARGEST = 300.0  # a trial step may go far; its loss must be large, not infinite

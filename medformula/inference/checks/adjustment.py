@@ -15,9 +15,8 @@ from medformula.equations import Equations
 from medformula.equations.regression import spanning
 from medformula.errors import MedformulaError
 from medformula.inference.checks.rows import estimates_and_p_values
-from medformula.inference.effects import Effects
+from medformula.inference.effects import Effects, joint_test, ratio
 from medformula.inference.record import Estimate
-from medformula.inference.testing.wald import joint_test, ratio
 from medformula.inference.variance.sandwich import sandwich
 
 OUTCOME, MEDIATORS, CLUSTERS = "outcome", "mediators", "clusters"

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from medformula.equations import Equations
+from medformula.inference.effects import chi_bound, joint_test
 from medformula.inference.record import Estimate
-from medformula.inference.testing.wald import chi_bound, joint_test
 from medformula.inference.variance.sandwich import sandwich
 from medformula.notes import Note, adjustment
 from medformula.notes import further as say

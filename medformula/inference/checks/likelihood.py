@@ -8,11 +8,11 @@ import numpy as np
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
 from medformula.equations.families import Local
-from medformula.equations.families.partial import Partial
+from medformula.equations.families.cox import Partial
+from medformula.inference.effects import joint_test
 from medformula.inference.fit.choice import are_few
 from medformula.inference.options import Options
 from medformula.inference.record import Estimate
-from medformula.inference.testing.wald import joint_test
 from medformula.notes import Note
 from medformula.notes import outcomes as say
 

@@ -7,10 +7,9 @@ import numpy as np
 from medformula.common.arrays import Floats, Ints
 from medformula.equations import Equations
 from medformula.errors import MedformulaError
-from medformula.inference.effects import Effects
+from medformula.inference.effects import Effects, JointTest, chi_bound, joint_test, ratio, two_sided
 from medformula.inference.influence import dfbeta, influence
 from medformula.inference.record import Estimate
-from medformula.inference.testing.wald import JointTest, chi_bound, joint_test, ratio, two_sided
 from medformula.notes import Note
 from medformula.notes import fit as say
 

@@ -8,8 +8,8 @@ import numpy as np
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
 from medformula.inference.confounding import RARE
+from medformula.inference.effects import joint_test
 from medformula.inference.record import Estimate
-from medformula.inference.testing.wald import joint_test
 from medformula.inference.variance.sandwich import Noise
 from medformula.notes import Note
 from medformula.notes import designs as say

@@ -7,8 +7,7 @@ from medformula.inference import tuning
 from medformula.inference.fit.working import Working
 from medformula.inference.variance.leverage import inflated, of_cluster_means
 from medformula.inference.variance.sandwich import cluster_sums, degrees_of_freedom
-from medformula.solvers.columns import COLLINEAR
-from medformula.solvers.factor import orthonormal
+from medformula.solvers.columns import COLLINEAR, orthonormal
 from medformula.solvers.nodewise import Nodewise
 
 

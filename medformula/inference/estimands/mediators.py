@@ -8,11 +8,11 @@ import numpy as np
 from medformula.common.arrays import CACHE_CELLS, Floats, Progress, chunks
 from medformula.equations import Equations
 from medformula.inference import tuning
+from medformula.inference.effects import ratio, two_sided
 from medformula.inference.estimands.single import thetas
 from medformula.inference.fit.standardise import InMemory
 from medformula.inference.record import Estimate
 from medformula.inference.testing.multiplicity import adjusted
-from medformula.inference.testing.wald import ratio, two_sided
 from medformula.inference.variance.pooling import pooled_apart
 from medformula.inference.variance.sandwich import cluster_sums, degrees_of_freedom
 

@@ -6,9 +6,9 @@ It assumes no law of the mediators, so it serves two-valued ones, and common out
 import numpy as np
 
 from medformula.common.arrays import Floats
-from medformula.equations.baseline import maximise
 from medformula.equations.families import Local
-from medformula.equations.families.rowwise import RowWise
+from medformula.equations.families.base import RowWise
+from medformula.equations.regression import maximise
 from medformula.errors import DataError
 from medformula.inference.fit.working import Working
 

@@ -13,7 +13,7 @@ from medformula.inference.fit.published import tolerances
 from medformula.inference.fit.working import Direction, Loading, Problem
 from medformula.inference.options import Options
 from medformula.inference.variance.leverage import inflated
-from medformula.solvers.factor import orthonormal
+from medformula.solvers.columns import orthonormal
 from medformula.solvers.programme import ridge_programme
 from medformula.solvers.ridge import Ridge
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from medformula.common.arrays import Floats, Mask, inverse
 from medformula.equations import Equations, Sampling
-from medformula.equations.baseline import maximise
 from medformula.equations.families import BINOMIAL, Local, Observed, Reduction
-from medformula.equations.families.rowwise import RowWise
+from medformula.equations.families.base import RowWise
+from medformula.equations.regression import maximise
 from medformula.inference import tuning
 
 _CONSTANT = 1e-9  # a standard deviation that only rounding gives

@@ -11,9 +11,9 @@ import numpy as np
 
 from medformula.common.arrays import Floats, Ints, row_medians
 from medformula.inference import tuning
+from medformula.inference.effects import chi_bound
 from medformula.inference.fit.direction import RidgeDirections
 from medformula.inference.fit.working import Loading
-from medformula.inference.testing.wald import chi_bound
 from medformula.solvers import quantile_penalty
 
 _MEDIAN_SIZE = 0.6745  # of a standard normal variable

@@ -8,8 +8,8 @@ import numpy as np
 
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
-from medformula.equations.baseline import RIDGE, SEPARATED, maximise
 from medformula.equations.families import Local, Reduction
+from medformula.equations.regression import RIDGE, SEPARATED, maximise
 from medformula.inference.fit.design_effect import design_effect
 from medformula.inference.fit.direction import RidgeDirections
 from medformula.inference.fit.expected import expected_information

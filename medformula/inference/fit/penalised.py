@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from medformula.common.arrays import Floats
-from medformula.equations.baseline import MOST_STEPS, RIDGE, is_no_worse
 from medformula.equations.families import Likelihood, Local
+from medformula.equations.regression import MOST_STEPS, RIDGE, is_no_worse
 from medformula.solvers import Columns, DenseColumns, SolverError
 from medformula.solvers.lasso import lasso
 

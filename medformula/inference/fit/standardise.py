@@ -9,8 +9,7 @@ from medformula.common.arrays import CACHE_CELLS, Floats, Ints, Progress, chunks
 from medformula.equations import Equations
 from medformula.equations.regression import Regression, Within
 from medformula.errors import DataError
-from medformula.solvers import stored
-from medformula.solvers.columns import Columns, Mapped
+from medformula.solvers.columns import Columns, Mapped, combine_rows, correlate_rows, runs
 from medformula.solvers.factor import Factor
 
 _HELD = 2**21  # up to this many entries, X is formed; beyond it, M stands in for it
@@ -144,7 +143,7 @@ class InMemory(Standardised):
                 self._progress(_FIRST_SHARE * span.start / p)
             fitted = np.vecdot(coordinates, coordinates)
         else:
-            for span, rows in stored.runs(self._rows):
+            for span, rows in runs(self._rows):
                 rest = np.empty(rows.shape) if held is None else held[span]
                 fitted[span], squares[span] = regression.split(rows, rest)
                 coordinates[span] = rows @ basis
@@ -208,15 +207,13 @@ class InMemory(Standardised):
     def correlate(self, vector: Floats) -> Floats:
         if self._held is not None:
             return self._held @ vector
-        products = stored.correlate(self._rows, self.equations.for_outcome.residual(vector))
+        products = correlate_rows(self._rows, self.equations.for_outcome.residual(vector))
         return (products if len(products) == self.shape[1] else products[self.kept]) / self.scale
 
     def combine(self, weights: Floats) -> Floats:
-        return (
-            super().combine(weights) if self._held is None else stored.combine(self._held, weights)
-        )
+        return super().combine(weights) if self._held is None else combine_rows(self._held, weights)
 
     def combine_unadjusted(self, weights: Floats) -> Floats:
         spread_out = np.zeros(len(self._rows))
         spread_out[self.kept] = weights / self.scale
-        return stored.combine(self._rows, spread_out)
+        return combine_rows(self._rows, spread_out)

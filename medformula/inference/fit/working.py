@@ -15,7 +15,8 @@ from medformula.inference.fit.standardise import Standardised
 from medformula.inference.methods import Method
 from medformula.inference.options import Options
 from medformula.solvers import Columns
-from medformula.solvers.factor import Factor, orthonormal
+from medformula.solvers.columns import orthonormal
+from medformula.solvers.factor import Factor
 
 
 class Loading(NamedTuple):

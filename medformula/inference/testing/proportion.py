@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from medformula.inference.effects import Effects
-from medformula.inference.testing.wald import critical_value, ratio_interval
+from medformula.inference.effects import Effects, critical_value, ratio_interval
 
 
 class Proportion(NamedTuple):

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from medformula.common.arrays import Floats
-from medformula.inference.effects import Effects
-from medformula.inference.testing.wald import JointTest, critical_value
+from medformula.inference.effects import Effects, JointTest, critical_value
 
 
 def pooled(fits: Sequence[Effects], residual_dof: float) -> tuple[Effects, Floats]:
