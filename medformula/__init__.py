@@ -6,7 +6,7 @@ The names in `__all__` are the public interface. Every submodule is private.
 from medformula import storage as _storage
 from medformula._version import __version__
 from medformula.errors import DataError, FormulaError, MedformulaError
-from medformula.files import read_gmt, read_matrix, read_table
+from medformula.files import convert, read_gmt, read_matrix, read_table
 from medformula.language import Selector, all_of, between, contains, ends_with, matches, starts_with
 from medformula.model import Model
 from medformula.report.summary import Summary
@@ -39,6 +39,7 @@ __all__ = [
     "between",
     "compare",
     "contains",
+    "convert",
     "ends_with",
     "example_data",
     "matches",

@@ -23,3 +23,11 @@ class SeparationError(DataError):
 
 class TooLargeError(DataError, MemoryError):
     """A file's content does not fit in memory."""
+
+
+class SourceError(DataError):
+    """A matrix that stays on disk can no longer be read as it was."""
+
+
+class NotLazyError(DataError):
+    """A file can be read whole, but cannot stay on disk."""

@@ -6,6 +6,7 @@ import warnings
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from medformula import storage
@@ -195,7 +196,8 @@ class Model(Shown):
         """
         if changes.get("context") is None:
             changes["context"] = _callers_scope()
-        model = self._around(compile_model(revise(self._compiled, lines, **changes)))
+        source = revise(self._compiled, lines, **changes)
+        model = self._around(compile_model(source, self._compiled))
         model._check_labels(changes.get("labels"))
         return model
 
@@ -373,7 +375,9 @@ class Model(Shown):
     def _with_gaps(self, max_missing: float | None, impute: Any) -> Compiled:
         changes = {"max_missing": max_missing, "impute": impute}
         given = {name: value for name, value in changes.items() if value is not None}
-        return compile_model(revise(self._compiled, (), **given)) if given else self._compiled
+        if not given:
+            return self._compiled
+        return compile_model(revise(self._compiled, (), **given), self._compiled)
 
     @classmethod
     def _around(cls, compiled: Compiled) -> "Model":
@@ -382,10 +386,18 @@ class Model(Shown):
         return model
 
     def __getstate__(self) -> storage.State:
-        return pack_model(self._compiled)
+        return pack_model(self._compiled) if "_compiled" in vars(self) else self._stored
 
     def __setstate__(self, state: storage.State) -> None:
-        self._compiled = unpack_model(state)
+        """A model whose file has gone must not keep the rest of a pickle from opening."""
+        if state.get("reads_files"):
+            self._stored = storage.upgraded("model", state)
+        else:
+            self._compiled = unpack_model(state)
+
+    @cached_property
+    def _compiled(self) -> Compiled:
+        return unpack_model(self._stored)
 
     def _shown(self) -> Summary:
         return Summary(model_document(self._compiled.overview()))

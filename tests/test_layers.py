@@ -14,6 +14,7 @@ LAYERS = [
     "_version errors",
     "common",
     "language notes solvers storage parallel",
+    "mediators",
     "files equations",
     "compiler inference",
     "analysis",
@@ -88,7 +89,7 @@ def within(*packages):
 
 
 def test_the_numerical_stages_know_no_frames_or_formulas():
-    for module, source in within("inference", "equations", "solvers").items():
+    for module, source in within("inference", "equations", "solvers", "mediators").items():
         used = {name for each, _ in imported(source) for name in each.split(".")}
         assert not used & {"pandas", "language"}, module
 

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from benchmarks.calibration import designs, families
 from benchmarks.calibration.cells import Cell, Sample, Tally, generator
 from medformula.common.arrays import Floats
-from medformula.equations import Equations, Outcome, Sampling
+from medformula.equations import CaseControl, Equations, Outcome, Sampling
 from medformula.equations.families import BINOMIAL, COX, POISSON
 from medformula.inference import Options, tuning
 
@@ -130,7 +130,7 @@ def _subsampled(sample: Sample, model: str) -> Sample:
     others = np.flatnonzero(~is_case)
     rows = np.r_[np.flatnonzero(is_case), others[: 2 * is_case.sum()]]
     if model == "case-control":
-        sample, sampling = as_model(sample, "logistic"), Sampling(case_control=True)
+        sample, sampling = as_model(sample, "logistic"), CaseControl()
     else:
         weights = np.where(is_case[rows], 1, len(others) / (2 * is_case.sum()))
         sampling = Sampling(weights=weights / weights.mean())

@@ -14,6 +14,7 @@ from medformula.common.arrays import Floats, Mask
 from medformula.equations import Equations
 from medformula.inference import EFFECTS, Estimate, Options, estimate
 from medformula.inference.estimands.mediators import exposure_tests, outcome_tests, screened
+from medformula.mediators import as_source
 from medformula.parallel.progress import progress_bar
 
 Cell = dict[str, Any]
@@ -114,6 +115,6 @@ def run(
 
 def discoveries(mediators: Floats, equations: Equations, found: Estimate, robust: bool) -> Mask:
     """The single mediators of the first term whose q-value is below 0.05."""
-    fitted = mediators, equations, found, robust
+    fitted = as_source(mediators), equations, found, robust
     beta = exposure_tests(*fitted).p_values
     return screened(beta[0], outcome_tests(*fitted, beta, lambda _: None).p_values) < 0.05

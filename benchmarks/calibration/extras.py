@@ -19,8 +19,8 @@ from medformula.equations import Equations, Outcome, Sampling
 from medformula.files import read_gmt
 from medformula.inference import Block, Options, estimate
 from medformula.inference.estimate import fit, from_fit
-from medformula.inference.fit import debiased
-from medformula.inference.fit.pilot import Pilot, fit_pilot
+from medformula.inference.pilots import lasso
+from medformula.inference.pilots.lasso import LinearFit, fit_pilot
 from medformula.simulation.plasmode import Plasmode
 
 
@@ -134,10 +134,10 @@ def scan_rates(replications: int, cell: Cell) -> Cell:
 
 def pilot_rates(replications: int, cell: Cell) -> Cell:
     """Coverage with a cross-validated lasso, for three estimates of σ_Z²."""
-    fitted: dict[bytes, Pilot] = {}
+    fitted: dict[bytes, LinearFit] = {}
 
     def with_rule(rule: str) -> Any:
-        def pilot(columns: Any, response: Floats, regressor: Any, d: int) -> Pilot:
+        def pilot(columns: Any, response: Floats, regressor: Any, d: int) -> LinearFit:
             if (key := response.tobytes()) not in fitted:
                 fitted[key] = fit_pilot(columns, response, regressor, d)
             own = fitted[key]
@@ -145,7 +145,7 @@ def pilot_rates(replications: int, cell: Cell) -> Cell:
             own_sum = factor * float(own.residual @ own.residual)
             return own if rule == "scaled_lasso" else replace(own, noise_sum=own_sum)
 
-        return mock.patch.object(debiased, "fit_pilot", pilot)
+        return mock.patch.object(lasso, "fit_pilot", pilot)
 
     row: Cell = {}
     for rule in ("scaled_lasso", "own", "own_less_df"):

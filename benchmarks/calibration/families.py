@@ -11,7 +11,7 @@ from benchmarks.calibration import designs
 from benchmarks.calibration.cells import Cell, Sample, discoveries, generator, rates
 from medformula import MedformulaError
 from medformula.common.arrays import Floats
-from medformula.equations import Equations, Outcome, Sampling
+from medformula.equations import CaseControl, Equations, Outcome, Sampling
 from medformula.equations.families import BINOMIAL, CONDITIONAL, COX, POISSON
 from medformula.equations.families.matched import choose_cases
 from medformula.inference import Options, estimate
@@ -70,7 +70,7 @@ def _case_control(rng: np.random.Generator, sample: Sample, matched: bool) -> Sa
     n, direct = len(exposure) // 2 * 2, np.full(exposure.shape[1], 1.1)
     exposure, none = rng.permutation(exposure)[:n], none[:n]
     noise = (sample.mediators - sample.equations.exposure @ sample.beta)[:n]
-    sampling = Sampling(strata=np.arange(n) // 2 if matched else None, case_control=True)
+    sampling = CaseControl(strata=np.arange(n) // 2 if matched else None)
     like = np.arange(n) % 2 * 1.0
     cases = choose_cases(like, sampling, exposure @ (direct + sample.indirect), rng)
     others = choose_cases(like, sampling, noise @ sample.theta, rng)

@@ -10,7 +10,7 @@ from benchmarks.calibration import designs
 from benchmarks.calibration.cells import Cell, Sample, discoveries, generator, rates
 from benchmarks.common import SHARED
 from medformula.common.arrays import Floats
-from medformula.equations import Equations, Outcome, Sampling
+from medformula.equations import CaseControl, Equations, Outcome, Sampling
 from medformula.equations.families.matched import choose_cases
 from medformula.files import read_gmt
 from medformula.inference import Options, estimate
@@ -118,7 +118,7 @@ def _outcome(rng: np.random.Generator, kind: str, shape: str, predictor: Floats)
         time, end = rng.exponential(np.exp(-predictor)), rng.exponential(1.5, n)
         return {"time": (365 * np.minimum(time, end)).round(), "y": time < end}
     if kind == "matched":
-        sets = Sampling(strata=np.arange(n) // 2, case_control=True)
+        sets = CaseControl(strata=np.arange(n) // 2)
         cases = choose_cases(np.arange(n) % 2 * 1.0, sets, predictor, rng)
         return {"y": np.where(cases, "case", "control")}
     return {"y": np.where(rng.logistic(size=n) < predictor, "yes", "no")}

@@ -22,6 +22,7 @@ from medformula.inference.checks.shapes import why_no_risks
 from medformula.inference.effects import critical_value, ratio, two_sided
 from medformula.inference.estimands.risks import mean_outcomes
 from medformula.inference.estimate import fit, point_estimates
+from medformula.mediators import InMemory, MediatorSource
 from medformula.notes import further as say
 from medformula.parallel.cores import run_tasks
 from medformula.parallel.progress import progress_bar
@@ -76,7 +77,7 @@ def _check(analysis: Analysis, run: Run, name: str) -> None:
             "choice of mediators, and no resample shows its bias. Use this fit's own intervals, "
             f"which calibrate() can check. If the mediators are few, use method={unpenalised!r}."
         )
-    if analysis.estimate.ignores_strata(analysis.design.equations):
+    if analysis.estimate.superseded:
         raise MedformulaError("This result was saved by an earlier release. Fit it again.")
 
 
@@ -84,7 +85,7 @@ def _options(analysis: Analysis) -> Options:
     return Options(analysis.estimate.method.name, latent=analysis.options.latent)
 
 
-def _natural_effects(options: Options, mediators: Floats, equations: Equations) -> Floats:
+def _natural_effects(options: Options, mediators: MediatorSource, equations: Equations) -> Floats:
     return _contrasts(mean_outcomes(fit(mediators, equations, options)))
 
 
@@ -98,9 +99,9 @@ def _contrasts(means: Floats) -> Floats:
 class _Bench:
     """What every resample needs."""
 
-    mediators: Floats
+    mediators: MediatorSource
     resampler: Resampler
-    statistic: Callable[[Floats, Equations], Floats]
+    statistic: Callable[[MediatorSource, Equations], Floats]
     seed: int
 
 
@@ -108,7 +109,7 @@ def _replicate(bench: _Bench, number: int) -> Floats | str:
     """The statistic, or why there is none."""
     try:
         rows, equations = bench.resampler.draw(np.random.default_rng([bench.seed, number]))
-        return bench.statistic(bench.mediators[rows], equations)
+        return bench.statistic(InMemory(bench.mediators.whole().take(rows, axis=1)), equations)
     except (MedformulaError, np.linalg.LinAlgError) as error:
         return str(error).partition(". ")[0].rstrip(".")
 
@@ -116,13 +117,13 @@ def _replicate(bench: _Bench, number: int) -> Floats | str:
 def _table(
     analysis: Analysis,
     run: Run,
-    statistic: Callable[[Floats, Equations], Floats],
+    statistic: Callable[[MediatorSource, Equations], Floats],
     estimates: Floats,
     kind: str,
 ) -> pd.DataFrame:
     design, total = analysis.design, run.replications
     resampler = Resampler(design.equations.without_factors())
-    bench = _Bench(design.mediators, resampler, statistic, run.seed)
+    bench = _Bench(design.mediators.loaded(), resampler, statistic, run.seed)
     drawn, failures = np.full((total, len(estimates)), np.nan), Counter[str]()
     with (
         progress_bar("Resampling", total, run.progress) as advance,

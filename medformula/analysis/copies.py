@@ -102,7 +102,8 @@ def _groupings(design: Design, rows: Ints) -> dict[str, list[int] | None]:
 
 def _values(design: Design, *, covariates: bool = True) -> Floats:
     equations = design.equations
-    columns = [equations.outcome.values, equations.exposure, design.mediators[:, :_COMPARED]]
+    mediators = design.mediators.take(np.arange(design.mediators.shape[1])[:_COMPARED])
+    columns = [equations.outcome.values, equations.exposure, mediators.T]
     if equations.outcome.time is not None:
         columns.append(equations.outcome.time)
     if covariates:

@@ -15,17 +15,18 @@ from medformula.analysis.separation import covariate_levels, naming_levels
 from medformula.common.arrays import Floats, Ints, Progress
 from medformula.common.memory import explaining_memory
 from medformula.compiler import Design
-from medformula.equations import Equations
-from medformula.errors import MedformulaError
+from medformula.equations import Equations, Estimand
+from medformula.errors import MedformulaError, SourceError
 from medformula.inference import Block, Estimate, Options, estimate
 from medformula.inference.batched import plain_estimates
 from medformula.inference.checks.fit import fit_notes
 from medformula.inference.checks.rows import decisive_rows, have_no_strong_row
 from medformula.inference.checks.shapes import beyond_a_shift
 from medformula.inference.checks.shares import cannot_cancel, constant_sums
-from medformula.inference.fit.latent import with_factors
-from medformula.inference.variance.leverage import allows_for_leverage
-from medformula.notes import Note, earlier, outcomes
+from medformula.inference.latent import with_factors
+from medformula.inference.variance.parts import allows_for_leverage
+from medformula.mediators import Chosen
+from medformula.notes import Note, outcomes
 from medformula.notes import fit as say
 
 
@@ -75,7 +76,9 @@ class Analysis:
         design = self.design
         equations = design.equations.without_factors()
         if rows is not None:
-            design = replace(design, mediators=design.mediators[rows], covariates=())
+            design = replace(
+                design, mediators=Chosen(design.mediators, rows=rows).held(), covariates=()
+            )
             equations = equations.on_rows(rows)
         if without is not None:
             equations = equations.without_covariate(without)
@@ -85,7 +88,7 @@ class Analysis:
     @classmethod
     def together(cls, designs: Sequence[Design], options: Options) -> list["Analysis | None"]:
         """Of designs that differ in their mediators alone. None is one for the general route."""
-        stack = np.array([design.mediators.T for design in designs], np.float64)
+        stack = np.array([design.mediators.whole() for design in designs], np.float64)
         apart = cannot_cancel(stack)
         fits = plain_estimates(stack, designs[0].equations, options)
         made = [found for found in fits if found]
@@ -99,26 +102,27 @@ class Analysis:
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
-        found = self.estimate
         own = self.pooling.notes if self.pooling else self._notes_of_fit()
-        if found.ignores_strata(self.design.equations):
-            return tuple(dict.fromkeys([earlier.strata_ignored(), *own]))
-        if found.ignores_entry(self.design.equations):
-            return tuple(dict.fromkeys([earlier.entry_ignored(), *own]))
-        if found.is_superseded and not found.is_outdated:
-            return tuple(dict.fromkeys([earlier.earlier_ratios(), *own]))
-        return own
+        superseded = self.estimate.superseded
+        return (*superseded, *(note for note in own if note not in superseded))
 
     def _notes_of_fit(self) -> tuple[Note, ...]:
         design, found = self.design, self.estimate
-        mediators, equations, names = design.mediators, design.equations, design.mediator_names
-
         separated = outcomes.separating_covariate
-        own = fit_notes(found, equations, self.options, names)
+        own = fit_notes(found, design.equations, self.options, design.mediator_names)
         named = (separated(covariate_levels(design)) if n == separated() else n for n in own)
         general = (*design.notes, *named)
         if self.is_screened:
             return general
+        try:
+            return (*general, *self._notes_on_mediators())
+        except SourceError as error:
+            return (*general, say.not_checked(str(error)))
+
+    def _notes_on_mediators(self) -> tuple[Note, ...]:
+        """Those that need their values."""
+        design, found = self.design, self.estimate
+        mediators, equations, names = design.mediators, design.equations, design.mediator_names
 
         def without(rows: Ints) -> Estimate:
             return self.refit(rows=np.delete(np.arange(self.nobs), rows)).estimate
@@ -127,11 +131,10 @@ class Analysis:
             return tuple(map(str, design.row_labels().take(rows)))
 
         through = self.through
-        if found.is_superseded or found.ignores_entry(equations):  # set like against like
+        if found.superseded:  # set like against like
             with suppress(MedformulaError):
                 found = self.refit().estimate
         return (
-            *general,
             *(replace(self, estimate=found).adjustment_notes() if through is None else ()),
             *beyond_a_shift(self.estimate, mediators, equations, names),
             *decisive_rows(found, mediators, equations, without, label),
@@ -201,7 +204,9 @@ class Analysis:
     def splits_by_block(self) -> bool:
         """Whether there are several blocks, and a method for each one's effect."""
         equations = self.design.equations
-        refused = equations.sampling.case_control and self.estimate.method.penalised
+        refused = (
+            equations.sampling.estimand is Estimand.DIFFERENCE and self.estimate.method.penalised
+        )
         refused = refused or equations.interacts or bool(self.chain_refusal)
         return len(self.design.roles.blocks) > 1 and self.has_single_mediators and not refused
 

@@ -10,7 +10,7 @@ from medformula.analysis.copies import other_sampling
 from medformula.analysis.fitted import Analysis, Pooling
 from medformula.errors import MedformulaError
 from medformula.inference.methods import DEBIASED
-from medformula.inference.variance.pooling import pooled, pooled_test
+from medformula.inference.variance.pooling import pooled, pooled_test, pooled_variance
 from medformula.notes import Note
 from medformula.notes import further as say
 
@@ -44,7 +44,9 @@ def refitted(analysis: Analysis, **changes: Any) -> Analysis:
 
 def _sharing(analysis: Analysis, first: Analysis) -> Analysis:
     """The copies are kept, and mediators that were not imputed need be held only once."""
-    if not np.array_equal(analysis.design.mediators, first.design.mediators):
+    ours, theirs = analysis.design.mediators, first.design.mediators
+    are_held = ours.is_in_memory and theirs.is_in_memory
+    if not are_held or not np.array_equal(ours.whole(), theirs.whole()):
         return analysis
     return replace(analysis, design=replace(analysis.design, mediators=first.design.mediators))
 
@@ -60,9 +62,12 @@ def _combined(analyses: Sequence[Analysis]) -> Analysis:
     q, kind = len(first.terms), first.options.test
     groups = {"chi2": [0] * q, "auto": equations.variables}.get(kind) or range(q)
     parts = [each.decomposition for each in found if each.decomposition]
+    variances = [each.variance for each in found if each.variance]
+    has_parts = len(variances) == len(found)
     estimate = replace(
         first.estimate,
         effects=effects,
+        variance=pooled_variance([e.effects for e in found], variances) if has_parts else None,
         test=pooled_test([each.effects.of("indirect") for each in found], groups, dof),
         decomposition=pooled(parts, dof)[0] if parts else None,
     )
@@ -80,7 +85,7 @@ def _model(analysis: Analysis) -> dict[str, object]:
     roles = design.roles
     return {
         "outcome": (roles.outcome, roles.event, roles.specials),
-        "family": (design.equations.outcome.family, roles.ratio, sampling.case_control),
+        "family": (design.equations.outcome.family, roles.ratio, sampling.kind),
         "prevalence": roles.prevalence or sampling.prevalence,
         "periods of follow-up": sampling.periods is None,
         "survey strata": sampling.survey is None,
@@ -94,12 +99,7 @@ def _model(analysis: Analysis) -> dict[str, object]:
         ),
         "weights or clusters": (sampling.weights is None, sampling.clusters is None),
         "options": (replace(options, pilot=None), repr(options.pilot)),
-        "estimator, since one was stored by an earlier release": (
-            analysis.estimate.is_outdated,
-            analysis.estimate.is_superseded,
-            analysis.estimate.ignores_strata(design.equations),
-            analysis.estimate.ignores_entry(design.equations),
-        ),
+        "estimator, since one was stored by an earlier release": analysis.estimate.superseded,
     }
 
 

@@ -66,7 +66,7 @@ def examine(analysis: Analysis, alpha: float = 0.05, progress: bool | None = Non
         *((WITHOUT, term, partial(refitted, analysis, without=term)) for term in covariates),
         *((LATENT, number, partial(refitted, analysis, latent=number)) for number in _FACTORS),
     ]
-    if analysis.estimate.is_superseded:  # a refit's shift is from a fit of its own kind
+    if analysis.estimate.superseded:  # a refit's shift is from a fit of its own kind
         estimates = refitted(analysis).estimate.effects.of("indirect").values
     notes = [note for note in analysis.notes if note.is_caution]
     refit_notes: list[tuple[str, object, Note]] = []

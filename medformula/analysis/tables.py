@@ -14,7 +14,6 @@ from medformula.compiler import Roles
 from medformula.errors import MedformulaError
 from medformula.inference import Block, Effects
 from medformula.inference.effects import critical_value, ratio, two_sided
-from medformula.inference.estimands.interaction import check_interaction
 from medformula.inference.estimands.mediators import (
     Tested,
     exposure_tests,
@@ -24,6 +23,7 @@ from medformula.inference.estimands.mediators import (
 from medformula.inference.estimands.ordinary import ordinary_total
 from medformula.inference.estimate import chain_effects, fit, from_fit
 from medformula.inference.influence import influence
+from medformula.inference.options import check_interaction
 from medformula.inference.testing.proportion import proportion_mediated
 from medformula.inference.variance.pooling import pooled
 from medformula.parallel.batch import one_thread
@@ -89,7 +89,7 @@ def ordinary_table(analysis: Analysis, alpha: float) -> pd.DataFrame:
 def blocks_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
     """The indirect effect through each block: given the others, or in the order of a chain."""
     check_alpha(alpha)
-    fits, tables = _alike(analysis), []
+    fits, tables = _with_same_mediators(analysis), []
     whole = [each.estimate.effects.of("indirect") for each in fits]
     effects = zip(*map(_of_blocks, fits), strict=True)
     for (name, _), size in zip(analysis.design.roles.blocks, analysis.block_sizes, strict=True):
@@ -102,7 +102,7 @@ def blocks_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
     return described(pd.concat(tables, ignore_index=True), analysis, BLOCKS, alpha)
 
 
-def _alike(analysis: Analysis) -> tuple[Analysis, ...]:
+def _with_same_mediators(analysis: Analysis) -> tuple[Analysis, ...]:
     if analysis.has_fits and not analysis.has_single_mediators:
         raise MedformulaError(
             "Some mediators are constant in some imputed copies only, so blocks and single "
@@ -145,7 +145,7 @@ def mediators_table(
     design, found, terms = analysis.design, analysis.estimate, analysis.terms
     fits = [
         (each.design.mediators, each.design.equations, each.estimate, each.options.robust)
-        for each in _alike(analysis)
+        for each in _with_same_mediators(analysis)
     ]
     beta = Tested.pooled([exposure_tests(*each) for each in fits], analysis.residual_dof)
     p_values, tested = beta.p_values, {"beta": beta}

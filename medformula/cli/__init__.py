@@ -20,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = make_parser()
     given, rest = parser.parse_known_args(arguments)
     # argparse stops collecting statements at the first option.
-    if rest and (given.command == "demo" or any(word.startswith("-") for word in rest)):
+    if rest and (not hasattr(given, "statements") or any(word.startswith("-") for word in rest)):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     if rest:
         given.statements += rest

@@ -1,6 +1,6 @@
 """The command line's grammar."""
 
-from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -76,6 +76,12 @@ def make_parser() -> ArgumentParser:
         "calibrate", help="check the test of one model on these data", allow_abbrev=False
     )
 
+    _add_convert(
+        commands.add_parser(
+            "convert", help="make a .zarr folder of a large text matrix", allow_abbrev=False
+        )
+    )
+
     add = scan.add_argument_group("sets").add_argument
     add("--sets", required=True, metavar="FILE", help="a GMT file, or a table of sets and members")
     add("--mapping", metavar="FILE", help="a table from features to genes")
@@ -105,6 +111,21 @@ def make_parser() -> ArgumentParser:
     return parser
 
 
+def _add_convert(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("source", metavar="TEXT", help="with a line for each mediator, or for each subject")
+    add("target", metavar="ZARR", help="the folder to make")
+    add("--subjects-in", choices=["rows", "columns"], help="(detected)")
+    add("--id", metavar="COLUMN", help="the column of subjects' ids (the first)")
+    add("--names", metavar="COLUMN", help="the column that names the mediators (the first)")
+    add("--text-columns", action="append", metavar="COLUMN", help="no measurements; repeatable")
+    add("--dtype", choices=["float32", "float64"], help="(float32, which keeps seven digits)")
+    add("--overwrite", action="store_true", help="replace a Zarr folder that is there")
+    for name, settings in _READING.items():
+        if name != "sheet":
+            add(f"--{name}", **settings)
+
+
 def _add_run(add: Callable[..., object], replications: str) -> None:
     add("--replications", type=int, metavar="N", help=replications)
     add("--seed", type=int, metavar="N", help="of the random draws (0)")
@@ -126,6 +147,7 @@ def _add_shared(command: ArgumentParser, files: tuple[str, ...]) -> None:
     add("--values", metavar="COLUMN", help="its measurements in long form; or its assay or layer")
     add("--prefix", metavar="TEXT", help="what stands before the ids in its headers")
     add("--subjects-in", choices=["rows", "columns"], help="where numbers name both")
+    add("--lazy", action=BooleanOptionalAction, help="read the mediators in blocks (if large)")
     add("--exposure", action="append", metavar="TERM", help="may be repeated (the first term)")
     add("--family", choices=OFFERED, help="of the outcome (gaussian, or cox for Surv)")
     add("--case-control", action="store_true", help="rows were sampled on the outcome")

@@ -10,8 +10,10 @@ from medformula.cli.arguments import FITTING, RESAMPLING, SCANNING, TABLES, chos
 from medformula.cli.inputs import annotation, model_of
 from medformula.cli.messages import tell
 from medformula.cli.targets import Target, targets
+from medformula.common.wording import listing
 from medformula.errors import MedformulaError
 from medformula.files import write_atomically
+from medformula.files.convert import convert as convert_text
 from medformula.model import Model
 from medformula.simulation.example import example_data
 
@@ -60,6 +62,17 @@ def calibrate(given: Namespace) -> None:
     for note in result.notes:  # no summary of the fit will show them
         tell(f"note: {note}")
     _deliver(result.calibrate(alpha=given.alpha, **chosen(given, RESAMPLING)), wanted, given)
+
+
+def convert(given: Namespace) -> None:
+    options = {name: value for name, value in vars(given).items() if value is not None}
+    del options["command"]
+    matrix = convert_text(**options)
+    (n, p), subjects, names = matrix.shape, matrix.index, matrix.columns
+    print(
+        f"Wrote {given.target}: {n:,} subjects ({listing(subjects[:3], 3, n)}) and {p:,} mediators "
+        f"({listing(names[:3], 3, p)}), as {matrix.source.dtype}."
+    )
 
 
 def _deliver(

@@ -4,6 +4,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,14 @@ from medformula.cli.arguments import LAYOUT, MODELLING, READING, chosen
 from medformula.cli.messages import for_one_file
 from medformula.common.wording import listing
 from medformula.compiler.data.extras import matrix_name
-from medformula.errors import DataError, MedformulaError
+from medformula.errors import DataError, MedformulaError, NotLazyError
 from medformula.files import read_gmt, read_matrix, read_model, read_table
 from medformula.files.contents import Contents
 from medformula.files.frames import IDS, as_ids, counts_rows, noted
 from medformula.files.matrix import study_matrix
 from medformula.files.pairing import ROW_NAMES, could_be_ids, ids_in_words
-from medformula.files.reading import Reading, options_for, read_contents
-from medformula.files.source import naming
+from medformula.files.reading import Reading, is_large, options_for, read_contents
+from medformula.files.source import extension, naming
 from medformula.files.table import table_of
 from medformula.model import Model
 from medformula.notes.files import ids_are_row_numbers
@@ -45,7 +46,11 @@ def model_of(given: Namespace) -> Model:
         raise MedformulaError(_TOGETHER)
     texts = [given.id] if given.id else []
     with _advising(given, "data"), naming(given.data) as file:
-        contents = read_contents(file, Reading(**_reading(given, "data")), texts)
+        holds_both = given.mediators is None and extension(file) in (".h5ad", ".zarr")
+        lazy = holds_both and (is_large(file) if given.lazy is None else given.lazy)
+        contents = read_contents(file, Reading(**_reading(given, "data")), texts, lazy=lazy)
+        if given.lazy and not holds_both and given.mediators is None:
+            raise DataError("--lazy is for --mediators, or for DATA as .zarr or .h5ad.")
         is_whole = given.mediators is None and contents.features is not None
         data = table_of(replace(contents, is_wide=False) if is_whole else contents, texts)
         if is_whole:
@@ -90,7 +95,13 @@ def _paired(contents: Contents, data: pd.DataFrame, given: Namespace) -> Tables:
     own = given.mediators_id
     with _advising(given, "mediators"):
         layout = chosen(given, LAYOUT) | _reading(given, "mediators")
-        table = read_matrix(given.mediators, data.index, id=own or given.id, **layout)
+        read = partial(read_matrix, given.mediators, data.index, id=own or given.id, **layout)
+        try:
+            table = read(lazy=is_large(given.mediators) if given.lazy is None else given.lazy)
+        except NotLazyError:
+            if given.lazy:
+                raise
+            table = read()
     if own and table.attrs[IDS] != ids_in_words(None if own == ROW_NAMES else own):
         raise DataError(
             f"{given.mediators} has the subjects' ids in its {table.attrs[IDS]}, and not in a "

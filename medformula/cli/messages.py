@@ -13,6 +13,7 @@ _FLAGS = "|".join(
 _KEYWORD = re.compile(rf"(?<![\w'-])({_FLAGS})=(?!=)('[^']*'|[\w.]*\w)?")
 _PYTHON = (
     (r"\b(bootstrap|marginal)\(\)", r"--\1"),
+    (r"\blazy=True", "--lazy"),
     (r"\bby_block\(\)", "--by-block"),
     (r"\bcalibrate\(\)", "medformula calibrate"),
     (r" If the rows are in the same order already, pass [^.]*\.to_numpy\(\)\.", ""),

@@ -1,6 +1,7 @@
 """Types of arrays, and working through a large one in pieces."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,3 +50,10 @@ def merge_close(values: Floats, tolerance: float) -> Floats:
     distinct, places = np.unique(values, return_inverse=True)
     is_apart = np.diff(distinct, prepend=-np.inf) > tolerance
     return distinct[is_apart][is_apart.cumsum() - 1][places]
+
+
+def as_slice(positions: Ints) -> Any:
+    """A slice where the positions are a run, since a slice copies nothing."""
+    if len(positions) and (np.diff(positions) == 1).all():
+        return slice(int(positions[0]), int(positions[-1]) + 1)
+    return positions

@@ -15,6 +15,7 @@ from medformula.compiler.data.store import ColumnStore
 from medformula.compiler.inputs import Source
 from medformula.equations.families import FAMILIES, GAUSSIAN
 from medformula.errors import DataError
+from medformula.files.formats.annotated import features_of, is_annotated
 
 _LETTERS = {"exposure": "A", "mediators": "M", "outcome": "Y", "covariates": "C"}
 
@@ -41,7 +42,8 @@ def compile_arrays(
     given |= {} if covariates is None else {"covariates": covariates}
     tables: dict[str, ColumnStore] = {}
     for role, value in given.items():
-        tables[role] = _read(value, role, _free(_LETTERS[role], _own_names(given)))
+        n_rows = tables["exposure"].n_rows if tables else None
+        tables[role] = _read(value, role, _free(_LETTERS[role], _own_names(given)), n_rows)
     index = _check_rows(tables)
     block = tables.pop("mediators")
     names = [name for table in tables.values() for name in table.names]
@@ -101,9 +103,9 @@ def _free(name: str, taken: set[str]) -> str:
     return _free(f"{name}_", taken) if name in taken else name
 
 
-def _read(value: Any, role: str, letter: str) -> ColumnStore:
+def _read(value: Any, role: str, letter: str, n_rows: int | None) -> ColumnStore:
     try:
-        table = as_store(value, letter)
+        table = as_store(features_of(value) if is_annotated(value) else value, letter, n_rows)
     except DataError as error:
         raise DataError(f"{role}=: {error}") from None
     if isinstance(value, pd.DataFrame) and is_default(value.columns):

@@ -25,18 +25,25 @@ from medformula.compiler.resolve.resolver import Resolver
 from medformula.compiler.review.variables import review, review_subset
 from medformula.compiler.sample.clusters import row_labels
 from medformula.compiler.sample.log_ratios import log_ratio_notes
-from medformula.compiler.sample.mediator_matrix import Mediators, read_mediators
+from medformula.compiler.sample.mediator_matrix import (
+    Mediators,
+    Origin,
+    gaps_by_row,
+    read_mediators,
+)
 from medformula.compiler.sample.rows import usable_rows
 from medformula.compiler.sample.weights import read_weights
 from medformula.errors import DataError
 
 
 @explaining_memory()
-def compile_model(source: Source) -> Compiled:
+def compile_model(source: Source, earlier: Compiled | None = None) -> Compiled:
     """Check a model against its data, and take a snapshot of both.
 
     Raises every error that can be known now. The exception is that gaps in the mediators may leave
     too few rows: only `Compiled.design` raises that, so the model can be printed and scanned.
+
+    The mediators of an `earlier` model are used again if they are the same, and on the same rows.
     """
     check_options(source)
     source = unpacked(source)
@@ -60,24 +67,26 @@ def compile_model(source: Source) -> Compiled:
     def lack_mediators(rows: Ints) -> Mask:
         values = read_mediators(catalog, replace(plan, log_ratios={}), rows).values
         keeps_gaps = source.impute is not None or source.max_missing is not None
-        return np.isnan(values).mean(axis=0) > (0.5 if keeps_gaps else 0)
+        return gaps_by_row(values) / values.shape[1] > (0.5 if keeps_gaps else 0)
 
     usable = usable_rows(
         source, catalog, plan.terms, sheets, subset, weights, declared, lack_mediators
     )
-    mediators = read_mediators(catalog, plan, usable.rows)
-
-    def snapshot(sheet: Sheet) -> ColumnStore:
-        return _snapshot(sheet, plan.mediators, usable.rows, mediators)
-
+    known = earlier and earlier.mediators_from(Origin.of(catalog, plan, usable.rows, {}))
+    mediators = known or read_mediators(catalog, plan, usable.rows)
+    snapshots = {
+        sheet.first: _snapshot(sheet, plan.mediators, usable.rows, mediators)
+        for sheet in catalog.sheets
+    }
     groups: dict[str, Any] = {}
     for name in source.groups or ():
         group = resolver.groups[name]
-        groups[name] = snapshot(group.node.sheet) if isinstance(group.node, Whole) else group.given
+        node = group.node
+        groups[name] = snapshots[node.sheet.first] if isinstance(node, Whole) else group.given
     kept = replace(
         source,
         lines=(source.lines,) if isinstance(source.lines, str) else tuple(source.lines),
-        data=snapshot(catalog.sheets[0]),
+        data=snapshots[0],
         groups=None if source.groups is None else groups,
         context=resolver.names.scope,
         subset=source.subset if isinstance(source.subset, str) else subset,
@@ -106,7 +115,8 @@ def compile_model(source: Source) -> Compiled:
         prevalence=kept.prevalence,
         transforms=tuple(_transforms(plan)),
     )
-    return Compiled(kept, plan.terms, roles, usable, mediators, notes)
+    origin = Origin.of(catalog, plan, usable.rows, snapshots)
+    return Compiled(kept, plan.terms, roles, usable, mediators, notes, origin)
 
 
 def _transforms(plan: Plan) -> Iterator[tuple[str, bool, tuple[str, ...]]]:
@@ -134,6 +144,8 @@ def _kept(given: Any, labels: pd.Series | None) -> Any:
 
 
 def _snapshot(sheet: Sheet, ids: Ints, rows: Ints, mediators: Mediators) -> ColumnStore:
-    places = np.flatnonzero(sheet.holds(ids))
-    positions = ids[places] - sheet.first
-    return sheet.table.snapshot(positions, sheet.rows[rows], mediators.values, places)
+    """It shares the mediators' own copy, unless some of them are on disk."""
+    is_shared = mediators.values.is_in_memory
+    places = np.flatnonzero(sheet.holds(ids) & is_shared)
+    matrix = mediators.values.whole() if is_shared else np.empty((0, 0))
+    return sheet.table.snapshot(ids[places] - sheet.first, sheet.rows[rows], matrix, places)

@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from medformula.common.arrays import Floats, Ints, Mask
+from medformula.common.arrays import Ints, Mask
 from medformula.common.wording import count
 from medformula.compiler.design import Design
 from medformula.compiler.encode.encoding import Encoder
 from medformula.compiler.encode.prevalence import sampled_share
 from medformula.compiler.encode.regressors import Built, build_equations
-from medformula.compiler.expressions.block_functions import DOMAINS
 from medformula.compiler.inputs import Source
 from medformula.compiler.labels import unmatched_labels
 from medformula.compiler.resolve.sides import Terms
@@ -26,12 +25,14 @@ from medformula.compiler.review.repeats import Rows
 from medformula.compiler.review.scales import doubtful_offsets, halved_logarithms
 from medformula.compiler.roles import Roles
 from medformula.compiler.sample.clusters import NO_CLUSTERS, Clusters, Survey, read_clusters
-from medformula.compiler.sample.gaps import Gaps, check_half_min, impute, settle_gaps
-from medformula.compiler.sample.mediator_matrix import Mediators
+from medformula.compiler.sample.gaps import Gaps, check_half_min, settle_gaps
+from medformula.compiler.sample.mediator_matrix import Mediators, Origin
 from medformula.compiler.sample.row_losses import account, explained
 from medformula.compiler.sample.rows import Usable, refusal
 from medformula.equations import Equations, Sampling
 from medformula.errors import DataError, MedformulaError, TooFewRowsError
+from medformula.mediators import InMemory, MediatorSource
+from medformula.mediators.functions import DOMAINS
 from medformula.notes import Note, designs, said, verbatim
 from medformula.notes.data import remedies, worst
 
@@ -66,7 +67,9 @@ class Compiled:
         usable: Usable,
         mediators: Mediators,
         notes: tuple[Note, ...],
+        origin: Origin,
     ) -> None:
+        self._origin = origin
         self.source, self._terms, self._roles = source, terms, roles
         self._usable, self._mediators, self._notes = usable, mediators, notes
         self._start_caches()
@@ -89,6 +92,15 @@ class Compiled:
     def mediator_names(self) -> pd.Index:
         """Every mediator, those that `max_missing` leaves out included."""
         return self._mediators.names
+
+    @property
+    def is_in_memory(self) -> bool:
+        """Whether the mediators are."""
+        return self._mediators.values.is_in_memory
+
+    def mediators_from(self, origin: Origin) -> Mediators | None:
+        """Its own mediators, if a changed model would read the very same."""
+        return self._mediators if origin.is_same(self._origin) else None
 
     @property
     def roles(self) -> Roles:
@@ -137,22 +149,22 @@ class Compiled:
                 self._whole = clusters.key, self._design(gaps, clusters, whole=True)
             return self._whole[1]
 
-    def alike(self, sets: Ints) -> dict[int, Design]:
+    def sharing_rows(self, sets: Ints) -> dict[int, Design]:
         """The unclustered designs of the rows of `sets` that have no gaps: they share all else."""
         mediators = self._mediators
         whole = np.flatnonzero(~mediators.n_gaps[sets].any(axis=1)).tolist()
         designs: dict[int, Design] = {}
-        if any(mediators.chains):
+        if any(mediators.chains) or not self.is_in_memory:
             for at in whole:
                 with suppress(MedformulaError):
                     designs[at] = self.design(sets[at])
         elif whole:
             shared = vars(self.design(sets[whole[0]]))
             names, p = mediators.names[sets.ravel()], sets.shape[1]
-            values, blocks = mediators.take(sets, None), mediators.blocks[sets]
+            values, blocks = mediators.values.take(sets), mediators.blocks[sets]
             for at in whole:
                 own: dict[str, Any] = {
-                    "mediators": values[at].T,
+                    "mediators": InMemory(values[at]),
                     "mediator_names": names[at * p : (at + 1) * p],
                     "mediator_blocks": blocks[at],
                 }
@@ -175,10 +187,9 @@ class Compiled:
         built = self._fitting(gaps, clusters)
         lost, notes = self._account(gaps, clusters, built)
         names, blocks = self._mediators.names, self._mediators.blocks
-        whole = whole and len(gaps.columns) == len(names)
-        if not whole:
+        if not whole or len(gaps.columns) < len(names):
             names, blocks = names[gaps.columns], blocks[gaps.columns]
-        values, data = self._values(gaps, whole).T, self.source.data
+        values, data = self._values(gaps, whole), self.source.data
         return Design(
             built.equations,
             values,
@@ -193,19 +204,13 @@ class Compiled:
             built.covariates,
         )
 
-    def _values(self, gaps: Gaps, whole: bool) -> Floats:
-        mediators = self._mediators
-        fills = self.source.impute is not None and gaps.n_gaps.any()
-        transforms = any(mediators.chains)
-        if whole and gaps.keep is None and not fills and not transforms:
-            return mediators.values
+    def _values(self, gaps: Gaps, whole: bool) -> MediatorSource:
         rows = None if gaps.keep is None else np.flatnonzero(gaps.keep)
-        values = mediators.take(gaps.columns, rows)
-        if fills:
-            impute(values, gaps.n_gaps, self.source.impute)
-        if transforms:
-            mediators.transform(values, gaps.columns, rows)
-        return values
+        impute = self.source.impute if gaps.n_gaps.any() else None
+        if whole:
+            return self._mediators.shared_view(gaps.columns, rows, impute)
+        source = self._mediators.view(gaps.columns, rows, impute)
+        return source.loaded() if source.is_small else source.held()
 
     def _settle(self, columns: Ints, clusters: Clusters) -> Gaps:
         source = self.source

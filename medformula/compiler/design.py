@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from medformula.common.arrays import Floats, Ints
+from medformula.common.arrays import Ints
 from medformula.compiler.data.variable import Variable
 from medformula.compiler.encode.codebook import Codebook
 from medformula.compiler.roles import Roles
 from medformula.equations import Equations
+from medformula.mediators import MediatorSource
 from medformula.notes import Note
 
 
@@ -17,8 +18,8 @@ class Design:
     """A model ready to be fitted. Nothing in it can change."""
 
     equations: Equations
-    mediators: Floats
-    """n × p, finite, float64 or float32, in either memory order; nobody writes to it."""
+    mediators: MediatorSource
+    """Finite values. Any views of memory have been worked out."""
     mediator_names: pd.Index
     mediator_blocks: Ints
     """For each mediator, the position of its block in `roles.blocks`."""

@@ -2,6 +2,6 @@
 
 from medformula.equations.outcome import Outcome
 from medformula.equations.pair import Equations
-from medformula.equations.sampling import Sampling
+from medformula.equations.sampling import CaseControl, Estimand, Sampling
 
-__all__ = ["Equations", "Outcome", "Sampling"]
+__all__ = ["CaseControl", "Equations", "Estimand", "Outcome", "Sampling"]

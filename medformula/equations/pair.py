@@ -57,6 +57,10 @@ class Equations:
         return self.same_covariates and self.sampling.is_plain and not self.adjusts_for_entry
 
     @property
+    def is_linear(self) -> bool:
+        return self.outcome.family.is_linear
+
+    @property
     def is_collapsible(self) -> bool:
         """Rates over periods until an event are hazards, whatever the family."""
         return self.outcome.family.is_collapsible and self.sampling.periods is None
@@ -96,10 +100,7 @@ class Equations:
         sampling = self.sampling
         if sampling.is_plain:
             return Regression.on(self.exposure, covariates, sampling)
-        if sampling.case_control:
-            # Sampling on the outcome links its causes. Among the cases and among the controls of
-            # a rare one, the exposure moves the mediators as it does in the population.
-            covariates = np.column_stack((covariates, self.outcome.values))
+        covariates = sampling.for_mediators(covariates, self.outcome.values)
         return Within.of(self.exposure, covariates, sampling.groups(len(covariates)), sampling)
 
     @cached_property
@@ -137,6 +138,15 @@ class Equations:
         return fit_baseline(
             self.likelihood, self.for_outcome, self.exposure, self.sampling, has_intercept
         )
+
+    @cached_property
+    def score(self) -> Floats:
+        """The v for which X'v is each mediator's score in the fit without mediators."""
+        if self.is_linear:
+            return self.response
+        likelihood = self.finer_likelihood or self.likelihood
+        predictor = self.baseline.fit.coefficients @ self.baseline.rows
+        return self.sampling.unweighted(likelihood(predictor).score)
 
     @cached_property
     def marginal(self) -> Baseline:

@@ -68,6 +68,14 @@ class Regression:
     def leverage(self) -> Floats:
         return np.einsum("ij,ij->i", self.basis, self.basis)
 
+    def equals(self, other: "Regression") -> bool:
+        """Any weights are in the basis, whose first column is their roots."""
+        return (
+            type(self) is type(other)
+            and np.array_equal(self.basis, other.basis)
+            and np.array_equal(self.contrasts, other.contrasts)
+        )
+
     def residual(self, rows: Floats) -> Floats:
         """The residual of a vector, or of each row of a matrix."""
         rest, n = np.empty(rows.shape), rows.shape[-1]
@@ -107,7 +115,7 @@ class Within(Regression):
             raise DataError(
                 "The exposure does not vary within the matched sets, or separates the cases from "
                 "the controls, so it has no effect to estimate. Check what was matched on."
-                if sampling.case_control
+                if sampling.assumes_rare_outcome
                 else "The exposure does not vary within the strata, given the covariates, so it "
                 "has no effect to estimate. Leave it out of strata()."
             )
@@ -121,6 +129,14 @@ class Within(Regression):
     @property
     def dof(self) -> int:
         return super().dof - sum(len(rows) for rows in self.groups)
+
+    def equals(self, other: Regression) -> bool:
+        return (
+            isinstance(other, Within)
+            and super().equals(other)
+            and len(self.groups) == len(other.groups)
+            and all(map(np.array_equal, self.groups, other.groups))
+        )
 
     def split(self, rows: Floats, rest: Floats) -> tuple[Floats, Floats]:
         left = super().split(_centred(rows, self.groups, self.roots), rest)[1]

@@ -22,7 +22,7 @@ class Resampler:
             units = np.arange(n) if sampling.periods is None else sampling.periods[0]
             units, self.kind = np.unique(units, return_inverse=True)[1], "subjects"
         elif sampling.clusters is None:
-            self.kind = "matched sets" if sampling.case_control else "strata"
+            self.kind = "matched sets" if sampling.is_matched else "strata"
         assert units is not None
         self._pools = sampling.survey_units or [np.arange(units.max() + 1)[None]]
         if sampling.is_on_outcome and self.kind == "subjects":

@@ -1,7 +1,9 @@
 """How the rows were sampled."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from enum import Enum
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,16 +12,26 @@ from medformula.common.arrays import Floats, Ints, Mask
 _MANY_STRATA, SMALL_STRATUM = 30, 20
 
 
+class Estimand(Enum):
+    """How a sample gives the indirect effect."""
+
+    PRODUCT = "the exposure's effects on the mediators, times theirs on the outcome"
+    DIFFERENCE = "the total effect less the direct one"
+
+
 @dataclass(frozen=True, eq=False)
 class Sampling:
     """By default, the rows are independent draws from one population."""
+
+    kind: ClassVar[str] = "population"
+    """As it is stored."""
+    estimand: ClassVar[Estimand] = Estimand.PRODUCT
+    assumes_rare_outcome: ClassVar[bool] = False
 
     clusters: Ints | None = None
     """Codes 0 … G − 1 for each row, if clusters were asked for."""
     strata: Ints | None = None
     """Likewise, for the strata of a Cox model or for matched sets."""
-    case_control: bool = False
-    """Whether rows were sampled on a rare outcome."""
     weights: Floats | None = None
     """Positive, with mean 1."""
     periods: Ints | None = None
@@ -63,7 +75,7 @@ class Sampling:
 
     @property
     def is_on_outcome(self) -> bool:
-        return self.case_control or self.prevalence is not None
+        return self.prevalence is not None
 
     def for_cases(self, cases: Floats) -> "Sampling":
         """With the weights that give these cases their share of the population, if it is known."""
@@ -78,7 +90,12 @@ class Sampling:
 
     @property
     def is_matched(self) -> bool:
-        return self.case_control and self.strata is not None
+        """Whether the strata are matched sets."""
+        return False
+
+    def for_mediators(self, covariates: Floats, outcome: Floats) -> Floats:
+        """What the mediators must be adjusted for, if the model names these `covariates`."""
+        return covariates
 
     @cached_property
     def first_rows(self) -> Mask | None:
@@ -115,7 +132,7 @@ class Sampling:
     @property
     def is_plain(self) -> bool:
         """Whether the mediators can be regressed on all the rows, with one intercept."""
-        return not self.case_control and self.strata is None and self.periods is None
+        return self.strata is None and self.periods is None
 
     @cached_property
     def independent(self) -> "Sampling":
@@ -127,7 +144,7 @@ class Sampling:
             return self
         sizes = np.bincount(self.strata)
         are_small = len(sizes) >= _MANY_STRATA and sizes.mean() <= SMALL_STRATUM
-        return replace(self, clusters=self.strata) if self.case_control or are_small else self
+        return replace(self, clusters=self.strata) if self.is_matched or are_small else self
 
     def on_rows(self, rows: Ints) -> "Sampling":
         clusters, strata = (
@@ -152,6 +169,36 @@ class Sampling:
         """Likewise, the rows of each stratum."""
         return self._strata or [np.arange(n)[None]]
 
+    def sandwich(self, influence: Floats) -> Floats:
+        """The robust covariance, from each row's part in the errors of some estimates."""
+        sums = self.cluster_sums(influence)
+        return sums @ sums.T
+
+    def cluster_sums(self, scores: Floats) -> Floats:
+        """The scores of each independent unit: a row, a cluster or a matched set."""
+        n, sampling = scores.shape[1], self.independent
+        if sampling.clusters is None:
+            return scores
+        sums = np.hstack([scores.take(rows.T, 1).sum(1) for rows in sampling.units(n)])
+        return sampling.within_strata(sums) * np.sqrt(sampling.small_sample_factor(n))
+
+    def within_strata(self, sums: Floats) -> Floats:
+        """A survey's units vary about their stratum's mean. One without rows has a sum of zero."""
+        if self.survey is None or self.clusters is None:
+            return sums
+        every = np.zeros((len(sums), len(self.survey)))
+        every[:, np.concatenate([self.clusters[rows[:, 0]] for rows in self.units(0)])] = sums
+        for strata in self.survey_units:
+            own, size = every[:, strata], strata.shape[1]
+            every[:, strata] = (own - own.mean(axis=2, keepdims=True)) * np.sqrt(size / (size - 1))
+        return every
+
+    def small_sample_factor(self, n: int) -> float:
+        """A survey has the clusters' part of it in each stratum."""
+        if (count := self.independent.n_clusters) is None:
+            return 1.0
+        return (n - 1) / n if self.survey is not None else count / (count - 1) * (n - 1) / n
+
     @cached_property
     def survey_units(self) -> list[Ints]:
         """Likewise, the units of each of a survey's strata."""
@@ -164,6 +211,45 @@ class Sampling:
     @cached_property
     def _strata(self) -> list[Ints]:
         return by_size(self.strata)
+
+
+@dataclass(frozen=True, eq=False)
+class CaseControl(Sampling):
+    """Rows that were sampled on a rare outcome, with no weights to undo that.
+
+    The fit without mediators then gives the total effect, whatever the share of cases.
+    """
+
+    kind = "case-control"
+    estimand = Estimand.DIFFERENCE
+    assumes_rare_outcome = True
+
+    @classmethod
+    def of(cls, sampling: Sampling) -> "CaseControl":
+        return cls(**{each.name: getattr(sampling, each.name) for each in fields(sampling)})
+
+    @property
+    def is_on_outcome(self) -> bool:
+        return True
+
+    @property
+    def is_matched(self) -> bool:
+        return self.strata is not None
+
+    @property
+    def is_plain(self) -> bool:
+        return False
+
+    def for_mediators(self, covariates: Floats, outcome: Floats) -> Floats:
+        """Sampling on the outcome links its causes.
+
+        Among the cases, and among the controls, the exposure moves the mediators as it does in the
+        population.
+        """
+        return np.column_stack((covariates, outcome))
+
+
+SAMPLINGS = {each.kind: each for each in (Sampling, CaseControl)}
 
 
 def by_size(codes: Ints | None) -> list[Ints]:

@@ -5,20 +5,24 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from medformula.common.wording import listing
 from medformula.errors import DataError
+from medformula.files.lazy_matrix import LazyMatrix
 from medformula.files.source import option
 from medformula.notes import Note
 
 NamedArrays = list[tuple[str, Any]]
+UNREAD = np.array([0.5])
+"""Stands for the cells of a column of measurements that stays on disk."""
 
 
 class Features(NamedTuple):
     """A study's measurements."""
 
-    values: pd.DataFrame
+    values: pd.DataFrame | LazyMatrix
     """A row for each of the study's rows, in their order."""
     names: NamedArrays
     """The ways to name its columns, the usual one first."""
@@ -38,6 +42,10 @@ class Contents:
     """The column of ids, where the format says which that is."""
     features: Callable[[str | None], Features] | None = None
     """Reads them, from the assay or layer named if there are several."""
+    transposed: "Contents | None" = None
+    """The study the other way round, if its subjects may be on either side."""
+    on_disk: Callable[[list[str]], LazyMatrix] | None = None
+    """If some of a table's columns are `UNREAD`, it gives those with these titles as a matrix."""
     is_wide: bool = False
     """Whether the file shows its features as further columns of the table."""
     has_controls: bool = False

@@ -13,6 +13,8 @@ from medformula.notes.files import numbered_repeats
 
 # What a frame tells any model that uses it, in `attrs`. A model's pickle has these keys too.
 NOTES, FAULTS, IDS = "medformula_notes", "medformula_faults", "medformula_ids"
+KEY = "medformula_key"
+"""The column of the data that holds the ids, if the user has named it."""
 _MANY = 100
 
 

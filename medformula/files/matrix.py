@@ -11,11 +11,12 @@ import pandas as pd
 
 from medformula.common.arguments import check_choice, is_many, is_number
 from medformula.common.wording import as_label, listing
-from medformula.errors import DataError
+from medformula.errors import DataError, NotLazyError
 from medformula.files.contents import Contents
 from medformula.files.formats import olink
 from medformula.files.frames import (
     IDS,
+    KEY,
     as_text,
     counts_rows,
     described,
@@ -54,6 +55,7 @@ def read_matrix(
     values: str | None = None,
     prefix: str | None = None,
     subjects_in: str | None = None,
+    lazy: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
     """Read mediators from a file with the subjects in rows or in columns, or in long form.
@@ -65,6 +67,7 @@ def read_matrix(
         AnnData or a GEO series, this is the matrix.
     subjects : iterable
         The subjects' ids, such as the data's index. They show where the file has its own.
+        With `id`, it may be the data themselves.
     id : str, optional
         The file's column of ids, which wins if it is there; or ``"row_name"``. By default the
         column named like `subjects`, or ``id``; then the row names, or the first column.
@@ -78,6 +81,8 @@ def read_matrix(
         Text before the id in the subjects' headers, such as ``"LFQ intensity"``.
     subjects_in : {"rows", "columns"}, optional
         Needed only where numbers name both the subjects and the features.
+    lazy : bool, default False
+        Leave the values on disk, to be read in blocks. For ``.zarr``, ``.h5ad`` and Parquet.
     **options
         `sheet`, `encoding`, `sep`, `decimal`, `header_row` and `na_values`, as in `read_table`.
 
@@ -85,30 +90,40 @@ def read_matrix(
     -------
     pandas.DataFrame
         Indexed by subject, for `groups=`. A model that uses it notes what was renamed or left out.
+        With `lazy`, it is a matrix with the same `index`, `columns` and `shape`.
 
     Raises
     ------
     DataError
         If the file is unreadable, or could be paired with the subjects in two ways.
     """
+    if isinstance(subjects, pd.DataFrame) and isinstance(id, str):
+        layout = {"names": names, "values": values, "prefix": prefix, "subjects_in": subjects_in}
+        matrix = read_matrix(path, _ids_of(subjects, id), id=id, lazy=lazy, **layout, **options)
+        matrix.attrs[KEY] = id
+        return matrix
     if isinstance(subjects, pd.DataFrame) or not is_many(subjects):
         raise DataError("subjects takes the subjects' ids, such as data.index or data['id'].")
     for argument, given in {"id": id, "names": names, "values": values, "prefix": prefix}.items():
         if not isinstance(given, str | None) and not (is_number(given) and argument != "prefix"):
             raise DataError(f"{argument}= takes text, not {given!r}.")
     check_choice("subjects_in=", subjects_in, ("rows", "columns", None))
+    check_choice("lazy=", lazy, (True, False))
     people, reading = Subjects(subjects), Reading(**options)
     texts = {name for name in ("id", ROW_NAMES, id, people.name, names) if isinstance(name, str)}
     with naming(path) as file:
-        table = read_contents(file, reading, texts, is_matrix=True)
+        table = read_contents(file, reading, texts, is_matrix=True, lazy=lazy)
         if table.features is not None:
             refuse_options("a file that says where its subjects are", prefix=prefix)
             if isinstance(subjects, pd.RangeIndex) and subjects.name is None and not subjects.start:
                 people = Subjects(())  # the index of `read_table`, which names nobody
+            table = _turned(table, people, id, subjects_in)
             own = settled(id_candidates(table, people, id), table, people)
             return _paired(study_matrix(table, names, values), table, own, people)
         if values is not None or olink.long_columns(table):
             refuse_options("long form", prefix=prefix)
+            if lazy:
+                raise NotLazyError(f"long form cannot stay on disk. Leave out {option('lazy')}.")
             return _from_long(table, people, id, names, values)
 
         table = _with_row_names(decoded(table), (id, names))
@@ -118,6 +133,25 @@ def read_matrix(
         if (side or _side(table, candidates, headers, people, id, names)) == "columns":
             return _from_columns(table, headers, people, names)
         return _from_rows(table, settled(candidates, table, people), people, names)
+
+
+def _ids_of(data: pd.DataFrame, id: str) -> Any:
+    if id == data.index.name:
+        return data.index
+    if id not in data.columns:
+        raise DataError(f"The data have no column {id!r}. Give their ids, such as data.index.")
+    return data[id]
+
+
+def _turned(study: Contents, people: Subjects, id: str | None, subjects_in: str | None) -> Contents:
+    """The way round in which a study's rows are the subjects."""
+    if (other := study.transposed) is None or subjects_in == "rows":
+        return study
+    down, across = (
+        any(own.match.shared for own in id_candidates(each, people, id)) for each in (study, other)
+    )
+    is_turned = subjects_in == "columns" or (across and not down)
+    return replace(other, file=study.file) if is_turned else study
 
 
 def study_matrix(study: Contents, names: str | None, assay: str | None) -> pd.DataFrame:
@@ -211,7 +245,8 @@ def _from_rows(table: Contents, own: Ids, people: Subjects, names: str | None) -
     if not rest:
         raise DataError("it has ids, but no mediators. Save it again with them.")
     titles = [name for name, _ in rest]
-    frame = described(with_numbered_repeats(to_frame(rest), titles), table, titles)
+    frame = table.on_disk(titles) if table.on_disk else to_frame(rest)
+    frame = described(with_numbered_repeats(frame, titles), table, titles)
     return _paired(frame, table, own, people)
 
 
@@ -248,11 +283,13 @@ def _from_columns(
         others.insert(0, ("id" if is_called_id else ROW_NAMES, table.row_names))
     rest = replace(table, columns=others)
     names = names or _naming_column(rest, table.titles[0])
-    frame = pd.DataFrame(
-        np.array([measured(table.columns[at][1]) for at in chosen]),
-        [headers[at] for at in chosen],
-        copy=False,
-    )
+    if table.on_disk:
+        frame = table.on_disk([table.columns[at][0] for at in chosen]).T
+    else:
+        frame = pd.DataFrame(
+            np.array([measured(table.columns[at][1]) for at in chosen]), copy=False
+        )
+    frame = frame.set_axis([headers[at] for at in chosen])
     frame = with_numbered_repeats(frame, _labels(rest.column(names, "names")))
     frame.attrs[IDS] = "headers"
     left = [title for title, cells in others if title != names and not counts_rows(cells)]

@@ -230,3 +230,9 @@ def _may_be_ids(own: Ids) -> bool:
         return True
     is_distinct = own.match.labels == len(own.labels)
     return is_distinct and own.match.overlap > 0.5 and numbers.min() > len(own.labels)
+
+
+def names_ids(title: str) -> bool:
+    """Whether a column's title says that it holds the subjects' ids, and not the features'."""
+    is_of_features = re.search("(?i)probe|gene|feature|ilmn|target|protein|cpg", title)
+    return bool(_NAMES_IDS.fullmatch(title)) and not is_of_features

@@ -7,19 +7,21 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from medformula.errors import DataError
+from medformula.errors import DataError, NotLazyError
 from medformula.files.codes import blanked, missing_codes, numeric_codes, without_codes
-from medformula.files.contents import Contents, Features
+from medformula.files.contents import UNREAD, Contents, Features
 from medformula.files.formats.annotated import annotated_contents
+from medformula.files.formats.annotated_store import stored_contents
 from medformula.files.formats.excel import sheet_rows
 from medformula.files.formats.geo import series_contents
 from medformula.files.formats.labelled import labelled_contents
 from medformula.files.formats.nightingale import nightingale_plate
 from medformula.files.formats.olink import olink_plate
-from medformula.files.formats.parquet import parquet_contents
+from medformula.files.formats.parquet import lazy_parquet_contents, parquet_contents
 from medformula.files.formats.plates import plate_contents
 from medformula.files.formats.r_data import r_contents
 from medformula.files.formats.somascan import somascan_plate
+from medformula.files.lazy_matrix import LazyMatrix
 from medformula.files.source import FilePath, extension, option, read_bytes, refuse_options
 from medformula.files.text.cells import Style, refuse_sums, typed_table
 from medformula.files.text.decoding import decode
@@ -31,12 +33,15 @@ from medformula.files.text.tall import ends_of, tall_table
 
 _TEXT, _EXCEL, _PARQUET = "a text table", "an Excel workbook", "a Parquet file"
 _R, _ANNDATA, _TRANSPORT = "an R data file", "an AnnData file", "a SAS transport file"
+_ZARR = "a Zarr folder"
+_LARGE = 250e6  # bytes
 _KINDS = {
     **dict.fromkeys((".xlsx", ".xlsm", ".xls"), _EXCEL),
     **dict.fromkeys((".parquet", ".pq"), _PARQUET),
     **dict.fromkeys((".sav", ".zsav"), "an SPSS file"),
     **dict.fromkeys((".rds", ".rdata", ".rda"), _R),
     ".h5ad": _ANNDATA,
+    ".zarr": _ZARR,
     ".dta": "a Stata file",
     ".sas7bdat": "a SAS file",
     ".xpt": _TRANSPORT,
@@ -49,6 +54,7 @@ _OPTIONS = {
     _TRANSPORT: ("sheet", "encoding"),
     _PARQUET: (),
     _ANNDATA: (),
+    _ZARR: (),
 }
 
 
@@ -63,13 +69,29 @@ class Reading:
 
 
 def read_contents(
-    file: Path, reading: Reading, texts: Collection[str], is_matrix: bool = False
+    file: Path,
+    reading: Reading,
+    texts: Collection[str],
+    is_matrix: bool = False,
+    lazy: bool = False,
 ) -> Contents:
     """With the columns `texts` as they are written. A matrix's rows need not be subjects."""
     kind, codes = _kind(file), missing_codes(reading.na_values)
     _check(file, reading)
     style = Style(None, reading.decimal, codes, texts, verbatim=is_matrix)
-    if kind == _TEXT:
+    if kind == _ZARR or (lazy and kind == _ANNDATA):
+        found = stored_contents(file, kind == _ZARR, lazy)
+    elif lazy and kind == _PARQUET:
+        found = lazy_parquet_contents(file, texts)
+    elif lazy:
+        remedy = (
+            "Make a Zarr folder of it with medformula convert" if kind == _TEXT else "Save it so"
+        )
+        raise NotLazyError(
+            f"only .zarr, .h5ad and Parquet can stay on disk, and this is {kind}. {remedy}, or "
+            f"leave out {option('lazy')}."
+        )
+    elif kind == _TEXT:
         found = _from_text(
             without_prose(decode(read_bytes(file), reading.encoding)), reading, style
         )
@@ -89,6 +111,27 @@ def read_contents(
     if first is None or not len(first):
         raise DataError("it has no rows. Save it again with its data.")
     return _without(codes, replace(found, file=file))
+
+
+def is_large(path: FilePath) -> bool:
+    """Whether a file had better stay on disk, and can."""
+    file = Path(path).expanduser()
+    if _kind(file) not in (_ANNDATA, _PARQUET):
+        return _kind(file) == _ZARR
+    return file.is_file() and file.stat().st_size > _LARGE
+
+
+def check_plain_text(file: Path, reading: Reading) -> None:
+    if (kind := _kind(file)) != _TEXT:
+        raise DataError(f"it is {kind}, and only text is converted. Give it to read_matrix.")
+    _check(file, reading)
+
+
+def is_announced(rows: list[Row]) -> bool:
+    """Whether a file that starts with these rows has a laboratory's own layout."""
+    return any(row.label in ("^header", "^table_begin") for row in rows) or bool(
+        olink_plate(rows) or nightingale_plate(rows)
+    )
 
 
 def options_for(path: FilePath) -> Collection[str]:
@@ -154,7 +197,21 @@ def _without(codes: set[str], found: Contents) -> Contents:
     def features(assay: str | None) -> Features:
         assert read is not None
         values, names = read(assay)
+        if isinstance(values, LazyMatrix):
+            return Features(values.with_gaps_for(numeric_codes(codes)), names)
         return Features(values.mask(values.isin(numeric_codes(codes))), names)
 
-    columns = [(name, without_codes(cells, codes)) for name, cells in found.columns]
-    return replace(found, columns=columns, features=read and features)
+    def on_disk(titles: list[str]) -> LazyMatrix:
+        assert found.on_disk is not None
+        return found.on_disk(titles).with_gaps_for(numeric_codes(codes))
+
+    return replace(
+        found,
+        columns=[
+            (name, cells if cells is UNREAD else without_codes(cells, codes))
+            for name, cells in found.columns
+        ],
+        features=read and features,
+        on_disk=found.on_disk and on_disk,
+        transposed=found.transposed and _without(codes, found.transposed),
+    )

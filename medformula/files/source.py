@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from medformula.common.memory import memory_limit
 from medformula.common.wording import listing
@@ -40,7 +40,11 @@ _PACKERS: dict[bytes, Callable[[Any], Any]] = {
     rb"\xfd7zXZ": lzma.open,
 }
 _PIECE = 1 << 24
-_SMALLER = "Save only the features and subjects that you need, or use a machine with more memory."
+_SMALLER = (
+    "Keep it on disk with lazy=True, after medformula convert if it is text; or save only the "
+    "features and subjects that you need."
+)
+_DAMAGED = "its compressed data are cut short or damaged. Copy or download the file again."
 
 
 @contextmanager
@@ -118,13 +122,28 @@ def read_bytes(path: Path) -> bytes:
                 while unpacked.write(stream.read(_PIECE)):
                     check_content(unpacked.tell())
         except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
-            raise DataError(
-                "its compressed data are cut short or damaged. Copy or download the file again."
-            ) from error
+            raise DataError(_DAMAGED) from error
         content = unpacked.getvalue()
     if not content:
         raise DataError("it is empty. Save or copy it again.")
     return content
+
+
+@contextmanager
+def streamed(path: Path) -> Iterator[tuple[IO[bytes], bytes, Callable[[], float]]]:
+    """The same as a stream, with its first bytes, and a function that tells how much is read."""
+    with path.open("rb") as file:
+        size, stream = max(path.stat().st_size, 1), file
+        try:
+            while unpack := next(
+                (f for mark, f in _PACKERS.items() if re.match(mark, stream.peek(8))), None
+            ):
+                stream = unpack(stream)
+            yield stream, stream.peek(4096)[:4096], lambda: min(file.tell() / size, 1.0)
+        except (EOFError, gzip.BadGzipFile, zlib.error, lzma.LZMAError) as error:
+            raise DataError(_DAMAGED) from error
+        except UnicodeError as error:
+            raise DataError(f"it is not valid text ({error}). Save it again as UTF-8.") from None
 
 
 def check_content(size: int) -> None:

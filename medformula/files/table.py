@@ -97,6 +97,7 @@ def table_of(contents: Contents, texts: Collection[str]) -> pd.DataFrame:
         columns.insert(0, (title, rows))
     if contents.is_wide and contents.features is not None:
         values, names = contents.features(None)
+        assert isinstance(values, pd.DataFrame)
         columns += zip(names[0][1], (cells.to_numpy() for _, cells in values.items()), strict=True)
     titles = [name for name, _ in columns]
     if absent := set(texts).difference(titles):

@@ -12,11 +12,18 @@ import numpy as np
 
 from medformula.common.arrays import CACHE_CELLS, Floats, Mask
 from medformula.equations import Equations, Sampling
-from medformula.inference.effects import EFFECTS, Effects, JointTest, two_sided
-from medformula.inference.fit.choice import are_few
+from medformula.inference.effects import (
+    EFFECTS,
+    MEDIATORS,
+    OUTCOME,
+    Effects,
+    JointTest,
+    Variance,
+    two_sided,
+)
 from medformula.inference.influence import shared_dfbeta
 from medformula.inference.methods import LEAST_SQUARES
-from medformula.inference.options import Options
+from medformula.inference.options import Options, are_few
 from medformula.inference.record import ByRow, Estimate
 
 _ORDINARY = 1e-4  # the least share of a column's sum of squares that is its own
@@ -32,7 +39,7 @@ _HANDLED = {
 def applies(p: int, equations: Equations, options: Options) -> bool:
     return (
         p * len(equations.exposure) <= CACHE_CELLS
-        and equations.outcome.family.is_linear
+        and equations.is_linear
         and equations.exposure.shape[1] == 1
         and equations.share_covariates
         and all(map(_is_handled, (options, equations, equations.sampling)))
@@ -71,9 +78,10 @@ def plain_estimates(rows: Floats, equations: Equations, options: Options) -> lis
     left[~is_ordinary] = reach[~is_ordinary] = whole
 
     noise, metric = left / (dof - p), regression.metric.item()
-    covariance = _covariance(
+    of_outcome, of_mediators = _covariances(
         noise * reach, (whole - left) / dof * metric, noise * metric, whole / dof * metric
     )
+    covariance = of_outcome + of_mediators
     indirect = np.vecdot(beta, theta)
     unmediated = np.full(count, contrast @ (equations.outcome.values - equations.outcome.values[0]))
     values = np.column_stack((indirect, unmediated - indirect, unmediated))
@@ -115,11 +123,12 @@ def plain_estimates(rows: Floats, equations: Equations, options: Options) -> lis
             residual=residual[at],
             n_moved=n_moved,
             n_selected=n_selected,
-            lenient=none,
+            least_penalised=none,
             tolerance=0.0,
             largest_share=share,
             noise_variance=variance,
             by_row=ByRow(residual[at], weights[at], kept, mediated[at], None, influence[at]),
+            variance=Variance({OUTCOME: of_outcome[at], MEDIATORS: of_mediators[at]}),
         )
         if is_ordinary[at]
         else None
@@ -139,13 +148,22 @@ def _invert_factors(products: Floats) -> Mask:
     return has_factor
 
 
-def _covariance(of_theta: Floats, of_beta: Floats, of_rest: Floats, total: float) -> Floats:
-    """The total has the variance of its own regression, and keeps its correlations."""
-    stretch = np.sqrt(total / (of_beta + of_rest))
-    return np.array(
-        [
-            [of_theta + of_beta, -of_theta, of_beta * stretch],
-            [-of_theta, of_theta + of_rest, of_rest * stretch],
-            [of_beta * stretch, of_rest * stretch, np.full_like(stretch, total)],
-        ]
-    ).T.copy()
+def _covariances(
+    of_theta: Floats, of_beta: Floats, of_rest: Floats, total: float
+) -> tuple[Floats, Floats]:
+    """From the outcome's noise, and from the mediators'.
+
+    The total has the variance of its own regression, and keeps its correlations.
+    """
+    stretch, none = np.sqrt(total / (of_beta + of_rest)), np.zeros(len(of_beta))
+    outcome = [
+        [of_theta, -of_theta, none],
+        [-of_theta, of_theta + of_rest, of_rest * stretch],
+        [none, of_rest * stretch, of_rest * stretch**2],
+    ]
+    mediators = [
+        [of_beta, none, of_beta * stretch],
+        [none, none, none],
+        [of_beta * stretch, none, of_beta * stretch**2],
+    ]
+    return np.array(outcome).T.copy(), np.array(mediators).T.copy()

@@ -17,7 +17,7 @@ def bias_units(found: Estimate, equations: Equations) -> Floats:
     """
     assert found.by_row
     (q, p), n = found.beta.shape, len(found.residual)
-    is_exact = not found.method.penalised and equations.outcome.family.is_linear
+    is_exact = not found.method.penalised and equations.is_linear
     variance: Floats | float
     variance = float(np.mean(found.by_row.residual**2)) if is_exact else found.noise_variance
     if found.level_variances is not None and not is_exact:
@@ -40,7 +40,7 @@ def e_value(log_ratio: Floats, equations: Equations) -> Floats:
     """VanderWeele and Ding's, after their conversion to a risk ratio if the outcome is common."""
     outcome, ratio = equations.outcome, np.exp(np.minimum(np.abs(log_ratio), 300))
     is_common = np.average(outcome.values, weights=equations.sampling.weights) > RARE
-    if is_common and not (outcome.family.is_collapsible or equations.sampling.case_control):
+    if is_common and not (outcome.family.is_collapsible or equations.sampling.assumes_rare_outcome):
         root = np.sqrt(ratio)
         ratio = (
             np.expm1(root * np.log(0.5)) / np.expm1(np.log(0.5) / root)

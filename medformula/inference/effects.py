@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -9,6 +10,34 @@ from medformula.common.arrays import Floats, Ints
 
 EFFECTS = ("indirect", "direct", "total")
 """The effects that every fit has."""
+
+# The parts of a variance. Pickles hold these names.
+OUTCOME = "outcome"
+MEDIATORS = "mediators"
+FACTORS = "factors"
+SCALE = "scale"
+BIAS = "bias"
+RIDGE = "ridge"
+IMPUTATION = "imputation"
+
+
+@dataclass(frozen=True, eq=False)
+class Variance:
+    """A covariance of effects, as the sum of its named parts.
+
+    Sampling error comes from the noise of the outcome, of the mediators and of any latent factors.
+    A lasso adds allowances for its bias and for a ratio's scale, and the ridge.
+    """
+
+    parts: dict[str, Floats]
+
+    @property
+    def total(self) -> Floats:
+        return reduce(np.add, self.parts.values())
+
+    def mapped(self, matrix: Floats) -> "Variance":
+        """That of linear combinations of the effects."""
+        return Variance({name: matrix @ part @ matrix.T for name, part in self.parts.items()})
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,14 +4,15 @@ import numpy as np
 
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
-from medformula.inference.fit.standardise import InMemory
+from medformula.inference.prepare import prepare
 from medformula.inference.record import Estimate
+from medformula.mediators import MediatorSource
 from medformula.solvers.columns import orthonormal
 
 _LEAST_FREE = 1e-6
 
 
-def influence(found: Estimate, mediators: Floats, equations: Equations) -> Floats:
+def influence(found: Estimate, mediators: MediatorSource, equations: Equations) -> Floats:
     """Effects × n. A lasso is taken to select the same mediators without the row."""
     assert found.by_row
     if found.by_row.influence is not None:
@@ -41,12 +42,13 @@ def shared_dfbeta(
     return np.concatenate((indirect, direct, indirect + direct), axis=-2)
 
 
-def _mediators_leverage(found: Estimate, mediators: Floats, equations: Equations) -> Floats:
+def _mediators_leverage(found: Estimate, mediators: MediatorSource, equations: Equations) -> Floats:
     assert found.by_row
     if not found.method.penalised:
-        return InMemory(mediators, equations).factor().leverage()
+        prepared = prepare(mediators, equations)
+        return prepared.leverage(prepared.factor())
     used = found.by_row.support
-    rows = equations.sampling.weighted(mediators[:, found.kept[used]].T / found.scale[used, None])
+    rows = equations.sampling.weighted(mediators.take(found.kept[used]) / found.scale[used, None])
     basis = orthonormal(equations.for_outcome.residual(rows))[1]
     return np.einsum("ij,ij->j", basis, basis)
 

@@ -1,11 +1,13 @@
-"""The choices that a fit takes, checked once."""
+"""The choices that a fit takes, and which of them suit which model."""
 
 from dataclasses import dataclass
 from typing import Any
 
 from medformula.common.arguments import check_choice, check_count, is_number
+from medformula.equations import Equations
 from medformula.errors import MedformulaError
-from medformula.inference.methods import METHODS, Method
+from medformula.inference import tuning
+from medformula.inference.methods import METHODS, PUBLISHED, SPARSE, Method
 
 METHOD_CHOICES = ("auto", *METHODS)
 TESTS = ("auto", "bonferroni", "chi2")
@@ -72,3 +74,38 @@ class Options:
     @property
     def uses_cvxpy(self) -> bool:
         return self.solver == "cvxpy" or self.mu is not None
+
+
+def are_few(p: int, equations: Equations) -> bool:
+    """Whether p mediators are few enough to need no penalty."""
+    if equations.is_linear:
+        return tuning.ROWS_FOR_LEAST_SQUARES * p <= equations.for_outcome.dof
+    columns = p + equations.for_outcome.basis.shape[1] - 1
+    events = equations.informative_events
+    return p <= tuning.ALWAYS_FEW or tuning.EVENTS_FOR_LIKELIHOOD * columns <= events
+
+
+def check_family(options: Options, equations: Equations) -> None:
+    """Refuse the choices that only a linear model can honour."""
+    family, is_linear_only = equations.outcome.family, options.asked in (PUBLISHED, SPARSE)
+    if not family.is_linear and (is_linear_only or options.pilot is not None):
+        choice = f"method={options.method!r}" if is_linear_only else "pilot="
+        raise MedformulaError(
+            f"{choice} is for linear models, not {family.model} ones. Leave it out."
+        )
+
+
+def check_interaction(options: Options, equations: Equations, is_confined: bool) -> None:
+    asked = options.asked
+    refused = {
+        "weights=": equations.sampling.weights is not None,
+        "latent=": options.latent > 0,
+        f"method={options.method!r}": asked and asked.penalised and not asked.guards_bias,
+        "One block's effect given the others": is_confined,
+    }
+    for what, is_given in refused.items():
+        if is_given and equations.interacts:
+            raise MedformulaError(
+                f"{what} is not covered together with an interaction with the mediators. Leave it "
+                "out, or join the exposure and the mediators with +."
+            )

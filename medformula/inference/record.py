@@ -5,17 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints
-from medformula.equations import Equations
-from medformula.inference.effects import Effects, JointTest
+from medformula.inference.effects import Effects, JointTest, Variance
 from medformula.inference.methods import Method
+from medformula.notes import Note
 
 REVISION = 6
 """Raised by any change to the numbers, so that what is stored can tell which estimator made it."""
-# The revisions that brought these:
-_RIDGE_DIRECTION = 3
-STRATIFIED_MEDIATORS = 4
-EXPECTED_INFORMATION = 5
-SETTLED_DESIGNS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +50,8 @@ class Estimate:
     """ŝ_A."""
     n_selected: int
     """ŝ_M."""
-    lenient: Ints
-    """The mediators with the least penalty."""
+    least_penalised: Ints
+    """The mediators whose penalty factor is at its floor."""
     tolerance: float
     """The largest λ that a direction meets."""
     largest_share: float
@@ -75,33 +70,14 @@ class Estimate:
     """And the noise variance of each level, the reference first."""
     by_row: ByRow | None = None
     """None in what the first release stored."""
+    variance: Variance | None = None
+    """The named parts of the effects' covariance; None in what an earlier release stored."""
     revision: int = REVISION
+    superseded: tuple[Note, ...] = ()
+    """If an earlier release stored it: why today's estimator would give other numbers."""
 
     @property
     def thetas(self) -> Floats:
         """q × p: the θ that goes with each row of β."""
         own = self.theta if self.level_thetas is None else self.level_thetas
         return np.broadcast_to(own, self.beta.shape)
-
-    @property
-    def is_outdated(self) -> bool:
-        """Whether it was stored by a release whose default was another estimator."""
-        return self.method.guards_bias and self.revision < _RIDGE_DIRECTION
-
-    @property
-    def is_superseded(self) -> bool:
-        """Whether today's estimator would give other numbers."""
-        is_ratio = self.by_row is not None and self.by_row.predictor is not None
-        if is_ratio and self.method.penalised:
-            return self.revision < EXPECTED_INFORMATION
-        return self.is_outdated
-
-    def ignores_strata(self, equations: Equations) -> bool:
-        """Whether it was stored by a release that left a Cox model's strata out of β."""
-        sampling = equations.sampling
-        is_stratified = sampling.strata is not None and not sampling.case_control
-        return is_stratified and self.revision < STRATIFIED_MEDIATORS
-
-    def ignores_entry(self, equations: Equations) -> bool:
-        """Likewise, the time of entry."""
-        return self.revision < SETTLED_DESIGNS and equations.adjusts_for_entry

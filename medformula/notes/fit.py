@@ -197,3 +197,12 @@ def constant_sum(number: int, first: Names) -> Advised:
         "single mediators mean little.",
         "Leave one out as the reference, or use log ratios.",
     )
+
+
+@caution
+def not_checked(reason: str) -> Advised:
+    return (
+        "The checks that need the mediators' values, such as that for influential rows, could not "
+        "be made.",
+        reason,
+    )

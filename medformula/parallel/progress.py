@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from medformula.common.arguments import check_choice
@@ -11,6 +12,7 @@ from medformula.common.shell import in_notebook
 
 _PATIENCE = 0.5  # seconds of work before a bar is worth drawing
 _REFRESH = 0.1
+_is_within = ContextVar("is_within", default=False)
 
 
 @contextmanager
@@ -20,19 +22,18 @@ def progress_bar(
     """Give a function that takes how much of `total` is done.
 
     With `show` left as None, the bar appears only where someone is watching, and only once the
-    work has taken a moment.
+    work has taken a moment. Work that is part of a larger task leaves the bar to that.
     """
     check_choice("progress", show, (True, False, None))
-    if not (_is_watched() if show is None else show):
-        yield lambda done: None
-        return
+    is_shown = not _is_within.get() and _is_watched() if show is None else show
     due = time.monotonic() + (0 if show else _PATIENCE)
     bar: Any = None
     with ExitStack() as stack:
+        stack.callback(_is_within.reset, _is_within.set(True))
 
         def update(done: float) -> None:
             nonlocal bar, due
-            if time.monotonic() >= due or (bar and done >= total):
+            if is_shown and (time.monotonic() >= due or (bar and done >= total)):
                 bar = bar or stack.enter_context(_draw(label, total))
                 bar(done)
                 due = time.monotonic() + _REFRESH

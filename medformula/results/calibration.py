@@ -7,6 +7,7 @@ from medformula.notes import said
 from medformula.report.content.calibration import calibration_document
 from medformula.report.display import Shown
 from medformula.report.summary import Summary
+from medformula.results.packing import pack_notes, unpack_notes
 from medformula.simulation.verdict import Trials, Verdict
 
 
@@ -55,8 +56,13 @@ class Calibration(Shown):
 
     def __getstate__(self) -> storage.State:
         table = self._trials.table.to_dict("list")
-        return storage.stamp(trials=storage.plain(self._trials, table=table))
+        notes = pack_notes(self._trials.superseded)
+        return storage.stamp(trials=storage.plain(self._trials, table=table, superseded=notes))
 
     def __setstate__(self, state: storage.State) -> None:
         trials = storage.upgraded("calibration", state)["trials"]
-        Calibration.__init__(self, Trials(**trials | {"table": pd.DataFrame(trials["table"])}))
+        made = {
+            "table": pd.DataFrame(trials["table"]),
+            "superseded": unpack_notes(trials["superseded"]),
+        }
+        Calibration.__init__(self, Trials(**trials | made))

@@ -193,7 +193,7 @@ class Result(Estimates):
     @property
     def balanced_mediators(self) -> list[str]:
         """The mediators with the least penalty: those whose bias the direction corrects least."""
-        return self._analysis.mediator_names.take(self._analysis.estimate.lenient).tolist()
+        return self._analysis.mediator_names.take(self._analysis.estimate.least_penalised).tolist()
 
     @property
     def diagnostics(self) -> pd.Series:
@@ -202,7 +202,7 @@ class Result(Estimates):
         values = {
             "s_A": found.n_moved,
             "s_M": found.n_selected,
-            "n_balanced": len(found.lenient),
+            "n_balanced": len(found.least_penalised),
             "lambda": found.tolerance,
             "largest_share": found.largest_share,
         }

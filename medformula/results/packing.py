@@ -10,25 +10,25 @@ from medformula.analysis.fitted import Analysis, Pooling
 from medformula.compiler import Compiled, Design, Roles, Source, compile_model
 from medformula.compiler.data.alignment import is_default
 from medformula.compiler.data.cells import standard
-from medformula.compiler.data.store import ColumnStore, SharedSlab
+from medformula.compiler.data.store import ColumnStore, DiskSlab, SharedSlab
 from medformula.compiler.data.variable import Variable
 from medformula.compiler.encode.codebook import Codebook
 from medformula.compiler.expressions.captured import pack_scope, unpack_scope
 from medformula.compiler.expressions.terms import Factor, Term
-from medformula.equations import Equations, Outcome, Sampling
+from medformula.equations import Equations, Outcome
 from medformula.equations.families import FAMILIES
+from medformula.equations.sampling import SAMPLINGS
 from medformula.errors import MedformulaError
 from medformula.inference import Effects, Estimate, Options
-from medformula.inference.effects import JointTest
+from medformula.inference.effects import JointTest, Variance
 from medformula.inference.methods import METHODS
 from medformula.inference.record import ByRow
 from medformula.language.syntax import Span
 from medformula.language.tokens import with_spaced_comments
 from medformula.notes import Note, earlier
-from medformula.storage import State, plain, stamp, upgraded
-
-SETTLED_COLUMNS = 9
-"""The first format whose models were all read as they are today."""
+from medformula.results.sources import pack_source, unpack_source
+from medformula.scan.fitter import Outline
+from medformula.storage import State, plain, revisions, stamp, upgraded
 
 
 def pack_notes(notes: Iterable[Note]) -> list[tuple[Any, ...]]:
@@ -39,17 +39,33 @@ def unpack_notes(stored: Iterable[Any]) -> tuple[Note, ...]:
     return tuple(map(Note.restore, stored))
 
 
+def _pack_equations(equations: Equations) -> State:
+    outcome, sampling = equations.outcome, equations.sampling
+    return plain(
+        equations,
+        outcome=plain(outcome, family=outcome.family.name),
+        sampling=plain(sampling, kind=sampling.kind),
+    )
+
+
+def _unpack_equations(state: State) -> Equations:
+    outcome, sampling = state["outcome"], dict(state["sampling"])
+    made: State = {
+        "outcome": Outcome(**outcome | {"family": FAMILIES[outcome["family"]]}),
+        "sampling": SAMPLINGS[sampling.pop("kind")](**sampling),
+    }
+    return Equations(**state | made)
+
+
 def pack_analysis(analysis: Analysis) -> State:
+    """The notes on mediators that are on disk are stored too, since the file may go."""
     design, found, pooling = analysis.design, analysis.estimate, analysis.pooling
-    equations, outcome = design.equations, design.equations.outcome
     return stamp(
+        notes=None if design.mediators.is_in_memory else pack_notes(analysis.notes),
         design=plain(
             design,
-            equations=plain(
-                equations,
-                outcome=plain(outcome, family=outcome.family.name),
-                sampling=plain(equations.sampling),
-            ),
+            equations=_pack_equations(design.equations),
+            mediators=pack_source(design.mediators),
             roles=plain(design.roles),
             mediator_names=design.mediator_names.tolist(),
             notes=pack_notes(design.notes),
@@ -72,6 +88,8 @@ def pack_analysis(analysis: Analysis) -> State:
             test=plain(found.test),
             decomposition=found.decomposition and plain(found.decomposition),
             by_row=found.by_row and plain(found.by_row),
+            variance=found.variance and found.variance.parts,
+            superseded=(),  # it follows from the revision
         ),
     )
 
@@ -79,11 +97,9 @@ def pack_analysis(analysis: Analysis) -> State:
 def unpack_analysis(state: State) -> Analysis:
     state = upgraded("analysis", state)
     design, found = dict(state["design"]), dict(state["estimate"])
-    equations = dict(design["equations"])
-    outcome = equations["outcome"]
-    equations["outcome"] = Outcome(**outcome | {"family": FAMILIES[outcome["family"]]})
-    equations["sampling"] = Sampling(**equations["sampling"])
-    design["equations"], design["notes"] = Equations(**equations), unpack_notes(design["notes"])
+    design["equations"] = equations = _unpack_equations(design["equations"])
+    design["mediators"] = unpack_source(design["mediators"])
+    design["notes"] = unpack_notes(design["notes"])
     design["roles"] = Roles(**design["roles"])
     design["mediator_names"] = pd.Index(design["mediator_names"], dtype=object)
     found["method"], found["effects"] = METHODS[found["method"]], Effects(**found["effects"])
@@ -99,13 +115,34 @@ def unpack_analysis(state: State) -> Analysis:
         pooling = Pooling(**pooling | {"notes": unpack_notes(pooling["notes"]), "copies": copies})
     found["by_row"] = ByRow(**found["by_row"]) if found.get("by_row") else None
     found["test"] = JointTest(**found["test"])
-    return Analysis(
-        Design(**design),
-        Options(**state["options"]),
-        Estimate(**found),
-        state.get("through"),
-        pooling,
+    found["variance"] = Variance(found["variance"]) if found.get("variance") else None
+    superseded = revisions.superseded(found["revision"], found["method"], equations)
+    found["superseded"] = unpack_notes(superseded)
+    options, through = Options(**state["options"]), state.get("through")
+    analysis = Analysis(Design(**design), options, Estimate(**found), through, pooling)
+    if state.get("notes") is not None:
+        vars(analysis)["notes"] = unpack_notes(state["notes"])
+    return analysis
+
+
+def pack_outline(outline: Outline) -> State:
+    return plain(
+        outline,
+        equations=_pack_equations(outline.equations),
+        roles=plain(outline.roles),
+        notes=pack_notes(outline.notes),
+        cautions=pack_notes(outline.cautions),
     )
+
+
+def unpack_outline(state: State) -> Outline:
+    made: State = {
+        "equations": _unpack_equations(state["equations"]),
+        "roles": Roles(**state["roles"]),
+        "notes": unpack_notes(state["notes"]),
+        "cautions": unpack_notes(state["cautions"]),
+    }
+    return Outline(**state | made)
 
 
 def _pack_index(index: pd.Index | None) -> State | None:
@@ -153,7 +190,9 @@ def _unpack_codebook(state: State) -> Codebook:
 def pack_model(compiled: Compiled) -> State:
     """What the user gave. It is compiled again when it is opened."""
     source, groups = compiled.source, compiled.source.groups or {}
+    tables = [each for each in groups.values() if isinstance(each, ColumnStore)]
     return stamp(
+        reads_files=any(table.on_disk for table in tables),
         source=plain(
             source,
             data=_pack_table(source.data),
@@ -163,7 +202,7 @@ def pack_model(compiled: Compiled) -> State:
             },
             context=pack_scope(source.context or {}),
             notes=pack_notes(source.notes),
-        )
+        ),
     )
 
 
@@ -171,17 +210,17 @@ def unpack_model(state: State) -> Compiled:
     source = dict(upgraded("model", state)["source"])
     source["notes"] = unpack_notes(source["notes"])
     source["data"], source["context"] = (
-        ColumnStore(**source["data"]),
+        _unpack_table(source["data"]),
         unpack_scope(source["context"]),
     )
     source["groups"] = {
-        name: ColumnStore(**group) if isinstance(group, dict) else group
+        name: _unpack_table(group) if isinstance(group, dict) else group
         for name, group in source["groups"].items()
     }
     try:
         return compile_model(Source(**source))
     except MedformulaError as refusal:
-        if state["format"] >= SETTLED_COLUMNS:
+        if not revisions.may_have_misread(state["format"]):
             raise
         source["lines"] = tuple(map(with_spaced_comments, source["lines"]))
         source["notes"] += (earlier.now_refused(str(refusal).partition("\n")[0]),)
@@ -189,5 +228,16 @@ def unpack_model(state: State) -> Compiled:
 
 
 def _pack_table(table: ColumnStore) -> State:
+    if slab := table.on_disk:
+        return plain(table, slabs=[plain(slab, source=pack_source(slab.source))], owned=False)
     slabs = [slab[:] if isinstance(slab, SharedSlab) else slab for slab in table.slabs]
     return plain(table, slabs=slabs, owned=False)
+
+
+def _unpack_table(state: State) -> ColumnStore:
+    slabs = [
+        DiskSlab(unpack_source(slab["source"]), slab["rows"]) if isinstance(slab, dict) else slab
+        for slab in state["slabs"]
+    ]
+    made: State = {"slabs": slabs}
+    return ColumnStore(**state | made)

@@ -1,7 +1,7 @@
 """The result of a scan."""
 
 import os
-from dataclasses import replace
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -14,8 +14,9 @@ from medformula.common.numbers import span
 from medformula.common.wording import count, listing, nearest
 from medformula.errors import MedformulaError
 from medformula.inference import Options
+from medformula.inference.methods import METHODS
 from medformula.inference.testing.multiplicity import ADJUSTMENTS, ALIASES
-from medformula.notes import Note, earlier, said
+from medformula.notes import Note, said
 from medformula.report.article.writing import deliver
 from medformula.report.content.description import describe_design, errors_in_words
 from medformula.report.content.model import model_facts
@@ -27,15 +28,17 @@ from medformula.report.summary import Summary
 from medformula.report.table import Table
 from medformula.results.fit import Result
 from medformula.results.packing import (
-    SETTLED_COLUMNS,
     pack_model,
     pack_notes,
+    pack_outline,
     unpack_model,
     unpack_notes,
+    unpack_outline,
 )
-from medformula.scan.fitter import Fitter, Record, has_penalised_ratios, still_hold
+from medformula.scan.fitter import Fitter, Outline, Record, still_hold
 from medformula.scan.sets import Sets
 from medformula.scan.table import scan_notes, scan_table
+from medformula.storage import revisions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,14 +49,25 @@ def adjustment(name: str) -> str:
     return ALIASES.get(name, name)
 
 
-_NARROWER_RATIOS = 8  # the first format whose penalised ratios are those of today's estimator
-
-
 class ScanResult(Shown):
     """One model fitted to many sets, from `Model.scan`. It shows itself, and it pickles."""
 
     def __init__(self, fitter: Fitter, sets: Sets, records: list[Record], adjust: str) -> None:
-        self._fitter, self._sets, self._records, self._adjust = fitter, sets, records, adjust
+        self._fitter = fitter
+        self._request = fitter.request
+        self._conditional = fitter.conditional
+        self._sets = sets
+        self._records = records
+        self._adjust = adjust
+
+    @cached_property
+    def _fitter(self) -> Fitter:
+        """After a pickle is opened, a file of mediators is read only when a set is fitted again."""
+        return Fitter.of(unpack_model(self._stored_model), self._request, self._conditional)
+
+    @cached_property
+    def _outline(self) -> Outline:
+        return self._fitter.outline()
 
     def tidy(
         self, alpha: float = 0.05, *, adjust: str | None = None, exponentiate: bool = False
@@ -76,7 +90,7 @@ class ScanResult(Shown):
             `std_error`, `conf_low`, `conf_high`, `p_value` (the set's joint test), `p_adjusted`,
             `note`, `s_A`, `s_M`, `method`, and `n_unmatched` (members that match no mediator).
         """
-        _, equations, roles = self._fitter.contents()
+        equations, roles = self._outline.equations, self._outline.roles
         chosen = self._adjust if adjust is None else adjustment(adjust)
         table = scan_table(self._sets, self._records, equations.terms, chosen, alpha)
         return as_ratios(table, roles, exponentiate)
@@ -84,17 +98,16 @@ class ScanResult(Shown):
     def summary(self, alpha: float = 0.05, *, top: int = 10) -> Summary:
         """Describe the scan, and list its `top` sets; those below `alpha` stand out."""
         check_count("top", top, least=0)
-        compiled, request = self._fitter.compiled, self._fitter.request
-        _, equations, roles = self._fitter.contents()
-        overview = compiled.overview()
+        outline = self._outline
+        equations, roles = outline.equations, outline.roles
         document = scan_document(
             self.tidy(alpha),
             roles,
-            compiled.source.data.n_rows,
+            outline.rows_given,
             # The whole block's complete rows play no part in a scan.
-            model=model_facts(roles, equations, overview.block_sizes, overview.notes),
-            conditional=self._fitter.conditional,
-            errors=errors_in_words(roles, equations, request.options_for(equations)),
+            model=model_facts(roles, equations, outline.block_sizes, outline.notes),
+            conditional=self._conditional,
+            errors=errors_in_words(roles, equations, self._request.options_for(equations)),
             adjust=self._adjust,
             alpha=alpha,
             top=top,
@@ -108,7 +121,7 @@ class ScanResult(Shown):
         return Table(self._table(self.tidy(alpha), alpha, digits, top))
 
     def _table(self, table: pd.DataFrame, alpha: float, digits: int | None, top: int) -> Document:
-        roles = self._fitter.contents()[2]
+        roles = self._outline.roles
         shown, fitted = leading_sets(table, top), table.dropna(subset="p_value")
         footnote = f"n = {span(fitted['nobs'])}. {self._about(table)}" if len(fitted) else ""
         if len(shown) < len(fitted):
@@ -135,8 +148,8 @@ class ScanResult(Shown):
             summary,
             self._table(table, alpha, digits, top),
             table,
-            self._fitter.contents()[2],
-            self._fitter.request.options,
+            self._outline.roles,
+            self._request.options,
             self._about(table),
             self._notes(),
             top=top,
@@ -146,10 +159,10 @@ class ScanResult(Shown):
 
     def _about(self, table: pd.DataFrame) -> str:
         """What was fitted, for the table's footnote and for the methods."""
-        fitter, tested = self._fitter, table.dropna(subset="p_value")["set"].nunique()
-        _, equations, roles = fitter.contents()
-        options, notes = fitter.request.options_for(equations), fitter.compiled.overview().notes
-        how = "given all the other mediators" if fitter.conditional else "alone"
+        tested = table.dropna(subset="p_value")["set"].nunique()
+        equations, roles, notes = self._outline.equations, self._outline.roles, self._outline.notes
+        options = self._request.options_for(equations)
+        how = "given all the other mediators" if self._conditional else "alone"
         return (
             f"{' '.join(describe_design(roles, equations, options, notes))} Each set was fitted "
             f"{how}. P-values have the {ADJUSTMENTS[self._adjust]} adjustment for "
@@ -198,7 +211,7 @@ class ScanResult(Shown):
         from medformula.report import plots
 
         check_count("top", top)
-        _, _, roles = self._fitter.contents()
+        roles = self._outline.roles
         return plots.scan_forest(self.tidy(alpha), roles, top, alpha, ax)
 
     @property
@@ -207,39 +220,40 @@ class ScanResult(Shown):
         return said(self._notes())
 
     def _notes(self) -> list[Note]:
-        return [*self._fitter.cautions(), *scan_notes(self._sets, self._records)]
+        return [*self._outline.cautions, *scan_notes(self._sets, self._records)]
 
     def _shown(self) -> Summary:
         return self.summary()
 
     def __getstate__(self) -> storage.State:
-        request = self._fitter.request
+        request, is_open = self._request, "_fitter" in vars(self)
+        model = pack_model(self._fitter.compiled) if is_open else self._stored_model
         return storage.stamp(
-            model=pack_model(self._fitter.compiled),
+            model=model,
+            outline=pack_outline(self._outline) if model["reads_files"] else None,
             request=storage.plain(request, options=storage.plain(request.options)),
             sets=storage.plain(self._sets, notes=pack_notes(self._sets.notes)),
             records=[record.stored() for record in self._records],
             adjust=self._adjust,
-            conditional=self._fitter.conditional,
+            conditional=self._conditional,
         )
 
     def __setstate__(self, state: storage.State) -> None:
         stored_format = state.get("format", 0)
         state = storage.upgraded("scan", state)
-        request = {**state["request"], "options": Options(**state["request"]["options"])}
-        self._fitter = Fitter.of(
-            unpack_model(state["model"]), Request(**request), state["conditional"]
-        )
-        self._sets = Sets(**state["sets"] | {"notes": unpack_notes(state["sets"]["notes"])})
+        options = Options(**state["request"]["options"])
+        self._request = Request(**state["request"] | {"options": options})
+        self._conditional = state["conditional"]
         self._adjust = state["adjust"]
-        self._records = [Record.restore(fields) for fields in state["records"]]
-        if stored_format >= SETTLED_COLUMNS:
-            return
-        notes = list(self._sets.notes)
-        if stored_format < _NARROWER_RATIOS and has_penalised_ratios(self._fitter, self._records):
-            notes.insert(0, earlier.earlier_ratios())
-        if self._fitter.contents()[1].adjusts_for_entry:
-            notes.insert(0, earlier.entry_ignored())
-        elif not still_hold(self._fitter, self._sets.members, self._records):
-            notes.insert(0, earlier.corrected_since())
-        self._sets = replace(self._sets, notes=tuple(notes))
+        self._records = records = [Record.restore(fields) for fields in state["records"]]
+        notes = state["sets"]["notes"]
+        if state.get("outline"):
+            self._stored_model = state["model"]
+            self._outline = unpack_outline(state["outline"])
+        else:
+            self._fitter = Fitter.of(unpack_model(state["model"]), self._request, self._conditional)
+            methods = [METHODS[each.method] for each in records if not each.failure]
+            holds = partial(still_hold, self._fitter, state["sets"]["members"], records)
+            equations = self._fitter.contents()[1]
+            notes = [*revisions.superseded_scan(stored_format, methods, equations, holds), *notes]
+        self._sets = Sets(**state["sets"] | {"notes": unpack_notes(notes)})

@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from medformula.common.arrays import Ints
+from medformula.common.arrays import Ints, chunks
 from medformula.compiler import compile_model
 from medformula.equations.families import COX
 from medformula.errors import DataError, MedformulaError
@@ -27,14 +27,9 @@ from medformula.files import write_atomically
 from medformula.files.source import naming
 from medformula.inference.checks.adjustment import has_suspects
 from medformula.inference.methods import METHODS
-from medformula.inference.record import (
-    EXPECTED_INFORMATION,
-    REVISION,
-    SETTLED_DESIGNS,
-    STRATIFIED_MEDIATORS,
-)
+from medformula.inference.record import REVISION
 from medformula.scan.fitter import Fitter, Record
-from medformula.storage import format_1
+from medformula.storage import format_1, revisions
 
 _FORMAT = "medformula-scan"
 _VERSION = 2
@@ -118,21 +113,10 @@ def _may_differ(key: str, record: Record, revision: int, fitter: Fitter) -> bool
     equations = fitter.contents()[1]
     if record.failure:
         return key != set_key(np.empty(0, np.intp))
-    method, sampling = METHODS[record.method], equations.sampling
-    is_ratio, outcome = not equations.outcome.family.is_linear, equations.outcome
-    if revision > REVISION or (revision < EXPECTED_INFORMATION and method.penalised and is_ratio):
-        return True
-    if outcome.two_valued or has_suspects(equations):  # the rows' design, or a new warning
-        return True
-    if revision >= STRATIFIED_MEDIATORS:
-        return False
-    if sampling.strata is not None:
-        return True
-    if equations.for_mediators.n_nested or equations.for_outcome.n_nested:
-        return True
-    if revision == 1:
-        return method.penalised or len(record.terms) > 1 or sampling.clusters is not None
-    return revision == 2 and (method.guards_bias or equations.interacts)
+    method, n_terms = METHODS[record.method], len(record.terms)
+    return revision > REVISION or revisions.may_differ(
+        revision, method, n_terms, equations, has_suspects(equations)
+    )
 
 
 def _check_header(
@@ -160,12 +144,12 @@ def _check_header(
 
 
 def _was_misread(header: dict[str, Any], fitter: Fitter) -> bool:
-    """Earlier releases had other ties and weights, and could take controls for cases."""
-    if (revision := header.get("estimator") or 1) >= SETTLED_DESIGNS:
+    """Whether it holds these data as an earlier release read them."""
+    if not (readings := revisions.earlier_readings(header.get("estimator") or 1)):
         return False
     source = replace(fitter.compiled.source, reads_as_before=True)
     earlier = replace(fitter, compiled=compile_model(source))
-    return header.get("data") in (_data(earlier), _data(earlier, revision < STRATIFIED_MEDIATORS))
+    return any(header.get("data") == _data(earlier, is_reversed) for is_reversed in readings)
 
 
 def _model(fitter: Fitter, auto: str = "auto") -> str:
@@ -189,7 +173,8 @@ def _model(fitter: Fitter, auto: str = "auto") -> str:
         *["subjects"] * (source.subject is not None),
         *["interaction"] * equations.interacts,
         *["conditional"] * fitter.conditional,
-        *[[family.name, equations.sampling.case_control and not is_timed]] * (not family.is_linear),
+        *[[family.name, equations.sampling.assumes_rare_outcome and not is_timed]]
+        * (not family.is_linear),
     ]
     return hashlib.sha256(json.dumps(model).encode()).hexdigest()
 
@@ -206,7 +191,7 @@ def _header(fitter: Fitter) -> dict[str, Any]:
 
 def _data(fitter: Fitter, is_reversed: bool = False) -> str:
     mediators, equations, _ = fitter.contents()
-    is_reversed &= equations.sampling.case_control
+    is_reversed &= equations.sampling.assumes_rare_outcome
     further = (
         equations.outcome.time,
         equations.outcome.offset,
@@ -217,8 +202,10 @@ def _data(fitter: Fitter, is_reversed: bool = False) -> str:
         None if fitter.compiled.source.period is None else equations.sampling.periods,
     )
     data = hashlib.sha256(json.dumps([mediators.names.tolist(), equations.terms]).encode())
+    n, p = mediators.values.shape
+    for span in chunks(p, n, 1 << 23):
+        data.update(mediators.values.take(np.arange(p)[span]).ravel().data)
     for array in (
-        mediators.values,
         mediators.chain_of.astype("<i8"),
         equations.rows.astype("<i8"),
         1 - equations.outcome.values if is_reversed else equations.outcome.values,

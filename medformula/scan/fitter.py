@@ -17,14 +17,14 @@ from medformula.common.memory import explaining_memory
 from medformula.compiler import Compiled, Design, Roles
 from medformula.compiler.sample.mediator_matrix import Mediators
 from medformula.equations import Equations
-from medformula.errors import DataError, MedformulaError
+from medformula.errors import DataError, MedformulaError, SourceError
 from medformula.inference import Block
 from medformula.inference.batched import applies
 from medformula.inference.checks.adjustment import has_suspects
 from medformula.inference.estimate import fit, from_fit
-from medformula.inference.fit.latent import leading_factors, with_factors
-from medformula.inference.fit.working import Working
+from medformula.inference.latent import leading_factors, with_factors
 from medformula.inference.methods import METHODS
+from medformula.inference.working import Working
 from medformula.notes import Note
 from medformula.notes import runs as say
 
@@ -60,6 +60,18 @@ class Record(NamedTuple):
             for name, value in stored.items()
         }
         return cls(**values)._replace(notes=tuple(map(Note.restore, stored["notes"])))
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """What a scan shows of its model, on all the usable rows."""
+
+    equations: Equations
+    roles: Roles
+    rows_given: int
+    block_sizes: tuple[int, ...]
+    notes: tuple[Note, ...]
+    cautions: tuple[Note, ...]
 
 
 _GROUP_CELLS = 1 << 17
@@ -124,6 +136,13 @@ class Fitter:
         """The model before any set's gaps have cost it rows."""
         return self.compiled.contents(self.request.units)
 
+    def outline(self) -> Outline:
+        _, equations, roles = self.contents()
+        whole = self.compiled.overview()
+        return Outline(
+            equations, roles, whole.rows_given, whole.block_sizes, whole.notes, self.cautions()
+        )
+
     def analyse(self, members: Ints, name: str = "the set") -> Analysis:
         if not len(members):
             raise DataError("None of its members is among the model's mediators.")
@@ -168,7 +187,7 @@ class Fitter:
 
     def together(self, group: Sequence[Ints]) -> list[Analysis | None]:
         """Fits of one of the `groups`. None stands for a set that must be analysed alone."""
-        designs = self.compiled.alike(np.array(group)) if len(group) > 1 else {}
+        designs = self.compiled.sharing_rows(np.array(group)) if len(group) > 1 else {}
         if not designs:
             return [None] * len(group)
         options = self.request.options_for(self.contents()[1])
@@ -190,11 +209,6 @@ class Fitter:
         return Analysis(design, joint.options, from_fit(joint)).adjustment_notes()
 
 
-def has_penalised_ratios(fitter: Fitter, records: Sequence[Record]) -> bool:
-    is_penalised = any(METHODS[each.method].penalised for each in records if not each.failure)
-    return is_penalised and not fitter.contents()[1].outcome.family.is_linear
-
-
 def still_hold(fitter: Fitter, sets: Sequence[Ints], records: Sequence[Record]) -> bool:
     """Whether stored records are today's, to judge by the first that needed no penalty."""
     for members, record in zip(sets, records, strict=True):
@@ -208,6 +222,8 @@ def fit_set(fitter: Fitter, members: Ints, analysis: Analysis | None = None) -> 
     """`analysis` is the set's fit, if it has been made."""
     try:
         analysis = analysis or fitter.analyse(members)
+    except SourceError:  # it is no fault of this set, and a checkpoint must not keep it
+        raise
     except (MedformulaError, np.linalg.LinAlgError) as error:
         return Record(str(error).partition("\n")[0])
     found, terms, notes = analysis.estimate, analysis.terms, list(analysis.notes)

@@ -6,10 +6,10 @@ from functools import partial
 from typing import Any
 
 from medformula.common.arrays import Ints
+from medformula.equations import Estimand
 from medformula.errors import MedformulaError
 from medformula.inference.estimands.difference import NO_BLOCKS
-from medformula.inference.estimands.interaction import check_interaction
-from medformula.inference.fit.choice import check_family
+from medformula.inference.options import check_family, check_interaction
 from medformula.notes import Note
 from medformula.notes import runs as say
 from medformula.parallel.cores import count_workers, run_tasks
@@ -37,7 +37,7 @@ def run_scan(
     check_interaction(options, equations, fitter.conditional)
     if fitter.conditional:
         sampling = fitter.compiled.design(None, fitter.request.units).equations.sampling
-        if sampling.case_control and fitter.joint.method.penalised:
+        if sampling.estimand is Estimand.DIFFERENCE and fitter.joint.method.penalised:
             raise MedformulaError(NO_BLOCKS)
 
     with ExitStack() as stack:

@@ -14,8 +14,7 @@ from medformula.common.memory import explaining_memory
 from medformula.equations import Equations
 from medformula.errors import MedformulaError
 from medformula.inference import Effects, Options, estimate
-from medformula.inference.estimate import effects_of, linearise, mediation_test
-from medformula.inference.fit.choice import fit_outcome
+from medformula.inference.estimate import effects_of, fit_outcome, linearise, mediation_test
 from medformula.parallel.cores import run_tasks
 from medformula.parallel.progress import progress_bar
 from medformula.simulation.outcomes import Redrawn
@@ -171,7 +170,7 @@ def _replicate(bench: _Bench, task: tuple[int, int, str, float]) -> tuple[float,
 def _fit(bench: _Bench, beta: Floats, shuffle: Shuffle, equations: Equations) -> Effects:
     if bench.common:
         working = fit_outcome(Shuffled(bench.common, beta, shuffle, equations), bench.options)
-        return effects_of(linearise(working), equations, bench.options)
+        return effects_of(linearise(working), equations, bench.options)[0]
     mediators = bench.plasmode.shuffled(equations.exposure, beta, shuffle)
     return estimate(mediators, equations, bench.options).effects
 

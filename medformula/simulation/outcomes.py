@@ -9,7 +9,7 @@ from medformula.equations import Equations
 from medformula.equations.families.matched import choose_cases
 from medformula.inference import Estimate
 from medformula.inference.estimands.interaction import levels_of
-from medformula.inference.fit.latent import without_exposure
+from medformula.inference.latent import without_exposure
 from medformula.simulation.plasmode import Plasmode, Shuffle
 
 _SWEEPS = 40
@@ -50,7 +50,7 @@ class Redrawn:
     ) -> tuple[Shuffle, Equations]:
         """What to do to the mediators' noise, and the equations with their new outcome."""
         equations = self.equations
-        if equations.sampling.case_control:
+        if equations.sampling.assumes_rare_outcome:
             shuffle, cases = sampled(equations, plasmode, beta, theta, direct, rng)
             drawn = equations.with_outcome(cases)
         elif equations.sampling.prevalence is not None:

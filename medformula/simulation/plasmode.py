@@ -7,7 +7,8 @@ import numpy as np
 
 from medformula.common.arrays import CACHE_CELLS, Floats, Ints, chunks
 from medformula.equations import Equations
-from medformula.inference.fit.standardise import InMemory
+from medformula.inference.prepare import prepare
+from medformula.mediators import InMemory, MediatorSource, as_source
 
 
 class Shuffle(NamedTuple):
@@ -37,16 +38,20 @@ class Plasmode:
     """β̂', q × p."""
 
     @classmethod
-    def of(cls, mediators: Floats, equations: Equations) -> "Plasmode":
+    def of(cls, mediators: MediatorSource | Floats, equations: Equations) -> "Plasmode":
         first = replace(equations, outcome_covariates=equations.mediator_covariates)
         sampling = first.sampling
-        columns = InMemory(mediators, first)
+        columns = prepare(InMemory(as_source(mediators).whole()), first)
         n, p = columns.shape
         residuals = np.empty((p, n))
         for chunk in chunks(p, n):
             rows = columns.take(np.arange(p)[chunk])
             # Cases and controls, strata and late entrants differ by more than the exposure.
-            if sampling.case_control or sampling.strata is not None or first.adjusts_for_entry:
+            if (
+                sampling.assumes_rare_outcome
+                or sampling.strata is not None
+                or first.adjusts_for_entry
+            ):
                 rows = first.for_mediators.residual(rows)
             residuals[chunk] = sampling.unweighted(rows)
         return cls(residuals, columns.loadings)

@@ -10,11 +10,11 @@ import numpy as np
 
 from medformula.common.arrays import Floats, Ints, Progress
 from medformula.equations import Equations, Sampling
-from medformula.inference.fit.standardise import Standardised, regressions
+from medformula.inference.prepare import Preparation, Prepared, regressions
 from medformula.inference.variance.leverage import Basis, spectra
 from medformula.simulation.plasmode import Plasmode, Shuffle
 from medformula.solvers.columns import DenseColumns, combine_rows, correlate_rows
-from medformula.solvers.factor import Factor, lower_products, spans
+from medformula.solvers.factor import Factor, lower_products, spans, whitening_of
 
 
 @dataclass(frozen=True)
@@ -54,11 +54,11 @@ class Common:
         products = lower_products(subjects(span).T for span in spans(n)).T
         if not robust:
             return cls(noise, products=products)
-        basis = Factor(subjects, n, products.copy()).basis
+        basis = Factor(subjects, n, whitening_of(subjects, n, products.copy())).basis
         return cls(noise, products=products, leverage=_condensed(n, basis, sampling))
 
 
-class Shuffled(Standardised):
+class Shuffled(Prepared):
     """One replication's. All are divided by their mean scale, since each one's would change EE'.
 
     Their own scales differ from it by about the root of the number of covariates, over n.
@@ -73,12 +73,15 @@ class Shuffled(Standardised):
         (p, n), squares, slopes = common.noise.shape, [], []
         for regression in regressions(equations):
             axes = shuffle.undo(regression.basis.T)
-            self._coordinates = along = correlate_rows(common.noise, axes)
+            along = correlate_rows(common.noise, axes)
             squares.append(n - np.vecdot(along, along))
             slopes.append(beta.T + along @ (regression.contrasts @ regression.basis).T)
         self._unit = float(np.sqrt(squares[-1].mean() / n))
         scale = np.full(p, self._unit)
-        super().__init__(equations, np.arange(p), scale, np.array(slopes), np.array(squares))
+        moments = np.array(slopes), np.array(squares), along
+        super().__init__(
+            equations, Preparation(regressions(equations), np.arange(p), scale, *moments)
+        )
 
     def gram(self) -> Floats:
         if self._common.gram is None:
@@ -95,7 +98,8 @@ class Shuffled(Standardised):
         products = self._coordinates @ self._coordinates.T.copy()
         np.subtract(self._common.products, products, out=products)
         products /= self._unit**2
-        return Factor(self.subjects, self.shape[0], products)
+        n = self.shape[0]
+        return Factor(self.subjects, n, whitening_of(self.subjects, n, products))
 
     def basis(self, factor: Factor, rows: Ints) -> Floats:
         """E's own basis, beside one of the exposure and covariates with E projected out."""
@@ -120,7 +124,7 @@ class Shuffled(Standardised):
 
     def correlate(self, vector: Floats) -> Floats:
         vector = self.equations.for_outcome.residual(vector)
-        return correlate_rows(self._common.noise, self._shuffle.undo(vector / self._unit))
+        return correlate_rows(self._common.noise, self._shuffle.undo(vector / self._unit)).T
 
     def combine_unadjusted(self, weights: Floats) -> Floats:
         noise = self._shuffle.apply(combine_rows(self._common.noise, weights))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from medformula.common.arguments import check_choice, check_count, is_number
 from medformula.common.arrays import Floats
-from medformula.equations import Equations, Outcome, Sampling
+from medformula.equations import CaseControl, Equations, Outcome, Sampling
 from medformula.equations.families import BINOMIAL, FAMILIES, OFFERED
 from medformula.errors import MedformulaError
 from medformula.inference import EFFECTS
@@ -155,7 +155,7 @@ def _case_control(
     drawn: Draw, like: Outcome, rng: np.random.Generator
 ) -> tuple[Draw, dict[str, Floats]]:
     none = drawn.exposure[:, :0]
-    equations = Equations(like, drawn.exposure, none, none, Sampling(case_control=True))
+    equations = Equations(like, drawn.exposure, none, none, CaseControl())
     plasmode = Plasmode((drawn.mediators - drawn.exposure @ drawn.beta).T, drawn.beta)
     shuffle, cases = sampled(equations, plasmode, drawn.beta, drawn.theta, drawn.direct, rng)
     mediators = plasmode.shuffled(drawn.exposure, drawn.beta, shuffle)

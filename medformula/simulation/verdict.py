@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from medformula.common.arrays import Floats, Mask
-from medformula.notes import Note, earlier
+from medformula.notes import Note
 from medformula.notes import runs as say
 from medformula.simulation.rates import adjusted_to_nulls, too_high, unclear
 
@@ -34,8 +34,8 @@ class Trials:
     """What the effects are logs of."""
     label: str | None = None
     """The term in the user's words."""
-    is_outdated: bool = False
-    """Whether it was stored by a release whose default was another estimator."""
+    superseded: tuple[Note, ...] = ()
+    """If an earlier release stored it: why today's trials would differ."""
 
 
 class Verdict(NamedTuple):
@@ -65,8 +65,7 @@ class Verdict(NamedTuple):
                 notes.append(say.level_fails(cutoff, alpha, trials.p_value, adjusted))
         if trials.failed:
             notes.append(say.failed_replications(trials.failed))
-        if trials.is_outdated:
-            notes.append(earlier.earlier_release())
+        notes += trials.superseded
         effect, is_clear = detectable_effect(table, alpha), not undecided(table, alpha).any()
         return cls(table[~planted], table[planted], effect, adjusted, is_clear, tuple(notes))
 

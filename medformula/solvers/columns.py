@@ -10,6 +10,7 @@ from medformula.common.arrays import CACHE_CELLS, Floats, Ints, by_rows, chunks
 COLLINEAR = 1e-6
 """The share of the largest singular value below which a few columns count as collinear."""
 _WELL_APART = 1e3  # a sum of variance inflation factors at which few digits are lost
+_FEW_VECTORS = 16  # for more, BLAS is quicker than a kernel even after a conversion
 _WORTH_COMPILING = 1 << 19  # cells
 
 
@@ -26,10 +27,14 @@ class Columns(Protocol):
         """The chosen columns, as the rows of a new C-ordered float64 array."""
 
     def correlate(self, vector: Floats) -> Floats:
-        """X'v."""
+        """X'v, for a vector or for each row of a matrix."""
 
     def combine(self, weights: Floats) -> Floats:
-        """Xg."""
+        """Xg, likewise."""
+
+    def times_gram(self, vector: Floats) -> Floats:
+        """XX'v."""
+        return self.combine(self.correlate(vector))
 
     def gram(self) -> Floats:
         """XX', as a new n × n array."""
@@ -53,7 +58,7 @@ class DenseColumns(Columns):
         return self._rows[positions]
 
     def correlate(self, vector: Floats) -> Floats:
-        return self._rows @ vector
+        return (self._rows @ vector.T).T
 
     def combine(self, weights: Floats) -> Floats:
         return weights @ self._rows
@@ -85,6 +90,9 @@ class Mapped(Columns):
     def combine(self, weights: Floats) -> Floats:
         return self._apply(self._columns.combine(weights))
 
+    def times_gram(self, vector: Floats) -> Floats:
+        return self._apply(self._columns.times_gram(self._adjoint(vector)))
+
     def gram(self) -> Floats:
         return self._apply(self._apply(self._columns.gram()).T)
 
@@ -106,6 +114,29 @@ class Divided(Columns):
         return self._columns.combine(weights / self._factors)
 
 
+class Screened(Columns):
+    """X with zeros for all but some `candidates`, which are read once and held."""
+
+    def __init__(self, columns: Columns, candidates: Ints) -> None:
+        self.shape, self.norms, self.rank = columns.shape, columns.norms, columns.rank
+        self._candidates = candidates
+        self._rows = columns.take(candidates)
+        self._places = np.full(columns.shape[1], -1)
+        self._places[candidates] = np.arange(len(candidates))
+
+    def take(self, positions: Ints) -> Floats:
+        places = self._places[positions]
+        return self._rows[places] * (places >= 0)[:, None]
+
+    def correlate(self, vector: Floats) -> Floats:
+        products = np.zeros((*vector.shape[:-1], self.shape[1]))
+        products[..., self._candidates] = vector @ self._rows.T
+        return products
+
+    def combine(self, weights: Floats) -> Floats:
+        return weights[..., self._candidates] @ self._rows
+
+
 def orthonormal(rows: Floats) -> tuple[Floats, Floats]:
     """W and a basis W @ `rows` of a few rows. Only nearly collinear ones need an SVD."""
     from scipy.linalg.lapack import dpotrf, dtrtri
@@ -122,10 +153,10 @@ def orthonormal(rows: Floats) -> tuple[Floats, Floats]:
 
 
 def correlate_rows(rows: Floats, vector: Floats) -> Floats:
-    """Each row's product with a vector, or with each row of a matrix."""
+    """Each row's product with a vector or with each row of a matrix, in double precision."""
     if rows.dtype == np.float64:
         return (vector @ rows.T).T
-    if not _suits_kernels(rows):
+    if not _suits_kernels(rows) or vector.size > _FEW_VECTORS * rows.shape[1]:
         return np.concatenate([run @ vector.T for _, run in runs(rows)])
     from medformula.solvers import passes
 
@@ -143,12 +174,13 @@ def combine_rows(rows: Floats, weights: Floats) -> Floats:
     if rows.dtype == np.float64:
         return weights @ rows
     if not _suits_kernels(rows):
-        return np.sum([weights[span] @ run for span, run in runs(rows)], axis=0)
+        return np.sum([weights[..., span] @ run for span, run in runs(rows)], axis=0)
     from medformula.solvers import passes
 
-    total = np.zeros(rows.shape[1])
-    passes.combine(rows, weights, total)
-    return total
+    totals = np.zeros((*weights.shape[:-1], rows.shape[1]))
+    for own, total in zip(np.atleast_2d(weights), np.atleast_2d(totals), strict=True):
+        passes.combine(rows, np.ascontiguousarray(own), total)
+    return totals
 
 
 def runs(rows: Floats) -> Iterator[tuple[slice, Floats]]:

@@ -19,23 +19,13 @@ _ROWS_AT_ONCE = 2048
 
 
 class Factor:
-    """X is read in runs of rows. Raises LinAlgError if its columns are dependent."""
+    """X is read in runs of rows."""
 
-    def __init__(self, subjects: Subjects, n: int, products: Floats | None = None) -> None:
-        """`products` is X'X, or its upper triangle, if that is known; it is overwritten."""
-        from scipy.linalg import lapack
-
+    def __init__(self, subjects: Subjects, n: int, whitening: Floats) -> None:
+        """`whitening` is the factor's inverse, from `whitening_of`."""
         self._subjects = subjects
         self._spans = spans(n)
-        lower = (
-            lower_products(subjects(span).T for span in self._spans)
-            if products is None
-            else products.T
-        )
-        lower, failed = lapack.dpotrf(lower, lower=True, overwrite_a=True)
-        if failed:
-            raise np.linalg.LinAlgError("X'X is not positive definite.")
-        self._whitening = lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
+        self._whitening = whitening
 
     def leverage(self) -> Floats:
         runs = map(self.basis, self._spans)
@@ -68,6 +58,22 @@ class Factor:
         inverse += np.tril(inverse, -1).T
         half = blas.dsymm(1.0, lower_products(scores), inverse, lower=True)
         return np.einsum("ij,ij->j", inverse, half)
+
+
+def whitening_of(subjects: Subjects, n: int, products: Floats | None = None) -> Floats:
+    """The inverse of the factor. Raises LinAlgError if the columns are dependent.
+
+    `products` is X'X, or its upper triangle, if that is known; it is overwritten.
+    """
+    from scipy.linalg import lapack
+
+    lower = (
+        lower_products(subjects(span).T for span in spans(n)) if products is None else products.T
+    )
+    lower, failed = lapack.dpotrf(lower, lower=True, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("X'X is not positive definite.")
+    return lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
 
 
 def spans(n: int) -> list[slice]:

@@ -47,10 +47,11 @@ class Nodewise:
         return rows - self._solve(wanted, self._gram[wanted], penalties) @ self._held
 
     def _solve(self, wanted: Ints, rows: Floats, penalties: Floats) -> Floats:
-        """The coefficients. The `rows`, of X' or of X'X, become those of the residuals."""
+        """The `rows`, of X' or of X'X, become the residuals'. X'X also gives the coefficients."""
         from medformula.solvers import descent
 
-        count, p = len(rows), self._columns.shape[1]
+        count = len(rows)
+        p = 0 if self._gram is None else self._columns.shape[1]
         todo = np.arange(count)
         coefficients = np.zeros((count, p + 1))  # the last column takes the padding
         working, weights = np.empty((count, 0), np.intp), np.empty((count, 0))
@@ -77,8 +78,9 @@ class Nodewise:
                 )
             descent.descend(pool, slots, weights, rest, penalties[todo], self._gram is not None)
             rows[todo] = rest
-            coefficients[todo] = 0.0
-            coefficients[todo[:, None], working] = weights
+            if self._gram is not None:
+                coefficients[todo] = 0.0
+                coefficients[todo[:, None], working] = weights
         return coefficients[:, :p]
 
     def _products(self, rows: Floats) -> Floats:
@@ -86,6 +88,4 @@ class Nodewise:
             return rows
         if self._single is not None:
             return rows @ self._single.T
-        (n, p), take = self._columns.shape, self._columns.take
-        pieces = (take(np.arange(p)[chunk]).astype(np.float32) for chunk in chunks(p, n))
-        return np.hstack([rows @ piece.T for piece in pieces])
+        return np.ascontiguousarray(self._columns.correlate(rows.astype(np.float64)), np.float32)

@@ -54,7 +54,7 @@ class Ridge:
         from scipy.sparse.linalg import LinearOperator, cg
 
         def times(rows: Floats) -> Floats:
-            return self._columns.combine(self._columns.correlate(rows)) + self._penalty * rows
+            return self._columns.times_gram(rows) + self._penalty * rows
 
         n = len(vector)
         solution, failed = cg(LinearOperator((n, n), times, dtype=float), vector, rtol=1e-9)

@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from medformula.errors import MedformulaError
-from medformula.storage import format_1, format_2, format_5, format_8
+from medformula.storage import format_1, format_2, format_5, format_8, format_9
 
 State = dict[str, Any]
 
@@ -18,6 +18,7 @@ _MIGRATIONS: dict[int, Mapping[str, Callable[[State], State]]] = {
     6: {},  # format 7 adds the design's columns, a pooled result's copies, and refits' warnings
     7: {},  # in format 8, a scan's penalised ratios are those of the expected information
     8: format_8.TO_FORMAT_9,
+    9: format_9.TO_FORMAT_10,
 }
 """For each old format, what turns each kind of state into the next. Other kinds did not change."""
 

@@ -47,7 +47,9 @@ def simple(build):
 def assert_same():
     def compare(one, other):
         assert list(one.mediator_names) == list(other.mediator_names)
-        np.testing.assert_allclose(one.mediators, other.mediators, rtol=1e-12, atol=1e-14)
+        np.testing.assert_allclose(
+            one.mediators.whole(), other.mediators.whole(), rtol=1e-12, atol=1e-14
+        )
         assert one.equations.terms == other.equations.terms
         np.testing.assert_allclose(
             one.equations.outcome.values, other.equations.outcome.values, rtol=1e-12, atol=1e-14

@@ -8,8 +8,7 @@ import statsmodels.api as sm
 import medformula as mf
 from medformula.analysis.fitted import Analysis
 from medformula.analysis.request import Request
-from medformula.inference import batched
-from medformula.inference.fit import standardise
+from medformula.inference import batched, prepare
 from medformula.inference.variance import leverage
 from medformula.simulation import calibration
 from medformula.solvers import columns, factor
@@ -20,7 +19,7 @@ from tests import plain
 def unheld(monkeypatch):
     def switch():
         monkeypatch.setattr(batched, "applies", lambda *given: False)
-        monkeypatch.setattr(standardise, "_HELD", 0)
+        monkeypatch.setattr(prepare, "_HELD", 0)
         monkeypatch.setattr(columns, "_WORTH_COMPILING", 0)
         for module in (factor, leverage):
             monkeypatch.setattr(module, "_ROWS_AT_ONCE", 17)
@@ -98,7 +97,7 @@ def test_a_wide_calibration_that_shares_its_products_finds_nearly_the_same(
 def test_running_out_of_memory_says_what_to_do(monkeypatch):
     A, C, M, Y = plain.draw(4)
     model = mf.Model.from_arrays(A, M, Y, C)
-    monkeypatch.setattr(standardise.InMemory, "__init__", lambda *given: np.empty(2**58))
+    monkeypatch.setattr(prepare.FromSource, "__init__", lambda *given: np.empty(2**58))
     with pytest.raises(MemoryError, match="float32"):
         model.fit()
 

@@ -7,7 +7,7 @@ from sklearn.linear_model import Lasso, LassoCV, Ridge
 from sklearn.tree import DecisionTreeRegressor
 
 import medformula as mf
-from medformula.inference.fit import standardise
+from medformula.inference import prepare
 from medformula.solvers import ridge
 from tests import plain
 
@@ -217,7 +217,7 @@ def test_a_matrix_too_large_to_hold_twice_gives_the_same_fit(monkeypatch, dtype)
     M = (M + 50).astype(dtype)
     M[:, 7] = 3.3
     held = model(A, C, M.astype(np.float64), Y).fit()
-    monkeypatch.setattr(standardise, "_HELD", 0)
+    monkeypatch.setattr(prepare, "_HELD", 0)
     implicit = model(A, C, M, Y).fit()
     assert implicit.n_mediators == 2499
     np.testing.assert_allclose(implicit.tidy().iloc[:, 2:], held.tidy().iloc[:, 2:], atol=1e-6)

@@ -6,7 +6,6 @@ from scipy.linalg import fractional_matrix_power
 import medformula as mf
 from medformula.equations import Sampling
 from medformula.inference.variance.leverage import inflated_by_unit
-from medformula.inference.variance.sandwich import sandwich
 from tests import plain
 
 FAMILY = np.arange(120) // 3
@@ -104,5 +103,5 @@ def test_low_and_high_leverages_follow_the_matrix_power(columns, power):
     ]
     sampling = Sampling(clusters=np.arange(n) // 4)
     influence, _ = inflated_by_unit(forms[None], residual, basis.__getitem__, sampling, power)
-    found = sandwich(influence, sampling)
+    found = sampling.sandwich(influence)
     assert found[0, 0] == pytest.approx(np.sum(np.square(scores)), rel=1e-12)

@@ -9,9 +9,9 @@ from benchmarks.calibration import designs, extras, families, hard
 from benchmarks.calibration.cells import Sample, rates
 from medformula.equations import Equations, Outcome, Sampling
 from medformula.equations.families import Reduction
-from medformula.inference import Options, estimate, tuning
-from medformula.inference.fit import debiased, direction, lenience, likelihood
-from medformula.inference.variance import sources
+from medformula.inference import Options, debias, directions, estimate, tuning
+from medformula.inference.pilots import likelihood
+from medformula.inference.variance import parts
 
 pytestmark = pytest.mark.slow
 
@@ -97,11 +97,11 @@ def overdispersed_counts(rng):
     return families.with_outcome(rng, whole, "overdispersed")
 
 
-def no_lenience(directions, loadings, room):
-    return lenience.Lenience(np.ones(loadings[0].values.shape[1]), np.empty(0, np.intp))
+def equal_penalties(ridge, loadings, information):
+    return directions.PenaltyFactors(np.ones(loadings[0].values.shape[1]), np.empty(0, np.intp))
 
 
-def fixed_pilot(self, support, axes, others, given=direction.RidgeDirections.given):
+def fixed_pilot(self, support, axes, others, given=directions.RidgeDirections.given):
     return given(self, support[:0], axes, others)
 
 
@@ -111,24 +111,24 @@ def never(*given):
 
 PLAIN, ROBUST = Options(), Options(robust=True)
 CASES = {
-    "lenience": (unmoved_carriers, PLAIN, (debiased, "lenience", no_lenience), 40),
+    "penalty factors": (unmoved_carriers, PLAIN, (debias, "penalty_factors", equal_penalties), 40),
     "the second look": (unmoved_in_moved_regions, PLAIN, (tuning, "SECOND_LOOK", np.inf), 60),
     "the raised floor": (a_fifth_moved, PLAIN, (tuning, "MOST_BY_CHANCE", np.inf), 40),
     "the pilot's own variance": (
         strongly_moved_carriers,
         PLAIN,
-        (direction.RidgeDirections, "given", fixed_pilot),
+        (directions.RidgeDirections, "given", fixed_pilot),
         100,
     ),
-    "the bias term": (weak_carriers, PLAIN, (debiased, "bias_variance", never), 100),
+    "the bias term": (weak_carriers, PLAIN, (debias, "bias_variance", never), 100),
     "the shift of a refit": (one_dominant_factor, PLAIN, (tuning, "SHIFT_BY_CHANCE", 1e9), 60),
     "the ridge": (both_paths_weak, Options("debiased"), (tuning, "RIDGE_SHARE", 0.0), 250),
     "the penalty with many covariates": (paired, PLAIN, (tuning, "FULL_ROWS", 0.0), 100),
-    "leverage": (unequal_variances, ROBUST, (sources, "allows_for_leverage", never), 250),
+    "leverage": (unequal_variances, ROBUST, (parts, "allows_for_leverage", never), 250),
     "leaving rows out for weights": (
         sampled_by_outcome_and_exposure,
         ROBUST,
-        (direction, "follows_outcome", never),
+        (directions, "follows_outcome", never),
         60,
     ),
 }
@@ -180,7 +180,7 @@ BIASES = {
         PLAIN,
         (likelihood, "expected_information", lambda local, *rest: Reduction(local)),
     ),
-    "lenience to the most moved": (overdispersed_counts, ROBUST, (tuning, "MOST_MOVED", 0.0)),
+    "less penalty for the most moved": (overdispersed_counts, ROBUST, (tuning, "MOST_MOVED", 0.0)),
 }
 
 

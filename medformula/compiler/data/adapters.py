@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy
+from dataclasses import replace
 from itertools import starmap, zip_longest
 from typing import Any
 
@@ -11,9 +12,12 @@ import pandas as pd
 from medformula.common.arrow import dictionary_cells
 from medformula.compiler.data.numbered import Numbered
 from medformula.compiler.data.pandas_slabs import slabs_of
-from medformula.compiler.data.store import ColumnStore, Unreadable
+from medformula.compiler.data.store import ColumnStore, DiskSlab, Unreadable
 from medformula.errors import DataError
-from medformula.files.frames import FAULTS, IDS, NOTES
+from medformula.files.frames import FAULTS, IDS, KEY, NOTES, noted
+from medformula.files.lazy_matrix import LazyMatrix
+from medformula.mediators.stores import store_of
+from medformula.notes.data import transposed
 
 _FOREIGN = ("polars", "pyarrow")
 
@@ -37,6 +41,8 @@ def read_data(data: Any) -> ColumnStore:
             data = pd.DataFrame(dict(data) if isinstance(data, Mapping) else data)
         except (ValueError, TypeError) as error:
             raise DataError(f"data= cannot be made into a table: {error}.") from None
+    if isinstance(data, LazyMatrix):
+        raise DataError("A matrix that stays on disk goes in groups=, as in groups={'M': matrix}.")
     if not is_frame(data):
         raise DataError(
             f"data= takes a pandas, polars or pyarrow table, not {type(data).__name__}. Read a "
@@ -45,10 +51,16 @@ def read_data(data: Any) -> ColumnStore:
     return as_store(data, "data")
 
 
-def as_store(value: Any, name: str) -> ColumnStore:
-    """Any table, vector or matrix. Columns without names are called `name` or `name_0`, …"""
+def as_store(value: Any, name: str, n_rows: int | None = None) -> ColumnStore:
+    """Any table, vector or matrix. Columns without names are called `name` or `name_0`, …
+
+    A bare matrix on disk cannot be transposed by its user, so it is turned to have `n_rows`.
+    """
     if isinstance(value, ColumnStore):
         return value
+    if isinstance(value, LazyMatrix):
+        value.check_unchanged()
+        return _from_lazy(value, [str(label) for label in value.columns.tolist()])
     if isinstance(value, pd.DataFrame):
         return _from_pandas(value, name)
     if isinstance(value, pd.Series):
@@ -57,7 +69,23 @@ def as_store(value: Any, name: str) -> ColumnStore:
         return from_columns([name], [pd.Series(value).array])
     if library(value) in _FOREIGN and (store := _from_foreign(value, name)) is not None:
         return store
-    return _from_array(value, name)
+    if (on_disk := store_of(value)) is None:
+        return _from_array(value, name)
+    matrix = LazyMatrix.of(on_disk)
+    if matrix.shape[0] != n_rows == matrix.shape[1]:
+        matrix = noted(matrix.T, transposed(name))
+    return replace(_from_lazy(matrix, list(Numbered(name, matrix.shape[1]))), index=None, stem=name)
+
+
+def _from_lazy(matrix: LazyMatrix, names: list[str]) -> ColumnStore:
+    slabs, slab_of = [DiskSlab(matrix.source, matrix.rows)], np.zeros_like(matrix.places)
+    return ColumnStore(
+        names, matrix.index, len(matrix), slabs, slab_of, matrix.places, attrs=_attrs(matrix)
+    )
+
+
+def _attrs(frame: pd.DataFrame | LazyMatrix) -> dict[str, Any]:
+    return {key: copy(frame.attrs[key]) for key in (NOTES, FAULTS, IDS, KEY) if key in frame.attrs}
 
 
 def from_columns(names: list[str], columns: list[Any]) -> ColumnStore:
@@ -79,8 +107,7 @@ def _from_pandas(frame: pd.DataFrame, name: str) -> ColumnStore:
             "frame.columns = frame.columns.map('_'.join)."
         )
     names = [str(label) for label in frame.columns.tolist()]
-    attrs = {key: copy(frame.attrs[key]) for key in (NOTES, FAULTS, IDS) if key in frame.attrs}
-    return ColumnStore(names, frame.index, len(frame), *slabs_of(frame), attrs=attrs)
+    return ColumnStore(names, frame.index, len(frame), *slabs_of(frame), attrs=_attrs(frame))
 
 
 def _from_foreign(value: Any, name: str) -> ColumnStore | None:

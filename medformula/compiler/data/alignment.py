@@ -1,6 +1,6 @@
 """Pairs the rows of a separate table with the rows of the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from medformula.compiler.data.adapters import as_store
 from medformula.compiler.data.store import ColumnStore
 from medformula.errors import DataError
 from medformula.files.formats.annotated import features_of, is_annotated
-from medformula.files.frames import IDS, NOTES, as_ids, counts_rows, noted
+from medformula.files.frames import IDS, KEY, NOTES, as_ids, counts_rows, noted
+from medformula.files.lazy_matrix import LazyMatrix
 from medformula.files.pairing import Match, could_be_ids, side_of_subjects
 from medformula.notes import Note
 from medformula.notes import data as say
@@ -39,11 +40,15 @@ def align(value: Any, name: str, data: ColumnStore) -> Aligned:
     """Pair by index where there is one, by position where there is none, and never by guess."""
     if is_annotated(value):
         value = features_of(value)
-    if isinstance(value, pd.DataFrame):
+    is_table = isinstance(value, pd.DataFrame | LazyMatrix | ColumnStore)
+    if is_table and (key := value.attrs.get(KEY)) and key in data.positions:
+        column = data.column(data.positions[key])
+        data = replace(data, index=pd.Index(as_ids(column), name=column.name), attrs={})
+    if isinstance(value, pd.DataFrame | LazyMatrix):
         value = _with_own_ids(value, name, _index(data))
         if _is_transposed(value, name, data):
             value = noted(value.T, say.transposed(name))
-    table = as_store(value, name)
+    table = as_store(value, name, data.n_rows)
     ours, theirs, notes = _index(data), _index(table), notes_of(table)
     if table.index is None or (is_default(ours) and is_default(theirs)):
         _check_positions(table, name, data)

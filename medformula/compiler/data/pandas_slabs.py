@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from medformula.common.arrays import Ints
-from medformula.compiler.data.store import as_slice
+from medformula.common.arrays import Ints, as_slice
 
 _SMALL = 1 << 21  # cells that may be copied whole
 

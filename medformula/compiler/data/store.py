@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from medformula.common.arrays import Floats, Ints, chunks
+from medformula.common.arrays import Floats, Ints, as_slice, chunks
 from medformula.common.arrow import dictionary_cells
 from medformula.common.wording import valid_text
 from medformula.compiler.data.cells import is_unordered, to_numbers
 from medformula.compiler.data.numbered import Numbered
 from medformula.errors import DataError
+from medformula.mediators.disk import OnDisk
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,24 @@ class SharedSlab:
         values[..., self.rows] = self.matrix[columns]
         values[..., self.spare_rows] = self.spare[places]
         return values
+
+
+@dataclass(frozen=True, eq=False)
+class DiskSlab:
+    """Columns that stay on disk. A table that has one has no other slab."""
+
+    source: OnDisk
+    rows: Ints
+    ndim = 2
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.source.dtype
+
+    def __getitem__(self, places: Any) -> Floats:
+        columns = np.arange(self.source.shape[1])[places]
+        values = self.source.take(np.atleast_1d(columns))[:, self.rows]
+        return values if np.ndim(columns) else values[0]
 
 
 @dataclass(frozen=True)
@@ -79,6 +98,10 @@ class ColumnStore:
 
     def __repr__(self) -> str:
         return f"a table of {self.n_rows:,} × {len(self.names):,}"
+
+    @property
+    def on_disk(self) -> DiskSlab | None:
+        return next((slab for slab in self.slabs[:1] if isinstance(slab, DiskSlab)), None)
 
     @cached_property
     def positions(self) -> Mapping[str, int]:
@@ -144,7 +167,7 @@ class ColumnStore:
             columns, target = positions[chunk], out[chunk]
             slabs = self.slab_of[columns]
             numeric = self._slab_is_numeric[slabs]
-            alone = numeric & (self._slab_widths[slabs] == 1)
+            alone = numeric & (self._slab_widths[slabs] == 1) & (self.on_disk is None)
             if alone.any():  # polars and Arrow hold each column apart
                 pieces = [self.slabs[slab][:] for slab in slabs[alone].tolist()]
                 if every_row and alone.all():
@@ -162,6 +185,9 @@ class ColumnStore:
         """An owned copy. `matrix[places]` holds `positions` on `rows`, and is not copied again."""
         if self.owned:
             return self
+        index = None if self.index is None else self.index.copy(deep=True)
+        if self.on_disk:
+            return replace(self, index=index, owned=True)
         slabs: list[Any] = []
         slab_of, place_of = np.full_like(self.slab_of, -1), np.zeros_like(self.place_of)
         floats = np.isin(self._slab_kinds[self.slab_of[positions]], list("fd"))
@@ -180,7 +206,6 @@ class ColumnStore:
             values = self.slabs[slab]
             slab_of[columns], place_of[columns] = len(slabs), range(len(columns))
             slabs.append(values[self.place_of[columns]] if values.ndim == 2 else values.copy())
-        index = None if self.index is None else self.index.copy(deep=True)
         return replace(
             self, index=index, slabs=slabs, slab_of=slab_of, place_of=place_of, owned=True
         )
@@ -190,10 +215,3 @@ class ColumnStore:
         frame = pd.DataFrame({at: self.column(at) for at in range(len(self.names))})
         frame = frame.set_axis(self.names, axis=1)
         return frame if self.index is None else frame.set_axis(self.index)
-
-
-def as_slice(positions: Ints) -> Any:
-    """A slice where the positions are a run, since a slice copies nothing."""
-    if len(positions) and (np.diff(positions) == 1).all():
-        return slice(int(positions[0]), int(positions[-1]) + 1)
-    return positions

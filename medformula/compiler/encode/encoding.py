@@ -13,7 +13,6 @@ from medformula.common.wording import count, listing
 from medformula.compiler import engines
 from medformula.compiler.data.cells import is_temporal, is_text, to_labels
 from medformula.compiler.data.variable import Variable
-from medformula.compiler.expressions.block_functions import zeros_lie_apart
 from medformula.compiler.expressions.placeholders import (
     CHECKED,
     LABELS,
@@ -25,6 +24,7 @@ from medformula.compiler.expressions.placeholders import (
 from medformula.compiler.expressions.terms import Factor, Term
 from medformula.compiler.review.levels import doubtful_levels, mistaken_labels
 from medformula.errors import DataError, MedformulaError, TooFewRowsError
+from medformula.mediators.functions import zeros_lie_apart
 from medformula.notes import Note
 from medformula.notes import data as say
 

@@ -9,7 +9,7 @@ from medformula.common.arrays import Ints
 from medformula.compiler.encode.encoding import Encoder
 from medformula.compiler.encode.prevalence import prevalence_among
 from medformula.compiler.resolve.sides import Terms
-from medformula.equations import Outcome, Sampling
+from medformula.equations import CaseControl, Outcome, Sampling
 from medformula.equations.families import CONDITIONAL
 from medformula.equations.sampling import SMALL_STRATUM, count_split
 from medformula.errors import DataError
@@ -39,13 +39,13 @@ def build_sampling(
         )
     codes = [pd.factorize(encoder.cells(f))[0] for term in terms.strata for f in term.factors]
     strata = np.unique(codes, axis=1, return_inverse=True)[1].ravel() if codes else None
-    sampling = replace(
-        sampling, strata=strata, case_control=terms.case_control and given.prevalence is None
-    )
+    sampling = replace(sampling, strata=strata)
+    if terms.case_control and given.prevalence is None:
+        sampling = CaseControl.of(sampling)
     if sampling.weights is None and _times_say_nothing(outcome, strata):
         if _are_matched_sets(outcome, strata) and not _splits_strata(sampling):
             outcome = replace(outcome, family=CONDITIONAL)
-            sampling = replace(sampling, case_control=True)
+            sampling = CaseControl.of(sampling)
             encoder.notes.append(designs.taken_as_matched(terms.strata[0].text))
         elif strata is None or np.mean(np.bincount(strata, outcome.values) > 0) > 0.9:
             encoder.notes.append(designs.one_event_time())
@@ -84,7 +84,7 @@ def _splits_strata(sampling: Sampling) -> bool:
 def _check_strata(text: str, outcome: Outcome, sampling: Sampling, encoder: Encoder) -> None:
     assert sampling.strata is not None
     sizes, cases = np.bincount(sampling.strata), np.bincount(sampling.strata, outcome.values)
-    idle = (cases == 0) | (sizes == (cases if sampling.case_control else 1))
+    idle = (cases == 0) | (sizes == (cases if sampling.is_matched else 1))
     if idle.all():
         raise DataError(
             f"No level of {text} has both an event and another row to compare it with. Name the "
@@ -92,14 +92,12 @@ def _check_strata(text: str, outcome: Outcome, sampling: Sampling, encoder: Enco
         )
     if idle.any():
         counts = int(idle.sum()), len(idle), int(sizes[idle].sum())
-        is_expected = (
-            not sampling.case_control and sizes[idle].max() * cases.sum() < 5 * sizes.sum()
-        )
+        is_expected = not sampling.is_matched and sizes[idle].max() * cases.sum() < 5 * sizes.sum()
         if is_expected and sizes[idle].mean() > 1.5:
             encoder.notes.append(say.strata_without_events(*counts))
         else:
-            encoder.notes.append(say.idle_strata(*counts, sampling.case_control))
-    if sampling.case_control and _splits_strata(sampling):
+            encoder.notes.append(say.idle_strata(*counts, sampling.is_matched))
+    if sampling.is_matched and _splits_strata(sampling):
         raise DataError(
             "cluster= splits some matched sets, and each must lie within one cluster. Controls "
             "who serve in several sets need no cluster=."

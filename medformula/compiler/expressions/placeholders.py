@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from medformula.compiler.expressions.block_functions import FUNCTIONS
+from medformula.mediators.functions import FUNCTIONS
 
 LABELS = "_mf_labels"
 """The function that wraps the first argument of C()."""

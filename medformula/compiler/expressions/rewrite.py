@@ -21,7 +21,6 @@ from medformula.compiler import engines
 from medformula.compiler.data.adapters import is_frame
 from medformula.compiler.data.alignment import align
 from medformula.compiler.data.column_index import Catalog
-from medformula.compiler.expressions.block_functions import FUNCTIONS
 from medformula.compiler.expressions.captured import Scope
 from medformula.compiler.expressions.operators import Signs, added, summands, with_logical_words
 from medformula.compiler.expressions.placeholders import LABELS, labels_of, outside, value_of
@@ -31,6 +30,7 @@ from medformula.language import habits
 from medformula.language.selectors import SELECTORS, Selector
 from medformula.language.syntax import Span
 from medformula.language.tokens import BACKTICKED, STRING
+from medformula.mediators.functions import FUNCTIONS
 from medformula.notes import data as say
 
 _QUOTED = re.compile(rf"{STRING}|({BACKTICKED})")

@@ -8,7 +8,6 @@ import numpy as np
 
 from medformula.common.arrays import Ints
 from medformula.common.wording import listing, quote
-from medformula.compiler.expressions.block_functions import FUNCTIONS
 from medformula.compiler.expressions.specials import OFFSET, SURVIVAL
 from medformula.compiler.expressions.terms import (
     CROSSED,
@@ -22,6 +21,7 @@ from medformula.compiler.resolve.resolver import Resolver
 from medformula.compiler.resolve.sides import Sides, Terms
 from medformula.errors import DataError, FormulaError
 from medformula.language.syntax import Span
+from medformula.mediators.functions import FUNCTIONS
 from medformula.notes import Note
 from medformula.notes import data as say
 

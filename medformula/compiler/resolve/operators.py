@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from medformula.compiler.expressions.block_functions import block_function
 from medformula.compiler.expressions.placeholders import outside, value_of
 from medformula.compiler.expressions.terms import (
     Item,
@@ -15,6 +14,7 @@ from medformula.compiler.expressions.terms import (
     product,
 )
 from medformula.language.syntax import Node, Number, Operation, Span, leaves
+from medformula.mediators.functions import block_function
 from medformula.notes import Note
 from medformula.notes import doubts as say
 

@@ -11,7 +11,6 @@ from medformula.common.arrays import Ints
 from medformula.common.wording import quote
 from medformula.compiler.data.adapters import read_data
 from medformula.compiler.data.column_index import Catalog, Sheet
-from medformula.compiler.expressions.block_functions import block_function
 from medformula.compiler.expressions.placeholders import value_of
 from medformula.compiler.expressions.rewrite import Names, read_python
 from medformula.compiler.expressions.specials import SPECIALS, arguments, is_users_own, special_term
@@ -41,6 +40,7 @@ from medformula.language.parser import parse, parse_terms
 from medformula.language.selectors import SELECTORS, Selector
 from medformula.language.syntax import Code, Name, Node, Number, Operation, Span, Sum, leaves
 from medformula.language.tokens import refuse_unquoted
+from medformula.mediators.functions import block_function
 from medformula.notes import Note
 from medformula.notes import outcomes as say
 

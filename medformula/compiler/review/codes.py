@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from medformula.common.arrays import Floats, Mask
+from medformula.mediators import MediatorSource
 from medformula.notes import Note
 from medformula.notes import doubts as say
 
@@ -100,10 +101,10 @@ def variable_codes(name: str, used: Floats, whole: Floats) -> Iterator[Note]:
 
 
 def mediator_codes(
-    names: np.ndarray, values: Floats, extremes: Floats, whole: Floats
+    names: np.ndarray, values: MediatorSource, extremes: Floats, whole: MediatorSource
 ) -> Iterator[Note]:
-    """`values` is mediators × rows. `whole` may have more rows, and `extremes` holds its ends."""
-    many = len(values) > FEW_MEDIATORS
+    """`whole` may have more rows than the `values` that are used, and `extremes` holds its ends."""
+    many = len(names) > FEW_MEDIATORS
     ends = extremes.astype(np.float64).round(3).T
     if many:
         suspects = np.argwhere(np.abs(ends - extremes.T) < 1e-7 * np.abs(ends))
@@ -113,10 +114,13 @@ def mediator_codes(
         suspects = suspects[order[:_MOST_EXAMINED]]
     else:
         suspects = np.argwhere(ends == ends.round(2))
-    found = {at: _codes(_restored(whole[at]), many) for at in np.unique(suspects[:, 0]).tolist()}
-    if coded := [at for at, codes in found.items() if np.isin(_restored(values[at]), codes).any()]:
-        first = coded[0]
-        yield _note(names[first], _restored(values[first]), found[first], len(coded) - 1)
+    positions = np.unique(suspects[:, 0])
+    found = [_codes(_restored(each), many) for each in whole.take(positions)]
+    examined = zip(names[positions], map(_restored, values.take(positions)), found, strict=True)
+    if coded := [
+        (name, used, codes) for name, used, codes in examined if np.isin(used, codes).any()
+    ]:
+        yield _note(*coded[0], len(coded) - 1)
 
 
 def _restored(values: Floats) -> Floats:

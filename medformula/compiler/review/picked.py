@@ -10,7 +10,6 @@ import numpy as np
 
 from medformula.common.arrays import Floats, Ints
 from medformula.compiler.review.scales import spread_over
-from medformula.compiler.sample.gaps import impute
 from medformula.compiler.sample.mediator_matrix import Mediators
 from medformula.equations import Equations
 from medformula.errors import DataError
@@ -55,9 +54,7 @@ def _links(
     mediators: Mediators, columns: Ints, equations: Equations
 ) -> Iterator[tuple[Floats, Floats]]:
     """For each usual way to screen: the mediators' z statistics, and their adjusted values."""
-    values = mediators.take(columns, None).astype(np.float64)
-    impute(values, mediators.n_gaps[columns], "median")
-    mediators.transform(values, columns, None)
+    values = mediators.view(columns, None, "median").whole()
     outcome, sampling, n = equations.outcome, equations.sampling, len(equations.rows)
     responses = [outcome.values] if outcome.time is None else [outcome.values, outcome.time]
     if not outcome.family.is_linear:

@@ -30,6 +30,7 @@ from medformula.compiler.sample.rows import Usable
 from medformula.equations import Equations
 from medformula.equations.sampling import count_split
 from medformula.errors import DataError
+from medformula.mediators import MediatorSource
 from medformula.notes import Note, adjustment
 from medformula.notes import designs as say
 
@@ -46,7 +47,7 @@ class Rows:
     source: Source
     terms: Terms
     usable: Usable
-    mediators: Floats
+    mediators: MediatorSource
     equations: Equations
 
     def repeats(self, clusters: Clusters) -> Repeats:
@@ -109,7 +110,7 @@ class Rows:
         sampling = self.equations.sampling
         if self._has_term(subjects):
             return ()
-        if sampling.strata is not None and sampling.case_control:
+        if sampling.is_matched:
             # The conditional likelihood lets a subject serve in several sets.
             places = np.unique([subjects.codes, sampling.strata], axis=1).shape[1]
             is_doubled = are_many(len(subjects.codes) - places, places)
@@ -135,7 +136,7 @@ class Rows:
     def _has_term(self, subjects: Subjects) -> bool:
         """Whether the outcome has an intercept or a stratum for each subject, under any name."""
         sampling, regression = self.equations.sampling, self.equations.for_outcome
-        if sampling.strata is not None and not sampling.case_control:
+        if sampling.strata is not None and not sampling.is_matched:
             return not count_split(sampling.strata, subjects.codes)
         levels = sampling.weighted(np.sin(subjects.codes + 1.0))
         return bool(np.abs(regression.residual(levels)).max() < 1e-6)
@@ -171,7 +172,7 @@ class Rows:
 
     @property
     def _some(self) -> Floats:
-        return self.mediators[spread_over(np.arange(len(self.mediators)), _MOST_COMPARED)]
+        return self.mediators.take(spread_over(np.arange(self.mediators.shape[1]), _MOST_COMPARED))
 
     @property
     def _right(self) -> list[Variable]:

@@ -9,11 +9,11 @@ import numpy as np
 
 from medformula.common.arrays import Ints
 from medformula.compiler.data.variable import Variable
-from medformula.compiler.expressions.block_functions import zeros_lie_apart
 from medformula.compiler.resolve.sides import Terms
 from medformula.compiler.sample.mediator_matrix import Mediators
 from medformula.equations import Equations
 from medformula.errors import DataError
+from medformula.mediators.functions import zeros_lie_apart
 from medformula.notes import Note
 from medformula.notes import doubts as say
 
@@ -67,7 +67,7 @@ def large_pseudocounts(mediators: Mediators) -> Iterator[Note]:
     for name, (pseudocount, _) in mediators.log_ratios.items():
         chains = [at for at, chain in enumerate(mediators.chains) if name in chain]
         columns = np.flatnonzero(np.isin(mediators.chain_of, chains))
-        values = mediators.take(spread_over(columns, _MOST_EXAMINED), None)
+        values = mediators.values.take(spread_over(columns, _MOST_EXAMINED))
         seen = values[values > 0]
         if len(seen) and (share := float(np.mean(seen < 0.999 * pseudocount))) > _MOST_SWAMPED:
             yield say.large_pseudocount(pseudocount, share, float(seen.min()))
@@ -77,7 +77,7 @@ def shifted_zeros(mediators: Mediators) -> Iterator[Note]:
     chains = [at for at, chain in enumerate(mediators.chains) if chain[:1] == ("log1p",)]
     with_zeros = np.flatnonzero(np.isin(mediators.chain_of, chains) & (mediators.extremes[0] == 0))
     some = spread_over(with_zeros, _MOST_EXAMINED)
-    values = mediators.take(some, None)
+    values = mediators.values.take(some)
     far = [at for at, column in enumerate(values) if zeros_lie_apart(column)]
     if 2 * len(far) > len(some):
         smallest = float(values[far[0]][values[far[0]] > 0].min())
@@ -86,10 +86,10 @@ def shifted_zeros(mediators: Mediators) -> Iterator[Note]:
 
 def halved_logarithms(mediators: Mediators, gappy: Ints) -> Iterator[Note]:
     """Half the least of some amounts lies near the rest. Half of a logarithm does not."""
-    gappy = gappy[mediators.values.shape[1] - mediators.n_gaps[gappy] >= _FEWEST_VALUES]
+    gappy = gappy[mediators.values.shape[0] - mediators.n_gaps[gappy] >= _FEWEST_VALUES]
     some = spread_over(gappy, _MOST_EXAMINED)
     filled = mediators.extremes[0, some] / 2
-    spread = np.nanstd(mediators.take(some, None), axis=1, dtype=np.float64)
+    spread = np.nanstd(mediators.values.take(some), axis=1, dtype=np.float64)
     far = np.flatnonzero((filled > _FAR_BELOW * spread) & (spread > 0))
     if len(far) > 0.1 * len(some):
         first = far[0]

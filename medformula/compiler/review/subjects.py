@@ -12,6 +12,7 @@ from medformula.common.arrays import Floats, Ints, merge_close
 from medformula.compiler.data.store import ColumnStore
 from medformula.equations import Equations
 from medformula.errors import DataError
+from medformula.mediators import MediatorSource
 
 SLIPS = 0.02
 """The share of subjects or events that may break a pattern, as recording errors would."""
@@ -86,15 +87,16 @@ def row_keys(columns: Floats) -> Floats:
     return merge_close((scaled * multipliers).sum(axis=0), _ROUNDING / 10)
 
 
-def subjects_by_values(mediators: Floats, equations: Equations) -> Subjects | None:
+def subjects_by_values(source: MediatorSource, equations: Equations) -> Subjects | None:
     """Visits share their mediators, and often their covariates. Copies share their outcome too."""
-    n = mediators.shape[1]
-    if not are_many(n - len(np.unique(row_keys(mediators[:1]))), n):
+    n, p = source.shape
+    if not are_many(n - len(np.unique(row_keys(source.take(np.arange(1))))), n):
         return None
+    mediators = source.take(np.arange(min(p, _MOST_COMPARED)))
     if tied := _tied(mediators[:_FEW_MEDIATORS], equations):
         return tied
     outcome = equations.outcome.values if equations.outcome.time is None else equations.outcome.time
-    columns = np.vstack((mediators[:_MOST_COMPARED], equations.mediator_covariates.T, outcome))
+    columns = np.vstack((mediators, equations.mediator_covariates.T, outcome))
     if not Subjects.of(None, row_keys(columns[:-1])).repeat:
         return None
     return _tied(columns[:-1], equations) or _tied(columns, equations)

@@ -68,15 +68,15 @@ def review(catalog: Catalog, plan: Plan, usable: Usable, mediators: Mediators) -
     exposures = [Column.of(variables[id]) for id in exposed]
     covariates = [Column.of(variables[id]) for id in terms.covariate_ids if id not in exposed]
     are_few = len(mediators.names) <= _MOST_MEDIATORS
-    complete = np.flatnonzero(mediators.n_gaps == 0).tolist() if are_few and covariates else []
-    columns = [Column(mediators.names[at], mediators.values[at]) for at in complete]
+    complete = np.flatnonzero((mediators.n_gaps == 0) & (are_few and bool(covariates)))
+    columns = list(map(Column, mediators.names[complete], mediators.values.take(complete)))
     yield from derived_covariates(exposures, covariates, columns, _crossed(plan, exposures))
 
 
 def _on_all_rows(catalog: Catalog, plan: Plan, mediators: Mediators) -> Mediators:
     """Many would be dear to read again, and have one another to be judged by."""
     rows = np.flatnonzero(np.all([each.rows >= 0 for each in catalog.holding(plan.mediators)], 0))
-    if len(plan.mediators) <= FEW_MEDIATORS and len(rows) > mediators.values.shape[1]:
+    if len(plan.mediators) <= FEW_MEDIATORS and len(rows) > mediators.values.shape[0]:
         with suppress(DataError):  # what is wrong with other rows is no concern of this model
             return read_mediators(catalog, replace(plan, log_ratios={}), rows)
     return mediators

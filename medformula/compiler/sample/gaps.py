@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Ints, Mask, chunks
-from medformula.compiler.sample.mediator_matrix import Mediators
+from medformula.common.arrays import Ints, Mask
+from medformula.compiler.sample.mediator_matrix import Mediators, gaps_by_mediator, gaps_by_row
 from medformula.errors import DataError
+from medformula.mediators import Chosen
 from medformula.notes import Note
 from medformula.notes import data as say
 
@@ -40,12 +41,11 @@ def settle_gaps(
     n_gaps = mediators.n_gaps[columns]
     if not np.count_nonzero(n_gaps):
         return Gaps(columns, n_gaps, keep, 0, ())
-    n_rows = width = mediators.values.shape[1]
+    n_rows = mediators.values.shape[0]
     if keep is not None:
         n_rows, gappy = int(keep.sum()), np.flatnonzero(n_gaps)
-        for chunk in chunks(len(gappy), width):
-            here = gappy[chunk]
-            n_gaps[here] = (np.isnan(mediators.values[columns[here]]) & keep).sum(axis=1)
+        on_rows = Chosen(mediators.values, columns[gappy], np.flatnonzero(keep))
+        n_gaps[gappy] = gaps_by_mediator(on_rows)
     notes = []
     rules: list[tuple[float, Callable[[int, tuple[str, ...]], Note]]] = []
     if max_missing is not None:
@@ -60,9 +60,8 @@ def settle_gaps(
     gappy = columns[n_gaps > 0]
     if fills or not len(gappy):
         return Gaps(columns, n_gaps, keep, 0, tuple(notes))
-    keep = np.ones(width, dtype=bool) if keep is None else keep.copy()
-    for chunk in chunks(len(gappy), width):
-        keep &= ~np.isnan(mediators.values[gappy[chunk]]).any(axis=0)
+    is_complete = gaps_by_row(Chosen(mediators.values, gappy)) == 0
+    keep = is_complete if keep is None else keep & is_complete
     return Gaps(columns, n_gaps, keep, n_rows - int(keep.sum()), tuple(notes))
 
 
@@ -81,36 +80,3 @@ def check_half_min(mediators: Mediators, columns: Ints) -> None:
             f"{least[wrong][0]:g}. Use impute='median'; or give the raw amounts, with NaN for "
             "zeros, and take logs in the model: M = log(...)."
         )
-
-
-def impute(values: Floats, n_gaps: Ints, method: Any) -> None:
-    """Fill the gaps in mediators × rows, in place."""
-    if not isinstance(method, str):
-        np.copyto(values, _with_imputer(values, method), where=np.isnan(values), casting="unsafe")
-        return
-    gappy = np.flatnonzero(n_gaps)
-    for chunk in chunks(len(gappy), values.shape[1]):
-        some = values[gappy[chunk]]
-        fill = np.nanmedian(some, axis=1) if method == "median" else np.nanmin(some, axis=1) / 2
-        values[gappy[chunk]] = np.where(np.isnan(some), fill[:, None], some)
-
-
-def _with_imputer(values: Floats, imputer: Any) -> Floats:
-    from sklearn.base import clone
-
-    name = type(imputer).__name__
-    try:
-        filled = np.asarray(clone(imputer).fit_transform(values.T.copy()), dtype=values.dtype).T
-    except Exception as error:
-        raise DataError(f"{name} failed ({error}). Check it, or use impute='median'.") from error
-    if filled.shape != values.shape or not np.isfinite(filled).all():
-        raise DataError(
-            f"impute= must fill every gap and keep the columns as they are, and {name} does not. "
-            "Use an imputer such as KNNImputer(), without add_indicator."
-        )
-    if not (np.isclose(filled, values, rtol=1e-5, atol=0) | np.isnan(values)).all():
-        raise DataError(
-            f"impute= must leave the observed values as they are, and {name} changes them. Use "
-            "an imputer alone, and put scale() or log() in the model."
-        )
-    return filled

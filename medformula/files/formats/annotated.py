@@ -13,7 +13,9 @@ from medformula.common.wording import listing
 from medformula.errors import DataError
 from medformula.files.contents import Contents, Features
 from medformula.files.frames import as_text, frame_contents, with_numbered_repeats
+from medformula.files.lazy_matrix import LazyMatrix
 from medformula.files.source import check_matrix, choose, parsing
+from medformula.mediators.stores import store_of
 
 _KIND = "an AnnData file"
 
@@ -57,14 +59,15 @@ def _matrix(annotated: Any, layer: str | None) -> Any:
 
 
 def features_of(annotated: Any) -> pd.DataFrame:
-    """The X of an AnnData in memory."""
-    if annotated.X is None:
+    """The X of an AnnData. If that is backed by a file or by Dask, it stays there."""
+    if (values := annotated.X) is None:
         raise DataError(
             f"The AnnData has no X. Its layers are {listing(map(repr, _layers(annotated)))}. Put "
             "the one that holds the mediators there, as with adata.X = adata.layers[name]."
         )
     try:
-        frame = _dense(annotated.X).set_axis(annotated.obs_names)
+        store = store_of(values)
+        frame = (LazyMatrix.of(store) if store else _dense(values)).set_axis(annotated.obs_names)
     except DataError as error:
         raise type(error)(f"Cannot use the AnnData: {error}") from None
     return with_numbered_repeats(frame, annotated.var_names.tolist())

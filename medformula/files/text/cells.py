@@ -57,7 +57,7 @@ class Style:
 def typed_table(grid: Grid, style: Style, notation: Notation | None = None) -> Contents:
     """Most columns are done in one pass over the rows; the rest get a closer look."""
     notation = notation or style.notation(grid)
-    values, awkward = _plain_numbers(grid, notation.mark)
+    values, awkward = plain_numbers(grid, notation.mark)
     names = [name or f"unnamed_{at + 1}" for at, name in enumerate(grid.names)]
     names[0] = grid.names[0] or name_for_row_names(names)
     whole = np.asarray(~(values > np.floor(values)).any(axis=0))
@@ -68,7 +68,7 @@ def typed_table(grid: Grid, style: Style, notation: Notation | None = None) -> C
     ]
     columns: dict[int, NDArray[Any]] = dict(enumerate(values.T))
     faults = {}
-    for at, cells in zip(closer, _cells(grid, closer), strict=True):
+    for at, cells in zip(closer, column_cells(grid, closer), strict=True):
         if not grid.names[at] and _is_filler(cells, grid, at):
             del columns[at]
             continue
@@ -91,7 +91,7 @@ def typed_table(grid: Grid, style: Style, notation: Notation | None = None) -> C
     return Contents([(names[at], cells) for at, cells in columns.items()], row_names, faults=faults)
 
 
-def _plain_numbers(grid: Grid, mark: str | None) -> tuple[Floats, set[int]]:
+def plain_numbers(grid: Grid, mark: str | None) -> tuple[Floats, set[int]]:
     """Every cell as a float, and the columns in which that fails, whose values mean nothing."""
     width = len(grid.names)
     values, step = np.empty((len(grid.rows), width)), _BATCH // width + 1
@@ -119,7 +119,7 @@ def _plain_numbers(grid: Grid, mark: str | None) -> tuple[Floats, set[int]]:
     return values, awkward
 
 
-def _cells(grid: Grid, wanted: list[int]) -> Iterator[tuple[str, ...]]:
+def column_cells(grid: Grid, wanted: list[int]) -> Iterator[tuple[str, ...]]:
     """The text of some columns. Counts and labels repeat, so each is stored once."""
     last = max(wanted, default=0) + 1
     picked = (map(row.text.split(JOINT, last).__getitem__, wanted) for row in grid.rows)

@@ -30,9 +30,7 @@ def decode(content: bytes, encoding: str | None) -> str:
         )
     if encoding is not None:
         check_encoding(encoding)
-    known = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
-    if known is None or codecs.lookup(known).name == "utf-16":
-        known = _unmarked_utf16(content) or known
+    known = _known(content, encoding)
     try:
         text = content.decode(known or "utf-8")
     except UnicodeDecodeError as error:
@@ -52,6 +50,21 @@ def decode(content: bytes, encoding: str | None) -> str:
     if not text or text.isspace():
         raise DataError("it is empty. Save or copy it again.")
     return unicodedata.normalize("NFC", text)  # macOS may save é as e and an accent
+
+
+def _known(content: bytes, encoding: str | None) -> str | None:
+    known = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
+    if known is None or codecs.lookup(known).name == "utf-16":
+        return _unmarked_utf16(content) or known
+    return known
+
+
+def wide_encoding(start: bytes, encoding: str | None) -> str | None:
+    """That of a file with this `start`, if a line's end takes several bytes in it."""
+    if encoding is not None:
+        check_encoding(encoding)
+    known = _known(start, encoding)
+    return known if known and codecs.lookup(known).name.startswith(("utf-16", "utf-32")) else None
 
 
 def check_encoding(encoding: str) -> None:

@@ -205,3 +205,12 @@ def _refuse_footer(grid: Grid, summary: re.Pattern[str]) -> None:
                 f"{grid.place(at, column)} has {shown(label)}, which looks like a total or a note "
                 f"below the table. Delete that {grid.unit}, or reword the cell if it is a subject."
             )
+
+
+def refuse_total(label: str, row: Row) -> None:
+    """For the last row of a matrix that is too large to be seen whole."""
+    if _BARE_SUMMARY.fullmatch(label):
+        raise DataError(
+            f"line {row.line} has {shown(label)}, which looks like a total below the table. Delete "
+            "that line, or reword the cell if it is a subject."
+        )

@@ -17,7 +17,7 @@ from medformula.errors import MedformulaError
 from medformula.inference.checks.rows import estimates_and_p_values
 from medformula.inference.effects import Effects, joint_test, ratio
 from medformula.inference.record import Estimate
-from medformula.inference.variance.sandwich import sandwich
+from medformula.mediators import MediatorSource
 
 OUTCOME, MEDIATORS, CLUSTERS = "outcome", "mediators", "clusters"
 _LEVEL = 0.01  # of each suspect's test
@@ -39,12 +39,15 @@ def has_suspects(equations: Equations) -> bool:
 
 
 def changes(
-    found: Estimate, mediators: Floats, equations: Equations, refit: Callable[[Equations], Estimate]
+    found: Estimate,
+    mediators: MediatorSource,
+    equations: Equations,
+    refit: Callable[[Equations], Estimate],
 ) -> Iterator[Change]:
     if not has_suspects(equations):
         return
     support = np.flatnonzero(found.theta)
-    mediated = mediators[:, found.kept[support]] @ found.theta[support]
+    mediated = found.theta[support] @ mediators.take(found.kept[support])
     for suspect, adjust in _SUSPECTS.items():
         try:
             if adjusted := adjust(equations.without_factors(), mediated, found.residual):
@@ -124,7 +127,7 @@ def _predicts(columns: Floats, equations: Equations, mediated: Floats, residual:
 def _is_clear(values: Floats, scores: Floats, equations: Equations) -> bool:
     if not scores.any():
         return False
-    return joint_test("chi2", values, sandwich(scores, equations.sampling), np.inf).pvalue < _LEVEL
+    return joint_test("chi2", values, equations.sampling.sandwich(scores), np.inf).pvalue < _LEVEL
 
 
 def _change(

@@ -8,11 +8,10 @@ from medformula.common.arrays import Floats
 from medformula.equations import Equations
 from medformula.inference.checks.further import further_notes
 from medformula.inference.checks.likelihood import likelihood_notes
-from medformula.inference.fit.choice import are_few
-from medformula.inference.options import Options
+from medformula.inference.options import Options, are_few
 from medformula.inference.record import Estimate
-from medformula.inference.variance.leverage import allows_for_leverage
-from medformula.notes import Note, earlier
+from medformula.inference.variance.parts import allows_for_leverage
+from medformula.notes import Note
 from medformula.notes import fit as say
 
 _FEW_CLUSTERS = 30
@@ -26,14 +25,12 @@ def fit_notes(
     found: Estimate, equations: Equations, options: Options, names: Sequence[str]
 ) -> Iterator[Note]:
     """`names` are those of all the mediators that were offered."""
-    if found.is_outdated:
-        yield earlier.earlier_estimator()
     yield from _changes(found, equations, options, names)
     yield from known_failures(found)
     yield from _method(found, equations, options)
     yield from _errors(equations, options)
     yield from further_notes(found, equations)
-    if not equations.outcome.family.is_linear:
+    if not equations.is_linear:
         yield from likelihood_notes(found, equations, options)
 
 
@@ -51,7 +48,7 @@ def _changes(
     if len(names) > p:
         out = np.delete(np.arange(len(names)), found.kept)
         yield say.constant_mediators(len(out), tuple(names[at] for at in out[:3].tolist()))
-    is_chosen = not options.asked and equations.outcome.family.is_linear
+    is_chosen = not options.asked and equations.is_linear
     if is_chosen and not method.penalised and (options.tau == 0 or not options.balance):
         yield say.nothing_to_tune()
     if (
@@ -68,12 +65,12 @@ def _changes(
     if (
         method.penalised
         and method.standardised
-        and (alike := found.design_effect * equations.sampling.efficiency) > 1.5
+        and (clustering := found.design_effect * equations.sampling.efficiency) > 1.5
     ):
-        yield say.design_effect(alike)
+        yield say.design_effect(clustering)
     if not method.standardised and len(found.beta) > 1:
         yield say.follows_coding(method.name)
-    if not equations.without_factors().same_covariates and equations.outcome.family.is_linear:
+    if not equations.without_factors().same_covariates and equations.is_linear:
         yield say.unequal_covariates()
 
 
@@ -89,8 +86,8 @@ def _method(found: Estimate, equations: Equations, options: Options) -> Iterator
         yield say.unidentified(options.mu is not None)
     if dof < _FEW_DOF:
         yield say.few_degrees_of_freedom(dof, _FEW_DOF)
-    # The noise variance allows for the lenient mediators.
-    penalised = found.n_selected - (0 if found.is_outdated else len(found.lenient))
+    # The noise variance allows for the least penalised mediators.
+    penalised = found.n_selected - (0 if found.superseded else len(found.least_penalised))
     if method.guards_bias and options.pilot is None and penalised > dof / 5:
         yield say.crowded_lasso(found.n_selected, dof)
     if found.corrected_share < _LITTLE_CORRECTED:

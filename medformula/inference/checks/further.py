@@ -7,7 +7,6 @@ import numpy as np
 from medformula.equations import Equations
 from medformula.inference.effects import chi_bound, joint_test
 from medformula.inference.record import Estimate
-from medformula.inference.variance.sandwich import sandwich
 from medformula.notes import Note, adjustment
 from medformula.notes import further as say
 
@@ -36,10 +35,10 @@ def further_notes(found: Estimate, equations: Equations) -> Iterator[Note]:
     is_unadjusted = not equations.without_factors().outcome_covariates.size
     if sampling.prevalence is None and (is_unadjusted or z > chi_bound(_CLEARLY, q)):
         yield adjustment.weights_do_not_adjust()
-    is_corrected = found.method.guards_bias and not found.is_outdated
+    is_corrected = found.method.guards_bias and not found.superseded
     is_crowded = len(found.kept) > _CROWDED * effective and sampling.efficiency < 0.99
     if is_crowded and not is_corrected and z > chi_bound(_INFORMATIVE, q):
-        in_part = found.method.guards_bias and equations.outcome.family.is_linear
+        in_part = found.method.guards_bias and equations.is_linear
         yield say.informative_weights(z, in_part)
 
 
@@ -50,5 +49,5 @@ def _following(found: Estimate, equations: Equations) -> float:
     # Σ weight_i h_i r_i is zero on average unless they do.
     weights = regression.residual(regression.contrasts * sampling.weights)
     scores = weights * sampling.weighted(found.residual)
-    test = joint_test("chi2", scores.sum(axis=1), sandwich(scores, sampling), np.inf)
+    test = joint_test("chi2", scores.sum(axis=1), sampling.sandwich(scores), np.inf)
     return float(test.statistic**0.5)

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from medformula.common.arrays import Floats
-from medformula.equations import Equations
+from medformula.equations import Equations, Estimand
 from medformula.equations.families import Local
 from medformula.equations.families.cox import Partial
 from medformula.inference.effects import joint_test
-from medformula.inference.fit.choice import are_few
-from medformula.inference.options import Options
+from medformula.inference.options import Options, are_few
 from medformula.inference.record import Estimate
 from medformula.notes import Note
 from medformula.notes import outcomes as say
@@ -40,7 +39,7 @@ def likelihood_notes(found: Estimate, equations: Equations, options: Options) ->
     if base.is_separated:
         yield say.separating_covariate()
     yield from _extreme(found, equations)
-    if penalised and not found.is_outdated and _may_be_diluted(found, equations):
+    if penalised and _may_be_diluted(found, equations):
         yield say.diluted_ratio()
     local = equations.likelihood(found.by_row.predictor)
     if (drift := hazards_test(local, equations)) and drift.p_value < _CLEARLY:
@@ -73,8 +72,8 @@ def _may_be_diluted(found: Estimate, equations: Equations) -> bool:
     direct, first_rows = found.effects.of("direct"), equations.sampling.first_rows
     subjects = len(found.residual) if first_rows is None else first_rows.sum()
     return bool(
-        not (equations.is_collapsible or equations.sampling.case_control)
-        and (found.is_superseded or equations.informative_events > _COMMON * subjects)
+        not (equations.is_collapsible or equations.sampling.estimand is Estimand.DIFFERENCE)
+        and (found.superseded or equations.informative_events > _COMMON * subjects)
         and found.n_selected > _CROWDED * equations.informative_events
         and (np.abs(direct.values) > 2 * direct.std_errors).any()
     )

@@ -10,6 +10,7 @@ from medformula.errors import MedformulaError
 from medformula.inference.effects import Effects, JointTest, chi_bound, joint_test, ratio, two_sided
 from medformula.inference.influence import dfbeta, influence
 from medformula.inference.record import Estimate
+from medformula.mediators import MediatorSource
 from medformula.notes import Note
 from medformula.notes import fit as say
 
@@ -28,7 +29,7 @@ _CLEAR, _LEVEL = 0.005, 0.05
 
 def decisive_rows(
     found: Estimate,
-    mediators: Floats,
+    mediators: MediatorSource,
     equations: Equations,
     without: Callable[[Ints], Estimate],
     label: Callable[[Ints], tuple[str, ...]],

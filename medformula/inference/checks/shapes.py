@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from medformula.common.arrays import Floats
-from medformula.equations import Equations
+from medformula.equations import Equations, Estimand
 from medformula.inference.confounding import RARE
 from medformula.inference.effects import joint_test
 from medformula.inference.record import Estimate
-from medformula.inference.variance.sandwich import Noise
+from medformula.inference.variance.parts import Noise
+from medformula.mediators import MediatorSource
 from medformula.notes import Note
 from medformula.notes import designs as say
 
@@ -21,14 +22,14 @@ _MATTERS = 0.5  # standard errors of the indirect effect
 
 
 def beyond_a_shift(
-    found: Estimate, mediators: Floats, equations: Equations, names: Sequence[str]
+    found: Estimate, mediators: MediatorSource, equations: Equations, names: Sequence[str]
 ) -> Iterator[Note]:
     """A linear model assumes no shift, and nor does a case-control sample's difference."""
     outcome, by_row = equations.outcome, found.by_row
-    if outcome.family.is_linear or equations.sampling.case_control or not by_row:
+    if outcome.family.is_linear or equations.sampling.estimand is Estimand.DIFFERENCE or not by_row:
         return
     used = found.kept[by_row.support]
-    is_two_valued = np.array([_has_two_values(mediators[:, at]) for at in used], bool)
+    is_two_valued = np.array([_has_two_values(each) for each in mediators.take(used)], bool)
     if is_two_valued.sum() < len(found.kept) / 2:  # a rare count may be 0 or 1 by chance
         is_two_valued &= np.abs(found.beta / found.beta_errors).max(axis=0)[by_row.support] > _MOVED
     two_valued = [names[at] for at in used[is_two_valued].tolist()]
@@ -47,7 +48,7 @@ def why_no_risks(equations: Equations) -> str | None:
     levels = exposure - exposure.min(axis=0)
     if outcome.family.is_linear:
         return "is for logistic and Poisson models. A linear one's effects are differences already."
-    if equations.sampling.case_control:
+    if equations.sampling.assumes_rare_outcome:
         return "needs risks. A case-control sample gives them only unmatched, with prevalence=."
     if not outcome.family.has_means or equations.sampling.periods is not None:
         return (

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Ints
+from medformula.common.arrays import Floats, Ints, Mask
+from medformula.mediators import InMemory, MediatorSource, Sums
 from medformula.notes import Note
 from medformula.notes import fit as say
 
@@ -13,24 +14,28 @@ _ROUNDING = 0.08  # the spread of the sum, over what independent mediators would
 _MOST_SEARCHED, _SOME = 40, 200  # mediators, and rows to search them on
 
 
-def constant_sums(mediators: Floats, blocks: Ints, names: Sequence[str]) -> Iterator[Note]:
+def constant_sums(mediators: MediatorSource, blocks: Ints, names: Sequence[str]) -> Iterator[Note]:
     """Each block is tried; among a few mediators, so is any part of them."""
     n, p = mediators.shape
     if p < 2:
         return
     groups = []
     if 2 < p <= min(_MOST_SEARCHED, n / 2):
-        if cannot_cancel(mediators.T[None])[0]:
+        if cannot_cancel((whole := mediators.whole())[None])[0]:
             return
-        some = mediators[:: max(1, n // _SOME)]
+        some = whole.T[:: max(1, n // _SOME)]
         flat = np.ptp(some, axis=0) == 0
         vector = np.linalg.eigh(np.cov(some.T) + np.diag(flat * some.var(axis=0).sum()))[1][:, 0]
-        groups.append(np.flatnonzero(np.abs(vector) > 0.5 * np.abs(vector).max()))
-    glance = mediators[:: max(1, n // _GLANCE)]
-    for group in [(blocks == block).nonzero()[0] for block in range(blocks.max() + 1)] + groups:
-        if len(group) > 1 and all(_cancels(rows, group) for rows in (glance, mediators)):
-            yield say.constant_sum(len(group), tuple(names[at] for at in group[:3].tolist()))
-            return
+        groups.append(np.abs(vector) > 0.5 * np.abs(vector).max())
+    groups = [blocks == block for block in range(blocks.max() + 1)] + groups
+    members = np.column_stack(groups).astype(np.float64)
+    cancels = members.sum(axis=0) > 1
+    if mediators.is_in_memory:  # elsewhere a glance would cost as much as the whole
+        glance = InMemory(mediators.whole()[:, :: max(1, n // _GLANCE)])
+        cancels &= _cancel(glance, members)
+    if cancels.any() and (cancels := cancels & _cancel(mediators, members)).any():
+        group = np.flatnonzero(groups[int(cancels.argmax())])
+        yield say.constant_sum(len(group), tuple(names[at] for at in group[:3].tolist()))
 
 
 def cannot_cancel(stack: Floats) -> list[bool]:
@@ -49,8 +54,12 @@ def cannot_cancel(stack: Floats) -> list[bool]:
     return [not dpotrf(each.T, overwrite_a=True)[1] for each in products]
 
 
-def _cancels(rows: Floats, group: Ints) -> bool:
-    values = rows if len(group) == rows.shape[1] else rows[:, group]
-    steps = np.subtract(values[1:], values[:-1], dtype=np.float64)
-    sums, cells = steps @ np.ones(len(group)), steps.ravel("K")
-    return bool(sums @ sums < _ROUNDING**2 * (cells @ cells))
+def _cancel(mediators: MediatorSource, members: Floats) -> Mask:
+    """For each column of `members`, whether the sum of its mediators is the same on every row."""
+    sums, squares = mediators.sweep(_steps, members).totals
+    return np.vecdot(sums, sums) < _ROUNDING**2 * squares
+
+
+def _steps(block: Floats, members: Floats) -> Sums:
+    steps = np.subtract(block[:, 1:], block[:, :-1], dtype=np.float64)
+    return Sums(totals=(members.T @ steps, np.vecdot(steps, steps) @ members))

@@ -8,15 +8,18 @@ import numpy as np
 
 from medformula.common.arrays import Floats, Ints
 from medformula.equations.regression import Regression
-from medformula.inference.estimands.linearised import Linear, Linearised, debias
-from medformula.inference.fit.working import Working
-from medformula.inference.variance.sandwich import Noise
-from medformula.inference.variance.sources import (
+from medformula.inference.debias import debias
+from medformula.inference.effects import MEDIATORS, OUTCOME
+from medformula.inference.variance.parts import (
+    Linear,
+    Linearised,
+    Noise,
     explained_noise,
+    mediated_residual,
     mediator_noise,
     outcome_noise,
-    reaching,
 )
+from medformula.inference.working import Working
 
 
 def by_differences(fits: list[Working]) -> Iterator[Linearised]:
@@ -26,8 +29,10 @@ def by_differences(fits: list[Working]) -> Iterator[Linearised]:
     """
     wholes = [debias(fit, fit.problem.indirect)[0] for fit in fits]
     first, regression = fits[0], fits[0].equations.for_mediators
-    own = mediator_noise(first, reaching(first, first.coefficients))
-    yield Linearised(wholes[0], [*outcome_noise(first, wholes[0].weights), own])
+    own = mediator_noise(first, mediated_residual(first, first.coefficients))
+    yield Linearised(
+        wholes[0], {OUTCOME: outcome_noise(first, wholes[0].weights), MEDIATORS: [own]}
+    )
     for (earlier, before), (later, after) in pairwise(zip(fits, wholes, strict=True)):
         effect = Linear(
             after.values - before.values,
@@ -42,7 +47,7 @@ def by_differences(fits: list[Working]) -> Iterator[Linearised]:
         else:
             dof = regression.dof - len(earlier.coefficients)
             own = Noise.of(contrasts, added, float(added @ added) / dof, regression)
-        yield Linearised(effect, [*outcome_noise(later, effect.weights), own])
+        yield Linearised(effect, {OUTCOME: outcome_noise(later, effect.weights), MEDIATORS: [own]})
 
 
 def by_products(working: Working, blocks: Ints) -> Iterator[Linearised]:
@@ -52,7 +57,7 @@ def by_products(working: Working, blocks: Ints) -> Iterator[Linearised]:
     """
     equations, numbers = working.equations, blocks[working.mediators.kept]
     rows = working.mediators.take_unadjusted(np.arange(len(numbers)))
-    reached = working.coefficients @ rows
+    mediated = working.coefficients @ rows
 
     def given_earlier(number: int) -> Regression:
         earlier = equations.sampling.unweighted(rows[numbers < number]).T
@@ -64,10 +69,12 @@ def by_products(working: Working, blocks: Ints) -> Iterator[Linearised]:
 
     fits = [given_earlier(number) for number in np.unique(numbers)]
     for own, later in zip_longest(fits, fits[1:]):
-        contrasts, residual, noises = own.contrasts, own.residual(reached), []
+        contrasts, residual, noises = own.contrasts, own.residual(mediated), []
         if later:
-            contrasts, rest = own.contrasts - later.contrasts, later.residual(reached)
+            contrasts, rest = own.contrasts - later.contrasts, later.residual(mediated)
             residual, noises = residual - rest, [noise(contrasts, rest, later)]
         effect = debias(working, working.problem.indirect._replace(values=contrasts @ rows.T))[0]
-        noises += [noise(own.contrasts, residual, own), *outcome_noise(working, effect.weights)]
-        yield Linearised(effect, noises)
+        noises.append(noise(own.contrasts, residual, own))
+        yield Linearised(
+            effect, {OUTCOME: outcome_noise(working, effect.weights), MEDIATORS: noises}
+        )

@@ -5,17 +5,17 @@ For a rare outcome, the fit without mediators gives the total whatever the sampl
 
 import numpy as np
 
-from medformula.inference.estimands.linearised import (
+from medformula.inference.debias import debias, with_direct_ridge
+from medformula.inference.effects import MEDIATORS, OUTCOME
+from medformula.inference.estimands.ordinary import ordinary
+from medformula.inference.variance.parts import (
     Linearised,
-    debias,
+    Noise,
+    outcome_noise,
     three_effects,
-    with_direct_ridge,
     with_total,
 )
-from medformula.inference.estimands.ordinary import ordinary
-from medformula.inference.fit.working import Working
-from medformula.inference.variance.sandwich import Noise
-from medformula.inference.variance.sources import outcome_noise
+from medformula.inference.working import Working
 
 NO_BLOCKS = (
     "With this many mediators, a case-control sample gives no valid effect of one block or set "
@@ -36,9 +36,9 @@ def difference(working: Working) -> Linearised:
         effects = with_direct_ridge(effects, working)
 
     # What the mediators add to the chance of being a case is noise to the total.
-    mediated = (plain.influence - working.scores(weights)) * np.sqrt(working.unshrinking)
-    noises = [
-        *outcome_noise(working, effects.weights),
-        Noise.observed(with_total(mediated, 0 * mediated)),
-    ]
+    mediated = (plain.influence - working.scores(weights)) * np.sqrt(working.shrinkage_correction)
+    noises = {
+        OUTCOME: outcome_noise(working, effects.weights),
+        MEDIATORS: [Noise.observed(with_total(mediated, 0 * mediated))],
+    }
     return Linearised(effects, noises, exact={2: plain.noise}, directions=[direction])

@@ -4,9 +4,9 @@ import numpy as np
 
 from medformula.common.arrays import Floats, Ints, Progress, chunks
 from medformula.inference import tuning
-from medformula.inference.fit.working import Working
-from medformula.inference.variance.leverage import inflated, of_cluster_means
-from medformula.inference.variance.sandwich import cluster_sums, degrees_of_freedom
+from medformula.inference.variance.leverage import of_cluster_means
+from medformula.inference.variance.parts import inflated
+from medformula.inference.working import Working
 from medformula.solvers.columns import COLLINEAR, orthonormal
 from medformula.solvers.nodewise import Nodewise
 
@@ -35,7 +35,8 @@ def double_selection(
     effect = 1.0 if reduction else fit.design_effect
     estimates, errors = np.zeros((2, len(wanted)))
     nodewise = Nodewise(columns, np.sqrt(2 * np.log(max(p, 2)) * effect / n))
-    for chunk in chunks(len(wanted), max(n, min(p, 8192)), 1 << 21):
+    # Each chunk's products with all the columns are held at once.
+    for chunk in chunks(len(wanted), max(n, min(p, 8192), p // 8), 1 << 21):
         own = nodewise.take(wanted[chunk])
         instruments = nodewise.residuals(wanted[chunk])
         rest: Floats = instruments - instruments @ basis.T @ basis
@@ -61,7 +62,7 @@ def double_selection(
     dof = fit.equations.for_outcome.dof / effect - len(basis) - 1
     if effect > 1:  # with few independent units, the sandwich decides
         dof *= tuning.SANDWICH_DOF
-    return estimates, errors, degrees_of_freedom(max(dof, 2), sampling.independent)
+    return estimates, errors, min(max(dof, 2), sampling.independent.dof)
 
 
 def _leverage(fit: Working, basis: Floats) -> Floats:
@@ -85,8 +86,8 @@ def _variances(
     """
     equations, reduction = fit.equations, fit.problem.reduction
     pooled = np.vecdot(residuals, residuals) / max(equations.for_outcome.dof - fitted, 1)
-    are_alike = not reduction and fit.design_effect > 1
-    least = fit.noise_variance * (1 if are_alike else tuning.LEAST_NOISE)
+    is_clustered = not reduction and fit.design_effect > 1
+    least = fit.noise_variance * (1 if is_clustered else tuning.LEAST_NOISE)
     if reduction:
         least = 1 / reduction.scale**2
     is_fixed = reduction and equations.outcome.two_valued
@@ -94,8 +95,8 @@ def _variances(
     if not fit.options.robust:
         return variances
     scores = fit.scores(weights) if reduction else weights * residuals
-    if are_alike:  # a refit takes up much of the noise of a few independent units
+    if is_clustered:  # a refit takes up much of the noise of a few independent units
         scores *= np.sqrt(np.maximum(least / pooled, 1))[:, None]
-    sums = cluster_sums(inflated(scores, leverage, 0.5), equations.sampling)
+    sums = equations.sampling.cluster_sums(inflated(scores, leverage, 0.5))
     # A sandwich collapses for a mediator that few rows carry, so it may only widen.
     return np.maximum(variances, np.vecdot(sums, sums) * equations.for_outcome.nesting_factor)

@@ -11,15 +11,14 @@ from medformula.common.arrays import Floats, Ints
 from medformula.equations import Equations, Outcome
 from medformula.equations.regression import spanning
 from medformula.errors import DataError, MedformulaError
-from medformula.inference.coding import root_of
-from medformula.inference.estimands.linearised import Linear, Linearised, debias
-from medformula.inference.fit.debiased import debiased
-from medformula.inference.fit.least_squares import least_squares
-from medformula.inference.fit.standardise import InMemory, Standardised
-from medformula.inference.fit.working import Loading, Working, unmediated
+from medformula.inference.debias import debias, debiased
+from medformula.inference.effects import MEDIATORS, OUTCOME
 from medformula.inference.options import Options
-from medformula.inference.variance.sandwich import Noise
-from medformula.inference.variance.sources import outcome_noise
+from medformula.inference.pilots.least_squares import least_squares
+from medformula.inference.prepare import FromSource, prepare
+from medformula.inference.variance.parts import Linear, Linearised, Noise, outcome_noise
+from medformula.inference.working import Loading, Working, root_of, unmediated
+from medformula.mediators import Chosen, InMemory
 
 DECOMPOSITION = {
     "pure_indirect": (1, 0, 0),
@@ -43,23 +42,7 @@ class Levels:
     residual: Floats
     noise_variances: Floats
     """Of each level."""
-    lenient: Ints
-
-
-def check_interaction(options: Options, equations: Equations, is_confined: bool) -> None:
-    asked = options.asked
-    refused = {
-        "weights=": equations.sampling.weights is not None,
-        "latent=": options.latent > 0,
-        f"method={options.method!r}": asked and asked.penalised and not asked.guards_bias,
-        "One block's effect given the others": is_confined,
-    }
-    for what, is_given in refused.items():
-        if is_given and equations.interacts:
-            raise MedformulaError(
-                f"{what} is not covered together with an interaction with the mediators. Leave it "
-                "out, or join the exposure and the mediators with +."
-            )
+    least_penalised: Ints
 
 
 def levels_of(exposure: Floats) -> Ints:
@@ -67,7 +50,7 @@ def levels_of(exposure: Floats) -> Ints:
     return (exposure @ np.arange(1, exposure.shape[1] + 1)).astype(np.intp)
 
 
-def interaction(mediators: Standardised, options: Options) -> tuple[Linearised, Levels]:
+def interaction(mediators: FromSource, options: Options) -> tuple[Linearised, Levels]:
     level, asked, p = levels_of(mediators.equations.exposure), options.asked, mediators.shape[1]
     is_required = asked and not asked.penalised
     are_few = 2 * (p + 1) <= np.bincount(level).min()
@@ -99,7 +82,7 @@ def _mediator_noise(weights: Floats, mediated: Floats, dof: int) -> Noise:
 
 
 def _together(
-    mediators: Standardised, options: Options, level: Ints
+    mediators: FromSource, options: Options, level: Ints
 ) -> tuple[Linearised, Levels] | None:
     """One regression, as it was written. None if its columns are collinear."""
     equations, (q, p), n = mediators.equations, mediators.loadings.shape, len(level)
@@ -108,7 +91,8 @@ def _together(
     at_reference = 1 / n - equations.exposure.mean(axis=0) @ first.contrasts
     centred = mediators.take_unadjusted(np.arange(p))
     centred -= (centred @ at_reference)[:, None]
-    crossed = InMemory(np.vstack([centred * (level == at) for at in range(q + 1)]).T, equations)
+    by_level = np.vstack([centred * (level == at) for at in range(q + 1)])
+    crossed = prepare(InMemory(by_level), equations)
     if crossed.shape[1] < (q + 1) * p or not (fit := least_squares(crossed, options)):
         return None
 
@@ -124,7 +108,10 @@ def _together(
     weights[2] = weights[1]
     weights[2, np.arange(q), np.arange(q) + 1] += at_reference
     weights[2, :, 0] -= at_reference
-    noises = [*outcome_noise(fit, effects.weights), _mediator_noise(weights, mediated, first.dof)]
+    noises = {
+        OUTCOME: outcome_noise(fit, effects.weights),
+        MEDIATORS: [_mediator_noise(weights, mediated, first.dof)],
+    }
     squares = np.bincount(level, fit.residual**2) / np.bincount(level)
     variances = squares * fit.noise_variance / np.mean(fit.residual**2)
     return (
@@ -133,7 +120,7 @@ def _together(
     )
 
 
-def _apart(mediators: Standardised, options: Options, level: Ints) -> tuple[Linearised, Levels]:
+def _apart(mediators: FromSource, options: Options, level: Ints) -> tuple[Linearised, Levels]:
     """β̂ from all the rows, and each θ from its own level's."""
     equations, first = mediators.equations, mediators.equations.for_mediators
     if not equations.share_covariates:
@@ -145,17 +132,17 @@ def _apart(mediators: Standardised, options: Options, level: Ints) -> tuple[Line
     values[2 * q :], weights[2 * q :] = unmediated(equations), first.contrasts
     thetas, mediated = np.zeros((q + 1, p)), np.zeros((q + 1, n))
     residual, influence, model_based = np.zeros(n), np.zeros((3 * q, n)), np.zeros((3 * q, 3 * q))
-    fits, directions, biases, ridges, lenient, noises = [], [], [], [], [], []
-    matrix = mediators.take_unadjusted(np.arange(p)).T
+    fits, directions, biases, ridges, least_penalised, unseen = [], [], [], [], [], []
 
     for at in range(q + 1):
         rows = np.flatnonzero(level == at)
         terms = np.arange(q) if at == 0 else np.array([at - 1])
         placing = np.eye(3 * q)[:, terms + q * (at > 0)]
-        own = InMemory(matrix[rows], _level(equations, rows))
+        own = prepare(Chosen(mediators.source, mediators.kept, rows), _level(equations, rows))
+        scale = own.scale / mediators.scale[own.kept]
         metric = first.metric[np.ix_(terms, terms)]
         loading = Loading(
-            mediators.loadings[np.ix_(terms, own.kept)] / own.scale,
+            mediators.loadings[np.ix_(terms, own.kept)] / scale,
             root_of(metric, metric),
             first.contrasts[np.ix_(terms, rows)],
         )
@@ -165,25 +152,28 @@ def _apart(mediators: Standardised, options: Options, level: Ints) -> tuple[Line
         weights[:, rows] += placing @ effect.weights
         biases.append(placing @ effect.bias)
         ridges.append(placing @ effect.ridge)
-        noise, *unseen = outcome_noise(fit, weights[:, rows])
+        noise, *others = outcome_noise(fit, weights[:, rows])
         influence[:, rows] = noise.influence
         model_based += noise.model_based
-        noises += unseen
+        unseen += others
         residual[rows] = fit.residual
-        thetas[at, own.kept] = fit.coefficients / own.scale
+        thetas[at, own.kept] = fit.coefficients / scale
         mediated[at] = _unshrunk(mediators.combine(thetas[at]), fit, first.dof)
-        lenient.append(own.kept[fit.lenient])
+        least_penalised.append(own.kept[fit.least_penalised])
         fits.append(fit)
         directions.append(direction)
 
-    reaching = _by_level(first.contrasts)
-    reaching[2] = first.contrasts[:, None] * (level == np.arange(q + 1)[:, None])
-    noises += [Noise(influence, model_based), _mediator_noise(reaching, mediated, first.dof)]
+    to_effects = _by_level(first.contrasts)
+    to_effects[2] = first.contrasts[:, None] * (level == np.arange(q + 1)[:, None])
+    noises = {
+        OUTCOME: [*unseen, Noise(influence, model_based)],
+        MEDIATORS: [_mediator_noise(to_effects, mediated, first.dof)],
+    }
     effects = Linear(values, weights, np.hstack(biases), np.hstack(ridges))
     variances = np.array([fit.noise_variance for fit in fits])
     return (
         Linearised(effects, noises, directions=directions),
-        Levels(fits, thetas, residual, variances, np.unique(np.concatenate(lenient))),
+        Levels(fits, thetas, residual, variances, np.unique(np.concatenate(least_penalised))),
     )
 
 

@@ -1,20 +1,23 @@
 """Evidence on single mediators."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from medformula.common.arrays import CACHE_CELLS, Floats, Progress, chunks
-from medformula.equations import Equations
+from medformula.common.arrays import Floats, Progress
+from medformula.equations import Equations, Sampling
+from medformula.equations.regression import Regression
 from medformula.inference import tuning
 from medformula.inference.effects import ratio, two_sided
 from medformula.inference.estimands.single import thetas
-from medformula.inference.fit.standardise import InMemory
+from medformula.inference.prepare import prepare
 from medformula.inference.record import Estimate
 from medformula.inference.testing.multiplicity import adjusted
 from medformula.inference.variance.pooling import pooled_apart
-from medformula.inference.variance.sandwich import cluster_sums, degrees_of_freedom
+from medformula.mediators import MediatorSource, Sums
+from medformula.solvers.columns import runs
 
 _ALL_TESTED = 10_000  # beyond this many mediators, θ is tested only where a q-value needs it
 
@@ -42,25 +45,30 @@ class Tested(NamedTuple):
 
 
 def exposure_tests(
-    mediators: Floats, equations: Equations, found: Estimate, robust: bool
+    mediators: MediatorSource, equations: Equations, found: Estimate, robust: bool
 ) -> Tested:
     """q × p: each β, with the kind of standard error that the fit used."""
     regression, sampling = equations.for_mediators, equations.sampling.independent
     std_errors = found.beta_errors
     if robust:
-        n, std_errors = len(mediators), np.empty_like(std_errors)
-        factor = n / regression.dof * regression.nesting_factor
-        for span in chunks(len(found.kept), n, CACHE_CELLS):
-            rows = mediators[:, found.kept[span]].T.astype(np.float64, copy=False)
-            residuals = regression.residual(equations.sampling.weighted(rows))
-            for contrast, row in zip(regression.contrasts, std_errors, strict=True):
-                scores = cluster_sums(residuals * contrast, sampling)
-                row[span] = np.sqrt(np.vecdot(scores, scores) * factor)
-    return Tested(found.beta, std_errors, degrees_of_freedom(regression.dof, sampling))
+        variances = mediators.sweep(partial(_sandwiches, regression, sampling)).each[0]
+        factor = mediators.shape[0] / regression.dof * regression.nesting_factor
+        std_errors = np.sqrt(variances[found.kept].T * factor)
+    return Tested(found.beta, std_errors, min(regression.dof, sampling.dof))
+
+
+def _sandwiches(regression: Regression, sampling: Sampling, block: Floats) -> Sums:
+    variances = np.empty((len(block), len(regression.contrasts)))
+    for span, rows in runs(block):
+        residuals = regression.residual(sampling.weighted(rows))
+        for at, contrast in enumerate(regression.contrasts):
+            scores = sampling.cluster_sums(residuals * contrast)
+            variances[span, at] = np.vecdot(scores, scores)
+    return Sums((variances,))
 
 
 def outcome_tests(
-    mediators: Floats,
+    mediators: MediatorSource,
     equations: Equations,
     found: Estimate,
     robust: bool,
@@ -74,7 +82,7 @@ def outcome_tests(
         wanted = np.flatnonzero(
             np.any([adjusted(row, "bh") <= tuning.SCREEN for row in beta_p_values], 0)
         )
-    columns = InMemory(mediators, equations, None if found.method.penalised else progress)
+    columns = prepare(mediators, equations, None if found.method.penalised else progress)
     theta, errors, dof = thetas(columns, found.method.penalised, robust, wanted, progress)
     own = np.full((2, p), np.nan)
     own[:, wanted] = np.array([theta, errors]) / columns.scale[wanted]

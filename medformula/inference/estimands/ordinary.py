@@ -7,7 +7,7 @@ import numpy as np
 from medformula.common.arrays import Floats
 from medformula.equations import Equations
 from medformula.inference.effects import Effects
-from medformula.inference.variance.sandwich import Noise
+from medformula.inference.variance.parts import Noise
 
 
 class Ordinary(NamedTuple):

@@ -5,23 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints
-from medformula.inference.coding import root_of
-from medformula.inference.estimands.linearised import (
+from medformula.equations import Equations
+from medformula.inference import tuning
+from medformula.inference.debias import debias, with_direct_ridge
+from medformula.inference.effects import FACTORS, MEDIATORS, OUTCOME, SCALE
+from medformula.inference.variance.parts import (
     Linearised,
-    debias,
-    three_effects,
-    with_direct_ridge,
-    with_total,
-)
-from medformula.inference.fit.working import Working
-from medformula.inference.variance.allowances import scale_error
-from medformula.inference.variance.sandwich import Noise
-from medformula.inference.variance.sources import (
+    Noise,
     factor_noise,
+    mediated_residual,
     mediator_noise,
     outcome_noise,
-    reaching,
+    three_effects,
+    with_total,
 )
+from medformula.inference.working import Working, root_of
 
 
 class Block(NamedTuple):
@@ -49,16 +47,19 @@ def product(working: Working, block: Block | None = None) -> Linearised:
     direct = removed.unbiased(working.exposure, problem.contrasts) - removed
     effects = three_effects(indirect, direct)
 
-    mediated = reaching(working, theta * inside)
-    beside = reaching(working, theta * (1 - inside)) if block else None
-    noises = [*outcome_noise(working, effects.weights), _in_effects(working, mediated, beside)]
+    mediated = mediated_residual(working, theta * inside)
+    beside = mediated_residual(working, theta * (1 - inside)) if block else None
+    noises = {
+        OUTCOME: outcome_noise(working, effects.weights),
+        MEDIATORS: [_in_effects(working, mediated, beside)],
+    }
     if equations.n_factors:
-        noises.append(_as_direct(factor_noise(working)))
+        noises[FACTORS] = [_as_direct(factor_noise(working))]
     if problem.reduction:
         if method.penalised:
             effects = with_direct_ridge(effects, working)
-            error = scale_error(indirect.values + direct.values, working.n_selected, equations)
-            noises.append(_as_direct(Noise.assumed(error[:, None])))
+            error = _scale_error(indirect.values + direct.values, working.n_selected, equations)
+            noises[SCALE] = [_as_direct(Noise.assumed(error[:, None]))]
         return Linearised(effects, noises, directions=[direction], mediated=mediated)
 
     dof = [np.inf, np.inf if method.penalised else second.dof - len(theta), np.inf]
@@ -89,3 +90,10 @@ def _in_effects(working: Working, mediated: Floats, beside: Floats | None) -> No
         np.hstack((ours, 0 * ours)), np.hstack((correlation * theirs, apart * theirs))
     )
     return Noise(with_total(own.influence, other.influence), roots @ roots.T)
+
+
+def _scale_error(total: Floats, n_selected: int, equations: Equations) -> Floats:
+    """Odds and hazard ratios come out too large or small by about the coefficients per event."""
+    if equations.is_collapsible:
+        return 0 * total
+    return total * min(n_selected / equations.informative_events, tuning.MOST_MISSCALED)

@@ -10,7 +10,7 @@ from medformula.equations.families import Local
 from medformula.equations.families.base import RowWise
 from medformula.equations.regression import maximise
 from medformula.errors import DataError
-from medformula.inference.fit.working import Working
+from medformula.inference.working import Working
 
 
 def mean_outcomes(working: Working) -> Floats:

@@ -7,37 +7,28 @@ import numpy as np
 from medformula.common.arrays import Floats, Ints, Progress
 from medformula.equations.regression import FULL_LEVERAGE
 from medformula.inference import tuning
+from medformula.inference.debias import debiased
 from medformula.inference.estimands.double_selection import double_selection
-from medformula.inference.fit import likelihood
-from medformula.inference.fit.debiased import debiased
-from medformula.inference.fit.design_effect import design_effect
-from medformula.inference.fit.least_squares import least_squares
-from medformula.inference.fit.standardise import Standardised
-from medformula.inference.fit.working import Working
 from medformula.inference.options import Options
-from medformula.inference.variance.leverage import inflated, unit_blocks
-from medformula.inference.variance.sandwich import (
-    cluster_sums,
-    degrees_of_freedom,
-    small_sample_factor,
-    within_strata,
-)
-from medformula.inference.variance.sources import outcome_noise
+from medformula.inference.pilots.least_squares import least_squares
+from medformula.inference.pilots.likelihood import maximum_likelihood
+from medformula.inference.prepare import Prepared
+from medformula.inference.variance.leverage import unit_blocks
+from medformula.inference.variance.parts import inflated, outcome_noise
+from medformula.inference.working import Working
 
 
 def thetas(
-    mediators: Standardised, penalised: bool, robust: bool, wanted: Ints, progress: Progress
+    mediators: Prepared, penalised: bool, robust: bool, wanted: Ints, progress: Progress
 ) -> tuple[Floats, Floats, float]:
-    """Among many mediators, each is tested after a lasso that is lenient to none."""
-    options = Options(robust=robust, balance=False)
-    if not mediators.equations.outcome.family.is_linear:
-        if not penalised and (fit := likelihood.maximum_likelihood(mediators, options)):
-            return _by_likelihood(fit, wanted)
-        return double_selection(likelihood.debiased(mediators, options), wanted, progress)
-    if not penalised and (fit := least_squares(mediators, Options())):
+    """Among many mediators, each is tested after a lasso that penalises all alike."""
+    options, is_linear = Options(robust=robust, balance=False), mediators.equations.is_linear
+    if not penalised and is_linear and (fit := least_squares(mediators, Options())):
         return _by_least_squares(fit, robust, wanted)
-    effect = design_effect(mediators, tuning.SINGLE_DESIGN_EFFECT)
-    return double_selection(debiased(mediators, options, effect=effect), wanted, progress)
+    if not penalised and not is_linear and (fit := maximum_likelihood(mediators, options)):
+        return _by_likelihood(fit, wanted)
+    effect = mediators.design_effect(tuning.SINGLE_DESIGN_EFFECT if is_linear else None)
+    return double_selection(debiased(mediators, options, design_effect=effect), wanted, progress)
 
 
 def _by_likelihood(fit: Working, wanted: Ints) -> tuple[Floats, Floats, float]:
@@ -46,14 +37,14 @@ def _by_likelihood(fit: Working, wanted: Ints) -> tuple[Floats, Floats, float]:
     if fit.options.robust:
         each = fit.problem.indirect._replace(values=np.eye(len(fit.coefficients))[wanted])
         influence = outcome_noise(fit, fit.direction(each, ()).weights)[0].influence
-        variances = (cluster_sums(influence, sampling) ** 2).sum(axis=1)
-    return fit.coefficients[wanted], np.sqrt(variances), degrees_of_freedom(np.inf, sampling)
+        variances = (sampling.cluster_sums(influence) ** 2).sum(axis=1)
+    return fit.coefficients[wanted], np.sqrt(variances), sampling.dof
 
 
 def _by_least_squares(fit: Working, robust: bool, wanted: Ints) -> tuple[Floats, Floats, float]:
     assert fit.variances is not None
     sampling, variances = fit.equations.sampling, fit.variances
-    dof = degrees_of_freedom(fit.equations.for_outcome.dof - len(variances), sampling)
+    dof = min(fit.equations.for_outcome.dof - len(variances), sampling.dof)
     if robust:
         sandwich, used = _sandwich(fit)
         # A sandwich collapses for a mediator that few rows carry, so it may only widen.
@@ -87,6 +78,6 @@ def _sandwich(fit: Working) -> tuple[Floats, float]:
 
     sums = scores()
     if sampling.survey is not None:
-        sums = iter([within_strata(np.vstack(list(sums)).T, sampling).T])
-    variances = factor.sandwiched(sums) * small_sample_factor(n, sampling)
+        sums = iter([sampling.within_strata(np.vstack(list(sums)).T).T])
+    variances = factor.sandwiched(sums) * sampling.small_sample_factor(n)
     return variances * regression.nesting_factor, used

@@ -5,10 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints
-from medformula.equations import Equations, Sampling
-from medformula.inference import tuning
-from medformula.inference.options import Options
-from medformula.inference.variance.sandwich import small_sample_factor
+from medformula.equations import Sampling
 
 Basis = Callable[[Ints], Floats]
 """Gives the chosen rows of an orthonormal basis of all that was fitted."""
@@ -16,25 +13,6 @@ Basis = Callable[[Ints], Floats]
 _ROWS_AT_ONCE = 2048
 _SMALL = 5  # for units of so few rows, einsum is quicker than a product for each
 _INTERPOLATED = 1e-6  # with a leverage this near 1, a residual says nothing of its noise
-
-
-def allows_for_leverage(
-    options: Options, penalised: bool, p: int, equations: Equations, design_effect: float
-) -> bool:
-    """Robust errors do in all but unpenalised fits of a few mediators.
-
-    Another pilot's leverage is not known.
-    """
-    is_linear = equations.outcome.family.is_linear
-    rows = equations.for_outcome.dof if is_linear else max(equations.informative_events / 2, 25)
-    few = rows / tuning.ROWS_FOR_SANDWICH
-    is_crowded = p > min(few, max(few / design_effect, 4))
-    return options.robust and options.pilot is None and (penalised or is_crowded)
-
-
-def inflated(scores: Floats, leverage: Floats, power: float) -> Floats:
-    """Scores over a `power` of 1 − leverage: ½ is HC2, and 1 is HC3."""
-    return scores / (1 - np.minimum(leverage, tuning.MOST_LEVERAGE)) ** power
 
 
 def inflated_by_unit(
@@ -54,7 +32,7 @@ def inflated_by_unit(
         corrected[rows] += np.einsum("gmk,gk->gm", axes, parts * gain)
         unseen.append(np.einsum("fgm,gmk->fgk", weights[:, rows], axes)[:, ~is_seen])
     # This takes the place of the sandwich's own factor.
-    return weights * corrected / np.sqrt(small_sample_factor(n, sampling)), np.hstack(unseen)
+    return weights * corrected / np.sqrt(sampling.small_sample_factor(n)), np.hstack(unseen)
 
 
 def of_cluster_means(n: int, basis: Basis, sampling: Sampling) -> Floats:

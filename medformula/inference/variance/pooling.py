@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from medformula.common.arrays import Floats
-from medformula.inference.effects import Effects, JointTest, critical_value
+from medformula.inference.effects import IMPUTATION, Effects, JointTest, Variance, critical_value
 
 
 def pooled(fits: Sequence[Effects], residual_dof: float) -> tuple[Effects, Floats]:
@@ -57,3 +57,11 @@ def _moments(fits: Sequence[Effects]) -> tuple[Floats, Floats, Floats]:
 def _dof(share: Floats, imputations: float, complete: Floats | float) -> Floats:
     observed = (complete + 1) / (complete + 3) * complete * (1 - share)
     return 1 / (share**2 / imputations + 1 / observed)
+
+
+def pooled_variance(fits: Sequence[Effects], variances: Sequence[Variance]) -> Variance:
+    """The mean of each part, and what the imputation adds."""
+    parts = {IMPUTATION: _moments(fits)[2]}
+    for name, part in (pair for variance in variances for pair in variance.parts.items()):
+        parts[name] = parts.get(name, 0.0) + part / len(fits)
+    return Variance(parts)

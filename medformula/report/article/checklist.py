@@ -2,6 +2,7 @@
 
 from medformula.analysis.fitted import Analysis
 from medformula.common.wording import count
+from medformula.equations import Estimand
 
 FOR_CAUSES = "For a causal reading, which the data alone cannot justify"
 TO_SUPPLY = "What software cannot know, and the AGReMA guideline asks you to add"
@@ -52,7 +53,7 @@ def statistical_assumptions(analysis: Analysis) -> tuple[str, ...]:
     )
     population = (
         "The outcome is rare in the population (under 1%)"
-        if equations.sampling.case_control
+        if equations.sampling.assumes_rare_outcome
         else "The prevalence is that of the population from which the sample came"
     )
     changes = "only the exposure changes" if equations.interacts else "the exposure does not change"
@@ -85,7 +86,7 @@ def statistical_assumptions(analysis: Analysis) -> tuple[str, ...]:
         ]
         * equations.sampling.is_on_outcome,
         *["The exposure shifts the mediators' means, and leaves their spread and shape alone."]
-        * bool(ratio and not equations.sampling.case_control),
+        * bool(ratio and equations.sampling.estimand is Estimand.PRODUCT),
         errors,
         own,
         "The mediators were not picked for their link with the outcome in these subjects.",

@@ -8,6 +8,7 @@ from medformula._version import __version__
 from medformula.analysis.fitted import Analysis
 from medformula.common.numbers import level
 from medformula.common.wording import count, listing
+from medformula.equations import Estimand
 from medformula.notes import Note, earlier
 from medformula.report.content.description import describe
 from medformula.report.content.further import explanation
@@ -100,7 +101,10 @@ def software(notes: Sequence[Note]) -> str:
 
 
 def _by_likelihood(analysis: Analysis) -> list[str]:
-    found, sampled = analysis.estimate, analysis.design.equations.sampling.case_control
+    found, sampled = (
+        analysis.estimate,
+        analysis.design.equations.sampling.estimand is Estimand.DIFFERENCE,
+    )
     if not found.method.penalised:
         product = (
             "The mediator model was fitted by least squares, and the log of the indirect ratio was "
@@ -110,13 +114,13 @@ def _by_likelihood(analysis: Analysis) -> list[str]:
             f"The outcome model was fitted by maximum likelihood. {product * (not sampled)}Its "
             "standard error came from the delta method."
         ]
-    is_current = not found.is_superseded
+    is_current = not {earlier.earlier_estimator(), earlier.earlier_ratios()} & {*found.superseded}
     return [
         f"We extended the debiased estimator of {PAPER} to this model. The mediators' "
         "coefficients came from a lasso on standardised mediators, with the exposure and "
         f"covariates unpenalised, and the bias of the {'direct effect' if sampled else 'effects'} "
         "was corrected along projection directions.",
-        *_lenience(analysis),
+        *_penalty_factors(analysis),
         *[_EXPECTED] * (is_current and analysis.design.equations.ends_at_event),
         f"The variance includes a ridge (τ = {analysis.options.tau:g}){_SCALED * is_current} and "
         "allowances for the bias that remains. The extension rests on simulation and has no proof.",
@@ -159,7 +163,7 @@ def _estimator(analysis: Analysis) -> list[str]:
         f"their product is corrected along a projection direction, and {ridge}.",
         *_departures(analysis),
         *["The direction's tolerance was the smallest feasible value on a fixed grid."]
-        * (found.is_outdated or not found.method.guards_bias),
+        * (earlier.earlier_estimator() in found.superseded or not found.method.guards_bias),
         bound,
     ]
 
@@ -177,16 +181,16 @@ def _departures(analysis: Analysis) -> list[str]:
         return [*sentences, "The correction used only the mediators that the first fit selected."]
     return [
         *sentences,
-        *_lenience(analysis),
+        *_penalty_factors(analysis),
         "The variance also includes an allowance for the bias that remains, which is not in that "
         "paper; it rests on simulation and has no proof.",
     ]
 
 
-def _lenience(analysis: Analysis) -> list[str]:
+def _penalty_factors(analysis: Analysis) -> list[str]:
     found = analysis.estimate
-    if found.is_outdated:
-        chosen = count(len(found.lenient), "mediator")
+    if earlier.earlier_estimator() in found.superseded:
+        chosen = count(len(found.least_penalised), "mediator")
         return [
             "The estimator was that of medformula before version 0.2.0, which took the penalty "
             f"off the {chosen} most strongly associated with the exposure."

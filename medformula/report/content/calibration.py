@@ -62,7 +62,7 @@ def calibration_document(trials: Trials, found: Verdict) -> Document:
                 footnote=f"False positives should be at most {100 * alpha:g}%, and coverage at "
                 f"least {level(alpha)}. ± is one Monte Carlo standard error."
                 + _NEIGHBOURS
-                * (not trials.is_outdated),
+                * (not trials.superseded),
             ),
             Table(
                 (f"Indirect effect{scale}", "Power", *covers),

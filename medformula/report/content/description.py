@@ -12,7 +12,7 @@ from medformula.compiler import Roles
 from medformula.compiler.expressions.specials import OFFSET, STRATA
 from medformula.equations import Equations
 from medformula.inference import Options
-from medformula.notes import Note, adjustment, data, fit, further, outcomes
+from medformula.notes import Note, adjustment, data, earlier, fit, further, outcomes
 from medformula.report.content.labels import (
     call,
     condition,
@@ -58,9 +58,7 @@ def describe(analysis: Analysis) -> list[str]:
         mediators += f" ({joined})"
     method = method_in_words(analysis)
     estimator = f"{'a ' * found.method.penalised}{method}"
-    first, *rest = describe_design(
-        roles, equations, analysis.options, analysis.notes, found.ignores_strata(equations)
-    )
+    first, *rest = describe_design(roles, equations, analysis.options, analysis.notes)
     sentences = [first, f"The indirect effect through {mediators} was estimated by {estimator}."]
     sentences += rest
     if equations.interacts:
@@ -83,7 +81,6 @@ def describe_design(
     equations: Equations,
     options: Options,
     notes: Sequence[Note],
-    ignores_strata: bool = False,
 ) -> list[str]:
     """What a scan has too."""
     steps = [step for term in roles.exposures if (step := exposure_step(term, roles, equations))]
@@ -93,7 +90,7 @@ def describe_design(
         _scale(roles, equations),
         *[contrast] * bool(steps),
         *["The terms of a curve or an interaction are its coefficients."] * bool(is_coded),
-        *_adjustment(roles, equations, options, ignores_strata),
+        *_adjustment(roles, equations, options, notes),
         *_sampling(roles, equations, notes),
         *_handling(roles, notes),
         f"Standard errors are {_errors(roles, equations, options)}.",
@@ -218,7 +215,7 @@ def _scale(roles: Roles, equations: Equations) -> str:
 
 
 def _adjustment(
-    roles: Roles, equations: Equations, options: Options, ignores_strata: bool
+    roles: Roles, equations: Equations, options: Options, notes: Sequence[Note]
 ) -> Iterator[str]:
     first, second = (
         listing([variable(term, roles) for term in terms], len(terms)) if terms else "no covariates"
@@ -239,7 +236,8 @@ def _adjustment(
     if (strata := special_terms(STRATA, roles)) and sampling.is_matched:
         yield f"Cases and controls were matched by {strata} ({sampling.n_strata:,} sets)."
     elif strata:
-        models = "The outcome's model alone was" if ignores_strata else "The analysis was"
+        is_partial = earlier.strata_ignored() in notes
+        models = "The outcome's model alone was" if is_partial else "The analysis was"
         number = count(sampling.n_strata or 1, "stratum", "strata")
         yield f"{models} stratified by {strata} ({number})."
     if offsets := special_terms(OFFSET, roles):
@@ -251,7 +249,7 @@ def _sampling(roles: Roles, equations: Equations, notes: Sequence[Note]) -> Iter
     if sampling.prevalence is not None:
         prevalence = prevalence_in_words(roles, sampling.prevalence)
         yield f"{sampled}, and weighted to a prevalence of {prevalence}."
-    elif sampling.case_control:
+    elif sampling.assumes_rare_outcome:
         yield f"{sampled}, which was taken to be rare."
     elif sampling.weights is not None:
         yield f"Observations were {weights_in_words(roles, equations)}."

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from medformula.analysis.findings import Findings
 from medformula.analysis.fitted import Analysis
 from medformula.common.numbers import format_pvalue, format_share, level, p_equals
 from medformula.common.wording import count
+from medformula.equations import Estimand
+from medformula.inference.effects import BIAS, MEDIATORS, OUTCOME, RIDGE, Variance
 from medformula.inference.testing.proportion import Proportion
 from medformula.notes import cautions, designs, remarks
 from medformula.report.content.cells import estimate_cells, paper_cells
@@ -19,6 +22,12 @@ from medformula.report.content.model import model_facts, rows_used
 from medformula.report.formats.document import Document, Facts, Notes, Part, Table
 
 ORDINARY = "total, ordinary regression"
+_PARTS = {
+    OUTCOME: "outcome's noise",
+    MEDIATORS: "mediators' noise",
+    BIAS: "allowance for bias",
+    RIDGE: "ridge",
+}
 _IN_BRIEF = "Indirect is through the mediators, and direct the rest. details=True says more."
 _A_RATIO = (
     "This is a ratio, not a share. It goes above 100% where the direct effect may have the other "
@@ -129,7 +138,7 @@ def meaning(analysis: Analysis) -> str:
 def _on_ratios(analysis: Analysis) -> str:
     """When a ratio is a natural effect, and how the total relates to a plain regression."""
     equations = analysis.design.equations
-    if equations.sampling.case_control:
+    if equations.sampling.estimand is Estimand.DIFFERENCE:
         return (
             "The total is that of the regression without mediators, and the indirect ratio is it "
             "over the direct one: a natural indirect effect if the outcome is rare in the "
@@ -259,4 +268,15 @@ def diagnostics(findings: Findings) -> Facts:
     if found.method.penalised:
         share = format_share(found.largest_share)
         items.append(("Heaviest row", f"{share} of the bias correction's variance"))
+    if found.variance:
+        items.append(("Variance of indirect", _variance_shares(found.variance, len(found.beta))))
     return Facts(tuple(items), "Diagnostics")
+
+
+def _variance_shares(variance: Variance, q: int) -> str:
+    """Of the indirect effects, whose rows come first; the mean share if there are several."""
+    total = np.maximum(variance.total.diagonal()[:q], 1e-300)
+    shares = {name: np.mean(part.diagonal()[:q] / total) for name, part in variance.parts.items()}
+    return ", ".join(
+        f"{shares[name]:.0%} {words}" for name, words in _PARTS.items() if name in shares
+    )

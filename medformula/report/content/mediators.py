@@ -7,6 +7,7 @@ from medformula.analysis.findings import Findings
 from medformula.analysis.fitted import Analysis
 from medformula.common.numbers import format_number, format_numbers, level
 from medformula.common.wording import count
+from medformula.equations import Estimand
 from medformula.notes import said
 from medformula.report.content.cells import paper_p, signed
 from medformula.report.content.labels import contrasts, mediator_names
@@ -30,7 +31,7 @@ def leading_mediators(findings: Findings, top: int, details: bool = True) -> Par
             " θ is shrunk towards zero, so the products do not add up to the indirect effect. "
             "These are leads, and have not been tested."
         )
-    elif analysis.design.equations.sampling.case_control or analysis.pooling:
+    elif analysis.design.equations.sampling.estimand is Estimand.DIFFERENCE or analysis.pooling:
         footnote += " The products add up to the indirect effect only roughly."
     else:
         footnote += " The products of all mediators add up to the indirect effect."

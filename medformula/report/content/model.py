@@ -112,7 +112,7 @@ def _kind(roles: Roles, equations: Equations) -> str:
     features = {
         "with an exposure × mediator interaction": equations.interacts,
         "for a case-control sample": sampling.prevalence is not None,
-        "for a case-control sample of a rare outcome (under 1%)": sampling.case_control,
+        "for a case-control sample of a rare outcome (under 1%)": sampling.assumes_rare_outcome,
         "with delayed entry": equations.has_delayed_entry,
         f"over the periods of {sampling.n_subjects or 0:,} subjects": sampling.periods is not None,
         f"in {sampling.n_strata or 0:,} {groups} by {strata}": strata,

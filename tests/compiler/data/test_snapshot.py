@@ -66,7 +66,7 @@ def test_a_wide_matrix_is_copied_once_and_stays_single(simple, monkeypatch, as_f
     assert peak < 1.2 * values.nbytes
     assert len(pickle.dumps(compiled)) < 1.1 * values.nbytes
     assert design.mediators.dtype == np.float32
-    np.testing.assert_array_equal(design.mediators, values[50:])
+    np.testing.assert_array_equal(design.mediators.whole().T, values[50:])
 
 
 def test_thousands_of_written_mediators(build):
@@ -74,4 +74,4 @@ def test_thousands_of_written_mediators(build):
     data = pd.DataFrame(rng.normal(size=(10, 2002))).add_prefix("x")
     terms = " + ".join(data.columns[2:])
     design = build(f"{terms} ~ x0; x1 ~ x0 + {terms}", data=data, engine="patsy").design()
-    np.testing.assert_array_equal(design.mediators, data.iloc[:, 2:])
+    np.testing.assert_array_equal(design.mediators.whole().T, data.iloc[:, 2:])

@@ -72,7 +72,7 @@ def test_the_id_column_is_suggested(apart, frame):
 def test_tables_without_an_index_are_paired_by_position(apart, frame):
     values = frame[CG].to_numpy()
     design = apart(frame.set_axis(range(60, 0, -1)), values)
-    np.testing.assert_array_equal(design.mediators, values)
+    np.testing.assert_array_equal(design.mediators.whole().T, values)
     assert list(design.mediator_names) == ["M_0", "M_1", "M_2", "M_3"]
     for table in (values[1:], pd.DataFrame(values[1:])):
         with pytest.raises(DataError, match="59 rows"):
@@ -128,7 +128,7 @@ def test_a_wide_frame_reads_alike_however_pandas_holds_it(simple, frame, monkeyp
     before = apart.copy()
     for data in (apart, before.copy()):
         design = simple("diet + litter", "starts_with('w')", data=data).design()
-        np.testing.assert_array_equal(design.mediators, wide)
+        np.testing.assert_array_equal(design.mediators.whole().T, wide)
         np.testing.assert_array_equal(design.equations.outcome_covariates[:, 0], frame.litter)
         pd.testing.assert_frame_equal(data, before)
 
@@ -152,7 +152,7 @@ def test_arrays_without_names(frame):
     design = compile_arrays(exposure, values, frame[["y"]].to_numpy(), covariates).design()
     assert design.roles.equations == ("M ~ A + C_0 + C_1", "Y ~ A + M + C_0 + C_1")
     assert design.equations.terms == ("A[T.M]",)
-    np.testing.assert_array_equal(design.mediators, np.ma.compress_rows(values))
+    np.testing.assert_array_equal(design.mediators.whole().T, np.ma.compress_rows(values))
 
 
 def test_arrays_with_awkward_names(frame):

@@ -88,7 +88,7 @@ def test_liver(simple, real):
     block, right = "starts_with('prot_')", "diet + sex + C(litter)"
     design = simple(right, block, "weight_26wk", data=data).design()
     assert total_effect(design) == pytest.approx((192, 6.261506, 0.981421), abs=1e-6)
-    np.testing.assert_array_equal(design.mediators, data.filter(regex="^prot_"))
+    np.testing.assert_array_equal(design.mediators.whole().T, data.filter(regex="^prot_"))
 
 
 @both
@@ -105,7 +105,7 @@ def test_any_name_can_be_a_column(simple, frame, assert_same, engine, name):
 def test_a_keyword_can_be_a_plain_mediator(build, real):
     data = real("tal_or.csv")
     design = build("pmi + import ~ cond; reaction ~ cond + pmi + Q('import')", data=data).design()
-    np.testing.assert_array_equal(design.mediators, data[["pmi", "import"]])
+    np.testing.assert_array_equal(design.mediators.whole().T, data[["pmi", "import"]])
 
 
 @both

@@ -31,7 +31,7 @@ M = "M = starts_with('cg'); "
 def test_blocks(simple, frame, block, names):
     design = simple(block=block, context={"wanted": ["p1", "cg2"]}).design()
     assert list(design.mediator_names) == names
-    np.testing.assert_array_equal(design.mediators, frame[names])
+    np.testing.assert_array_equal(design.mediators.whole().T, frame[names])
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,7 @@ def test_names_in_lists_are_never_run(simple, frame):
     odd = ["__import__('os').abort()", "a + b", "x`y", "C(litter)", "1"]
     data = frame.rename(columns=dict(zip([*CG, "p1"], odd, strict=True)))
     compiled = simple("a + Z", block=None, data=data, groups={"M": odd[:2], "Z": odd[2:]})
-    np.testing.assert_array_equal(compiled.design().mediators, frame[CG[:2]])
+    np.testing.assert_array_equal(compiled.design().mediators.whole().T, frame[CG[:2]])
     np.testing.assert_array_equal(compiled.design().equations.outcome_covariates, data[odd[2:]])
 
 
@@ -85,20 +85,24 @@ def test_block_functions_see_only_the_rows_used(simple, frame, function, referen
     frame.loc[3, "age"] = frame.loc[5, "cg2"] = np.nan
     design = simple(block=f"{function}(starts_with('cg')) - cg4").design()
     assert list(design.mediator_names) == CG[:3]
-    np.testing.assert_allclose(design.mediators, reference(frame.dropna()[CG[:3]]), atol=1e-12)
+    np.testing.assert_allclose(
+        design.mediators.whole().T, reference(frame.dropna()[CG[:3]]), atol=1e-12
+    )
 
 
 def test_functions_nest_and_may_differ_within_a_block(simple, frame):
     design = simple(block="scale(log(N)) + sqrt(p1) + p2; N = cg1 + cg2").design()
     logs = stats.zscore(np.log(frame[CG[:2]]), ddof=1)
     expected = np.column_stack([logs, np.sqrt(frame.p1), frame.p2])
-    np.testing.assert_allclose(design.mediators, expected)
+    np.testing.assert_allclose(design.mediators.whole().T, expected)
 
 
 @pytest.mark.parametrize("function", ["scale", "rank_normal"])
 def test_a_constant_mediator_stays_constant(simple, frame, function):
     frame["cg1"], frame["cg2"] = 0.1, 0.0
-    assert not simple(block=f"{function}(starts_with('cg'))").design().mediators[:, :2].any()
+    assert (
+        not simple(block=f"{function}(starts_with('cg'))").design().mediators.whole().T[:, :2].any()
+    )
 
 
 def test_the_exposure_is_the_first_term_as_written(build):
@@ -150,7 +154,7 @@ def test_several_blocks(build, frame):
     assert list(design.mediator_names) == ["p1", "p2", *CG]
     assert design.mediator_blocks.tolist() == [0, 0, 1, 1, 1, 1]
     np.testing.assert_allclose(
-        design.mediators[:, :3], np.c_[np.log(frame[["p1", "p2"]]), frame.cg1]
+        design.mediators.whole().T[:, :3], np.c_[np.log(frame[["p1", "p2"]]), frame.cg1]
     )
     assert build("cg1 ~ a; cg2 ~ a; y ~ a + cg1 + cg2").overview().block_sizes == (1, 1)
 
@@ -239,7 +243,7 @@ def test_a_hyphenated_name_is_never_read_as_a_subtraction(simple, frame):
     with pytest.raises(FormulaError, match="`IL-6`"):
         simple(block="IL-6", data=data)
     np.testing.assert_array_equal(
-        simple(block="`IL-6`", data=data).design().mediators.T, [frame.p2]
+        simple(block="`IL-6`", data=data).design().mediators.whole(), [frame.p2]
     )
 
 

@@ -24,7 +24,7 @@ def test_one_mask_over_the_columns_used(simple, gappy):
     before = gappy.copy()
     design = simple().design()
     assert design.equations.rows.tolist() == list(range(5, 30))
-    np.testing.assert_array_equal(design.mediators, gappy.loc[5:29, CG])
+    np.testing.assert_array_equal(design.mediators.whole().T, gappy.loc[5:29, CG])
     assert design.rows_lost == (("with missing values", 35),)
     assert "35 of 60 rows" in str(design.notes[0])
     assert "max_missing=" in str(design.notes[1])
@@ -81,7 +81,7 @@ def test_bad_positions(simple, columns):
 def test_max_missing_counts_the_rows_otherwise_usable(simple, gappy):
     design = simple(max_missing=2 / 57).design()
     assert list(design.mediator_names) == CG[:3]
-    assert len(design.mediators) == 55
+    assert len(design.mediators.whole().T) == 55
     assert "Left out 1 mediator" in str(design.notes[0])
     compiled = simple(max_missing=0)
     assert compiled.overview().block_sizes == (2,)
@@ -101,7 +101,7 @@ def test_imputation_comes_before_block_functions(simple, gappy, method, referenc
     gappy["cg2"] = np.nan
     design = simple(block="log(starts_with('cg'))", impute=method).design()
     expected = reference(gappy.loc[3:, ["cg1", "cg3_chrX", "cg4"]])
-    np.testing.assert_allclose(design.mediators, np.log(expected))
+    np.testing.assert_allclose(design.mediators.whole().T, np.log(expected))
     assert "no values to impute from: cg2" in str(design.notes[0])
     assert "Imputed 32 missing values" in str(design.notes[2])
     assert not hasattr(method, "n_features_in_")
@@ -174,7 +174,7 @@ def test_clusters(simple, frame):
         assert set(codes) == {0, 1, 2}
         assert len(set(zip(codes, kept.diet, strict=True))) == 3
         assert design.rows_lost == (("with missing values", 3),)
-        np.testing.assert_allclose(design.mediators.mean(axis=0), 0, atol=1e-12)
+        np.testing.assert_allclose(design.mediators.whole().mean(axis=1), 0, atol=1e-12)
     assert compiled.design().equations.sampling.clusters is None
 
 

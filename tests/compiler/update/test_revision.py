@@ -71,7 +71,7 @@ def test_groups(model, lines, groups, names):
 def test_a_table_is_edited_twice(simple, frame):
     model = simple(block=None, groups={"M": frame[["cg1", "cg2", "cg4"]].add_prefix("t_")})
     design = updated(updated(model, "M = . - t_cg1"), "M = log(.) - ends_with('4')").design()
-    np.testing.assert_allclose(design.mediators, np.log(frame[["cg2"]]))
+    np.testing.assert_allclose(design.mediators.whole().T, np.log(frame[["cg2"]]))
 
 
 def test_options_and_data(simple, frame, assert_same):
@@ -110,7 +110,7 @@ def test_an_array_stays_with_its_subjects_in_new_data(simple, frame):
     model = simple(block=None, groups={"M": frame[["p1", "p2"]].to_numpy()})
     turned = frame.iloc[::-1]
     np.testing.assert_array_equal(
-        updated(model, data=turned).design().mediators, turned[["p1", "p2"]]
+        updated(model, data=turned).design().mediators.whole().T, turned[["p1", "p2"]]
     )
 
 

@@ -8,7 +8,7 @@ from statsmodels.discrete.conditional_models import ConditionalLogit
 import medformula as mf
 from medformula.equations import Outcome, Sampling
 from medformula.equations.families import BINOMIAL, CONDITIONAL, COX, POISSON, Reduction
-from medformula.inference.fit.penalised import Penalised, penalised
+from medformula.inference.pilots.likelihood import Penalised, penalised
 from medformula.solvers import DenseColumns
 from medformula.solvers.columns import Divided
 

@@ -9,7 +9,7 @@ import medformula as mf
 from benchmarks.calibration import biobank, layouts
 from benchmarks.calibration.cells import Tally
 from medformula.inference import Options, estimate, tuning
-from medformula.inference.fit.working import Working
+from medformula.inference.working import Working
 
 
 @pytest.mark.parametrize("model", ["Cox", "logistic", "Poisson", "periods"])

@@ -8,7 +8,7 @@ import pytest
 import medformula as mf
 from medformula.equations import Equations, Outcome, Sampling
 from medformula.equations.families import COX
-from medformula.inference.fit.expected import expected_information
+from medformula.inference.pilots.likelihood import expected_information
 
 TIME = np.array([1, 1, 1, 1, 2, 3, 3, 3, 3, 3, 4, 5, 5.0])
 EVENT = np.array([1, 1, 1, 0, 1, 1, 1, 1, 1, 0, 0, 1, 1.0])

@@ -1,4 +1,8 @@
-"""What every fit gives: the outcome equation as a problem of least squares, and its solution."""
+"""What every fit gives: the outcome equation as a problem of least squares, and its solution.
+
+Recoding the exposure's columns turns the effects γ into Kγ for some matrix K, and hh' into Khh'K'.
+The functions on loadings and covariances here give the same answer however they are coded.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints
-from medformula.equations import Equations
+from medformula.equations import Equations, Estimand
 from medformula.equations.families import Reduction
-from medformula.inference.coding import principal_axes, root_of
-from medformula.inference.fit.standardise import Standardised
+from medformula.inference import tuning
 from medformula.inference.methods import Method
 from medformula.inference.options import Options
-from medformula.solvers import Columns
+from medformula.inference.prepare import Prepared
+from medformula.solvers import Columns, quantile_penalty
 from medformula.solvers.columns import orthonormal
 from medformula.solvers.factor import Factor
 
@@ -71,22 +75,30 @@ Directions = Callable[[Loading, Sequence[Loading]], Direction]
 class Problem:
     """The outcome equation near one fit, with its rows mapped by R/√ι. A linear one has R = I."""
 
-    mediators: Standardised
+    mediators: Prepared
     columns: Columns
     """RX, with RH projected out."""
     basis: Floats
     """Of RH, n × k."""
     contrasts: Floats
     """q × n: how the outcome reaches the exposure's coefficients beside X."""
-    overlap: Floats | float = 0.0
-    """`contrasts` @ RX, q × p. X is orthogonal to H, but RX is not to RH."""
     reduction: Reduction | None = None
     """R, if the outcome has a likelihood."""
+    is_beside_mediators: bool = False
+    """Whether the `contrasts` are those of a fit with X in it, so that X does not overlap them."""
 
     @classmethod
-    def linear(cls, mediators: Standardised) -> "Problem":
+    def linear(cls, mediators: Prepared) -> "Problem":
         regression = mediators.equations.for_outcome
         return cls(mediators, mediators, regression.basis, regression.contrasts)
+
+    @cached_property
+    def overlap(self) -> Floats:
+        """`contrasts` @ RX, q × p. X is orthogonal to H, but RX is not to RH."""
+        if self.reduction is None or self.is_beside_mediators:
+            return np.zeros(self.mediators.loadings.shape)
+        vectors = self.reduction.adjoint(self.contrasts) / self.reduction.scale
+        return self.mediators.unweighted.correlate(vectors)
 
     @cached_property
     def indirect(self) -> Loading:
@@ -118,9 +130,32 @@ class Problem:
     def loadings(self) -> list[Loading]:
         """Those that the effects depend on, but for the overlap, which follows the fit."""
         equations = self.mediators.equations
-        if equations.sampling.case_control:
+        if equations.sampling.estimand is Estimand.DIFFERENCE:
             return [self.direct]
         return [self.indirect] if equations.share_covariates else [self.indirect, self.direct]
+
+
+class Pilot(NamedTuple):
+    """A lasso at its solution. The fields that a `Working` has too are described there."""
+
+    problem: Problem
+    coefficients: Floats
+    residual: Floats
+    noise_variance: float
+    n_selected: int
+    exposure: Floats
+    """The exposure's coefficients beside X, but for the overlap."""
+    support: Ints
+    """S: the columns that the lasso selected."""
+    sparsity: float
+    """Their number, times the design effect."""
+    mediated_variance: float
+    """σ_E²: what the mediators explain."""
+    score: Floats
+    bound: float
+    """At the solution, no |x'`score`| is above this times the column's penalty factor."""
+    predictor: Floats | None = None
+    shrinkage_correction: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,15 +184,15 @@ class Working:
     design_effect: float = 1.0
     bias_variance: float = 0.0
     """κ: the squared length that θ̂ − θ is taken to have."""
-    unshrinking: float = 1.0
+    shrinkage_correction: float = 1.0
     """σ_E² over the variance of Xθ̂, under a likelihood's lasso."""
-    lenient: Ints | tuple[()] = ()
-    """The mediators with the least penalty."""
+    least_penalised: Ints | tuple[()] = ()
+    """The mediators whose penalty factor is at its floor."""
     is_unidentified: Callable[[], bool] = lambda: False
     """Says whether no direction can tell the mediators from the exposure."""
 
     @property
-    def mediators(self) -> Standardised:
+    def mediators(self) -> Prepared:
         return self.problem.mediators
 
     @property
@@ -204,3 +239,51 @@ def unmediated(equations: Equations) -> Floats:
     """The exposure's coefficients in a linear model without mediators."""
     values = equations.outcome.values
     return equations.for_outcome.contrasts @ equations.sampling.weighted(values - values[0])
+
+
+def principal_axes(loadings: Floats, root: Floats) -> tuple[Floats, Floats]:
+    """The maps from G to the singular vectors of root⁻¹G, and back. `root` is one of hh'."""
+    if len(loadings) == 1 or not loadings.any():
+        length = np.linalg.norm(loadings) or 1.0
+        return np.eye(len(loadings)) / length, np.eye(len(loadings)) * length
+    whitening = np.linalg.inv(root)
+    left, singular, _ = np.linalg.svd(whitening @ loadings, full_matrices=False)
+    real = singular > 1e-10 * singular[0]
+    left, singular = left[:, real], singular[real]
+    return (left / singular).T @ whitening, root @ (left * singular)
+
+
+def joint_sizes(loadings: Floats, metric: Floats) -> Floats:
+    """For each mediator, the root of g'(hh')⁻¹g: its |z| over all the exposure's columns."""
+    whitened = np.linalg.inv(np.linalg.cholesky(metric)) @ loadings
+    return np.sqrt(np.einsum("ij,ij->j", whitened, whitened))
+
+
+def matrix_power(matrix: Floats, power: float) -> Floats:
+    """A power of a symmetric matrix, on the eigenvalues that are positive."""
+    values, vectors = np.linalg.eigh(matrix)
+    real = values > 1e-13 * np.abs(values).max()
+    return (vectors[:, real] * values[real] ** power) @ vectors[:, real].T
+
+
+def root_of(matrix: Floats, metric: Floats) -> Floats:
+    """R, with RR' the positive part of `matrix`. Roots by one `metric` have matching columns."""
+    if len(matrix) == 1:
+        return np.sqrt(np.maximum(matrix, 0.0))
+    factor = np.linalg.cholesky(metric)
+    inverse = np.linalg.inv(factor)
+    return factor @ matrix_power(inverse @ matrix @ inverse.T, 0.5)
+
+
+def rescaling(given: Floats, wanted: Floats, metric: Floats) -> Floats:
+    """The map T nearest to no change for which T `given` T' is `wanted`."""
+    if len(given) == 1:
+        return np.sqrt(wanted / np.where(given > 0, given, np.inf))
+    root, factor = root_of(given, metric), np.linalg.cholesky(metric)
+    inverse = np.linalg.pinv(np.linalg.solve(factor, root)) @ np.linalg.inv(factor)
+    return root @ matrix_power(inverse @ wanted @ inverse.T, 0.5) @ inverse
+
+
+def penalty_level(n: int, p: int, dof: float) -> float:
+    """λ₀, for a response with `dof` independent degrees of freedom."""
+    return quantile_penalty(n, p) * max(1, tuning.FULL_ROWS * n / dof) ** 0.5

@@ -1,6 +1,5 @@
 """The paper's estimator to the letter, and its variant for a lasso that finds the true support."""
 
-import math
 from collections.abc import Sequence
 from functools import partial
 
@@ -8,12 +7,12 @@ import numpy as np
 
 from medformula.common.arrays import Floats
 from medformula.errors import DataError, MedformulaError
-from medformula.inference.fit.design_effect import design_effect
-from medformula.inference.fit.pilot import fit_pilot
-from medformula.inference.fit.standardise import Standardised
-from medformula.inference.fit.working import Direction, Loading, Problem, Working, unmediated
+from medformula.inference.directions import tolerances
 from medformula.inference.methods import PUBLISHED, SPARSE
 from medformula.inference.options import Options
+from medformula.inference.pilots.lasso import fit_pilot
+from medformula.inference.prepare import Prepared
+from medformula.inference.working import Direction, Loading, Problem, Working, unmediated
 from medformula.solvers import Columns, DenseColumns, SolverError, projection_direction
 from medformula.solvers.programme import programme_direction
 
@@ -21,12 +20,7 @@ _WHOLE_STEPS = 1.5 ** -np.arange(-10, 5.1)
 _FINE_STEPS = 1.5 ** -np.arange(-10, 3.1, 0.25)
 
 
-def tolerances(n: int, p: int, steps: Floats) -> Floats:
-    """The values of λ to try, falling."""
-    return math.sqrt(2.01 * math.log(p) / n) * steps
-
-
-def published(mediators: Standardised, options: Options) -> Working:
+def published(mediators: Prepared, options: Options) -> Working:
     """Everything centred, nothing scaled, and the exposure and covariates penalised too."""
     (n, p), equations, scale = mediators.shape, mediators.equations, mediators.scale
     if equations.sampling.weights is not None:
@@ -67,9 +61,9 @@ def published(mediators: Standardised, options: Options) -> Working:
     )
 
 
-def on_support(mediators: Standardised, options: Options) -> Working:
+def on_support(mediators: Prepared, options: Options) -> Working:
     """Take the pilot's support for the truth, and correct on those columns alone."""
-    equations, effect = mediators.equations, design_effect(mediators)
+    equations, effect = mediators.equations, mediators.design_effect()
     dof = equations.for_outcome.dof
     pilot = fit_pilot(mediators, equations.response, options.pilot, dof / effect)
     support = np.flatnonzero(pilot.coefficients)

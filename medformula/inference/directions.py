@@ -1,18 +1,24 @@
-"""The default's direction: a ridge regression of the loading on the rows of X."""
+"""The default's direction, a ridge regression of the loading on X, and its penalty factors."""
 
+import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Ints
+from medformula.common.arrays import Floats, Ints, row_medians
 from medformula.equations import Equations, Sampling
 from medformula.equations.regression import Regression, Within
 from medformula.inference import tuning
-from medformula.inference.fit.published import tolerances
-from medformula.inference.fit.working import Direction, Loading, Problem
+from medformula.inference.effects import chi_bound
 from medformula.inference.options import Options
-from medformula.inference.variance.leverage import inflated
+from medformula.inference.prepare import Memo
+from medformula.inference.variance.parts import inflated
+from medformula.inference.working import Direction, Loading, Problem
+from medformula.solvers import (
+    quantile_penalty,
+)
 from medformula.solvers.columns import orthonormal
 from medformula.solvers.programme import ridge_programme
 from medformula.solvers.ridge import Ridge
@@ -20,6 +26,7 @@ from medformula.solvers.ridge import Ridge
 _SUSPECTS = 50
 _NEARLY_COLLINEAR = 1e-4  # a share of a column's sum of squares
 _INTERPOLATED = 0.99
+_MEDIAN_SIZE = 0.6745  # of a standard normal variable
 
 
 class RidgeDirections:
@@ -29,20 +36,23 @@ class RidgeDirections:
     """
 
     def __init__(self, problem: Problem, options: Options) -> None:
-        self.problem, self.options = problem, options
-        (n, p), first = problem.columns.shape, problem.mediators.equations.sampling.first_rows
+        self.problem = problem
+        self.options = options
+        n, p = problem.columns.shape
+        first = problem.mediators.equations.sampling.first_rows
         # A subject's periods repeat its mediators, so together they count as one row.
         self._is_subject = np.ones(n, bool) if first is None or not problem.reduction else first
         self._penalty = tuning.RIDGE_PENALTY * p * (n / np.count_nonzero(self._is_subject))
         self._leaves_rows_out = follows_outcome(problem.mediators.equations)
-        self._latest: tuple[Floats, Floats, Floats] = (np.empty(0),) * 3
+        # A linear problem does not depend on the outcome, so what follows from it is shared.
+        self.memo = Memo() if problem.reduction else problem.mediators.memo
 
     def given(self, support: Ints, axes: Loading, others: Sequence[Loading]) -> Direction:
         """The direction for a pilot that selected the `support`."""
         correction = self.correction(axes, others)
         refit, basis = self._refit(support, axes, correction)
         weights = correction + refit
-        remainder = self._remainder(axes, weights)
+        remainder = axes.values - self.problem.columns.correlate(weights)
         tolerance = float(np.abs(remainder).max())
         share = 1 - float(np.vecdot(axes.values, remainder).max())
         if not self._leaves_rows_out:
@@ -51,9 +61,12 @@ class RidgeDirections:
         own = self._own(self._on_support(basis), axes.contrasts)
         return Direction(correction - own, weights, remainder, tolerance, share)
 
-    def remainder(self, support: Ints, axes: Loading, correction: Floats) -> Floats:
-        """b̃ alone, for a direction that has been found."""
-        return self._remainder(axes, correction + self._refit(support, axes, correction)[0])
+    def remainders(self, support: Ints, found: Sequence[tuple[Loading, Floats]]) -> list[Floats]:
+        """b̃ alone, for each loading and the u that was found for it, in one pass."""
+        weights = [own + self._refit(support, axes, own)[0] for axes, own in found]
+        loadings = np.vstack([axes.values for axes, _ in found])
+        left = loadings - self.problem.columns.correlate(np.vstack(weights))
+        return np.split(left, np.cumsum([len(each) for each in weights[:-1]], dtype=np.intp))
 
     def correction(self, axes: Loading, others: Sequence[Loading] = ()) -> Floats:
         """u for each axis. Beside `others`, it leaves no remainder along any block's loading."""
@@ -101,17 +114,14 @@ class RidgeDirections:
         whitening, basis = orthonormal(chosen)
         return (axes.values[:, support] - correction @ chosen.T) @ whitening.T @ basis, basis
 
-    def _remainder(self, axes: Loading, weights: Floats) -> Floats:
-        return axes.values - [self.problem.columns.correlate(each) for each in weights]
-
     def _solve(self, loadings: Floats) -> tuple[Floats, Floats]:
-        """Xg, and the free direction, for each row g. A fit asks twice running for the same."""
-        asked, images, found = self._latest
-        if not np.array_equal(loadings, asked):
-            images = np.array([self.problem.columns.combine(each) for each in loadings])
-            found = np.array([self._ridge.solve(each) for each in images])
-            self._latest = loadings, images, found
-        return images, found
+        """Xg, and the free direction, for each row g."""
+
+        def solved() -> tuple[Floats, Floats]:
+            images = self.problem.columns.combine(loadings)
+            return images, np.array([self._ridge.solve(each) for each in images])
+
+        return self.memo.get("directions", solved, loadings.tobytes())
 
     @cached_property
     def _ridge(self) -> Ridge:
@@ -161,7 +171,8 @@ class RidgeDirections:
     def _leverage(self) -> Floats:
         """Each row's in the ridge regression, as a share of what H leaves free."""
         free = 1 - self._of_subjects(np.vecdot(self.problem.basis, self.problem.basis))
-        shares = self._of_subjects(self._ridge.leverage()) / np.maximum(free, 1e-9)
+        leverage = self.memo.get("ridge leverage", lambda: self._ridge.leverage())
+        shares = self._of_subjects(leverage) / np.maximum(free, 1e-9)
         return np.minimum(shares, _INTERPOLATED)
 
     def _on_support(self, basis: Floats) -> Floats:
@@ -180,3 +191,80 @@ class RidgeDirections:
 def follows_outcome(equations: Equations) -> bool:
     """Whether a row's weight may go with its residual, so that its own entry in u is biased."""
     return equations.sampling.has_unequal_weights
+
+
+def tolerances(n: int, p: int, steps: Floats) -> Floats:
+    """The values of λ to try, falling."""
+    return math.sqrt(2.01 * math.log(p) / n) * steps
+
+
+class PenaltyFactors(NamedTuple):
+    """ω: the lasso penalises least the mediators whose bias a direction corrects least.
+
+    So a mediator enters when its evidence on the outcome and its remainder are large together.
+    """
+
+    factors: Floats
+    least_penalised: Ints
+    """The mediators at the floor."""
+
+
+def penalty_factors(
+    directions: RidgeDirections, loadings: Sequence[Loading], information: float
+) -> PenaltyFactors:
+    """They ignore the outcome's values. `information` counts independent rows, or events."""
+    options, problem = directions.options, directions.problem
+    if not options.balance:
+        return PenaltyFactors(np.ones(problem.columns.shape[1]), np.empty(0, np.intp))
+    key: tuple = (
+        options.mu,
+        options.uses_cvxpy,
+        problem.mediators.equations.n_factors,
+        information,
+    )
+    key += tuple(each.values.tobytes() for each in loadings)
+    compute = partial(_penalty_factors, directions, loadings, information)
+    return directions.memo.get("penalty factors", compute, key)
+
+
+def _penalty_factors(
+    directions: RidgeDirections, loadings: Sequence[Loading], information: float
+) -> PenaltyFactors:
+    problem, equations = directions.problem, directions.problem.mediators.equations
+    axes = [each.on_axes() for each in loadings]
+    found = [(each, directions.correction(each)) for each in axes]
+
+    def sizes(support: Ints) -> Floats:
+        return np.max([_sizes(each) for each in directions.remainders(support, found)], axis=0)
+
+    first = sizes(np.empty(0, np.intp))
+    if problem.reduction or equations.sampling.has_unequal_weights or equations.n_factors:
+        moved = np.max([_sizes(each.values) for each in axes], axis=0)
+        first = np.maximum(first, tuning.MOST_MOVED * moved)
+    factors = np.sqrt(np.maximum(1 - first**2, 0.0))
+    floor = _floor(factors, problem.columns.shape[0], information)
+    if 0 < len(least := np.flatnonzero(factors <= floor)) <= information / 2:
+        # These will be fitted almost freely, and so stand in for any neighbour that is not.
+        factors[sizes(least) >= tuning.SECOND_LOOK] = 0.0
+    return PenaltyFactors(np.maximum(factors, floor), np.flatnonzero(factors <= floor))
+
+
+def _sizes(remainders: Floats) -> Floats:
+    """Each mediator's remainder over all the axes, as a share of the largest that chance gives."""
+    q, p = remainders.shape
+    spread = np.maximum(row_medians(np.abs(remainders)) / _MEDIAN_SIZE, 1e-9)
+    largest = chi_bound(math.sqrt(2 * math.log(max(p, 2))), q)
+    return np.linalg.norm(remainders / spread, axis=0) / largest
+
+
+def _floor(factors: Floats, n: int, information: float) -> float:
+    """The least factor. It rises if the lasso would otherwise select too many by chance."""
+    from scipy.special import ndtr
+
+    threshold = quantile_penalty(n, len(factors)) * math.sqrt(n)  # of a mediator's z, at ω = 1
+    lowered = factors[factors < 0.8]
+    for floor in np.arange(tuning.LEAST_FACTOR, 1, 0.02):
+        chances = ndtr(-threshold * np.maximum(lowered, floor)) - ndtr(-threshold)
+        if 2 * chances.sum() <= tuning.MOST_BY_CHANCE * information:
+            break
+    return float(floor)

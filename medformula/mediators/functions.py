@@ -1,10 +1,13 @@
 """The functions of a block. Each takes float64 values with the subjects along the last axis."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from medformula.common.arrays import Floats
+from medformula.errors import DataError
+from medformula.notes.doubts import UNDETECTED
 
 
 def logit(values: Floats) -> Floats:
@@ -63,3 +66,27 @@ def zeros_lie_apart(values: Floats) -> bool:
     """Whether log1p() would put the zeros far below the rest, as it does for intensities."""
     logs = np.log1p(values[values > 0].astype(np.float64))
     return len(logs) > 1 and bool(logs.min() > max(np.log1p(10), 3 * logs.std()))
+
+
+def apply_chain(
+    chain: tuple[str, ...], values: Floats, names: Any, observed: Callable[[int], Floats]
+) -> Floats:
+    """Each function in turn. For an error, `observed` gives all of one mediator's values."""
+    values = values.astype(np.float64, copy=False)
+    for function in chain:
+        with np.errstate(all="ignore"):
+            result = FUNCTIONS[function](values)
+        if (wrong := ~np.isfinite(result) & ~np.isnan(values)).any():
+            first, row = np.argwhere(wrong)[0]
+            others = " (and so do others)" if wrong.any(axis=1).sum() > 1 else ""
+            is_zero = function in ("log", "log2", "log10") and values[first, row] == 0
+            is_apart = is_zero and zeros_lie_apart(observed(first))
+            advice = f". {UNDETECTED}" if is_apart else "; log1p() allows zeros."
+            raise DataError(
+                f"{function}() of the mediator {names[first]!r} is infinite or undefined, "
+                f"because it meets the value {values[first, row]:g}{others}. "
+                f"{function}() needs {DOMAINS.get(function, 'smaller values')}"
+                + (advice if is_zero else ".")
+            )
+        values = result
+    return values

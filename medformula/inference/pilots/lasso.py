@@ -1,4 +1,4 @@
-"""The first, penalised estimate of the mediators' effects on the outcome."""
+"""The pilot of a linear outcome: the scaled lasso, or the user's regressor in its place."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,12 +7,14 @@ import numpy as np
 
 from medformula.common.arrays import Floats, Ints
 from medformula.errors import DataError, MedformulaError
-from medformula.inference import tuning
-from medformula.solvers import Columns, quantile_penalty, scaled_lasso
+from medformula.inference.options import Options
+from medformula.inference.prepare import Prepared
+from medformula.inference.working import Pilot, Problem, penalty_level, unmediated
+from medformula.solvers import Columns, scaled_lasso
 
 
 @dataclass(frozen=True)
-class Pilot:
+class LinearFit:
     """θ̂ and its residual r, with what the scaled lasso says of the noise and the sparsity."""
 
     coefficients: Floats
@@ -24,14 +26,43 @@ class Pilot:
     """S: the columns that the scaled lasso selected."""
     rank: int
     """ŝ: their number, counting copies of one column once."""
+    penalty: float
 
 
-def penalty_level(n: int, p: int, dof: float) -> float:
-    """λ₀, for a response with `dof` independent degrees of freedom."""
-    return quantile_penalty(n, p) * max(1, tuning.FULL_ROWS * n / dof) ** 0.5
+class ScaledLasso:
+    """The default's pilot for a linear outcome."""
+
+    def __init__(self, mediators: Prepared, options: Options, design_effect: float) -> None:
+        self.columns: Columns = mediators
+        self.start = Problem.linear(mediators)
+        self.information = mediators.equations.for_outcome.dof / design_effect
+        self._regressor = options.pilot
+        self._design_effect = design_effect
+
+    def fit(self, columns: Columns, factors: Floats) -> Pilot:
+        """The `columns` are this lasso's own, divided by the penalty `factors`."""
+        equations = self.start.mediators.equations
+        response, dof = equations.response, equations.for_outcome.dof
+        fit = fit_pilot(columns, response, self._regressor, self.information)
+        # What escapes the penalty takes up noise, as in least squares.
+        unpenalised = fit.rank * float(np.mean(1 - factors[fit.support])) if fit.rank else 0.0
+        noise_variance = fit.noise_sum / max(dof - unpenalised, 1)
+        return Pilot(
+            self.start,
+            fit.coefficients / factors,
+            fit.residual,
+            noise_variance,
+            fit.n_selected,
+            unmediated(equations),
+            fit.support,
+            sparsity=fit.rank * self._design_effect,
+            mediated_variance=float(response @ response) / dof - noise_variance,
+            score=fit.residual,
+            bound=len(response) * fit.penalty,
+        )
 
 
-def fit_pilot(columns: Columns, response: Floats, regressor: Any, dof: float) -> Pilot:
+def fit_pilot(columns: Columns, response: Floats, regressor: Any, dof: float) -> LinearFit:
     """The scaled lasso, or a scikit-learn regressor in its place.
 
     A tuned regressor's own residuals are too small, by an amount that depends on the regressor, so
@@ -40,12 +71,12 @@ def fit_pilot(columns: Columns, response: Floats, regressor: Any, dof: float) ->
     lasso = scaled_lasso(columns, response, penalty_level(*columns.shape, dof))
     noise_sum = float(lasso.residual @ lasso.residual)
     check_noise(noise_sum, response)
-    of_lasso = noise_sum, np.flatnonzero(lasso.coefficients), lasso.rank
+    of_lasso = noise_sum, np.flatnonzero(lasso.coefficients), lasso.rank, lasso.penalty
     if regressor is None:
-        return Pilot(lasso.coefficients, lasso.residual, lasso.rank, *of_lasso)
+        return LinearFit(lasso.coefficients, lasso.residual, lasso.rank, *of_lasso)
     coefficients = _coefficients_of(regressor, columns, response)
     residual = response - columns.combine(coefficients)
-    return Pilot(coefficients, residual, int(np.count_nonzero(coefficients)), *of_lasso)
+    return LinearFit(coefficients, residual, int(np.count_nonzero(coefficients)), *of_lasso)
 
 
 def check_noise(noise_sum: float, response: Floats) -> None:

@@ -4,19 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from medformula.inference.fit.design_effect import design_effect
-from medformula.inference.fit.pilot import check_noise
-from medformula.inference.fit.standardise import Standardised
-from medformula.inference.fit.working import Direction, Loading, Problem, Working, unmediated
 from medformula.inference.methods import LEAST_SQUARES
 from medformula.inference.options import Options
-from medformula.inference.variance.leverage import allows_for_leverage
+from medformula.inference.pilots.lasso import check_noise
+from medformula.inference.prepare import Prepared
+from medformula.inference.variance.parts import design_effect_if_needed
+from medformula.inference.working import Direction, Loading, Problem, Working, unmediated
 
 _HARMLESS_INFLATION = 100
 _LARGEST_INFLATION = 1e8  # beyond this variance inflation factor, mediators count as collinear
 
 
-def least_squares(mediators: Standardised, options: Options) -> Working | None:
+def least_squares(mediators: Prepared, options: Options) -> Working | None:
     """None if the mediators are collinear."""
     (n, p), equations = mediators.shape, mediators.equations
     response = equations.response
@@ -56,10 +55,3 @@ def least_squares(mediators: Standardised, options: Options) -> Working | None:
         factor=factor,
         design_effect=design_effect_if_needed(mediators, options),
     )
-
-
-def design_effect_if_needed(mediators: Standardised, options: Options) -> float:
-    """Without a penalty, it decides only whether robust errors allow for leverage."""
-    p, equations = mediators.shape[1], mediators.equations
-    least, most = (allows_for_leverage(options, False, p, equations, e) for e in (1, np.inf))
-    return 1.0 if least == most else design_effect(mediators)

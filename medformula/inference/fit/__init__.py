@@ -1,1 +1,0 @@
-"""Fits of the outcome equation. Each gives a `Working`."""
