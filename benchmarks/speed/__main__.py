@@ -5,7 +5,7 @@ import argparse
 import pandas as pd
 
 from benchmarks.common import SHARED, hardware, markdown, publish
-from benchmarks.speed import baseline, biobank, files, fits, scans
+from benchmarks.speed import baseline, biobank, files, fits, large, scans
 
 PARTS = {
     part.__name__: part
@@ -20,6 +20,9 @@ PARTS = {
         fits.square,
         biobank.biobank,
         biobank.rare,
+        large.disk,
+        large.rows,
+        large.outcomes,
         fits.start,
         scans.scans,
         files.files,

@@ -16,19 +16,32 @@ class Figure(NamedTuple):
     target: str = ""
 
 
-def seconds(task: Callable[[], Any], repeats: int = 1) -> float:
-    """The best of several runs, which is the least disturbed by other work."""
+def seconds(task: Callable[[], Any], repeats: int = 1, afresh: bool = True) -> float:
+    """The best of several runs, which is the least disturbed by other work.
+
+    Unless told otherwise, no run starts from what an earlier fit prepared.
+    """
     gc.collect()
-    times = []
+    times, kept = [], _kept_preparations() if afresh else []
     for _ in range(repeats):
+        for preparations in kept:
+            preparations.clear()
         start = time.perf_counter()
         task()
         times.append(time.perf_counter() - start)
     return min(times)
 
 
+def _kept_preparations() -> list[list[Any]]:
+    """Those of every source, by name, since the version that is compared with may have none."""
+    names = ((each, [kind.__name__ for kind in type(each).__mro__]) for each in gc.get_objects())
+    return [each.preparations for each, kinds in names if "MediatorSource" in kinds]
+
+
 def extra_bytes(task: Callable[[], Any]) -> int:
     """The peak of what Python and NumPy allocate during a task."""
+    for preparations in _kept_preparations():
+        preparations.clear()
     gc.collect()
     tracemalloc.start()
     try:

@@ -1,5 +1,6 @@
 """Times some everyday work by the public interface, and prints the seconds as JSON."""
 
+import copy
 import json
 import timeit
 import warnings
@@ -14,6 +15,12 @@ import medformula as mf
 
 def best(task: Callable[[], Any], repeats: int) -> float:
     return min(timeit.repeat(task, number=1, repeat=repeats + 1))
+
+
+def first(model: mf.Model, repeats: int, *method: str, **options: Any) -> float:
+    """The best first fit. A copy of a model starts with nothing that the model has prepared."""
+    fits = (partial(copy.deepcopy(model).fit, *method, **options) for _ in range(repeats + 1))
+    return min(timeit.timeit(fit, number=1) for fit in fits)
 
 
 def model(n: int, p: int, kind: str = "linear", events: float = 0.7) -> mf.Model:
@@ -45,19 +52,28 @@ def replication(result: mf.Result, count: int) -> float:
 
 def times() -> Iterator[tuple[str, float]]:
     for n, p, repeats in ((200, 10, 200), (300, 300, 50), (200, 5000, 15), (300, 50_000, 2)):
-        yield f"a fit, {n:,} × {p:,}", best(model(n, p).fit, repeats)
+        yield f"a fit, {n:,} × {p:,}", first(model(n, p), repeats)
     for kind in ("logistic", "Poisson", "Cox", "tied Cox", "delayed-entry Cox"):
         for n, p, repeats in ((500, 3, 50), (200, 100, 30), (200, 5000, 10), (2000, 500, 3)):
-            yield f"a {kind} fit, {n:,} × {p:,}", best(model(n, p, kind).fit, repeats)
+            yield f"a {kind} fit, {n:,} × {p:,}", first(model(n, p, kind), repeats)
     for kind in ("logistic", "Cox"):
-        yield f"a {kind} fit, 20,000 × 1,000", best(model(20_000, 1000, kind, 0.02).fit, 1)
+        yield f"a {kind} fit, 20,000 × 1,000", first(model(20_000, 1000, kind, 0.02), 1)
     for p in (300, 1000):
-        yield f"a `published` fit, 300 × {p:,}", best(partial(model(300, p).fit, "published"), 10)
+        yield f"a `published` fit, 300 × {p:,}", first(model(300, p), 10, "published")
     families = np.arange(10_000) // 4
     yield (
         "a clustered fit, 10,000 × 500",
-        best(partial(model(10_000, 500).fit, cluster=families), 2),
+        first(model(10_000, 500), 2, cluster=families),
     )
+    yield "a robust fit, 20,000 × 1,000", first(model(20_000, 1000), 2, cov_type="HC1")
+    large = model(300, 60_000)
+    yield "a Cox fit, 300 × 60,000", first(model(300, 60_000, "Cox"), 2)
+    yield "a weighted fit, 300 × 60,000", first(large.update(weights=1 + np.arange(300) % 3), 2)
+    yield "`rank_normal()`, 300 × 60,000", first(large.update("M = rank_normal(M)"), 1)
+    yield "a model from its pickle, 300 × 60,000", best(partial(copy.deepcopy, large), 2)
+    tests = (partial(copy.deepcopy(large).fit().mediators, test=True) for _ in range(2))
+    yield "`mediators(test=True)`, 300 × 60,000", min(timeit.timeit(e, number=1) for e in tests)
+    yield "`bootstrap()`, 200 × 10", best(partial(model(200, 10).fit().bootstrap, 200, n_jobs=1), 2)
 
     wide, rng = model(200, 5000), np.random.default_rng(0)
     result = wide.fit()

@@ -6,21 +6,19 @@ from functools import cache, partial
 
 import numpy as np
 
-from medformula.common.arrays import Floats, Ints
+from medformula.common.arrays import Floats
 from medformula.inference import tuning
 from medformula.inference.directions import RidgeDirections, penalty_factors
 from medformula.inference.methods import DEBIASED
 from medformula.inference.options import Options
 from medformula.inference.pilots.lasso import ScaledLasso
 from medformula.inference.pilots.likelihood import LikelihoodLasso
-from medformula.inference.prepare import Prepared
+from medformula.inference.prepare import FromDisk, Prepared
+from medformula.inference.screening import Screen
 from medformula.inference.variance.parts import Linear, with_total
 from medformula.inference.working import Direction, Loading, Pilot, Working, principal_axes
 from medformula.solvers import quantile_penalty
-from medformula.solvers.columns import Divided, Screened
-
-_NEARLY = 1 - 1e-6  # of the lasso's bound. A copy of a selected mediator lies on it.
-_FIRST_URGENT, _NEXT_IN_LINE = 20, 200  # mediators that join the candidates
+from medformula.solvers.columns import Divided
 
 
 def debiased(
@@ -37,30 +35,27 @@ def debiased(
     design_effect = design_effect or mediators.design_effect()
     kind = ScaledLasso if mediators.equations.is_linear else LikelihoodLasso
     lasso = kind(mediators, options, design_effect)
+    screen = None
+    if isinstance(mediators, FromDisk) and options.pilot is None:
+        screen = Screen(mediators, lasso)
     loadings = [loading] if loading else lasso.start.loadings
     first = RidgeDirections(lasso.start, options)
     factors, least_penalised = penalty_factors(first, loadings, lasso.information)
 
-    columns, candidates = Divided(lasso.columns, factors), mediators.candidates
-    if candidates is not None and options.pilot is None:
-        urgency = np.abs(mediators.correlate(mediators.equations.score)) / factors
-        candidates = np.union1d(
-            np.r_[candidates, least_penalised], _largest(urgency, _FIRST_URGENT)
-        )
-    else:
-        candidates = None
+    columns = Divided(lasso.columns, factors)
+    if screen:
+        screen.add(least_penalised)
     while True:
-        pilot = lasso.fit(columns if candidates is None else Screened(columns, candidates), factors)
+        pilot = lasso.fit(screen.columns(columns) if screen else columns, factors)
         is_same = pilot.problem is lasso.start
         directions = first if is_same else RidgeDirections(pilot.problem, options)
-        if candidates is None:
+        if screen is None:
             break
-        # The check of the other mediators shares its pass with the remainder, which comes next.
-        mediators.expect(pilot.score)
+        # The check of the other mediators shares its pass with the products that come next.
+        screen.mediators.expect(np.vstack((pilot.score, pilot.problem.overlapping)))
         directions.given(pilot.support, (loading or pilot.problem.indirect).on_axes(), ())
-        if not len(missed := _missed(mediators, pilot, factors, candidates)):
+        if not screen.has_missed(pilot, factors):
             break
-        candidates = np.union1d(candidates, missed)
 
     return Working(
         DEBIASED,
@@ -79,18 +74,6 @@ def debiased(
         least_penalised=least_penalised,
         is_unidentified=cache(partial(directions.cannot_correct, loadings[0])),
     )
-
-
-def _missed(mediators: Prepared, pilot: Pilot, factors: Floats, candidates: Ints) -> Ints:
-    """The other mediators that the lasso would select, and those next in line; or none."""
-    urgency = np.abs(mediators.correlate(pilot.score)) / factors
-    urgency[candidates] = -1.0
-    count = int(np.count_nonzero(urgency > _NEARLY * pilot.bound))
-    return _largest(urgency, count and min(count, len(candidates)) + _NEXT_IN_LINE)
-
-
-def _largest(values: Floats, count: int) -> Ints:
-    return np.argpartition(-values, min(count, len(values) - 1))[:count]
 
 
 def bias_variance(pilot: Pilot) -> float:

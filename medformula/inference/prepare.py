@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from medformula.common.arrays import CACHE_CELLS, Floats, Ints, Progress, chunks, row_medians
+from medformula.common.arrays import CACHE_CELLS, Floats, Ints, Progress, chunks
 from medformula.common.memory import memory_limit
 from medformula.equations import Equations, Sampling
 from medformula.equations.regression import Regression, Within
@@ -27,8 +27,8 @@ from medformula.solvers.factor import Factor, whitening_of
 _HELD = 2**21  # up to this many entries, X is formed; beyond it, M stands in for it
 _FIRST_SHARE = 0.3  # of a fit's progress in memory; it then makes two passes at most
 _KEPT = 2  # preparations for each source, so that a check's refit does not push out the fit's own
+_BYTES_FOR_GRAM = 24  # for each entry of XX', while it is added up
 _GLANCE = 200  # mediators that show whether clusters matter
-_CANDIDATES = 2000
 
 Value = TypeVar("Value")
 
@@ -61,7 +61,7 @@ class Preparation:
     squares: Floats
     """Residual sums of squares: regressions × p."""
     coordinates: Floats
-    """On the basis of the outcome's regression."""
+    """On the basis of the outcome's regression, for the fits that read X by rows."""
     gram: Floats | None = None
     """XX', if the first pass made it."""
     images: Floats | None = None
@@ -91,11 +91,7 @@ class Prepared(Columns):
         equation, and as in the outcome equation.
     spread
         The residual standard deviation in the mediator equation, over `scale`.
-    candidates
-        If passes are dear, the mediators that a lasso should try first. They are held in memory.
     """
-
-    candidates: Ints | None = None
 
     def __init__(self, equations: Equations, preparation: Preparation) -> None:
         n, p = len(equations.exposure), len(preparation.kept)
@@ -128,9 +124,6 @@ class Prepared(Columns):
 
     def combine(self, weights: Floats) -> Floats:
         return self.equations.for_outcome.residual(self.combine_unadjusted(weights))
-
-    def expect(self, vector: Floats) -> None:
-        """Say that X'v will be asked for, so that it may share a pass."""
 
     def subjects(self, rows: Ints | slice) -> Floats:
         """All of X on some rows, p × m."""
@@ -202,7 +195,7 @@ def prepare(
     # X'X pairs every mediator with every other, so no single block is of use to it.
     if source.is_in_memory or p < n or n * p <= _HELD:
         return _FromMemory(source, equations, progress or (lambda share: None))
-    return _FromDisk(source, equations, progress or (lambda share: None))
+    return FromDisk(source, equations, progress or (lambda share: None))
 
 
 class FromSource(Prepared):
@@ -327,18 +320,18 @@ class _FromMemory(FromSource):
         return found.totals[0]
 
 
-class _FromDisk(FromSource):
+class FromDisk(FromSource):
     """For more mediators than rows. The first pass makes XX' too, unless that is too large."""
 
     def __init__(self, source: MediatorSource, equations: Equations, progress: Progress) -> None:
         n, p = source.shape
         self.equations = equations
-        self._passes = passes = Passes(source, progress, 4 if equations.is_linear else 7)
+        self._passes = passes = Passes(source, progress, 4 if equations.is_linear else 6)
         projection = _Projection.of(equations, is_compiled=True)
         self.expect(equations.score)
 
         def first_pass() -> Preparation:
-            has_room = 6 * 8 * n**2 < memory_limit()  # for XX' and the copies made of it
+            has_room = _BYTES_FOR_GRAM * n**2 < memory_limit()
             moments = partial(projection.moments, sums=has_room)
             return projection.preparation(passes.sweep(moments, width=min(n // 4, p // 8)))
 
@@ -346,18 +339,14 @@ class _FromDisk(FromSource):
         if (images := self._preparation.images) is not None:
             weights = _loading_weights(self._preparation.slopes, self.scale)
             passes.combinations.add(self._spread_out(weights), images)
-        self.candidates = self._likeliest(min(_CANDIDATES, max(self.shape[1] // 20, 1)))
-        passes.hold(self.kept[self.candidates])
 
-    def _likeliest(self, count: int) -> Ints:
-        """A mediator enters the lasso when its score and its loading are large together."""
-        sizes = np.abs(np.vstack((self.correlate(self.equations.score), self.loadings)))
-        sizes /= np.maximum(row_medians(sizes), 1e-150)
-        joint = sizes[0] ** 2 + sizes[1:].max(axis=0) ** 2
-        return np.sort(np.argpartition(joint, -count)[-count:])
+    def expect(self, vector: Floats, then: Callable[[], None] | None = None) -> None:
+        """Say that X'v will be asked for, so that it shares the next pass, and what follows it."""
+        self._passes.expect(self._for_source(vector), then)
 
-    def expect(self, vector: Floats) -> None:
-        self._passes.expect(self._for_source(vector))
+    def hold(self, positions: Ints) -> None:
+        """Say that these columns will be asked for, so that the next pass keeps them."""
+        self._passes.hold(self.kept[positions])
 
     def take(self, positions: Ints) -> Floats:
         """In one reading, since every piece might touch every chunk of the file."""
@@ -369,8 +358,9 @@ class _FromDisk(FromSource):
         return gram.copy()
 
     def times_gram(self, vector: Floats) -> Floats:
-        gram = self._preparation.gram
-        return super().times_gram(vector) if gram is None else gram @ vector
+        if (gram := self._preparation.gram) is None:
+            return self._summed(partial(_times_outer_products, vector), np.arange(self.shape[1]))
+        return gram @ vector
 
     def _summed(self, function: Callable[[Floats], Floats], positions: Ints) -> Floats:
         if len(positions) < self.shape[1]:
@@ -381,6 +371,10 @@ class _FromDisk(FromSource):
 
 def _outer_products(rows: Floats) -> Floats:
     return rows.T @ rows
+
+
+def _times_outer_products(vector: Floats, rows: Floats) -> Floats:
+    return rows @ vector @ rows
 
 
 def _loading_weights(slopes: Floats, scale: Floats) -> Floats:
@@ -411,7 +405,12 @@ class _Projection(NamedTuple):
             slopes.append(coordinates @ (regression.contrasts @ regression.basis).T)
             squares.append(left)
             varies &= left > rounding**2 * fitted
-        each = (varies, np.stack(slopes, 1), np.stack(squares, 1), coordinates)
+        each = (
+            varies,
+            np.stack(slopes, 1),
+            np.stack(squares, 1),
+            coordinates[:, :0] if sums else coordinates,
+        )
         if rest is None:
             return Sums(each)
         if holds:

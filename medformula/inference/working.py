@@ -92,13 +92,20 @@ class Problem:
         regression = mediators.equations.for_outcome
         return cls(mediators, mediators, regression.basis, regression.contrasts)
 
+    @property
+    def overlapping(self) -> Floats:
+        """The vectors whose products with X are the `overlap`; none if that is zero."""
+        if self.reduction is None or self.is_beside_mediators:
+            return self.contrasts[:0]
+        vectors = self.reduction.adjoint(self.contrasts) / self.reduction.scale
+        return self.mediators.equations.sampling.unweighted(vectors)
+
     @cached_property
     def overlap(self) -> Floats:
         """`contrasts` @ RX, q × p. X is orthogonal to H, but RX is not to RH."""
-        if self.reduction is None or self.is_beside_mediators:
+        if not len(vectors := self.overlapping):
             return np.zeros(self.mediators.loadings.shape)
-        vectors = self.reduction.adjoint(self.contrasts) / self.reduction.scale
-        return self.mediators.unweighted.correlate(vectors)
+        return self.mediators.correlate(vectors)
 
     @cached_property
     def indirect(self) -> Loading:

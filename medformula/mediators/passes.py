@@ -29,11 +29,13 @@ class Passes:
         self._correlations = _Known()
         self.combinations = _Known()
         self._expected = np.empty((0, source.shape[0]))
+        self._then: list[Callable[[], None]] = []
         self._wanted = np.empty(0, np.intp)
         self._held: dict[int, Floats] = {}
 
-    def expect(self, vectors: Floats) -> None:
-        """Say that M'v will be asked for."""
+    def expect(self, vectors: Floats, then: Callable[[], None] | None = None) -> None:
+        """Say that M'v will be asked for, and what to do as soon as it is known."""
+        self._then += [then] if then else []
         self._expected = np.vstack((self._expected, vectors))
 
     def hold(self, positions: Ints) -> None:
@@ -57,6 +59,8 @@ class Passes:
         self._correlations.add(vectors, products.T)
         if found.kept is not None:
             self._held.update(zip(wanted.tolist(), found.kept, strict=True))
+        while self._then:
+            self._then.pop()()
         return Sums(tuple(each), found.totals)
 
     def correlate(self, vectors: Floats) -> Floats:
@@ -89,8 +93,8 @@ class Passes:
         if len(self._lacking(positions)):
             if len(self._held) > _MOST_HELD:
                 self._held.clear()
-            lacking = np.union1d(self._wanted, self._lacking(positions))
-            self._wanted = lacking[:0]
+            lacking = np.unique(self._lacking(positions))
+            self._wanted = np.setdiff1d(self._wanted, lacking)
             self._held.update(zip(lacking.tolist(), self._source.take(lacking), strict=True))
         rows = [self._held[at] for at in positions.tolist()]
         return np.array(rows, self._source.dtype).reshape(len(rows), self._source.shape[0])

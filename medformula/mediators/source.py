@@ -7,6 +7,7 @@ import mmap
 import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import starmap
@@ -18,16 +19,17 @@ from medformula.common.arrays import Floats, Ints, Mask, Progress, as_slice, chu
 from medformula.common.memory import memory_limit
 from medformula.errors import SourceError, TooLargeError
 from medformula.parallel.progress import progress_bar
+from medformula.parallel.threads import in_threads
 from medformula.solvers.columns import combine_rows, correlate_rows
 
 Blocks = Iterator[tuple[Ints, Any]]
 """The places of some mediators among those asked for, and their values. Nobody writes to these.
 
-From Dask, the values are a delayed array.
+The values may be yet to be worked out: a `Later`, or one of Dask's delayed arrays.
 """
 
 _SMALL = 1 << 21  # cells that are not worth keeping out of memory
-_CELLS_IN_MEMORY, _CELLS_FROM_DISK = 1 << 22, 1 << 20  # in one block
+_CELLS_IN_MEMORY, _CELLS_FROM_DISK = 1 << 22, 1 << 19  # in one block
 
 
 class Sums(NamedTuple):
@@ -39,6 +41,18 @@ class Sums(NamedTuple):
     """Arrays that are added up over the blocks."""
     kept: Floats | None = None
     """The values of the mediators that the sweep was asked to keep."""
+
+
+class Later(NamedTuple):
+    """A block that is made when it is needed, on whichever thread needs it."""
+
+    function: Callable[..., Floats]
+    block: Any
+    more: tuple[Any, ...] = ()
+
+
+def _made(block: Any) -> Floats:
+    return block.function(_made(block.block), *block.more) if isinstance(block, Later) else block
 
 
 class MediatorSource(ABC):
@@ -137,7 +151,12 @@ class MediatorSource(ABC):
             from medformula.mediators.workers import on_workers
 
             return _gathered(on_workers(_of_block, list(tasks), progress), p, keep, None)
-        return _gathered(((places, _of_block(*own)) for places, own in tasks), p, keep, progress)
+        # Blocks that were asked to be wide are work for all of BLAS's own threads.
+        is_threaded = not (self.is_in_memory or self.is_small) and width <= self._width
+        with closing(
+            in_threads(_answer, tasks) if is_threaded else (_answer(e) for e in tasks)
+        ) as answers:
+            return _gathered(answers, p, keep, progress)
 
     @property
     def _width(self) -> int:
@@ -149,10 +168,10 @@ class MediatorSource(ABC):
     def _arrived(self, positions: Ints) -> Blocks:
         blocks = self.blocks(positions, self._width)
         if not self.is_delayed:
-            return blocks
+            return ((places, _made(block)) for places, block in blocks)
         from medformula.mediators.workers import fetched
 
-        return fetched(blocks)
+        return ((places, _made(block)) for places, block in fetched(blocks))
 
     def __getstate__(self) -> dict[str, Any]:
         """For a worker, which gets no preparations or copies."""
@@ -199,17 +218,23 @@ def as_source(mediators: Floats | MediatorSource) -> MediatorSource:
 
 
 def applied(function: Callable[..., Floats], block: Any, *more: Any) -> Any:
-    """A function of a block: now, or when Dask makes the block."""
-    if isinstance(block, np.ndarray):
-        return function(block, *more)
+    """A function of a block, for whoever makes the block to call."""
+    if isinstance(block, np.ndarray | Later):
+        return Later(function, block, more)
     from dask import delayed
 
     return delayed(function)(block, *more)
 
 
+def _answer(task: tuple[Ints, tuple]) -> tuple[Ints, Sums]:
+    places, arguments = task
+    return places, _of_block(*arguments)
+
+
 def _of_block(
     function: Callable[..., Sums], block: Floats, keep: Mask | None, *by_mediator: np.ndarray
 ) -> Sums:
+    block = _made(block)
     found = function(block, *by_mediator)
     return found if keep is None else found._replace(kept=block[keep])
 

@@ -22,6 +22,7 @@ Slabs = Iterator[tuple[Any, int]]
 """An array with a row for each of some mediators, which Dask may delay, and their number."""
 
 _LARGEST_SLAB = 1 << 27  # cells that are read at once, so that no chunk is unpacked twice
+_BLOCKS_AT_ONCE = 8  # Zarr is slow to start on each request
 _EXTRAS = {"zarr": "zarr", "h5py": "hdf5", "dask": "dask"}
 
 
@@ -78,7 +79,7 @@ class _Sliced(Store):
             self._check_shape(array.shape)
             chunk = (getattr(array, "chunks", None) or (1, 1))[axis]
             most = max(min(_LARGEST_SLAB // self.shape[1 - axis], self.shape[axis] // 8), width)
-            step = min(max(width // chunk, 1) * chunk, most)
+            step = min(max(_BLOCKS_AT_ONCE * width // chunk, 1) * chunk, most)
             for own in np.split(positions, np.flatnonzero(np.diff(positions // step)) + 1):
                 yield self._slab(array, own), len(own)
 
@@ -147,10 +148,24 @@ class InHdf5(_InGroup):
     def _opened(self) -> Iterator[Any]:
         h5py = optional("h5py", f"Reading {self.path}")
         if isinstance(self.live, h5py.Dataset) and self.live.id.valid:
-            yield self.live
+            yield self._quickest(self.live)
             return
         with h5py.File(self.path, "r") as file:
-            yield self._array(file[self.key])
+            yield self._quickest(self._array(file[self.key]))
+
+    def _quickest(self, dataset: Any) -> Any:
+        """HDF5 reads columns of a dataset without chunks three times as slowly as a memmap does."""
+        if (
+            not hasattr(dataset, "file")
+            or dataset.file.userblock_size
+            or dataset.file.driver != "sec2"
+        ):
+            return dataset
+        dataset.file.flush()
+        offset = dataset.id.get_offset()
+        if offset is None or dataset.id.get_storage_size() != dataset.nbytes:
+            return dataset
+        return np.memmap(self.path, dataset.dtype, "r", offset, dataset.shape)
 
 
 @dataclass(eq=False, kw_only=True)

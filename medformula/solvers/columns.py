@@ -11,7 +11,7 @@ COLLINEAR = 1e-6
 """The share of the largest singular value below which a few columns count as collinear."""
 _WELL_APART = 1e3  # a sum of variance inflation factors at which few digits are lost
 _FEW_VECTORS = 16  # for more, BLAS is quicker than a kernel even after a conversion
-_WORTH_COMPILING = 1 << 19  # cells
+_WORTH_COMPILING = 1 << 18  # cells
 
 
 class Columns(Protocol):

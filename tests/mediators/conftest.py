@@ -88,7 +88,7 @@ def stored(tmp_path):
 
             return da.from_zarr(store(values, "zarr"))
         with h5py.File(tmp_path / "m.h5", "w") as file:
-            file.create_dataset("values", data=values, chunks=True)
+            file.create_dataset("values", data=values, chunks=kind == "hdf5" or None)
         opened.append(h5py.File(tmp_path / "m.h5"))
         return opened[-1]["values"]
 

@@ -9,7 +9,7 @@ from sklearn.impute import KNNImputer
 from sklearn.linear_model import Lasso
 
 import medformula as mf
-from medformula.inference import prepare
+from medformula.inference import prepare, screening
 from medformula.mediators import source
 
 pytestmark = pytest.mark.usefixtures("small_is_large")
@@ -18,7 +18,7 @@ FAMILIES = ["linear", "logistic", "poisson", "cox", "case-control"]
 
 
 @pytest.mark.parametrize("is_transposed", [False, True])
-@pytest.mark.parametrize("kind", ["memmap", "zarr", "hdf5", "dask"])
+@pytest.mark.parametrize("kind", ["memmap", "zarr", "hdf5", "unchunked hdf5", "dask"])
 def test_every_store_in_either_orientation(wide, stored, assert_same, kind, is_transposed):
     arrays = wide.data.a.to_numpy(), wide.data.y.to_numpy()
     on_disk = stored(wide.M.T.copy() if is_transposed else wide.M, kind)
@@ -147,9 +147,13 @@ def test_a_mediator_that_the_first_candidates_miss_is_found(
     M, hidden = wide.M.copy(), np.random.default_rng(1).normal(0, 1.5, 150)
     M[:, 0] += hidden
     M[:, 900] = hidden
-    monkeypatch.setattr(prepare._FromDisk, "_likeliest", lambda self, count: np.arange(1))
-    monkeypatch.setattr("medformula.inference.debias._FIRST_URGENT", 1)
+    monkeypatch.setattr(screening, "_CANDIDATES", 1)
+    checks, has_missed = [], screening.Screen.has_missed
+    monkeypatch.setattr(
+        screening.Screen, "has_missed", lambda *given: checks.append(1) or has_missed(*given)
+    )
     assert_same(model_of(counted(M), family).fit(), model_of(M, family).fit())
+    assert len(checks) > 1
 
 
 def test_without_room_for_the_products_of_the_rows(
@@ -167,8 +171,8 @@ def test_without_room_for_the_products_of_the_rows(
     [
         ("linear", {}, 4),
         ("linear", {"weights": "w", **DESIGNS["several terms"][0]}, 4),
-        ("cox", {}, 7),
-        ("cox", {"weights": "w", "right": "a + age + strata(site)"}, 9),
+        ("cox", {}, 6),
+        ("cox", {"weights": "w", "right": "a + age + strata(site)"}, 8),
     ],
 )
 def test_the_number_of_passes(wide, model_of, counted, family, options, most):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from medformula.common.arrays import Floats, Ints, chunks
+from medformula.common.arrays import Floats, Ints, as_slice, chunks
 from medformula.compiler.data.column_index import Catalog, Sheet
 from medformula.compiler.resolve.plan import Plan
 from medformula.compiler.sample.imputers import with_imputer
@@ -25,7 +25,7 @@ class Origin:
 
     slabs: list[Any]
     """Those of each table, which never change once a model owns them."""
-    positions: list[Ints]
+    positions: list[Any]
     functions: tuple[Any, ...]
 
     @classmethod
@@ -35,7 +35,7 @@ class Origin:
         sheets, positions = catalog.holding(ids), [plan.blocks, plan.chain_of]
         for sheet in sheets:
             places = np.flatnonzero(sheet.holds(ids))
-            positions += [places, ids[places] - sheet.first, sheet.rows[rows]]
+            positions += map(as_slice, (places, ids[places] - sheet.first, sheet.rows[rows]))
         slabs = [tables.get(sheet.first, sheet.table).slabs for sheet in sheets]
         ratios = [(name, len(parts), added) for name, (parts, added) in plan.log_ratios.items()]
         return cls(slabs, positions, (plan.chains, ratios))
