@@ -46,8 +46,10 @@ def data(cohort, tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_functions(data):
+def test_functions(data, tmp_path):
     usual = {"Model": {"data": data}, "read_matrix": {"subjects": data.index}}
+    data.to_csv(text := tmp_path / "data.csv")
+    usual["convert"] = {"source": text, "target": tmp_path / "data.zarr", "overwrite": True}
     usual |= {"between": {"first": "a", "last": "b"}, "compare": {"results": []}}
     names = ["Model", *(name for name in mf.__all__ if inspect.isfunction(getattr(mf, name)))]
     assert sum(try_everything(getattr(mf, n), n, **usual.get(n, {})) for n in names) > 400

@@ -36,6 +36,7 @@ def scratch(tmp_path, monkeypatch):
     plt.switch_backend("agg")
 
 
+@pytest.mark.manual
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_a_page_shows_what_its_code_gives(page):
     """If not, `python -m tools.manual PAGE` rewrites it."""
@@ -95,12 +96,14 @@ def test_every_public_name_is_documented_with_its_signature():
     assert [each for each in wanted if f"`{each}`" not in page] == []
 
 
+@pytest.mark.manual
 def test_the_scan_example_finds_the_true_pathway():
     table = runpy.run_path(str(ROOT / "examples" / "gene_set_scan.py"))["table"]
     assert table.set_index("set")["p_value"].idxmin() == "TRUE_PATHWAY"
     assert table["nobs"].nunique() > 10
 
 
+@pytest.mark.manual
 @pytest.mark.slow
 def test_the_notebook_runs(tmp_path):
     notebook = nbformat.read(ROOT / "examples" / "analysis.ipynb", as_version=4)

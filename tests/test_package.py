@@ -16,12 +16,14 @@ def run(*arguments, **environment):
     return done
 
 
+@pytest.mark.subprocess
 def test_importing_loads_nothing_heavy():
     loaded = run("-c", "import medformula, sys; print(*sys.modules)").stdout.split()
     heavy = {"cvxpy", "sklearn", "numba", "scipy.stats", "matplotlib", "formulaic", "patsy"}
     assert not heavy & set(loaded)
 
 
+@pytest.mark.subprocess
 def test_the_demo_runs_quietly_in_a_pipe_that_knows_only_ascii():
     done = run("-m", "medformula", "demo", PYTHONIOENCODING="ascii")
     assert "simulated" in done.stdout
@@ -30,6 +32,7 @@ def test_the_demo_runs_quietly_in_a_pipe_that_knows_only_ascii():
     assert done.stderr == ""
 
 
+@pytest.mark.subprocess
 def test_an_unwritable_cache_does_not_stop_a_fit(tmp_path):
     (tmp_path / "file").touch()
     done = run(
@@ -40,6 +43,7 @@ def test_an_unwritable_cache_does_not_stop_a_fit(tmp_path):
     assert "Indirect" in done.stdout
 
 
+@pytest.mark.subprocess
 def test_a_damaged_cache_is_written_again(tmp_path):
     script = """
 from medformula.solvers import kernels, updates
@@ -53,6 +57,7 @@ print(len(kernel.stats.cache_hits))
     assert hits == ["0", "1"]
 
 
+@pytest.mark.subprocess
 def test_a_scripts_wrapped_functions_reach_the_workers():
     script = """
 import functools, numpy as np, medformula as mf
@@ -70,6 +75,7 @@ assert model.scan(sets, n_jobs=2).tidy().equals(model.scan(sets).tidy())
     run("-c", script)
 
 
+@pytest.mark.subprocess
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 def test_no_data_stay_on_disk_after_sigterm(tmp_path):
     script = """

@@ -69,7 +69,7 @@ def times() -> Iterator[tuple[str, float]]:
     large = model(300, 60_000)
     yield "a Cox fit, 300 × 60,000", first(model(300, 60_000, "Cox"), 2)
     yield "a weighted fit, 300 × 60,000", first(large.update(weights=1 + np.arange(300) % 3), 2)
-    yield "`rank_normal()`, 300 × 60,000", first(large.update("M = rank_normal(M)"), 1)
+    yield "`rank_normal()`, 300 × 60,000", first(large.update("M = rank_normal(.)"), 1)
     yield "a model from its pickle, 300 × 60,000", best(partial(copy.deepcopy, large), 2)
     tests = (partial(copy.deepcopy(large).fit().mediators, test=True) for _ in range(2))
     yield "`mediators(test=True)`, 300 × 60,000", min(timeit.timeit(e, number=1) for e in tests)

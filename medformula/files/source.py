@@ -41,8 +41,8 @@ _PACKERS: dict[bytes, Callable[[Any], Any]] = {
 }
 _PIECE = 1 << 24
 _SMALLER = (
-    "Keep it on disk with lazy=True, after medformula convert if it is text; or save only the "
-    "features and subjects that you need."
+    "Save only the features and subjects that you need. Or leave a matrix on disk with lazy=True, "
+    "after medformula convert if it is text."
 )
 _DAMAGED = "its compressed data are cut short or damaged. Copy or download the file again."
 

@@ -172,8 +172,8 @@ def from_fit(working: Working, block: Block | None = None) -> Estimate:
     # A score has a row's whole weight in it, and a residual of least squares its root.
     with_root = sampling.unweighted(reduction.local.score) if reduction else working.residual
     residual = sampling.unweighted(with_root)
-    found = _record(mediators, [working], parts, effects, working.coefficients, residual, by_row)
-    return replace(found, variance=variance)
+    theta = working.coefficients
+    return _record(mediators, [working], parts, effects, variance, theta, residual, by_row)
 
 
 def _with_interaction(mediators: FromSource, options: Options) -> Estimate:
@@ -187,13 +187,12 @@ def _with_interaction(mediators: FromSource, options: Options) -> Estimate:
         np.flatnonzero(levels.thetas.any(axis=0)),
         influence=to_usual @ parts.influence(),
     )
-    effects = _sums(three, USUAL)
+    effects, variance = _sums(three, USUAL), variance.mapped(to_usual)
     found = _record(
-        mediators, levels.fits, parts, effects, levels.thetas[1], levels.residual, by_row
+        mediators, levels.fits, parts, effects, variance, levels.thetas[1], levels.residual, by_row
     )
     return replace(
         found,
-        variance=variance.mapped(to_usual),
         n_selected=min(found.n_selected, mediators.shape[1]),
         least_penalised=levels.least_penalised,
         decomposition=_sums(three, DECOMPOSITION),
@@ -231,6 +230,7 @@ def _record(
     fits: Sequence[Working],
     parts: Linearised,
     effects: Effects,
+    variance: Variance,
     coefficients: Floats,
     residual: Floats,
     by_row: ByRow,
@@ -259,4 +259,5 @@ def _record(
         corrected_share=min(each.corrected_share for each in parts.directions),
         is_unidentified=any(each.is_unidentified() for each in fits),
         by_row=by_row,
+        variance=variance,
     )

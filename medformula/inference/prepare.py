@@ -259,14 +259,14 @@ class _FromMemory(FromSource):
         self._projection = projection = _Projection.of(equations, is_compiled)
 
         def first_pass() -> Preparation:
-            found = loaded.sweep(
-                partial(projection.moments, holds=is_held),
-                progress=lambda share: progress(_FIRST_SHARE * share),
-            )
-            preparation = projection.preparation(found)
-            if is_held:
-                rows = found.each[-1]
-                self._held = rows if len(preparation.kept) == p else rows[preparation.kept]
+            if not is_held:
+                found = loaded.sweep(
+                    projection.moments, progress=lambda s: progress(_FIRST_SHARE * s)
+                )
+                return projection.preparation(found)
+            found = projection.moments(loaded.values, holds=True)
+            preparation, rows = projection.preparation(found), found.each[-1]
+            self._held = rows if len(preparation.kept) == p else rows[preparation.kept]
             return preparation
 
         super().__init__(source, loaded, equations, first_pass)
@@ -407,8 +407,8 @@ class _Projection(NamedTuple):
             varies &= left > rounding**2 * fitted
         each = (
             varies,
-            np.stack(slopes, 1),
-            np.stack(squares, 1),
+            np.array(slopes).swapaxes(0, 1),
+            np.array(squares).T,
             coordinates[:, :0] if sums else coordinates,
         )
         if rest is None:
@@ -429,7 +429,6 @@ class _Projection(NamedTuple):
             )
         kept = slice(None) if varies.all() else varies
         n = len(self.regressions[-1].basis)
-        totals: list[Any] = [np.asarray(total, np.float64) for total in found.totals]
         return Preparation(
             self.regressions,
             np.flatnonzero(varies),
@@ -437,7 +436,7 @@ class _Projection(NamedTuple):
             slopes[kept].swapaxes(0, 1),
             squares[kept].T,
             coordinates[kept],
-            *totals,
+            *found.totals,
         )
 
     def gram(self, block: Floats, is_kept: Floats) -> Sums:
@@ -448,7 +447,7 @@ class _Projection(NamedTuple):
         rest = np.empty(block.shape, np.float32)
         self._project(self._weighted(block), self.regressions[-1], rest)
         rest[is_kept == 0] = 0.0
-        return Sums(totals=(_outer_products(rest).astype(np.float64),))
+        return Sums(totals=(_outer_products(rest),))
 
     def summed(self, function: Callable[[Floats], Floats], block: Floats, units: Floats) -> Sums:
         rows = self.regressions[-1].residual(self._weighted(block) * units[:, None])

@@ -247,8 +247,6 @@ def _gathered(
     kept, done = None, 0
     wanted = np.empty(0, np.intp) if keep is None else np.flatnonzero(keep)
     for places, found in answers:
-        if len(places) == p and keep is None and isinstance(as_slice(places), slice):
-            return found
         each = each or [np.empty((p, *own.shape[1:]), own.dtype) for own in found.each]
         for whole, own in zip(each, found.each, strict=True):
             whole[as_slice(places)] = own

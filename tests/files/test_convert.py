@@ -120,7 +120,7 @@ def test_the_command_and_its_advice(betas, tmp_path, capsys):
         command += advice.replace("'", "").split()
     assert main(command) == 0
     assert "8 subjects (000, 001, 002 and 5 more) and 60 mediators" in capsys.readouterr().out
-    assert mf.read_matrix(tmp_path / "m.zarr", betas.columns).isna().sum(axis=None) == 3
+    assert mf.read_matrix(tmp_path / "m.zarr", betas.columns).isna().to_numpy().sum() == 3
     assert main(command) == 2
     assert "--overwrite" in capsys.readouterr().err
     assert main([*command, "--overwrite"]) == 0

@@ -9,6 +9,8 @@ from sklearn.impute import KNNImputer
 from sklearn.linear_model import Lasso
 
 import medformula as mf
+from medformula.analysis.fitted import Analysis
+from medformula.analysis.request import Request
 from medformula.inference import prepare, screening
 from medformula.mediators import source
 
@@ -139,19 +141,25 @@ def test_scans(wide, model_of, stored, options, tmp_path):
     pd.testing.assert_frame_equal(resumed.tidy(), found.tidy(), check_exact=True)
 
 
+@pytest.fixture
+def checks(monkeypatch):
+    """An entry for each time that a lasso was checked against all the mediators."""
+    made, has_missed = [], screening.Screen.has_missed
+    monkeypatch.setattr(
+        screening.Screen, "has_missed", lambda *given: made.append(1) or has_missed(*given)
+    )
+    return made
+
+
 @pytest.mark.parametrize("family", ["linear", "cox"])
 def test_a_mediator_that_the_first_candidates_miss_is_found(
-    wide, model_of, counted, assert_same, monkeypatch, family
+    wide, model_of, counted, assert_same, monkeypatch, checks, family
 ):
     """Its neighbour hides it until that is in the model."""
     M, hidden = wide.M.copy(), np.random.default_rng(1).normal(0, 1.5, 150)
     M[:, 0] += hidden
     M[:, 900] = hidden
     monkeypatch.setattr(screening, "_CANDIDATES", 1)
-    checks, has_missed = [], screening.Screen.has_missed
-    monkeypatch.setattr(
-        screening.Screen, "has_missed", lambda *given: checks.append(1) or has_missed(*given)
-    )
     assert_same(model_of(counted(M), family).fit(), model_of(M, family).fit())
     assert len(checks) > 1
 
@@ -175,13 +183,15 @@ def test_without_room_for_the_products_of_the_rows(
         ("cox", {"weights": "w", "right": "a + age + strata(site)"}, 8),
     ],
 )
-def test_the_number_of_passes(wide, model_of, counted, family, options, most):
+def test_the_number_of_passes(wide, model_of, counted, checks, family, options, most):
+    """A lasso that missed a mediator needs one more."""
     data, M = wide.draw(150, 8000)
     matrix = counted(M)
     model = model_of(matrix, family, data, **options)
     assert 1 <= matrix.reads() < 1.05
     model.fit()
-    assert matrix.reads() < most + 0.05
+    assert len(checks) <= 2
+    assert matrix.reads() < most + len(checks) - 1 + 0.05
     assert matrix.largest <= M.size / 8
 
 
@@ -200,9 +210,6 @@ def test_memory_is_a_small_share_of_the_matrix(wide, model_of, stored, monkeypat
 
 
 def test_progress_only_rises(wide, model_of, counted):
-    from medformula.analysis.fitted import Analysis
-    from medformula.analysis.request import Request
-
     shares = []
     Analysis.run(model_of(counted(wide.M), "cox")._compiled.design(), Request.of(), shares.append)
     assert len(shares) > 40

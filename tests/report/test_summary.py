@@ -43,6 +43,7 @@ def run(arguments, typed, terminal=True, **changes):
         os.close(writer)
 
 
+@pytest.mark.subprocess
 @needs_pty
 def test_a_terminal_gets_colour_from_the_echo_and_show_only():
     typed = "s\nprint('@')\ns.show()\nprint('@')\nprint(s)\nprint(repr(s))\nprint(f'{s!r}')"
@@ -53,6 +54,7 @@ def test_a_terminal_gets_colour_from_the_echo_and_show_only():
     assert printed.count("[red]:smile:") == 3
 
 
+@pytest.mark.subprocess
 @pytest.mark.parametrize(
     "options",
     [
@@ -67,12 +69,14 @@ def test_no_escape_codes(options):
     assert "\x1b" not in output
 
 
+@pytest.mark.subprocess
 @pytest.mark.parametrize("terminal", [False, pytest.param(True, marks=needs_pty)])
 def test_a_narrow_encoding_does_not_crash(terminal):
     output = run(["-i", "-c", SETUP], "s\ns.show()\nprint(s)", terminal, PYTHONIOENCODING="cp1252")
     assert output.count("The beta fit") == 3
 
 
+@pytest.mark.subprocess
 @needs_pty
 def test_ipython_echoes_in_colour(tmp_path):
     pytest.importorskip("IPython")
@@ -97,6 +101,7 @@ def test_it_pickles(fit):
     assert pickle.loads(pickle.dumps(Summary(fit))).as_text() == Summary(fit).as_text()
 
 
+@pytest.mark.subprocess
 def test_rich_is_imported_when_first_needed():
     code = f"{SETUP}; import sys; s.as_html(); print('rich' in sys.modules)"
     assert run(["-c", code], "", terminal=False).strip() == "False"

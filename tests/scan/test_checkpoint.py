@@ -78,6 +78,7 @@ model.scan(sets, checkpoint=sys.argv[1])
 """
 
 
+@pytest.mark.subprocess
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_a_stopped_process_resumes(model, sets, path, fitted, name):

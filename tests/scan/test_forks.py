@@ -28,6 +28,7 @@ def run(script, given=b""):
     return done.stdout.decode()
 
 
+@pytest.mark.subprocess
 def test_forks_give_the_same_numbers_and_leave_no_thread(model, many_sets):
     script = """
 model, sets = pickle.loads(sys.stdin.buffer.read())
@@ -39,6 +40,7 @@ assert not can_fork()
     run(script, pickle.dumps((model, many_sets)))
 
 
+@pytest.mark.subprocess
 def test_an_error_or_a_workers_death_ends_the_run_and_is_named():
     script = """
 import resource
@@ -63,6 +65,7 @@ for fail in (
     assert "memory" not in crashed + exited
 
 
+@pytest.mark.subprocess
 def test_arrows_threads_stop_a_fork_and_those_of_blas_do_not(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
     script = """
@@ -86,6 +89,7 @@ def is_running(pid):
         return False
 
 
+@pytest.mark.subprocess
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_busy_workers_end_with_their_parent(name):
     script = """

@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 START = """
 from concurrent.futures import ThreadPoolExecutor
 import scipy.linalg, sklearn.cluster
@@ -23,6 +25,7 @@ def run(script):
     subprocess.run([sys.executable, "-c", START + script], env=os.environ | threads, check=True)
 
 
+@pytest.mark.subprocess
 def test_another_thread_can_set_limits_afterwards():
     run("""
 with one_thread():
@@ -32,6 +35,7 @@ assert set(elsewhere(limits)) == {1}
 """)
 
 
+@pytest.mark.subprocess
 def test_overlapping_work_leaves_the_limits_as_they_were():
     run("""
 before, second = limits(), one_thread()

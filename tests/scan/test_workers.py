@@ -27,6 +27,7 @@ def test_linear_algebra_has_one_thread_in_a_task(n_jobs):
     assert threadpool_info() == before
 
 
+@pytest.mark.subprocess
 def test_dask_survives_the_death_of_a_worker(model, many_sets, tmp_path):
     distributed = pytest.importorskip("distributed")
     sets = {f"{name}-{copy}": members for copy in range(4) for name, members in many_sets.items()}

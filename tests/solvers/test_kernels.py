@@ -44,6 +44,7 @@ def run(script, folder=None, **environment):
     return done.stdout
 
 
+@pytest.mark.subprocess
 def test_the_cache_notices_a_change_to_a_helper(tmp_path):
     package = tmp_path / "medformula"
     shutil.copytree(Path(medformula.__file__).parent, package)
@@ -60,6 +61,7 @@ print(products[0, 0])
     assert float(run(script, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))) == 0.5
 
 
+@pytest.mark.subprocess
 def test_every_kernel_gives_the_same_numbers_uncompiled():
     script = """
 import numpy as np

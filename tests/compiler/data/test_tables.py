@@ -181,6 +181,7 @@ def test_bad_arrays(frame, change, message):
         compile_arrays(**arguments)
 
 
+@pytest.mark.subprocess
 def test_plain_models_import_nothing_heavy_and_polars_needs_no_pyarrow():
     pytest.importorskip("polars")
     script = """
