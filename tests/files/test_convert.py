@@ -4,10 +4,12 @@ import gzip
 import signal
 import subprocess
 import sys
+from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
 import pytest
+from packaging.version import Version
 
 import medformula as mf
 from medformula.cli import main
@@ -43,6 +45,7 @@ SAVED = {
     "a mark": lambda f: f.to_csv(lineterminator="\r").encode("utf-8-sig"),
     "R's table": lambda f: f.to_csv(sep=" ", index_label=False, na_rep="NA", quoting=2).encode(),
     "R's row numbers": lambda f: f.reset_index().to_csv(quoting=2).encode(),
+    "names last": lambda f: f.assign(probe=f.index).to_csv(index=False).encode(),
     "a title": lambda f: f"Beta values\n\n{f.to_csv()}\n\n".encode(),
     "annotations": lambda f: f.assign(gene='A, "B"\nC').to_csv().encode(),
     "a last separator": lambda f: f.to_csv(lineterminator=",\n").encode(),
@@ -62,7 +65,7 @@ def test_however_it_was_saved(betas, tmp_path, saved):
 
 def test_anndata_opens_it(betas, tmp_path):
     anndata = pytest.importorskip("anndata")
-    if tuple(map(int, anndata.__version__.split(".")[:2])) < (0, 12):
+    if Version(version("anndata")) < Version("0.12"):
         pytest.skip("AnnData reads with Zarr 3 from its version 0.12")
     betas.assign(gene="TP53").to_csv(tmp_path / "m.csv")
     mf.convert(tmp_path / "m.csv", tmp_path / "m.zarr")
@@ -95,6 +98,7 @@ FAULTS = {
     "cut GEO": (lambda f: series(f)[:-25].encode(), "cut short"),
     "huge": (lambda f: (f * 1e60).to_csv().encode(), "dtype='float64'"),
     "long form": (lambda f: f.T.add_prefix("s", axis=0).stack().to_csv().encode(), "Long form"),
+    "no names": (lambda f: f.add_prefix("s").to_csv(index=False).encode(), "no column labels"),
     "empty": (lambda f: b"", "empty"),
     "a workbook": (lambda f: b"PK\x03\x04abc", "not plain text"),
 }

@@ -157,11 +157,24 @@ def _text_columns(head: Grid, label: str | None, stated: Collection[str]) -> lis
         zip(awkward, column_cells(replace(head, rows=head.rows[:200]), awkward), strict=True)
     )
     wordy = [at for at, own in cells.items() if 2 * len(_words(own)) > len(own)]
-    counts = not head.names[0] and counts_rows(np.array(cells[0], object))
-    is_next = counts and (1 in wordy or head.names[1].lower() in ("id", "eid"))
-    first = head.names.index(label) if label else int(is_next)
+    first = head.names.index(label) if label else _labelling(head.names, cells[0], wordy)
     others = {*wordy, *map(head.names.index, stated), *[0] * (not head.names[0])}
     return [first, *sorted(others - {first})]
+
+
+def _labelling(names: list[str], leading: tuple[str, ...], wordy: list[int]) -> int:
+    """The first column, unless it only counts the lines or holds measurements."""
+    called_id = [at for at, name in enumerate(names) if name.lower() in ("id", "eid")]
+    others = called_id or wordy
+    if not names[0] and counts_rows(np.array(leading, object)):
+        return 1 if 1 in others else 0
+    if called_id and names[0] and 0 not in wordy:
+        return called_id[0]
+    if not any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell) for cell in leading):
+        return 0
+    if not others:
+        raise DataError(f"no column labels its lines. Add one, or give {option('names')}.")
+    return others[0]
 
 
 def _words(cells: tuple[str, ...]) -> list[int]:
