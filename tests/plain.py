@@ -134,9 +134,9 @@ def logistic(A, C, M, Y):
     (Z, r, c, overlap, information), S, f = working(chances), theta != 0, X @ theta
 
     noise = 1 / information
-    unshrinking = (1 + f @ (Y - chances) / (f**2 @ (chances * (1 - chances)))) ** 2
+    regained = (1 + f @ (Y - chances) / (f**2 @ (chances * (1 - chances)))) ** 2
     usual = 2 * S.sum() * quantile_penalty(n, p) ** 2 * noise
-    kappa = max(min(usual, unshrinking * f.var()), noise / 2)
+    kappa = max(min(usual, regained * f.var()), noise / 2)
 
     def product(loading, own, contrast):
         U = ridge_direction(Z, loading[0])[None]
@@ -148,7 +148,7 @@ def logistic(A, C, M, Y):
 
     (indirect, of_indirect), (removed, of_direct) = product(G, 0, h), product(G + overlap, c, c)
     direct = free.value[0] + (overlap @ theta).item() - removed
-    of_indirect += unshrinking * f @ f / (n - H.shape[1]) * np.sum(h**2)
+    of_indirect += regained * f @ f / (n - H.shape[1]) * np.sum(h**2)
     of_direct += noise * np.sum(c**2) / 4
     of_direct += ((indirect + direct) * min(S.sum() / min(Y.sum(), n - Y.sum()), 0.25)) ** 2
     return [indirect, direct], [of_indirect, of_direct]

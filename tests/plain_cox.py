@@ -141,12 +141,12 @@ def cox(a, C, M, time, event, entry=None, strata=None, weights=None):
     on_score = (effects @ moving + np.outer(as_direct, c)) / np.sqrt(w * iota)
     F = np.c_[H, X[:, support]]
     on_score += on_score @ (R.T @ R - W) @ F @ pinv(F.T @ W @ F) @ F.T
-    unshrinking = (1 + max(f @ score, 0) / (f @ W @ f)) ** 2
-    reaching = within_strata @ M @ (theta / scale)
+    regained = (1 + max(f @ score, 0) / (f @ W @ f)) ** 2
+    mediated_noise = within_strata @ M @ (theta / scale)
     dof = n - H.shape[1] - S.shape[1] - (entry is not None)
     if weights is None:
         of_outcome = np.diag(on_score @ W @ on_score.T)
-        of_mediators = unshrinking * reaching @ reaching / dof * h @ h
+        of_mediators = regained * mediated_noise @ mediated_noise / dof * h @ h
         shift, chance = (moving - u) @ r, 9 * noise * np.sum((moving - u) ** 2, axis=1)
         of_outcome = (
             of_outcome + (effects @ (np.sign(shift) * (shift**2 - chance).clip(0) ** 0.5)) ** 2
@@ -155,9 +155,9 @@ def cox(a, C, M, time, event, entry=None, strata=None, weights=None):
         apart = on_score[:, None, :] - (on_score @ shares.T)[:, :, None]  # from a risk set's mean
         parts = np.sum(apart * v[event, None] * (np.eye(n)[event] - shares), axis=1)
         of_outcome = parts**2 @ (1 - np.diag(R @ F @ pinv(R @ F))) ** -2
-        of_mediators = unshrinking * n / dof * np.sum((h * reaching) ** 2)
+        of_mediators = regained * n / dof * np.sum((h * mediated_noise) ** 2)
     usual = 2 * support.sum() * lambda_0**2 * noise
-    kappa = max(min(usual, unshrinking * np.var(np.sqrt(v) * f)), noise / 2)
+    kappa = max(min(usual, regained * np.var(np.sqrt(v) * f)), noise / 2)
     ridges = noise / 4 * np.array([h @ (h / v), c @ c])
     uncorrected = np.clip(np.sum(g * b, axis=1) / np.sum(g * g, axis=1), 0, 1)
     misscaled = estimates[2] * min(support.sum() / event.sum(), 0.25)

@@ -22,6 +22,7 @@ PARTS = {
         biobank.rare,
         large.disk,
         large.rows,
+        large.tall,
         large.outcomes,
         fits.start,
         scans.scans,

@@ -152,6 +152,23 @@ def rows() -> Iterator[Figure]:
         yield Figure("its memory", f"{extra_bytes(convert) / 1e6:,.0f} MB")
 
 
+def tall() -> Iterator[Figure]:
+    """With fewer mediators than rows, a fit works on a temporary copy of the file."""
+    data, matrix = _cohort(50_000, 3000)
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(path := Path(folder, "m.npy"), matrix)
+        task = partial(_fitted, data, np.load(path, mmap_mode="r"), "y")
+        in_memory, time = seconds(partial(_fitted, data, matrix, "y"), 2), seconds(task, 2)
+        what, extra = (
+            "50,000 × 3,000, linear, from a memmap: the model and its fit",
+            extra_bytes(task),
+        )
+        yield Figure(f"{what}, over the same from memory", clock(time), f"{time / in_memory:.3g}")
+        yield Figure(
+            "its memory, over the matrix", f"{extra / 1e6:,.0f} MB", f"{extra / matrix.nbytes:.3g}"
+        )
+
+
 def outcomes() -> Iterator[Figure]:
     """The first is a fit alone. The second is `update()` and a fit."""
     for n, p in ((500, 50_000), (20_000, 1000)):

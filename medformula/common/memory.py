@@ -10,7 +10,8 @@ from medformula.errors import TooLargeError
 
 _ADVICE = (
     "There is not enough memory. A model needs up to one and a half times its matrix of mediators, "
-    "beside your own copy. Store them as float32, use fewer, lower n_jobs=, or free some memory."
+    "beside your own copy. Leave them on disk (lazy=True), store them as float32, use fewer, lower "
+    "n_jobs=, or free some memory."
 )
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 

@@ -90,7 +90,8 @@ class RidgeDirections:
         residual, and no direction can see it.
         """
         columns, mu = self.problem.columns, self.options.mu
-        (n, p), loadings = columns.shape, loading.on_axes().values
+        n, p = columns.shape
+        loadings = loading.on_axes().values
         if mu is not None:
             free = self._solve(loadings)[1]
             if np.linalg.norm(np.clip(free, -mu / n, mu / n)) < np.linalg.norm(free) / 2:
@@ -136,7 +137,9 @@ class RidgeDirections:
 
     def _left_out(self, directions: Floats, contrasts: Floats) -> Floats:
         """Each row's entry as it would be if that row had had no part in finding the direction."""
-        basis, reduction, leverage = self.problem.basis, self.problem.reduction, self._leverage
+        basis = self.problem.basis
+        reduction = self.problem.reduction
+        leverage = self._leverage
         factors = (1 - leverage[self._is_subject].mean()) / (1 - leverage)
         directions = directions * factors
         if reduction:  # centred within the strata again
@@ -150,7 +153,8 @@ class RidgeDirections:
         Any part of the `contrasts` that H or the strata explain puts in nothing, since they are
         projected out of X.
         """
-        sampling, reduction = self.problem.mediators.equations.sampling, self.problem.reduction
+        sampling = self.problem.mediators.equations.sampling
+        reduction = self.problem.reduction
         if not reduction:
             return sampling.unweighted(leverage * self._unweighted.residual(contrasts))
         own = sampling.over_periods(self._unweighted.residual(sampling.over_periods(contrasts)))
@@ -162,7 +166,8 @@ class RidgeDirections:
     def _unweighted(self) -> Regression:
         """On H, within strata, with one row for each subject."""
         equations = self.problem.mediators.equations
-        columns, n = (equations.exposure, equations.outcome_covariates), len(equations.exposure)
+        columns = (equations.exposure, equations.outcome_covariates)
+        n = len(equations.exposure)
         if equations.sampling.is_plain or not self.problem.reduction:
             return Regression.on(*columns, Sampling())
         return Within.of(*columns, equations.sampling.groups(n), Sampling())
@@ -230,7 +235,8 @@ def penalty_factors(
 def _penalty_factors(
     directions: RidgeDirections, loadings: Sequence[Loading], information: float
 ) -> PenaltyFactors:
-    problem, equations = directions.problem, directions.problem.mediators.equations
+    problem = directions.problem
+    equations = directions.problem.mediators.equations
     axes = [each.on_axes() for each in loadings]
     found = [(each, directions.correction(each)) for each in axes]
 

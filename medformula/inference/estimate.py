@@ -81,7 +81,8 @@ def chain_effects(
     joint = fit(source, equations, options)
     if equations.is_linear:
         # The causes of a later block are causes of the outcome once that block is left out.
-        adjusted, numbers = equations.fully_adjusted(), np.unique(blocks[joint.mediators.kept])
+        adjusted = equations.fully_adjusted()
+        numbers = np.unique(blocks[joint.mediators.kept])
         leading = (Chosen(source, np.flatnonzero(blocks <= last)) for last in numbers[:-1])
         earlier = [fit(each, adjusted, options) for each in leading]
         links = by_differences([*earlier, joint])
@@ -114,7 +115,9 @@ def _prepared(
 
 def fit_outcome(mediators: Prepared, options: Options) -> Working:
     """Fit by the method asked for, or the one that suits."""
-    equations, asked, p = mediators.equations, options.asked, mediators.shape[1]
+    equations = mediators.equations
+    asked = options.asked
+    p = mediators.shape[1]
     check_family(options, equations)
     if asked and asked in _OF_THE_PAPER:
         return _OF_THE_PAPER[asked](mediators, options)
@@ -154,7 +157,8 @@ def linearise(working: Working, block: Block | None = None) -> Linearised:
 
 
 def from_fit(working: Working, block: Block | None = None) -> Estimate:
-    mediators, sampling = working.mediators, working.equations.sampling
+    mediators = working.mediators
+    sampling = working.equations.sampling
     reduction = working.problem.reduction
     parts = linearise(working, block)
     effects, variance = effects_of(parts, working.equations, working.options)
@@ -187,7 +191,8 @@ def _with_interaction(mediators: FromSource, options: Options) -> Estimate:
         np.flatnonzero(levels.thetas.any(axis=0)),
         influence=to_usual @ parts.influence(),
     )
-    effects, variance = _sums(three, USUAL), variance.mapped(to_usual)
+    effects = _sums(three, USUAL)
+    variance = variance.mapped(to_usual)
     found = _record(
         mediators, levels.fits, parts, effects, variance, levels.thetas[1], levels.residual, by_row
     )
@@ -213,7 +218,8 @@ def effects_of(
 def mediation_test(effects: Effects, equations: Equations, options: Options) -> JointTest:
     """Of no indirect effect, whose rows come first."""
     q = equations.exposure.shape[1]
-    values, variance = effects.values[:q], effects.covariance[:q, :q]
+    values = effects.values[:q]
+    variance = effects.covariance[:q, :q]
     return joint_test(options.test, values, variance, effects.dof[0], equations.variables)
 
 
@@ -236,7 +242,9 @@ def _record(
     by_row: ByRow,
 ) -> Estimate:
     """Of several `fits`, each diagnostic is the worst."""
-    equations, scale, q = mediators.equations, mediators.scale, len(mediators.loadings)
+    equations = mediators.equations
+    scale = mediators.scale
+    q = len(mediators.loadings)
     metric = equations.for_mediators.metric
     sizes = joint_sizes(mediators.loadings, metric) / mediators.spread
     return Estimate(

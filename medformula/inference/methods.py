@@ -17,7 +17,7 @@ class Method:
 
     @property
     def guards_bias(self) -> bool:
-        """Whether its lasso can be lenient, and it allows in its variance for the bias left."""
+        """Whether its lasso has penalty factors, and its variance allows for the bias left."""
         return self.penalised and self.standardised and not self.trusts_support
 
     @property

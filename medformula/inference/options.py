@@ -87,7 +87,8 @@ def are_few(p: int, equations: Equations) -> bool:
 
 def check_family(options: Options, equations: Equations) -> None:
     """Refuse the choices that only a linear model can honour."""
-    family, is_linear_only = equations.outcome.family, options.asked in (PUBLISHED, SPARSE)
+    family = equations.outcome.family
+    is_linear_only = options.asked in (PUBLISHED, SPARSE)
     if not family.is_linear and (is_linear_only or options.pilot is not None):
         choice = f"method={options.method!r}" if is_linear_only else "pilot="
         raise MedformulaError(

@@ -265,7 +265,8 @@ class _FromMemory(FromSource):
                 )
                 return projection.preparation(found)
             found = projection.moments(loaded.values, holds=True)
-            preparation, rows = projection.preparation(found), found.each[-1]
+            preparation = projection.preparation(found)
+            rows = found.each[-1]
             self._held = rows if len(preparation.kept) == p else rows[preparation.kept]
             return preparation
 
@@ -291,7 +292,8 @@ class _FromMemory(FromSource):
         chosen = np.arange(self.shape[0])[rows]
         self._passes += len(chosen) / self.shape[0]
         self.report(min(self._passes / 2, 1))
-        matrix, roots = self._loaded.values, self.equations.sampling.roots
+        matrix = self._loaded.values
+        roots = self.equations.sampling.roots
         basis = self.equations.for_outcome.basis[rows]
         fitted = basis if roots is None else basis / roots[rows, None]
         values = dgemm(1.0, fitted, self._coordinates.T).T
@@ -331,8 +333,8 @@ class FromDisk(FromSource):
         self.expect(equations.score)
 
         def first_pass() -> Preparation:
-            has_room = _BYTES_FOR_GRAM * n**2 < memory_limit()
-            moments = partial(projection.moments, sums=has_room)
+            sums_gram = _BYTES_FOR_GRAM * n**2 < memory_limit()
+            moments = partial(projection.moments, sums=sums_gram)
             return projection.preparation(passes.sweep(moments, width=min(n // 4, p // 8)))
 
         super().__init__(source, passes, equations, first_pass)
@@ -396,9 +398,12 @@ class _Projection(NamedTuple):
     def moments(self, block: Floats, holds: bool = False, sums: bool = False) -> Sums:
         """The fields of a `Preparation`; with the block of X if it `holds`; with XX' if `sums`."""
         rounding = 4e-7 if block.dtype == np.float32 else 1e-11
-        rows, (m, n) = self._weighted(block), block.shape
+        rows = self._weighted(block)
+        m, n = block.shape
         rest = np.empty((m, n), np.float32 if sums else np.float64) if holds or sums else None
-        slopes, squares, varies = [], [], np.ones(m, bool)
+        slopes = []
+        squares = []
+        varies = np.ones(m, bool)
         for regression in self.regressions:
             is_last = regression is self.regressions[-1]
             coordinates, fitted, left = self._project(rows, regression, rest if is_last else None)
@@ -461,7 +466,8 @@ class _Projection(NamedTuple):
 
         `rest` gets the residuals, with mean square 1.
         """
-        (m, n), basis = rows.shape, regression.basis
+        m, n = rows.shape
+        basis = regression.basis
         coordinates = np.empty((m, basis.shape[1]))
         fitted, left = np.empty((2, m))
         if self.is_compiled and not isinstance(regression, Within):

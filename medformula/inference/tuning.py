@@ -20,15 +20,15 @@ RIDGE_PENALTY = 1 / 3
 LEAST_FACTOR = 0.1
 """Of a mediator's penalty. Some must stay, or a likelihood could run off to infinity."""
 SECOND_LOOK = 0.9
-"""The share of chance's largest remainder from which one counts, beside the most lenient."""
+"""The share of chance's largest remainder from which one counts, beside the least penalised."""
 MOST_MOVED = 1.15
-"""With a likelihood, weights or latent factors, a large loading earns lenience too, times this.
+"""With a likelihood, weights or latent factors, a loading times this counts as a remainder.
 The effects of the mediators that are moved most would otherwise be understated."""
 MOST_BY_CHANCE = 0.25
-"""The share of the rows, or events, that lenience may spend on mediators chosen by chance."""
+"""The share of the rows, or events, that lower penalties may spend on selections by chance."""
 SELECTED_LEVERAGE = 2.0
 """With weights, a linear model counts a row's leverage on the selected mediators this many times.
-Lenience favours the mediators in whose remainder the rows' own parts are large."""
+Penalty factors favour the mediators in whose remainder the rows' own parts are large."""
 FULL_ROWS = 0.9
 """With a smaller share of the rows free, the penalty rises, or the lasso would fit noise."""
 CHANCE_RIDGE = 0.1

@@ -118,7 +118,8 @@ class Problem:
     @cached_property
     def direct(self) -> Loading:
         """The direct effect is the exposure's coefficient beside X, less this times θ."""
-        equations, reduction = self.mediators.equations, self.reduction
+        equations = self.mediators.equations
+        reduction = self.reduction
         root = root_of(self.contrasts @ self.contrasts.T, equations.for_mediators.metric)
         if reduction:
             contrasts = reduction.adjoint(self.contrasts) / reduction.scale
@@ -286,7 +287,8 @@ def rescaling(given: Floats, wanted: Floats, metric: Floats) -> Floats:
     """The map T nearest to no change for which T `given` T' is `wanted`."""
     if len(given) == 1:
         return np.sqrt(wanted / np.where(given > 0, given, np.inf))
-    root, factor = root_of(given, metric), np.linalg.cholesky(metric)
+    root = root_of(given, metric)
+    factor = np.linalg.cholesky(metric)
     inverse = np.linalg.pinv(np.linalg.solve(factor, root)) @ np.linalg.inv(factor)
     return root @ matrix_power(inverse @ wanted @ inverse.T, 0.5) @ inverse
 

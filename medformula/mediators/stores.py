@@ -191,7 +191,8 @@ class InParquet(Store):
         """A group of rows can only be read from its start."""
         end = 0
         for group in range(file.num_row_groups):
-            start, end = end, end + file.metadata.row_group(group).num_rows
+            start = end
+            end = end + file.metadata.row_group(group).num_rows
             own = positions[slice(*positions.searchsorted([start, end]))]
             if not len(own):
                 continue

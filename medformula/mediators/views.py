@@ -109,7 +109,8 @@ def _transformed(
             some, rest = block[here], chain
             if chain[0] in log_ratios:
                 pseudocount, means = log_ratios[chain[0]]
-                some, rest = np.log(some + np.float64(pseudocount)) - means, chain[1:]
+                some = np.log(some + np.float64(pseudocount)) - means
+                rest = chain[1:]
             values[here] = apply_chain(rest, some, names[here], some.__getitem__)
     return values
 

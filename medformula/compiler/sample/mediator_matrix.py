@@ -32,7 +32,8 @@ class Origin:
     def of(cls, catalog: Catalog, plan: Plan, rows: Ints, tables: dict[int, Any]) -> "Origin":
         """`tables` has the snapshots that take the place of the sheets', by their first ids."""
         ids = np.concatenate([plan.mediators, *(parts for parts, _ in plan.log_ratios.values())])
-        sheets, positions = catalog.holding(ids), [plan.blocks, plan.chain_of]
+        sheets = catalog.holding(ids)
+        positions = [plan.blocks, plan.chain_of]
         for sheet in sheets:
             places = np.flatnonzero(sheet.holds(ids))
             positions += map(as_slice, (places, ids[places] - sheet.first, sheet.rows[rows]))
@@ -96,7 +97,8 @@ class Mediators:
             if leading := chain[: min(learns, default=len(chain))]:
                 some = columns[self.chain_of[columns] == number]
                 # These functions all increase, so the extremes decide.
-                extremes, observed = self.extremes[:, some].T, partial(self._one_of, some)
+                extremes = self.extremes[:, some].T
+                observed = partial(self._one_of, some)
                 apply_chain(leading, extremes, self.names[some], observed)
 
     def _one_of(self, columns: Ints, at: int) -> Floats:

@@ -67,7 +67,10 @@ class Lines:
                 continue
             yield done, self._bytes(lines)
             done += len(lines)
-            lines, size, quotes, joined = [], 0, 0, 0
+            lines = []
+            size = 0
+            quotes = 0
+            joined = 0
         if not done or any(line.strip() for line in lines):
             yield done, self._bytes(lines)
 
@@ -100,7 +103,9 @@ class Matrix:
         self.first_rows, sep = lines.rows(*next(self._batches), style.sep)
         codes = style.codes | ({"null"} if lines.markers else set())
         self._style = replace(style, sep=sep, codes=codes)
-        self._header_row, self._label, self._texts = header_row, label, texts
+        self._header_row = header_row
+        self._label = label
+        self._texts = texts
 
     def read(self) -> tuple[list[str], list[str], Iterator[Batch]]:
         """The titles of the columns of numbers, those of the others, and the batches."""

@@ -31,8 +31,12 @@ class Block(NamedTuple):
 
 
 def product(working: Working, block: Block | None = None) -> Linearised:
-    problem, equations, method = working.problem, working.equations, working.method
-    first, second, theta = equations.for_mediators, equations.for_outcome, working.coefficients
+    problem = working.problem
+    equations = working.equations
+    method = working.method
+    first = equations.for_mediators
+    second = equations.for_outcome
+    theta = working.coefficients
     inside, others = np.ones(len(theta)), []
     if block:
         numbers = block.numbers[working.mediators.kept]
@@ -79,12 +83,14 @@ def _as_direct(noise: Noise) -> Noise:
 
 def _in_effects(working: Working, mediated: Floats, beside: Floats | None) -> Noise:
     """The error of β̂, which is hEθ. That of any mediators `beside` the block is direct."""
-    own, metric = mediator_noise(working, mediated), working.equations.for_mediators.metric
+    own = mediator_noise(working, mediated)
+    metric = working.equations.for_mediators.metric
     if beside is None:
         return own.mapped(with_total(np.eye(len(metric)), 0 * metric))
     other = mediator_noise(working, beside)
     correlation = mediated @ beside / (np.linalg.norm(mediated) * np.linalg.norm(beside) or 1.0)
-    ours, theirs = root_of(own.model_based, metric), root_of(other.model_based, metric)
+    ours = root_of(own.model_based, metric)
+    theirs = root_of(other.model_based, metric)
     apart = np.sqrt(max(1 - correlation**2, 0.0))
     roots = with_total(
         np.hstack((ours, 0 * ours)), np.hstack((correlation * theirs, apart * theirs))

@@ -42,7 +42,8 @@ class ScaledLasso:
     def fit(self, columns: Columns, factors: Floats) -> Pilot:
         """The `columns` are this lasso's own, divided by the penalty `factors`."""
         equations = self.start.mediators.equations
-        response, dof = equations.response, equations.for_outcome.dof
+        response = equations.response
+        dof = equations.for_outcome.dof
         fit = fit_pilot(columns, response, self._regressor, self.information)
         # What escapes the penalty takes up noise, as in least squares.
         unpenalised = fit.rank * float(np.mean(1 - factors[fit.support])) if fit.rank else 0.0

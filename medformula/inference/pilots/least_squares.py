@@ -17,7 +17,8 @@ _LARGEST_INFLATION = 1e8  # beyond this variance inflation factor, mediators cou
 
 def least_squares(mediators: Prepared, options: Options) -> Working | None:
     """None if the mediators are collinear."""
-    (n, p), equations = mediators.shape, mediators.equations
+    n, p = mediators.shape
+    equations = mediators.equations
     response = equations.response
     if p >= equations.for_outcome.dof:
         return None

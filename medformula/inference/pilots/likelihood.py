@@ -38,12 +38,14 @@ def maximum_likelihood(mediators: Prepared, options: Options) -> Working | None:
     base = equations.baseline
     if p >= equations.for_outcome.dof:
         return None
-    k, rows = len(base.rows), np.vstack((base.rows, mediators.unweighted.take(np.arange(p))))
+    k = len(base.rows)
+    rows = np.vstack((base.rows, mediators.unweighted.take(np.arange(p))))
     start = np.r_[base.fit.coefficients, np.zeros(p)]
     found = maximise(equations.likelihood, rows, start, lambda share: mediators.report(share / 2))
     if found is None:
         return None
-    theta, variances = found.coefficients[k:], found.covariance.diagonal()[k:]
+    theta = found.coefficients[k:]
+    variances = found.covariance.diagonal()[k:]
     if not 0 < variances.min() <= variances.max() < SEPARATED**2:
         return None
     reduction = Reduction(found.local)
@@ -76,7 +78,8 @@ class LikelihoodLasso:
     """The default's pilot for an outcome that has a likelihood."""
 
     def __init__(self, mediators: Prepared, options: Options, design_effect: float) -> None:
-        equations, base = mediators.equations, mediators.equations.baseline
+        equations = mediators.equations
+        base = mediators.equations.baseline
         # For events, the scores themselves show what weights do to the noise: see `_dispersion`.
         if equations.outcome.two_valued:
             design_effect *= equations.sampling.efficiency
@@ -92,8 +95,10 @@ class LikelihoodLasso:
 
     def fit(self, columns: Columns, factors: Floats) -> Pilot:
         """The `columns` are this lasso's own, divided by the penalty `factors`."""
-        mediators, (n, p) = self.start.mediators, columns.shape
-        equations, base = mediators.equations, mediators.equations.baseline
+        mediators = self.start.mediators
+        n, p = columns.shape
+        equations = mediators.equations
+        base = mediators.equations.baseline
         start = Penalised(
             base.fit.coefficients, np.zeros(p), self._local, self._dispersion(self._local)
         )
@@ -135,7 +140,9 @@ def _dispersion(equations: Equations, options: Options) -> Callable[[Local], flo
 
     For events it is 1, but for weights. It is well below 1 where cases were sampled more often.
     """
-    outcome, sampling, base = equations.outcome, equations.sampling, equations.baseline.fit.local
+    outcome = equations.outcome
+    sampling = equations.sampling
+    base = equations.baseline.fit.local
     if options.robust and outcome.family.has_dispersion and not outcome.two_valued:
         return partial(dispersion_at, usual=base.mean_square / sampling.efficiency)
     is_weighted = outcome.two_valued and sampling.has_unequal_weights
@@ -209,7 +216,9 @@ def _hazard_weights(local: Local, predictor: Floats, equations: Equations) -> Fl
 
 def _chances(had_event: Mask, predictor: Floats, equations: Equations) -> Floats:
     """From a logistic regression of the event on η and on any time of entry, within strata."""
-    outcome, sampling, n = equations.outcome, equations.sampling, len(predictor)
+    outcome = equations.outcome
+    sampling = equations.sampling
+    n = len(predictor)
     if outcome.family.has_risk_sets:  # elsewhere, the offset is the time that an event cuts short
         predictor = outcome.shifted(predictor)
     columns = np.array([predictor] if outcome.entry is None else [predictor, outcome.entry])
@@ -274,7 +283,9 @@ def penalised(
     λ is `penalty` times the root of the dispersion, which falls as the fit explains more.
     """
     n, p = columns.shape
-    free, theta, local = start.free, start.theta.copy(), start.local
+    free = start.free
+    theta = start.theta.copy()
+    local = start.local
     dispersion, settled = start.dispersion, False
     working = np.flatnonzero(theta)
     for _ in range(MOST_STEPS):
@@ -326,7 +337,9 @@ class _Steps:
     def _aim(self, free: Floats, theta: Floats, local: Local) -> tuple[Floats, Floats, float]:
         """The weighted lasso's solution, and the squared length of the step to it."""
         design, residual = local.newton_problem(np.vstack((self.front, self.rows)))
-        k, m, n = len(free), len(theta), len(residual)
+        k = len(free)
+        m = len(theta)
+        n = len(residual)
         # The ridge on the free coefficients is k more rows, which are zero elsewhere.
         mapped = np.zeros((k + m, n + k))
         mapped[:, :n] = design

@@ -22,7 +22,9 @@ _FINE_STEPS = 1.5 ** -np.arange(-10, 3.1, 0.25)
 
 def published(mediators: Prepared, options: Options) -> Working:
     """Everything centred, nothing scaled, and the exposure and covariates penalised too."""
-    (n, p), equations, scale = mediators.shape, mediators.equations, mediators.scale
+    n, p = mediators.shape
+    equations = mediators.equations
+    scale = mediators.scale
     if equations.sampling.weights is not None:
         raise MedformulaError("method='published' has no weights. Use the default method.")
     unscaled = mediators.take_unadjusted(np.arange(p)).T * scale
@@ -63,7 +65,8 @@ def published(mediators: Prepared, options: Options) -> Working:
 
 def on_support(mediators: Prepared, options: Options) -> Working:
     """Take the pilot's support for the truth, and correct on those columns alone."""
-    equations, effect = mediators.equations, mediators.design_effect()
+    equations = mediators.equations
+    effect = mediators.design_effect()
     dof = equations.for_outcome.dof
     pilot = fit_pilot(mediators, equations.response, options.pilot, dof / effect)
     support = np.flatnonzero(pilot.coefficients)
@@ -72,7 +75,8 @@ def on_support(mediators: Prepared, options: Options) -> Working:
         if not len(support):
             none = np.zeros(loading.contrasts.shape)
             return Direction(none, none, none[:, :0])
-        chosen, axes = DenseColumns(mediators.take(support).T), loading.values[:, support]
+        chosen = DenseColumns(mediators.take(support).T)
+        axes = loading.values[:, support]
         return _projections(chosen, axes, _FINE_STEPS, options, (), pilot.n_selected)
 
     return Working(

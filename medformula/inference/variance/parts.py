@@ -31,7 +31,8 @@ class Noise(NamedTuple):
     @classmethod
     def of(cls, weights: Floats, residual: Floats, variance: float, fit: Regression) -> "Noise":
         """`weights` @ noise, from residuals that stand for noise of that `variance`, as in HC1."""
-        total, wanted = residual @ residual, len(residual) * variance * fit.nesting_factor
+        total = residual @ residual
+        wanted = len(residual) * variance * fit.nesting_factor
         scaled = residual * np.sqrt(wanted / total) if total else residual
         return cls(weights * scaled, variance * (weights @ weights.T))
 
@@ -132,8 +133,11 @@ def variance_of(found: Linearised, equations: Equations, options: Options) -> Va
 
 def outcome_noise(working: Working, weights: Floats) -> list[Noise]:
     """`weights` @ the outcome's noise."""
-    equations, method, reduction = working.equations, working.method, working.problem.reduction
-    (n, p), variance = working.mediators.shape, working.noise_variance
+    equations = working.equations
+    method = working.method
+    reduction = working.problem.reduction
+    n, p = working.mediators.shape
+    variance = working.noise_variance
     second = equations.for_outcome
     is_crowded = allows_for_leverage(
         working.options, method.penalised, p, equations, working.design_effect
@@ -177,7 +181,8 @@ def mediated_residual(working: Working, coefficients: Floats) -> Floats:
 
 def mediator_noise(working: Working, mediated: Floats) -> Noise:
     """hEθ, from an estimate of Eθ that a lasso makes too small."""
-    first, method = working.equations.for_mediators, working.method
+    first = working.equations.for_mediators
+    method = working.method
     if working.problem.reduction or not method.penalised:
         variance = working.shrinkage_correction * float(mediated @ mediated) / first.dof
         return Noise.of(first.contrasts, mediated, variance, first)
@@ -191,7 +196,8 @@ def explained_noise(
     working: Working, contrasts: Floats, mediated: Floats, both: Floats, whole: float
 ) -> Noise:
     """`contrasts` @ the part of `both`, of variance `whole`, that is not the outcome's noise."""
-    first, pattern = working.equations.for_mediators, mediated if mediated.any() else both
+    first = working.equations.for_mediators
+    pattern = mediated if mediated.any() else both
     if not working.options.robust:
         return Noise.of(contrasts, pattern, max(whole - working.noise_variance, 0.0), first)
 
@@ -208,7 +214,8 @@ def explained_noise(
 
 def factor_noise(working: Working) -> Noise:
     """The factors are orthogonal to the exposure by construction, and real ones only on average."""
-    equations, first = working.equations, working.equations.for_mediators
+    equations = working.equations
+    first = working.equations.for_mediators
     predictor = equations.outcome.values if working.predictor is None else working.predictor
     rest = equations.sampling.weighted(predictor)
     rest = rest - working.mediators.combine_unadjusted(working.coefficients)

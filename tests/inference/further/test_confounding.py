@@ -50,7 +50,7 @@ def test_a_latent_factor_is_the_leading_principal_component(study):
     rest = columns - design @ np.linalg.lstsq(design, columns, rcond=None)[0]
     study["pc"] = PCA(1, svd_solver="full").fit_transform(rest / rest.std())[:, 0]
     model = mf.Model(MANY, data=study)
-    # Lenience is wider beside a factor than beside a covariate, so it is left out.
+    # More penalties are lowered beside a factor than beside a covariate, so none is here.
     by_hand = model.update("y ~ . + pc").fit(balance=False).params.iloc[0]
     assert model.fit(latent=1, balance=False).params.iloc[0] == pytest.approx(by_hand, abs=1e-3)
     # In a scan the factor comes from all the mediators, and not from the set.
