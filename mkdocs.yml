@@ -22,6 +22,7 @@ nav:
       - explanation/calibration.md
   - How-to:
       - how-to/omics-files.md
+      - how-to/large-matrices.md
       - how-to/models.md
       - how-to/outcomes.md
       - how-to/delayed-entry.md

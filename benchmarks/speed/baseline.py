@@ -19,7 +19,7 @@ FOLDER = os.environ.get("MEDFORMULA_BASELINE")
 
 def baseline() -> Iterator[Figure]:
     assert FOLDER
-    runs = [[_times(folder) for folder in (ROOT, FOLDER)] for _ in range(2)]
+    runs = [[_times(folder) for folder in (ROOT, FOLDER)] for _ in range(3)]
     for what in runs[0][0]:
         ours, theirs = np.min([[each[what] for each in run] for run in runs], axis=0)
         yield Figure(

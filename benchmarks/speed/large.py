@@ -144,6 +144,8 @@ def rows() -> Iterator[Figure]:
             yield Figure(f"a {family} fit", clock(seconds(model.fit)))
             extra = extra_bytes(model.fit)
             yield Figure("its memory, over n²", f"{extra / 1e6:,.0f} MB", f"{extra / 8000**2:.3g}")
+        extra = extra_bytes(model.update(weights=1 + np.arange(8000) % 3).fit)
+        yield Figure("the same with weights", f"{extra / 1e6:,.0f} MB", f"{extra / 8000**2:.3g}")
         (model := _model(data, mapped)).fit()
         second = seconds(lambda: model.update("second ~ .").fit(), afresh=False)
         yield Figure("a second linear outcome", clock(second))
@@ -157,16 +159,15 @@ def tall() -> Iterator[Figure]:
     data, matrix = _cohort(50_000, 3000)
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder, "m.npy"), matrix)
-        task = partial(_fitted, data, np.load(path, mmap_mode="r"), "y")
-        in_memory, time = seconds(partial(_fitted, data, matrix, "y"), 2), seconds(task, 2)
-        what, extra = (
-            "50,000 × 3,000, linear, from a memmap: the model and its fit",
-            extra_bytes(task),
-        )
-        yield Figure(f"{what}, over the same from memory", clock(time), f"{time / in_memory:.3g}")
-        yield Figure(
-            "its memory, over the matrix", f"{extra / 1e6:,.0f} MB", f"{extra / matrix.nbytes:.3g}"
-        )
+        build = partial(_model, data, np.load(path, mmap_mode="r"))
+        in_memory = seconds(partial(_fitted, data, matrix, "y"), 2)
+        time = seconds(lambda: build().fit(), 2)
+        what = "50,000 × 3,000, linear: a model and its fit from a memmap, over those from memory"
+        yield Figure(what, clock(time), f"{time / in_memory:.3g}")
+        for part, task in (("the model's checks", build), ("the fit", build().fit)):
+            extra = extra_bytes(task)
+            share = f"{extra / matrix.nbytes:.3g}"
+            yield Figure(f"memory for {part}, over the matrix", f"{extra / 1e6:,.0f} MB", share)
 
 
 def outcomes() -> Iterator[Figure]:

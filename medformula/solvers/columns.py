@@ -168,19 +168,20 @@ def correlate_rows(rows: Floats, vector: Floats) -> Floats:
 
 def combine_rows(rows: Floats, weights: Floats) -> Floats:
     """`weights` @ `rows`."""
-    if weights.ndim == 1 and 20 * np.count_nonzero(weights) < len(weights):
+    if weights.ndim == 2:  # one at a time, since some may be sparse
+        return np.array([combine_rows(rows, each) for each in weights]).reshape(-1, rows.shape[1])
+    if 20 * np.count_nonzero(weights) < len(weights):
         used = np.flatnonzero(weights)
         return weights[used] @ rows[used]
     if rows.dtype == np.float64:
         return weights @ rows
     if not _suits_kernels(rows):
-        return np.sum([weights[..., span] @ run for span, run in runs(rows)], axis=0)
+        return np.sum([weights[span] @ run for span, run in runs(rows)], axis=0)
     from medformula.solvers import passes
 
-    totals = np.zeros((*weights.shape[:-1], rows.shape[1]))
-    for own, total in zip(np.atleast_2d(weights), np.atleast_2d(totals), strict=True):
-        passes.combine(rows, np.ascontiguousarray(own), total)
-    return totals
+    total = np.zeros(rows.shape[1])
+    passes.combine(rows, np.ascontiguousarray(weights), total)
+    return total
 
 
 def runs(rows: Floats) -> Iterator[tuple[slice, Floats]]:

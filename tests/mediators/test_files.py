@@ -140,6 +140,15 @@ def test_what_anndata_writes(wide, frame, model_of, assert_same, tmp_path, layou
     assert pickle.loads(pickle.dumps(found)).influence().equals(found.influence())
 
 
+def test_anndata_gives_a_dask_array_its_ids(wide, frame, model_of, assert_same, stored):
+    anndata = pytest.importorskip("anndata")
+    values = stored(frame.to_numpy(), "dask")
+    study = anndata.AnnData(values, frame[[]], pd.DataFrame(index=frame.columns))
+    found = model_of(study).fit()
+    assert found._analysis.design.mediators.is_delayed
+    assert_same(found, model_of(frame).fit())
+
+
 @pytest.mark.parametrize("suffix", [".parquet", ".zarr", ".h5ad"])
 def test_the_command_reads_a_large_file_lazily(wide, frame, tmp_path, monkeypatch, capsys, suffix):
     wide.data.to_csv(tmp_path / "people.csv")

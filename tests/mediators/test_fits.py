@@ -180,6 +180,8 @@ def test_without_room_for_the_products_of_the_rows(
         ("linear", {}, 4),
         ("linear", {"weights": "w", **DESIGNS["several terms"][0]}, 4),
         ("cox", {}, 6),
+        ("logistic", {}, 6),
+        ("case-control", {}, 8),
         ("cox", {"weights": "w", "right": "a + age + strata(site)"}, 8),
     ],
 )

@@ -37,17 +37,22 @@ def picked_blocks(
             glance = _links(mediators, spread_over(own, _GLANCE), equations)
             if not any(np.mean(np.abs(z) > _RELATED) >= 0.85 for z, _ in glance):
                 continue
-            links = list(_links(mediators, spread_over(own, _MOST_EXAMINED), equations))
+            links = _links(mediators, spread_over(own, _MOST_EXAMINED), equations)
+            yield from _judged(links, name, len(own))
         except DataError:  # the fit will say why
             continue
-        if any(_pile_up(*each) for each in links):
-            yield say.picked_by_outcome(name, len(own))
-        elif (
-            len(own) >= 2 * _FEWEST
-            and any(np.mean(np.abs(z) < _SIGNIFICANT) <= _MOST_UNRELATED for z, _ in links)
-            and not _share_factors(*links[-1])
-        ):
-            yield say.all_related(name)
+
+
+def _judged(links: Iterator[tuple[Floats, Floats]], name: str, size: int) -> Iterator[Note]:
+    """One way to screen at a time, since each holds hundreds of mediators on every row."""
+    are_all_related = False
+    for z, values in links:
+        if _pile_up(z, values):
+            yield say.picked_by_outcome(name, size)
+            return
+        are_all_related |= bool(np.mean(np.abs(z) < _SIGNIFICANT) <= _MOST_UNRELATED)
+    if size >= 2 * _FEWEST and are_all_related and not _share_factors(z, values):
+        yield say.all_related(name)
 
 
 def _links(

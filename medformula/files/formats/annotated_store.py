@@ -19,7 +19,7 @@ from medformula.files.lazy_matrix import LazyMatrix
 from medformula.files.source import check_matrix, choose, parsing
 from medformula.mediators.stores import InHdf5, InZarr, optional
 
-_TILE_ROWS, _TILE_CELLS = 1024, 1 << 18
+_TILE_ROWS, _TILE_CELLS = 1024, 1 << 19
 
 
 def stored_contents(path: Path, is_zarr: bool, lazy: bool) -> Contents:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints, Mask
-from medformula.mediators import InMemory, MediatorSource, Sums
+from medformula.mediators import MediatorSource, Sums
 from medformula.notes import Note
 from medformula.notes import fit as say
 
@@ -31,9 +31,8 @@ def constant_sums(mediators: MediatorSource, blocks: Ints, names: Sequence[str])
     members = np.column_stack(groups).astype(np.float64)
     cancels = members.sum(axis=0) > 1
     if mediators.is_in_memory:  # elsewhere a glance would cost as much as the whole
-        glance = InMemory(mediators.whole()[:, :: max(1, n // _GLANCE)])
-        cancels &= _cancel(glance, members)
-    if cancels.any() and (cancels := cancels & _cancel(mediators, members)).any():
+        cancels &= _cancel(_steps(mediators.whole()[:, :: max(1, n // _GLANCE)], members))
+    if cancels.any() and (cancels := cancels & _cancel(mediators.sweep(_steps, members))).any():
         group = np.flatnonzero(groups[int(cancels.argmax())])
         yield say.constant_sum(len(group), tuple(names[at] for at in group[:3].tolist()))
 
@@ -54,9 +53,9 @@ def cannot_cancel(stack: Floats) -> list[bool]:
     return [not dpotrf(each.T, overwrite_a=True)[1] for each in products]
 
 
-def _cancel(mediators: MediatorSource, members: Floats) -> Mask:
-    """For each column of `members`, whether the sum of its mediators is the same on every row."""
-    sums, squares = mediators.sweep(_steps, members).totals
+def _cancel(steps: Sums) -> Mask:
+    """For each group, whether the sum of its mediators is the same on every row."""
+    sums, squares = steps.totals
     return np.vecdot(sums, sums) < _ROUNDING**2 * squares
 
 
