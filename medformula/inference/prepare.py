@@ -338,9 +338,10 @@ class FromDisk(FromSource):
             return projection.preparation(passes.sweep(moments, width=min(n // 4, p // 8)))
 
         super().__init__(source, passes, equations, first_pass)
+        passes.units = self._spread_out(self.scale)
         if (images := self._preparation.images) is not None:
             weights = _loading_weights(self._preparation.slopes, self.scale)
-            passes.combinations.add(self._spread_out(weights), images)
+            passes.know(self._spread_out(weights), images)
 
     def expect(self, vector: Floats, then: Callable[[], None] | None = None) -> None:
         """Say that X'v will be asked for, so that it shares the next pass, and what follows it."""

@@ -27,7 +27,9 @@ class Passes:
         self._usual = usual
         self._done = 0
         self._correlations = _Known()
-        self.combinations = _Known()
+        self._combinations = _Known()
+        self.units: Floats | float = 1.0
+        """Each mediator's spread. Weights are compared in these, or a small one could hide."""
         self._expected = np.empty((0, source.shape[0]))
         self._then: list[Callable[[], None]] = []
         self._wanted = np.empty(0, np.intp)
@@ -81,10 +83,14 @@ class Passes:
         used = np.flatnonzero(rows.any(axis=0))
         if len(used) <= min(_MOST_HELD, rows.shape[1] // 10) or not len(self._lacking(used)):
             return weights[..., used] @ self.take(used)
-        if (images := self.combinations.find(rows)) is None:
+        if (images := self._combinations.find(rows * self.units)) is None:
             images = self.sweep(_combination, rows.T).totals[0]
-            self.combinations.add(rows, images)
+            self.know(rows, images)
         return images if weights.ndim == 2 else images[0]
+
+    def know(self, weights: Floats, images: Floats) -> None:
+        """Keep Mg, for each row g."""
+        self._combinations.add(weights * self.units, images)
 
     def take(self, positions: Ints) -> Floats:
         """Some mediators, as the rows of a new array."""

@@ -16,11 +16,12 @@ class Nodewise:
     With more rows than columns, they all work on X'X alone.
     """
 
-    def __init__(self, columns: Columns, penalty: float) -> None:
+    def __init__(self, columns: Columns, penalty: float, is_on_disk: bool = False) -> None:
         """`penalty` is for a column of mean square 1."""
         n, p = columns.shape
         self._columns = columns
         self._penalty = penalty
+        self._is_on_disk = is_on_disk
         self._held: Floats | None = None
         self._gram: Floats | None = None
         self._single: Floats | None = None
@@ -88,4 +89,8 @@ class Nodewise:
             return rows
         if self._single is not None:
             return rows @ self._single.T
-        return np.ascontiguousarray(self._columns.correlate(rows.astype(np.float64)), np.float32)
+        if self._is_on_disk:  # one pass, where the work is done by whoever holds each block
+            return np.ascontiguousarray(self._columns.correlate(rows.astype(float)), np.float32)
+        (n, p), take = self._columns.shape, self._columns.take
+        pieces = (take(np.arange(p)[chunk]).astype(np.float32) for chunk in chunks(p, n))
+        return np.hstack([rows @ piece.T for piece in pieces])

@@ -12,7 +12,8 @@ import medformula as mf
 from medformula.analysis.fitted import Analysis
 from medformula.analysis.request import Request
 from medformula.inference import prepare, screening
-from medformula.mediators import source
+from medformula.mediators import as_source, source
+from medformula.mediators.passes import Passes
 
 pytestmark = pytest.mark.usefixtures("small_is_large")
 
@@ -119,8 +120,22 @@ def test_an_interaction_and_blocks(wide, stored, assert_same):
     pd.testing.assert_frame_equal(found, expected, rtol=1e-4)
 
 
+def test_mediators_in_very_different_units(wide, stored, assert_same):
+    """Beside the tiny ones' weights, the others' look like rounding."""
+    M = wide.M * np.where(np.arange(1200) % 2, 1e9, 1e-9)
+    passes = Passes(as_source(M), lambda share: None, 4)
+    passes.units, weights = M.std(axis=0), 1 / M.std(axis=0)
+    for own in (weights, weights * (weights > 1)):
+        np.testing.assert_allclose(passes.combine(own), M @ own)
+    fits = (
+        mf.Model.from_arrays(wide.data.a, e, wide.data.y).fit() for e in (stored(M, "memmap"), M)
+    )
+    assert_same(*fits)
+
+
 @pytest.mark.parametrize("family", ["linear", "cox"])
-def test_what_follows_a_fit(wide, model_of, stored, family):
+def test_what_follows_a_fit(wide, model_of, stored, monkeypatch, family):
+    monkeypatch.setattr("medformula.solvers.nodewise._HELD", 0)
     M = wide.M[:, :400]
     found, expected = (
         model_of(each, family).fit(cov_type="HC1") for each in (stored(M, "hdf5"), M)

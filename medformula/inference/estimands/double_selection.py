@@ -4,6 +4,7 @@ import numpy as np
 
 from medformula.common.arrays import Floats, Ints, Progress, chunks
 from medformula.inference import tuning
+from medformula.inference.prepare import FromDisk
 from medformula.inference.variance.leverage import of_cluster_means
 from medformula.inference.variance.parts import inflated
 from medformula.inference.working import Working
@@ -34,7 +35,8 @@ def double_selection(
     leverage = _leverage(fit, basis)
     effect = 1.0 if reduction else fit.design_effect
     estimates, errors = np.zeros((2, len(wanted)))
-    nodewise = Nodewise(columns, np.sqrt(2 * np.log(max(p, 2)) * effect / n))
+    penalty = np.sqrt(2 * np.log(max(p, 2)) * effect / n)
+    nodewise = Nodewise(columns, penalty, isinstance(fit.mediators, FromDisk))
     # Each chunk's products with all the columns are held at once.
     for chunk in chunks(len(wanted), max(n, min(p, 8192), p // 8), 1 << 21):
         own = nodewise.take(wanted[chunk])
