@@ -115,7 +115,7 @@ def read_bytes(path: Path) -> bytes:
     """The file's content, unpacked if its first bytes say so: browsers change names at will."""
     check_content(path.stat().st_size)
     content = path.read_bytes()
-    while unpack := next((f for mark, f in _PACKERS.items() if re.match(mark, content)), None):
+    while unpack := _unpacker(content):
         unpacked = io.BytesIO()
         try:
             with unpack(io.BytesIO(content)) as stream:
@@ -135,15 +135,17 @@ def streamed(path: Path) -> Iterator[tuple[IO[bytes], bytes, Callable[[], float]
     with path.open("rb") as file:
         size, stream = max(path.stat().st_size, 1), file
         try:
-            while unpack := next(
-                (f for mark, f in _PACKERS.items() if re.match(mark, stream.peek(8))), None
-            ):
+            while unpack := _unpacker(stream.peek(8)):
                 stream = unpack(stream)
             yield stream, stream.peek(4096)[:4096], lambda: min(file.tell() / size, 1.0)
         except (EOFError, gzip.BadGzipFile, zlib.error, lzma.LZMAError) as error:
             raise DataError(_DAMAGED) from error
         except UnicodeError as error:
             raise DataError(f"it is not valid text ({error}). Save it again as UTF-8.") from None
+
+
+def _unpacker(start: bytes) -> Callable[..., Any] | None:
+    return next((unpack for mark, unpack in _PACKERS.items() if re.match(mark, start)), None)
 
 
 def check_content(size: int) -> None:

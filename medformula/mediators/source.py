@@ -167,11 +167,11 @@ class MediatorSource(ABC):
 
     def _arrived(self, positions: Ints) -> Blocks:
         blocks = self.blocks(positions, self._width)
-        if not self.is_delayed:
-            return ((places, _made(block)) for places, block in blocks)
-        from medformula.mediators.workers import fetched
+        if self.is_delayed:
+            from medformula.mediators.workers import fetched
 
-        return ((places, _made(block)) for places, block in fetched(blocks))
+            blocks = fetched(blocks)
+        return ((places, _made(block)) for places, block in blocks)
 
     def __getstate__(self) -> dict[str, Any]:
         """For a worker, which gets no preparations or copies."""

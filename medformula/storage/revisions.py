@@ -23,13 +23,17 @@ def superseded(revision: int, method: Any, equations: Any) -> Notes:
     """Why today's estimator would give a stored fit other numbers."""
     is_outdated = revision < _RIDGE_DIRECTION and method.guards_bias
     is_stratified = equations.sampling.strata is not None and not equations.sampling.is_matched
-    kinds = ["earlier_estimator"] * is_outdated
+    kinds = ["earlier_estimator"] if is_outdated else []
     if revision < _STRATIFIED_MEDIATORS and is_stratified:
         kinds.append("strata_ignored")
     if revision < _SETTLED_DESIGNS and equations.adjusts_for_entry:
         kinds.append("entry_ignored")
-    if revision < _EXPECTED_INFORMATION and _is_penalised_ratio(method, equations):
-        kinds += ["earlier_ratios"] * (not is_outdated)
+    if (
+        revision < _EXPECTED_INFORMATION
+        and _is_penalised_ratio(method, equations)
+        and not is_outdated
+    ):
+        kinds.append("earlier_ratios")
     return [(kind, ()) for kind in kinds]
 
 

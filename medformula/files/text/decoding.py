@@ -28,8 +28,6 @@ def decode(content: bytes, encoding: str | None) -> str:
             f"it is not plain text, but {kind}. Give it the extension that fits its content, "
             "or unpack it or save it as plain text."
         )
-    if encoding is not None:
-        check_encoding(encoding)
     known = _known(content, encoding)
     try:
         text = content.decode(known or "utf-8")
@@ -53,6 +51,8 @@ def decode(content: bytes, encoding: str | None) -> str:
 
 
 def _known(content: bytes, encoding: str | None) -> str | None:
+    if encoding is not None:
+        check_encoding(encoding)
     known = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
     if known is None or codecs.lookup(known).name == "utf-16":
         return _unmarked_utf16(content) or known
@@ -61,8 +61,6 @@ def _known(content: bytes, encoding: str | None) -> str | None:
 
 def wide_encoding(start: bytes, encoding: str | None) -> str | None:
     """That of a file with this `start`, if a line's end takes several bytes in it."""
-    if encoding is not None:
-        check_encoding(encoding)
     known = _known(start, encoding)
     return known if known and codecs.lookup(known).name.startswith(("utf-16", "utf-32")) else None
 
