@@ -14,27 +14,30 @@ from medformula.analysis.tables import (
     effects_table,
     mediators_table,
     ordinary_table,
+    proportions_table,
 )
 from medformula.errors import MedformulaError
 from medformula.inference.checks.likelihood import hazards_test
 from medformula.inference.effects import JointTest, joint_test
-from medformula.inference.testing.proportion import Proportion, proportion_mediated
+from medformula.inference.testing.proportion import LOG
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
     analysis: Analysis
     alpha: float
+    scale: str = LOG
+    """Of the proportion mediated."""
 
     @cached_property
     def effects(self) -> pd.DataFrame:
         return effects_table(self.analysis, self.alpha)
 
     @cached_property
-    def proportions(self) -> tuple[Proportion, ...]:
-        """One for each exposure column."""
-        effects, columns = self.analysis.estimate.effects, range(len(self.analysis.terms))
-        return tuple(proportion_mediated(effects, at, self.alpha) for at in columns)
+    def proportions(self) -> list[tuple[float, float, float]]:
+        """For each exposure column: the estimate, and the ends of its interval."""
+        table = proportions_table(self.analysis, self.scale, self.alpha)
+        return list(table.itertuples(index=False, name=None))
 
     @cached_property
     def ordinary(self) -> pd.DataFrame | None:

@@ -18,13 +18,20 @@ from medformula.inference.estimands.mediators import (
     Tested,
     exposure_tests,
     outcome_tests,
-    screened,
+    q_values,
 )
-from medformula.inference.estimands.ordinary import ordinary_total
+from medformula.inference.estimands.ordinary import attenuation, ordinary_total
 from medformula.inference.estimate import chain_effects, fit, from_fit
 from medformula.inference.influence import influence
 from medformula.inference.options import check_interaction
-from medformula.inference.testing.proportion import proportion_mediated
+from medformula.inference.testing.proportion import (
+    DIFFERENCE,
+    EXCESS,
+    LOG,
+    SCALES,
+    Share,
+    proportions,
+)
 from medformula.inference.variance.pooling import pooled
 from medformula.parallel.batch import one_thread
 from medformula.parallel.progress import progress_bar
@@ -171,11 +178,14 @@ def mediators_table(
         tested["theta"] = Tested.pooled(thetas, analysis.residual_dof)
         theta_p_values = tested["theta"].p_values
         table["p_value"] = np.maximum(p_values, theta_p_values).ravel()
-        table["q_value"] = np.ravel([screened(row, theta_p_values) for row in p_values])
+        table["q_value"] = np.ravel([q_values(row, theta_p_values) for row in p_values])
         table["theta_debiased"] = np.tile(tested["theta"].values, len(terms))
+        tested["product"] = beta.times(tested["theta"])
     for name, own in tested.items():
         parts = own.values, own.errors, critical_value(alpha, own.dof) * own.errors
         values, errors, margins = (np.broadcast_to(e, found.beta.shape).ravel() for e in parts)
+        if name == "product":
+            table[name] = values
         table[f"{name}_std_error"] = errors
         table[f"{name}_conf_low"], table[f"{name}_conf_high"] = values - margins, values + margins
     if len(terms) > 1:
@@ -192,13 +202,33 @@ def with_references(terms: Iterable[str], references: Iterable[tuple[str, str]])
     )
 
 
-def proportions_table(analysis: Analysis, alpha: float = 0.05) -> pd.DataFrame:
-    rows = []
-    for at in range(len(analysis.terms)):
-        share = proportion_mediated(analysis.estimate.effects, at, alpha)
-        rows.append((share.estimate, *(share.interval or (np.nan, np.nan))))
+def check_scale(scale: str, roles: Roles) -> None:
+    check_choice("The scale of a proportion", scale, SCALES)
+    if scale == EXCESS and roles.ratio is None:
+        raise MedformulaError(
+            "The excess scale is for ratios, and the effects of a linear model are differences. "
+            "Use the default scale, on which the proportion is the indirect effect over the total."
+        )
+
+
+def share_of(analysis: Analysis, scale: str) -> Share:
+    """The two effects whose ratio, or whose excess ratios' ratio, is the proportion mediated."""
+    check_scale(scale, analysis.design.roles)
+    if scale != DIFFERENCE:
+        return Share.of(analysis.estimate.effects)
+    # An earlier release may have stored too little.
+    fits = (each if each.estimate.variance else each.refit() for each in analysis.fits)
+    found = [attenuation(e.estimate, e.design.equations, e.options.robust) for e in fits]
+    return Share.of(pooled(found, analysis.residual_dof)[0] if analysis.pooling else found[0])
+
+
+def proportions_table(analysis: Analysis, scale: str = LOG, alpha: float = 0.05) -> pd.DataFrame:
+    check_alpha(alpha)
+    found = np.transpose(proportions(share_of(analysis, scale), scale, alpha))
     index = pd.Index(analysis.terms, name="term")
-    return pd.DataFrame(rows, index, ["estimate", "conf_low", "conf_high"])
+    table = pd.DataFrame(found, index, ["estimate", "conf_low", "conf_high"])
+    table.attrs = {"scale": scale, "alpha": float(alpha)}
+    return table
 
 
 def influence_table(analysis: Analysis) -> pd.DataFrame:

@@ -11,7 +11,6 @@ import pandas as pd
 
 from medformula._version import __version__
 from medformula.analysis.findings import by_evidence
-from medformula.analysis.tables import proportions_table
 from medformula.cli.arguments import TABLES
 from medformula.cli.targets import Target
 from medformula.files import csv_text, write_atomically
@@ -122,7 +121,7 @@ def _as_json(result: Found, table: pd.DataFrame, alpha: float) -> dict[str, Any]
         "cov_type": result.cov_type,
         "test": vars(result.test),
         "effects": rows,
-        "proportion_mediated": _rows(proportions_table(result._analysis, alpha).reset_index()),
+        "proportion_mediated": _rows(result.proportion(alpha=alpha).reset_index()),
         "notes": result.notes,
     }
 

@@ -72,10 +72,13 @@ def compile_model(source: Source, earlier: Compiled | None = None) -> Compiled:
     usable = usable_rows(
         source, catalog, plan.terms, sheets, subset, weights, declared, lack_mediators
     )
-    known = earlier and earlier.mediators_from(Origin.of(catalog, plan, usable.rows, {}))
-    mediators = known or read_mediators(catalog, plan, usable.rows)
+    known = earlier and earlier.mediators_from(Origin.of(catalog, plan, usable.offered, {}))
+    offered = known or read_mediators(catalog, plan, usable.offered)
+    mediators = offered
+    if source.cell is not None:
+        mediators = offered.on_rows(usable.offered.searchsorted(usable.rows))
     snapshots = {
-        sheet.first: _snapshot(sheet, plan.mediators, usable.rows, mediators)
+        sheet.first: _snapshot(sheet, plan.mediators, usable.offered, offered)
         for sheet in catalog.sheets
     }
     groups: dict[str, Any] = {}
@@ -115,7 +118,7 @@ def compile_model(source: Source, earlier: Compiled | None = None) -> Compiled:
         prevalence=kept.prevalence,
         transforms=tuple(_transforms(plan)),
     )
-    origin = Origin.of(catalog, plan, usable.rows, snapshots)
+    origin = Origin.of(catalog, plan, usable.offered, snapshots)
     return Compiled(kept, plan.terms, roles, usable, mediators, notes, origin)
 
 

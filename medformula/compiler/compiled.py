@@ -1,5 +1,6 @@
 """A model that has been checked against its data, and hands out designs."""
 
+import copy
 import threading
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator
@@ -12,6 +13,7 @@ import pandas as pd
 
 from medformula.common.arrays import Ints, Mask
 from medformula.common.wording import count
+from medformula.compiler.data.variable import Wider
 from medformula.compiler.design import Design
 from medformula.compiler.encode.encoding import Encoder
 from medformula.compiler.encode.prevalence import sampled_share
@@ -100,7 +102,21 @@ class Compiled:
 
     def mediators_from(self, origin: Origin) -> Mediators | None:
         """Its own mediators, if a changed model would read the very same."""
-        return self._mediators if origin.is_same(self._origin) else None
+        own = self._mediators.wider[0] if self._mediators.wider else self._mediators
+        return own if origin.is_same(self._origin) else None
+
+    def learning_once(self) -> "Compiled":
+        """The same model, whose terms do not change when a mediator's gaps cost it rows.
+
+        One of scikit-learn's imputers then sees all the mediators, whichever are asked for.
+        """
+        usable, twin = self._usable, copy.copy(self)
+        if usable.wider is None:
+            known = dict.fromkeys(usable.variables, usable.rows)
+            twin._usable = replace(usable, wider=Wider(usable.variables, known, usable.rows))
+            if not isinstance(self.source.impute, str | None):
+                twin._mediators = self._mediators.on_rows(np.arange(len(usable.rows)))
+        return twin
 
     @property
     def roles(self) -> Roles:
@@ -206,7 +222,7 @@ class Compiled:
 
     def _values(self, gaps: Gaps, whole: bool) -> MediatorSource:
         rows = None if gaps.keep is None else np.flatnonzero(gaps.keep)
-        impute = self.source.impute if gaps.n_gaps.any() else None
+        impute = self.source.impute if gaps.n_gaps.any() or self.source.cell is not None else None
         if whole:
             return self._mediators.shared_view(gaps.columns, rows, impute)
         source = self._mediators.view(gaps.columns, rows, impute)
@@ -274,7 +290,9 @@ class Compiled:
                 return self._cache[key]
             usable, source = self._usable, self.source
             rows = np.arange(len(usable.rows)) if keep is None else np.flatnonzero(keep)
-            encoder = Encoder(usable.variables, rows, source.engine, source.context or {})
+            encoder = Encoder(
+                usable.variables, rows, source.engine, source.context or {}, usable.wider
+            )
             given = Sampling(
                 clusters.codes,
                 weights=usable.weights,

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 from medformula.common.arguments import check_choice, is_number
+from medformula.common.arrays import Mask
 from medformula.common.wording import listing
 from medformula.equations.families import OFFERED
 from medformula.errors import MedformulaError
@@ -44,6 +45,9 @@ class Source:
     """Whether the prevalence is that of the subset, and not that of all the data."""
     reads_as_before: bool = False
     """Whether columns are read as before version 0.4.0, so that what was stored then opens."""
+    cell: tuple[tuple[str, Mask], ...] | None = field(default=None, repr=False)
+    """In a grid: further conditions on the rows, in words and over the data. Terms and block
+    functions are then learnt from the whole subset, so that all the cells have the same units."""
 
 
 def check_options(source: Source) -> None:

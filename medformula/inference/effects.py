@@ -184,16 +184,3 @@ def _wald(estimates: Floats, covariance: Floats, dof: float) -> tuple[float, flo
         return statistic, float(chdtrc(q, statistic))
     rest = dof - q + 1
     return statistic, float(fdtrc(q, rest, statistic * rest / (q * dof))) if rest > 0 else 1.0
-
-
-def ratio_interval(
-    estimates: Floats, covariance: Floats, critical: float
-) -> tuple[float, float] | None:
-    """Fieller's interval for the first estimate over the second; None if it has no bounds."""
-    (top, bottom), spread = estimates, critical**2 * covariance
-    square = bottom**2 - spread[1, 1]
-    if square <= 0:
-        return None
-    middle = (top * bottom - spread[0, 1]) / square
-    half = np.sqrt(max(middle**2 - (top**2 - spread[0, 0]) / square, 0.0))
-    return float(middle - half), float(middle + half)

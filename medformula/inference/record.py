@@ -9,7 +9,7 @@ from medformula.inference.effects import Effects, JointTest, Variance
 from medformula.inference.methods import Method
 from medformula.notes import Note
 
-REVISION = 6
+REVISION = 7
 """Raised by any change to the numbers, so that what is stored can tell which estimator made it."""
 
 

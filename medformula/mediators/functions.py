@@ -15,11 +15,12 @@ def logit(values: Floats) -> Floats:
 
 
 def scale(values: Floats) -> Floats:
-    """Mean 0 and sample standard deviation 1; a constant gives zeros."""
-    size = np.abs(values).max(axis=-1, keepdims=True)
+    """Mean 0 and sample standard deviation 1; a constant gives zeros. Gaps stay gaps."""
+    count = (~np.isnan(values)).sum(axis=-1, keepdims=True)
+    size = np.fmax.reduce(np.abs(values), axis=-1, keepdims=True)
     values = values / np.where(size > 0, size, 1)
-    centred = values - values.mean(axis=-1, keepdims=True)
-    spread = np.sqrt((centred**2).sum(axis=-1, keepdims=True) / max(1, values.shape[-1] - 1))
+    centred = values - np.nansum(values, axis=-1, keepdims=True) / count
+    spread = np.sqrt(np.nansum(centred**2, axis=-1, keepdims=True) / np.maximum(1, count - 1))
     # Rounding noise in a constant must not be blown up into a variable.
     return centred / np.where(spread > 1e-14, spread, np.inf)
 
@@ -29,7 +30,9 @@ def rank_normal(values: Floats) -> Floats:
     from scipy.special import ndtri
     from scipy.stats import rankdata
 
-    return np.asarray(ndtri((rankdata(values, axis=-1) - 0.375) / (values.shape[-1] + 0.25)))
+    is_gap = np.isnan(values)
+    ranks = np.where(is_gap, np.nan, rankdata(np.where(is_gap, np.inf, values), axis=-1))
+    return np.asarray(ndtri((ranks - 0.375) / ((~is_gap).sum(axis=-1, keepdims=True) + 0.25)))
 
 
 FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {

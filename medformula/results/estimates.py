@@ -13,6 +13,7 @@ from medformula.analysis.sensitivity import examine
 from medformula.analysis.tables import (
     as_ratios,
     blocks_table,
+    check_scale,
     contrasts_table,
     decomposition_table,
     effects_table,
@@ -23,6 +24,7 @@ from medformula.common.arguments import check_alpha, check_choice, check_count, 
 from medformula.compiler import Roles
 from medformula.errors import MedformulaError
 from medformula.inference.effects import JointTest
+from medformula.inference.testing.multiplicity import AnyPath
 from medformula.notes import said
 from medformula.report.article.writing import deliver
 from medformula.report.content.cells import check_digits
@@ -51,7 +53,13 @@ class Estimates(Shown):
         self._analysis = analysis
 
     def summary(
-        self, alpha: float = 0.05, *, top: int = 5, also: Any = None, details: bool = False
+        self,
+        alpha: float = 0.05,
+        *,
+        top: int = 5,
+        also: Any = None,
+        details: bool = False,
+        proportion: str = "log",
     ) -> Summary:
         """Describe the fit, in about 40 lines.
 
@@ -65,6 +73,8 @@ class Estimates(Shown):
             What `by_block`, `bootstrap` or `marginal` gave, to show as well.
         details : bool, default False
             Add explanations, diagnostics and every note.
+        proportion : {"log", "excess", "difference"}
+            The scale of the proportion mediated; see `proportion`.
 
         Returns
         -------
@@ -73,7 +83,9 @@ class Estimates(Shown):
         check_count("top", top, least=0)
         check_choice("details", details, (True, False))
         frames = further_frames(also, self._analysis)
-        return Summary(fit_document(Findings(self._analysis, alpha), top, frames, details))
+        return Summary(
+            fit_document(Findings(self._analysis, alpha, proportion), top, frames, details)
+        )
 
     def tidy(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """The indirect, direct and total effect of each exposure term.
@@ -93,7 +105,14 @@ class Estimates(Shown):
         """
         return as_ratios(effects_table(self._analysis, alpha), self._roles, exponentiate)
 
-    def table(self, alpha: float = 0.05, *, digits: int | None = None, also: Any = None) -> Table:
+    def table(
+        self,
+        alpha: float = 0.05,
+        *,
+        digits: int | None = None,
+        also: Any = None,
+        proportion: str = "log",
+    ) -> Table:
         """The effects, for a paper: ``result.table(digits=2).save("effects.docx")``.
 
         It has each block's effect, the proportion mediated, and a footnote on what was fitted.
@@ -106,13 +125,15 @@ class Estimates(Shown):
             The number of decimals. By default, those of the summary.
         also : DataFrame or list, optional
             What `by_block`, `bootstrap` or `marginal` gave, to show as well.
+        proportion : {"log", "excess", "difference"}
+            The scale of the proportion mediated; see `proportion`.
 
         Returns
         -------
         Table
         """
         frames = further_frames(also, self._analysis)
-        return Table(effects_document(Findings(self._analysis, alpha), digits, frames))
+        return Table(effects_document(Findings(self._analysis, alpha, proportion), digits, frames))
 
     def report(
         self,
@@ -124,6 +145,7 @@ class Estimates(Shown):
         mediators: bool = True,
         digits: int | None = None,
         also: Any = None,
+        proportion: str = "log",
     ) -> str | None:
         """Write the whole analysis with its figures, for Word or as one HTML page.
 
@@ -142,22 +164,23 @@ class Estimates(Shown):
             The number of decimals of the effects.
         also : DataFrame or list, optional
             What `by_block`, `bootstrap` or `marginal` gave, to show as well.
+        proportion : {"log", "excess", "difference"}
+            The scale of the proportion mediated; see `proportion`.
         """
-        return deliver(
-            lambda: self._article(alpha, sensitivity, mediators, digits, also), path, title
-        )
-
-    def _article(
-        self, alpha: float, sensitivity: bool, mediators: bool, digits: int | None, also: Any
-    ) -> Article:
         from medformula.report.article.fit import fit_article
 
         check_alpha(alpha)
         check_digits(digits)
-        sensitivity, mediators = is_on("sensitivity", sensitivity), is_on("mediators", mediators)
+        check_scale(proportion, self._roles)
+        is_examined, is_tested = is_on("sensitivity", sensitivity), is_on("mediators", mediators)
         analysis, frames = self._analysis, further_frames(also, self._analysis)
-        robustness = examine(analysis, alpha) if sensitivity and analysis.has_fits else None
-        return fit_article(Findings(analysis, alpha), frames, robustness, mediators, digits)
+
+        def article() -> Article:
+            robustness = examine(analysis, alpha) if is_examined and analysis.has_fits else None
+            findings = Findings(analysis, alpha, proportion)
+            return fit_article(findings, frames, robustness, is_tested, digits)
+
+        return deliver(article, path, title)
 
     def at(
         self,
@@ -221,7 +244,8 @@ class Estimates(Shown):
         test : bool, default False
             Also test each mediator. This adds `p_value`, the larger of β's and θ's, and `q_value`:
             calling those below 0.05 mediators keeps the false discovery rate near or under 5%.
-            It also adds `theta_debiased`, which is not shrunk, with its error and interval.
+            It also adds `theta_debiased`, which is not shrunk, and its `product` with β, each with
+            its error and interval.
         alpha : float, default 0.05
             One less the level of the intervals.
         progress : bool, optional
@@ -238,6 +262,38 @@ class Estimates(Shown):
         """
         check_choice("test", test, (True, False))
         return mediators_table(self._analysis, test, progress, alpha)
+
+    def any_path(self, *, progress: bool | None = None) -> AnyPath:
+        """Test that no mediator carries any effect, even if paths of opposite sign cancel.
+
+        It combines `test` with the least q-value of ``mediators(test=True)``, and takes as long.
+
+        Returns
+        -------
+        AnyPath
+            With `pvalue`, and the two that it comes from: `joint_pvalue` and `least_q_value`.
+        """
+        least = float(self.mediators(test=True, progress=progress)["q_value"].min())
+        return AnyPath.of(self.test.pvalue, least, len(self._analysis.terms))
+
+    def proportion(self, scale: str = "log", *, alpha: float = 0.05) -> pd.DataFrame:
+        """The proportion mediated on one of three scales, which can be far apart.
+
+        Parameters
+        ----------
+        scale : {"log", "excess", "difference"}
+            "log" is the indirect effect over the total, with ratios as their logs. "excess" is
+            direct × (indirect − 1) / (total − 1), in ratios. "difference" is the share by which
+            the mediators lower the exposure's coefficient in the ordinary regression.
+        alpha : float, default 0.05
+            One less the level of the interval.
+
+        Returns
+        -------
+        DataFrame
+            Like `proportion_mediated`. Its ``attrs["scale"]`` names the scale.
+        """
+        return proportions_table(self._analysis, scale, alpha)
 
     def by_block(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """The indirect effect through each block of mediators.

@@ -60,6 +60,8 @@ def may_differ(revision: int, method: Any, n_terms: int, equations: Any, is_chec
     `is_checked` says whether its adjustment is now checked, which could add a warning.
     """
     sampling = equations.sampling
+    if revision >= _SETTLED_DESIGNS:
+        return False
     if revision < _EXPECTED_INFORMATION and _is_penalised_ratio(method, equations):
         return True
     if equations.outcome.two_valued or is_checked:  # the rows' design may be read otherwise

@@ -19,6 +19,7 @@ _MIGRATIONS: dict[int, Mapping[str, Callable[[State], State]]] = {
     7: {},  # in format 8, a scan's penalised ratios are those of the expected information
     8: format_8.TO_FORMAT_9,
     9: format_9.TO_FORMAT_10,
+    10: {},  # format 11 adds grids and tables of every mediator, and a model's `cell`
 }
 """For each old format, what turns each kind of state into the next. Other kinds did not change."""
 

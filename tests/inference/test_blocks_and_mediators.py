@@ -97,10 +97,13 @@ def test_with_very_many_mediators_only_the_screened_are_tested(monkeypatch):
     A, C, M, Y = plain.draw(5, q=2)
     result = mf.Model.from_arrays(A, M, Y, C).fit()
     whole = result.mediators(test=True)
-    monkeypatch.setattr(mediators, "_ALL_TESTED", 10)
+    monkeypatch.setattr(mediators, "ALL_TESTED", 10)
     screened = result.mediators(test=True)
-    pd.testing.assert_series_equal(screened["q_value"], whole["q_value"])
-    assert 0 < screened["p_value"].notna().sum() < len(whole)
+    is_tested = screened["p_value"].notna().to_numpy()
+    assert 0 < is_tested.sum() < len(whole)
+    pd.testing.assert_series_equal(screened["p_value"][is_tested], whole["p_value"][is_tested])
+    assert (screened["q_value"][~is_tested] == 1).all()
+    assert screened["q_value"].iloc[0] < 0.05
 
 
 def test_the_false_discovery_rate_with_no_mediator_on_both_paths():

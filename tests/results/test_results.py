@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import medformula as mf
-from medformula.inference.effects import ratio_interval
+from medformula.inference.testing.proportion import Share, proportions
 
 LINES = "M = starts_with('cg'); M ~ smoking + age + sex; fev1 ~ smoking + M + covariates"
 
@@ -102,10 +102,11 @@ def test_proportion_mediated_is_given_only_where_it_means_something():
 
 def test_the_interval_of_the_proportion_inverts_a_test():
     estimates, covariance = np.array([1.0, 3.0]), np.array([[0.2, 0.05], [0.05, 0.4]])
-    for end in ratio_interval(estimates, covariance, 1.96):
+    share = Share.by_term(estimates[:1], estimates[1:], covariance, np.array(np.inf))
+    for (end,) in proportions(share, "log", 0.05)[1:]:
         contrast = np.array([1, -end])
         assert (contrast @ estimates) ** 2 == pytest.approx(
-            1.96**2 * contrast @ covariance @ contrast
+            1.959964**2 * contrast @ covariance @ contrast
         )
 
 

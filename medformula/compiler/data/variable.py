@@ -1,13 +1,14 @@
 """One column of the model that is not a mediator."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import pandas as pd
 
 from medformula.common.arguments import is_many
-from medformula.common.arrays import Floats
+from medformula.common.arrays import Floats, Ints
 from medformula.compiler.data.cells import standard, to_labels
 
 
@@ -49,3 +50,23 @@ class Variable:
     @property
     def is_ordered(self) -> bool:
         return bool(getattr(self.column.dtype, "ordered", False))
+
+
+@dataclass(frozen=True, eq=False)
+class Wider:
+    """More rows than a model uses, from which scales, knots and the like are learnt."""
+
+    variables: Mapping[int, Variable]
+    rows: Mapping[int, Ints]
+    """For each variable, the rows of the data on which it is known."""
+    usable: Ints
+    """The model's own usable rows."""
+
+    def shared_by(self, ids: Collection[int], rows: Ints) -> tuple[dict[int, Variable], Ints]:
+        """Some variables where all of them are known, and the places there of some usable rows."""
+        known = reduce(np.intersect1d, (self.rows[id] for id in ids))
+        variables = {}
+        for id in ids:
+            column = self.variables[id].column.take(self.rows[id].searchsorted(known))
+            variables[id] = Variable(self.variables[id].name, column)
+        return variables, known.searchsorted(self.usable[rows])

@@ -12,7 +12,7 @@ from medformula.common.arrays import Floats, Ints
 from medformula.common.wording import count, listing
 from medformula.compiler import engines
 from medformula.compiler.data.cells import is_temporal, is_text, to_labels
-from medformula.compiler.data.variable import Variable
+from medformula.compiler.data.variable import Variable, Wider
 from medformula.compiler.expressions.placeholders import (
     CHECKED,
     LABELS,
@@ -47,16 +47,37 @@ class Encoder:
     """Encodes terms on one choice of rows, and collects notes."""
 
     def __init__(
-        self, variables: Mapping[int, Variable], rows: Ints, engine: str, scope: Mapping[str, Any]
+        self,
+        variables: Mapping[int, Variable],
+        rows: Ints,
+        engine: str,
+        scope: Mapping[str, Any],
+        wider: Wider | None = None,
     ) -> None:
-        self.variables, self.rows, self.engine, self.scope = variables, rows, engine, scope
+        self.variables = variables
+        self.rows = rows
+        self.engine = engine
+        self.scope = scope
+        self.wider = wider
         self.notes: list[Note] = []
+
+    def learning(self, factors: Sequence[Factor]) -> tuple["Encoder", Ints | slice]:
+        """An encoder on the rows that these factors learn from, and this one's rows among them."""
+        ids = {id for factor in factors for id in factor.ids}
+        may_learn = any(factor.may_learn for factor in factors)
+        if not (self.wider and may_learn and ids <= self.wider.variables.keys()):
+            return self, slice(None)
+        variables, own = self.wider.shared_by(ids, self.rows)
+        rows = np.arange(len(variables[min(ids)].column))
+        return Encoder(variables, rows, self.engine, self.scope), own
 
     def encode(self, terms: Sequence[Term]) -> list[Encoded]:
         # A main effect is always coded against the intercept, whatever else is in the model, and
         # changes only the coding of interactions that hold it. So plain ones need no engine.
         crossed = {factor for term in terms if term.factors[1:] for factor in term.factors}
         done = {term: self._plain(term) for term in terms if crossed.isdisjoint(term.factors)}
+        if self.wider:  # one term's gaps must not change the rows that another learns from
+            done = {term: each or self.with_engine([term])[0] for term, each in done.items()}
         if rest := [term for term in terms if done.get(term) is None]:
             done.update(zip(rest, self.with_engine(rest), strict=True))
         return [encoded for term in terms if (encoded := done[term])]
@@ -122,6 +143,8 @@ class Encoder:
         }
         labels: dict[Factor, pd.Categorical] = {}
         failures: list[MedformulaError] = []
+        learner, own = self.learning(factors)
+        n = len(learner.rows)
 
         def as_labels(at: int, values: Any) -> pd.Series:
             factor = factors[at]
@@ -130,11 +153,8 @@ class Encoder:
             except DataError as error:
                 failures.append(error)
                 raise
-            if (
-                len(labels[factor]) not in (learn_from, len(self.rows))
-                or (labels[factor].codes < 0).any()
-            ):
-                failures.append(self._not_finite(factor, labels[factor].codes < 0))
+            if len(labels[factor]) not in (learn_from, n) or (labels[factor].codes < 0).any():
+                failures.append(learner._not_finite(factor, labels[factor].codes < 0))
             return pd.Series(labels[factor])
 
         def checked(at: int, values: Any) -> Any:
@@ -154,7 +174,7 @@ class Encoder:
         try:
             with np.errstate(all="ignore"):  # what is not finite is reported below, by name
                 wanted = [[codes[factor] for factor in term.factors] for term in terms]
-                built = engine.build(wanted, self._frame(factors), names, learn_from)
+                built = engine.build(wanted, learner._frame(factors), names, learn_from)
         except Exception as error:
             raise (failures[0] if failures else self._blame(terms, error)) from error
         if failures:
@@ -164,11 +184,14 @@ class Encoder:
         encoded = []
         for term, (columns, values) in zip(terms, built, strict=True):
             wrong = ~np.isfinite(values).all(axis=1)
-            if wrong.any() or len(values) != len(self.rows):
-                raise self._not_finite(term, wrong)
+            if len(values) != n:
+                raise learner._not_finite(term, wrong)
+            if wrong[own].any():
+                raise self._not_finite(term, wrong[own])
             columns = [pattern.sub(lambda found: shown[found[0]], name) for name in columns]
-            own = None if term.factors[1:] else labels.get(term.factors[0])
-            encoded.append(Encoded(term, columns, values, own))
+            levels = None if term.factors[1:] else labels.get(term.factors[0])
+            levels = None if levels is None else levels[own]
+            encoded.append(Encoded(term, columns, values[own], levels))
         return encoded
 
     def _frame(self, factors: list[Factor]) -> pd.DataFrame:

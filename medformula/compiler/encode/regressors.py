@@ -127,7 +127,8 @@ def _units(factors: list[Factor], encoder: Encoder) -> Iterator[tuple[str, float
         if found := _STANDARDISED.fullmatch(factor.code):
             inside = replace(factor, code=found["inside"])
             with suppress(MedformulaError):  # the call has other arguments
-                yield factor.label, float(encoder.cells(inside).astype(np.float64).std(ddof=1))
+                values = encoder.learning([factor])[0].cells(inside)
+                yield factor.label, float(values.astype(np.float64).std(ddof=1))
 
 
 def _covariates(terms: Terms, encoder: Encoder) -> tuple[Variable, ...]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from medformula.common.arrays import Ints
-from medformula.compiler.expressions.placeholders import value_of
+from medformula.compiler.expressions.placeholders import LABELS, labels_of, value_of
 from medformula.language.syntax import Span
 
 CROSSED = ":"
@@ -30,6 +30,12 @@ class Factor:
     def is_column(self) -> bool:
         """Whether it is one column as it stands."""
         return self.code == value_of(self.ids[0])
+
+    @property
+    def may_learn(self) -> bool:
+        """Whether one row's value may depend on the other rows, as that of scale() does."""
+        is_labels = self.code.startswith(f"C({LABELS}({labels_of(self.ids[0])})")
+        return not (self.is_column or is_labels)
 
 
 @dataclass(frozen=True, eq=False)

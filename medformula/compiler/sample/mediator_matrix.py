@@ -1,6 +1,6 @@
 """The mediators of a model: read once, and viewed for each design."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -63,10 +63,29 @@ class Mediators:
     """2 × mediators: the least and the greatest value of each."""
     log_ratios: dict[str, tuple[float, Floats]]
     """For each clr(): its pseudocount, and the mean log of its parts on each row."""
+    wider: "tuple[Mediators, Ints] | None" = None
+    """Those on more rows, where gaps are filled and functions learnt; and these rows among them."""
     _latest: dict[Any, MediatorSource] = field(default_factory=dict, init=False)
+    _narrower: "dict[bytes, Mediators]" = field(default_factory=dict, init=False)
+
+    def on_rows(self, rows: Ints) -> "Mediators":
+        """The same object as last time if the rows are the same, so that fits share its views."""
+        if (known := self._narrower.get(rows.tobytes())) is None:
+            values = Chosen(self.values, rows=_unless_all(rows, self.values))
+            n_gaps = gaps_by_mediator(values) if self.n_gaps.any() else self.n_gaps
+            known = replace(self, values=values, n_gaps=n_gaps, wider=(self, rows))
+            self._narrower.clear()
+            self._narrower[rows.tobytes()] = known
+        return known
 
     def view(self, columns: Ints, rows: Ints | None, impute: Any) -> MediatorSource:
         """Some mediators on some rows or all, with gaps filled and functions applied."""
+        if self.wider:
+            wider, own = self.wider
+            seen = np.flatnonzero(wider.n_gaps < wider.values.shape[0])
+            learnt = wider.shared_view(seen, None, impute)
+            own = own if rows is None else own[rows]
+            return Chosen(learnt, seen.searchsorted(columns), _unless_all(own, learnt))
         source: MediatorSource = Chosen(self.values, columns, rows)
         if isinstance(impute, str):
             source = Filled(source, impute)
@@ -83,7 +102,10 @@ class Mediators:
         """The same for a whole model. Models that get one source share what is prepared from it."""
         is_all = len(columns) == len(self.names) and rows is None
         if is_all and impute is None and not any(self.chains):
-            return self.values
+            if not self.wider:
+                return self.values
+            if self.values.shape == self.wider[0].values.shape:
+                return self.wider[0].values
         key = (columns.tobytes(), rows is None or rows.tobytes(), impute)
         if (source := self._latest.get(key)) is None:
             self._latest.clear()
@@ -105,7 +127,11 @@ class Mediators:
         return self.values.take(columns[at : at + 1])[0]
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_latest": {}}
+        return vars(self) | {"_latest": {}, "_narrower": {}}
+
+
+def _unless_all(rows: Ints, source: MediatorSource) -> Ints | None:
+    return None if len(rows) == source.shape[0] else rows
 
 
 class _Part(NamedTuple):

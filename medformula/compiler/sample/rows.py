@@ -15,7 +15,7 @@ from medformula.compiler.data.cells import (
     parse_numbers,
 )
 from medformula.compiler.data.column_index import Catalog, Sheet
-from medformula.compiler.data.variable import Variable
+from medformula.compiler.data.variable import Variable, Wider
 from medformula.compiler.expressions.placeholders import SUM, value_of
 from medformula.compiler.inputs import Source
 from medformula.compiler.resolve.sides import Terms
@@ -56,6 +56,9 @@ class Usable:
     """Codes for `subject=`, and each `period=`'s place in time."""
     sample: dict[int, Variable] | None
     """The outcome's columns on every row that a prevalence speaks of, if there is one."""
+    offered: Ints
+    """The rows that the mediators are read on: in a grid, those of all its cells."""
+    wider: Wider | None
 
 
 def usable_rows(
@@ -82,6 +85,10 @@ def usable_rows(
         lost.append(("with a weight of zero", idle))
         notes.append(further.zero_weights(idle))
         keep &= weights != 0
+    is_offered = keep.copy()
+    for words, meets in source.cell or ():
+        lost.append((f"outside {words}", int((keep & ~meets).sum())))
+        keep &= meets
 
     columns = {id: catalog.column(id) for id in terms.ids}
     missing = {id: is_missing(column) for id, column in columns.items()}
@@ -130,7 +137,28 @@ def usable_rows(
         subject_codes(declared["subject"].take(rows)) if "subject" in declared else None,
         period_turns(declared["period"].take(rows)) if "period" in declared else None,
         _sample(terms, columns, missing, sampled, rows) if is_sampled else None,
+        rows if source.cell is None else np.flatnonzero(is_offered),
+        None if source.cell is None else _wider(terms, columns, missing, is_offered, rows),
     )
+
+
+def _wider(
+    terms: Terms,
+    columns: dict[int, pd.Series],
+    missing: dict[int, Mask],
+    is_offered: Mask,
+    usable: Ints,
+) -> Wider:
+    written = [term for term in terms.all if not term.special]
+    ids = {
+        id for term in written if term.factors[1:] or term.factors[0].may_learn for id in term.ids
+    }
+    rows = {id: np.flatnonzero(is_offered & ~missing[id]) for id in ids}
+    variables = {
+        id: Variable(str(columns[id].name), in_its_role(columns[id].take(rows[id]), id, terms))
+        for id in ids
+    }
+    return Wider(variables, rows, usable)
 
 
 def _sample(

@@ -124,6 +124,13 @@ class Family(ABC):
         """If the family `has_means`: b(η), and its two slopes, the mean and the variance."""
         raise NotImplementedError
 
+    def mean(self, predictor: Floats) -> Floats:
+        """The first of those slopes alone, quickly, in place of the `predictor`."""
+        raise NotImplementedError
+
+    def variance(self, mean: Floats) -> Floats:
+        raise NotImplementedError
+
     def finer_likelihood(self, observed: Observed, sampling: Sampling) -> Likelihood | None:
         """The exact one, where the customary `likelihood` only comes close."""
         return None

@@ -36,6 +36,13 @@ class Binomial(Family):
         risk = np.exp(predictor - value)
         return value, risk, risk * (1 - risk)
 
+    def mean(self, predictor: Floats) -> Floats:
+        odds = np.exp(predictor, out=predictor)
+        return np.divide(odds, 1 + odds, out=odds)
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean * (1 - mean)
+
     def draw(
         self,
         like: Observed,

@@ -36,6 +36,12 @@ class Poisson(Family):
         means = np.exp(np.minimum(predictor, _LARGEST))
         return means, means, means
 
+    def mean(self, predictor: Floats) -> Floats:
+        return np.exp(predictor, out=predictor)
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean
+
     def draw(
         self,
         like: Observed,

@@ -34,7 +34,7 @@ def likelihood_notes(found: Estimate, equations: Equations, options: Options) ->
     if not options.asked and not penalised and (options.tau == 0 or not options.balance):
         yield say.nothing_to_penalise()
     columns = len(base.rows) - equations.outcome.family.has_intercept + (0 if penalised else p)
-    if equations.informative_events < (needed := max(_FEW_EVENTS, _EVENTS_FOR_EACH * columns)):
+    if equations.informative_events < (needed := events_needed(columns)):
         yield say.few_events(equations.informative_events, columns, needed)
     if base.is_separated:
         yield say.separating_covariate()
@@ -50,6 +50,10 @@ def likelihood_notes(found: Estimate, equations: Equations, options: Options) ->
         dispersion = float(local.score @ local.score) / len(local.score) / local.mean_square
         if dispersion > max(_OVERDISPERSED, 1 + 4 * np.sqrt(2 / equations.informative_events)):
             yield say.overdispersed(dispersion)
+
+
+def events_needed(columns: int) -> int:
+    return max(_FEW_EVENTS, _EVENTS_FOR_EACH * columns)
 
 
 def _extreme(found: Estimate, equations: Equations) -> Iterator[Note]:

@@ -18,7 +18,7 @@ from medformula.notes import designs as say
 _LEVEL = re.compile(r"\[[^]]*\]|\(.*\)")
 _CLEARLY = 0.0001
 _MOVED = 3.3  # standard errors of β
-_MATTERS = 0.5  # standard errors of the indirect effect
+SPREAD_MATTERS = 0.5  # standard errors of the indirect effect
 
 
 def beyond_a_shift(
@@ -29,7 +29,7 @@ def beyond_a_shift(
     if outcome.family.is_linear or equations.sampling.estimand is Estimand.DIFFERENCE or not by_row:
         return
     used = found.kept[by_row.support]
-    is_two_valued = np.array([_has_two_values(each) for each in mediators.take(used)], bool)
+    is_two_valued = np.array([has_two_values(each) for each in mediators.take(used)], bool)
     if is_two_valued.sum() < len(found.kept) / 2:  # a rare count may be 0 or 1 by chance
         is_two_valued &= np.abs(found.beta / found.beta_errors).max(axis=0)[by_row.support] > _MOVED
     two_valued = [names[at] for at in used[is_two_valued].tolist()]
@@ -66,8 +66,10 @@ def why_no_risks(equations: Equations) -> str | None:
     return None
 
 
-def _has_two_values(values: Floats) -> bool:
-    return bool(((values == values.min()) | (values == values.max())).all())
+def has_two_values(values: Floats) -> bool:
+    return bool(
+        ((values == values.min(initial=np.inf)) | (values == values.max(initial=-np.inf))).all()
+    )
 
 
 def _spread_matters(found: Estimate, equations: Equations) -> bool:
@@ -77,7 +79,7 @@ def _spread_matters(found: Estimate, equations: Equations) -> bool:
     first, sampling = equations.for_mediators, equations.sampling
     halves = sampling.unweighted(found.by_row.mediated**2) / 2
     missed, residual = first.contrasts @ halves, first.residual(halves)
-    if not (np.abs(missed) > _MATTERS * found.effects.of("indirect").std_errors).any():
+    if not (np.abs(missed) > SPREAD_MATTERS * found.effects.of("indirect").std_errors).any():
         return False
     noise = Noise.of(first.contrasts, residual, float(residual @ residual) / first.dof, first)
     return joint_test("chi2", missed, noise.covariance(sampling, True), first.dof).pvalue < _CLEARLY

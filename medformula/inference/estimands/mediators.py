@@ -14,12 +14,12 @@ from medformula.inference.effects import ratio, two_sided
 from medformula.inference.estimands.single import thetas
 from medformula.inference.prepare import prepare
 from medformula.inference.record import Estimate
-from medformula.inference.testing.multiplicity import adjusted
+from medformula.inference.testing.multiplicity import adafilter, adjusted
 from medformula.inference.variance.pooling import pooled_apart
 from medformula.mediators import MediatorSource, Sums
 from medformula.solvers.columns import runs
 
-_ALL_TESTED = 10_000  # beyond this many mediators, θ is tested only where a q-value needs it
+ALL_TESTED = 10_000  # beyond this many mediators, θ is tested only where a q-value needs it
 
 
 class Tested(NamedTuple):
@@ -36,6 +36,12 @@ class Tested(NamedTuple):
             return fits[0]
         values, errors, dof = map(np.array, zip(*fits, strict=True))
         return cls(*pooled_apart(values, errors, min(dof.min(), residual_dof)))
+
+    def times(self, other: "Tested") -> "Tested":
+        """The product with an independent estimate, which has Sobel's error."""
+        with np.errstate(invalid="ignore"):  # a θ that cannot be told from the others has no error
+            errors = np.hypot(self.values * other.errors, other.values * self.errors)
+        return Tested(self.values * other.values + 0.0, errors, np.minimum(self.dof, other.dof))
 
     @property
     def p_values(self) -> Floats:
@@ -78,7 +84,7 @@ def outcome_tests(
     """Each θ."""
     p = len(found.kept)
     wanted = np.arange(p)
-    if p > _ALL_TESTED:
+    if p > ALL_TESTED:
         wanted = np.flatnonzero(
             np.any([adjusted(row, "bh") <= tuning.SCREEN for row in beta_p_values], 0)
         )
@@ -89,10 +95,16 @@ def outcome_tests(
     return Tested(own[0], own[1], dof)
 
 
+def q_values(beta_p_values: Floats, theta_p_values: Floats) -> Floats:
+    """AdaFilter needs the test of every θ, which a very large block does not get."""
+    rule = screened if len(beta_p_values) > ALL_TESTED else adafilter
+    return rule(beta_p_values, theta_p_values)
+
+
 def screened(beta_p_values: Floats, theta_p_values: Floats) -> Floats:
     """q-values from a screen on β, then Benjamini and Hochberg's rule on the larger p-value."""
-    screen, q_values = adjusted(beta_p_values, "bh"), np.ones(len(beta_p_values))
+    screen, answer = adjusted(beta_p_values, "bh"), np.ones(len(beta_p_values))
     passed = screen <= tuning.SCREEN
     both = np.maximum(beta_p_values, theta_p_values)[passed]
-    q_values[passed] = np.maximum(adjusted(both, "bh"), screen[passed])
-    return q_values
+    answer[passed] = np.maximum(adjusted(both, "bh"), screen[passed])
+    return answer

@@ -9,6 +9,7 @@ from medformula.analysis.fitted import Analysis
 from medformula.common.numbers import level
 from medformula.common.wording import count, listing
 from medformula.equations import Estimand
+from medformula.inference.estimands.mediators import ALL_TESTED
 from medformula.notes import Note, earlier
 from medformula.report.content.description import describe
 from medformula.report.content.further import explanation
@@ -22,8 +23,9 @@ _EXPECTED = (
 _SCALED = ", which for the indirect effect shrinks as more of the bias is corrected,"
 _SINGLE = (
     "We also tested each mediator given the others, by the larger of the p-values of its two "
-    "paths, and controlled the false discovery rate among those that the exposure moved."
+    "paths, and controlled the false discovery rate {}."
 )
+ADAFILTER = "by AdaFilter (Wang, Gui, Su, Sabatti and Owen, Annals of Statistics 2022;50:1890)"
 _SENSITIVITY = (
     "To assess unmeasured confounding of the mediators and the outcome, we corrected the indirect "
     "effect for a range of correlations between their errors, and fitted the model again without "
@@ -47,6 +49,8 @@ def methods(
         "That method tests the mediators jointly when they are many for the size of the sample, "
         f"and is based on {PAPER}."
     )
+    is_screened = len(analysis.estimate.kept) > ALL_TESTED
+    rule = "among those that the exposure moved" if is_screened else ADAFILTER
     sentences = (
         f"We split the effect of {exposures} on {outcome_name(roles)} into a direct effect and an "
         "indirect one, with a linear model for each mediator.",
@@ -60,7 +64,7 @@ def methods(
         *_survival(analysis),
         f"We report {level(alpha)} confidence intervals and two-sided p-values.",
         *(explanation(frame, analysis) for frame in frames if "block" not in frame),
-        *[_SINGLE] * is_tested,
+        *[_SINGLE.format(rule)] * is_tested,
         *[_SENSITIVITY] * is_examined,
         software(analysis.notes),
     )

@@ -50,3 +50,12 @@ def signed(number: str) -> str:
 
 def paper_p(value: float) -> str:
     return "<0.001" if value < 0.001 else format_pvalue(value)
+
+
+def with_interval(*values: float) -> str:
+    """With the decimals that give the interval's width two digits, since units differ by row."""
+    texts, width = format_numbers(values, digits=2), values[2] - values[1]
+    if 1e-4 < width < 1e6:
+        decimals = max(1 - int(np.floor(np.log10(width))), 0)
+        texts = [f"{value:.{decimals}f}" for value in values]
+    return "{} ({} to {})".format(*map(signed, texts))

@@ -11,7 +11,6 @@ from medformula.common.numbers import format_pvalue, format_share, level, p_equa
 from medformula.common.wording import count
 from medformula.equations import Estimand
 from medformula.inference.effects import BIAS, MEDIATORS, OUTCOME, RIDGE, Variance
-from medformula.inference.testing.proportion import Proportion
 from medformula.notes import cautions, designs, remarks
 from medformula.report.content.cells import estimate_cells, paper_cells
 from medformula.report.content.description import errors_in_words, method_in_words
@@ -19,6 +18,7 @@ from medformula.report.content.further import further_parts
 from medformula.report.content.labels import contrasts, exposure_name, outcome_name
 from medformula.report.content.mediators import leading_mediators
 from medformula.report.content.model import model_facts, rows_used
+from medformula.report.content.proportion import share_in_words, why_no_share
 from medformula.report.formats.document import Document, Facts, Notes, Part, Table
 
 ORDINARY = "total, ordinary regression"
@@ -176,10 +176,13 @@ def verdict(findings: Findings, details: bool) -> Facts:
     else:
         statistic = f"|z| = {test.statistic:.2f}"
     finding = "evidence" if test.pvalue < alpha else "no clear evidence"
-    shares = [_share(proportion, alpha, roles.ratio) for proportion in findings.proportions]
+    shares = [
+        share_in_words(each, alpha, findings.scale, roles.ratio) for each in findings.proportions
+    ]
     if len(terms) > 1:
         shares = list(map("{}: {}".format, contrasts(terms, roles).values(), shares))
-    is_odd = details and any(each.is_beyond_shares for each in findings.proportions)
+    shown = (each for each in findings.proportions if not why_no_share(each))
+    is_odd = details and any(low < 0 or high > 1 for _, low, high in shown)
     return Facts(
         (
             (
@@ -191,20 +194,6 @@ def verdict(findings: Findings, details: bool) -> Facts:
             *[("", _A_RATIO)] * is_odd,
         )
     )
-
-
-def why_no_share(proportion: Proportion) -> str | None:
-    if proportion.interval is None:
-        return "the total effect may be zero"
-    return "the effects have opposite signs" if proportion.opposed else None
-
-
-def _share(proportion: Proportion, alpha: float, ratio: str | None) -> str:
-    if (reason := why_no_share(proportion)) or not proportion.interval:
-        return f"not given, since {reason}"
-    low, high = map(format_share, proportion.interval)
-    scale = ", on the log scale" * bool(ratio)
-    return f"{format_share(proportion.estimate)} ({level(alpha)} CI {low} to {high}){scale}"
 
 
 def decomposition(findings: Findings, details: bool) -> list[Part]:

@@ -9,7 +9,7 @@ from medformula.common.numbers import format_number, format_numbers, level
 from medformula.common.wording import count
 from medformula.equations import Estimand
 from medformula.notes import said
-from medformula.report.content.cells import paper_p, signed
+from medformula.report.content.cells import paper_p, with_interval
 from medformula.report.content.labels import contrasts, mediator_names
 from medformula.report.formats.document import Paragraph, Part, Table
 
@@ -63,8 +63,9 @@ def tested_mediators(findings: Findings) -> Table:
             (
                 name,
                 *[label] * several,
-                _with_interval(row.beta, row.beta_conf_low, row.beta_conf_high),
-                _with_interval(row.theta_debiased, row.theta_conf_low, row.theta_conf_high),
+                with_interval(row.beta, row.beta_conf_low, row.beta_conf_high),
+                with_interval(row.theta_debiased, row.theta_conf_low, row.theta_conf_high),
+                with_interval(row.product, row.product_conf_low, row.product_conf_high),
                 paper_p(row.p_value),
                 paper_p(row.q_value),
             )
@@ -80,18 +81,9 @@ def tested_mediators(findings: Findings) -> Table:
         "for the false discovery rate; the intervals are not adjusted."
     )
     names, interval = ("Mediator", "Exposure")[: 1 + several], f"({level(alpha)} CI)"
-    columns = (*names, f"β {interval}", f"θ {interval}", "p-value", "q-value")
+    columns = (*names, f"β {interval}", f"θ {interval}", f"βθ {interval}", "p-value", "q-value")
     title = "Single mediators, in order of evidence"
     return Table(columns, tuple(rows), title, len(names), footnote, tuple(found))
-
-
-def _with_interval(*values: float) -> str:
-    """With the decimals that give the interval's width two digits, since units differ by row."""
-    texts, width = format_numbers(values, digits=2), values[2] - values[1]
-    if 1e-4 < width < 1e6:
-        decimals = max(1 - int(np.floor(np.log10(width))), 0)
-        texts = [f"{value:.{decimals}f}" for value in values]
-    return "{} ({} to {})".format(*map(signed, texts))
 
 
 def _largest(table: pd.DataFrame, analysis: Analysis, top: int, title: str, footnote: str) -> Table:
@@ -140,7 +132,11 @@ def mediator_sheets(
         "theta_conf_low": f"The lower end of its {interval}",
         "theta_conf_high": "The upper end",
         "theta_std_error": "Its standard error",
-        "theta": "The same effect in the fit; a lasso shrinks it, most often to 0",
+        "product": f"beta times theta_debiased: the effect through this mediator{scale}",
+        "product_conf_low": f"The lower end of its {interval}",
+        "product_conf_high": "The upper end",
+        "product_std_error": "Its standard error",
+        "theta": "The effect on the outcome in the fit; a lasso shrinks it, most often to 0",
         "selected": "Whether theta is not 0",
         "contribution": "beta times theta",
     }

@@ -17,7 +17,6 @@ from medformula.report.content.description import compared, describe, follow_up
 from medformula.report.content.fit import (
     ORDINARY,
     hazards_test_in_words,
-    why_no_share,
     with_ordinary,
 )
 from medformula.report.content.further import (
@@ -28,6 +27,7 @@ from medformula.report.content.further import (
     row_name,
 )
 from medformula.report.content.labels import contrasts, exposure_name, for_readers, outcome_name
+from medformula.report.content.proportion import scale_in_words, scale_name, why_no_share
 from medformula.report.formats.document import Document, Notes, Table
 
 
@@ -72,10 +72,8 @@ def effects_table(findings: Findings, digits: int | None, frames: Sequence[pd.Da
             rows += rows_of(part, ratio, own[frame.attrs["kind"]])
     for label, share in zip(terms.values(), findings.proportions, strict=True):
         cells = BLANK, ""
-        if share.interval and not why_no_share(share):
-            estimate, low, high = (
-                signed(format_share(each)) for each in (share.estimate, *share.interval)
-            )
+        if not why_no_share(share):
+            estimate, low, high = (signed(format_share(each)) for each in share)
             cells = estimate, f"{low} to {high}"
         rows.append(("Proportion mediated", *[label] * several, *cells, ""))
     footnote = [
@@ -111,8 +109,9 @@ def _about_rows(findings: Findings, has_ordinary: bool) -> Iterator[str]:
         yield "The total is indirect times direct; the ordinary regression has no mediators."
     if reasons := dict.fromkeys(filter(None, map(why_no_share, findings.proportions))):
         yield f"No proportion mediated is given where {' or '.join(reasons)}."
-    if analysis.design.roles.ratio and not all(map(why_no_share, findings.proportions)):
-        yield "The proportion mediated is on the log scale."
+    ratio = analysis.design.roles.ratio
+    if scale_name(findings.scale, ratio) and not all(map(why_no_share, findings.proportions)):
+        yield scale_in_words(findings.scale, ratio)
     if len(analysis.terms) > 1:
         yield f"Joint test of no mediation: {p_equals(analysis.estimate.test.pvalue, paper_p)}."
     if (p_value := findings.hazards_p_value) is not None:

@@ -6,7 +6,7 @@ from scipy import stats
 
 import medformula as mf
 from medformula.inference.effects import Effects
-from medformula.inference.testing.proportion import proportion_mediated
+from medformula.inference.testing.proportion import Share, proportions
 
 LINES = "m ~ a + c; y ~ a + m + c"
 
@@ -52,7 +52,7 @@ def test_the_proportion_and_the_indirect_effect_agree_about_zero():
     rows = {"indirect": (np.array([1.0]), 4.0), "total": (np.array([5.0]), 200.0)}
     effects = Effects.stacked(rows, np.diag([0.4**2, 0.1**2]))
     assert effects.margins(0.05)[0] > 1
-    assert proportion_mediated(effects, 0, 0.05).interval[0] < 0
+    assert proportions(Share.of(effects), "log", 0.05).low[0] < 0
 
 
 def imputed(data, seed, columns="c"):
