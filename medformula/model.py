@@ -11,22 +11,25 @@ from typing import TYPE_CHECKING, Any
 
 from medformula import storage
 from medformula.analysis.fitted import Analysis
-from medformula.analysis.request import Request
+from medformula.analysis.request import requested
 from medformula.common.arguments import check_choice
 from medformula.common.memory import explaining_memory
 from medformula.compiler import Compiled, Source, compile_arrays, compile_model, revise
-from medformula.errors import MedformulaError
+from medformula.compiler.update.dimensions import COVARIATES, EXPOSURE, OUTCOME, Dimensions
+from medformula.grid import Grid
 from medformula.inference.checks.fit import known_failures
+from medformula.many.fitter import Fitter
+from medformula.many.runner import Runner
+from medformula.many.scan.run import run_scan
+from medformula.many.scan.sets import resolve_sets
 from medformula.parallel.progress import progress_bar
 from medformula.report.content.model import model_document
 from medformula.report.display import Shown
 from medformula.report.summary import Summary
+from medformula.results.each import EachResult
 from medformula.results.fit import Result
 from medformula.results.packing import pack_model, unpack_model
 from medformula.results.scan import ScanResult, adjustment
-from medformula.scan.fitter import Fitter
-from medformula.scan.run import run_scan
-from medformula.scan.sets import resolve_sets
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -260,21 +263,24 @@ class Model(Shown):
         -------
         Result
         """
-        request = self._request(
-            method=method,
-            test=test,
-            tau=tau,
-            cov_type=cov_type,
-            cluster=cluster,
-            survey_strata=survey_strata,
-            pilot=pilot,
-            balance=balance,
-            solver=solver,
-            mu=mu,
-            latent=latent,
-        )
+        options = {
+            "method": method,
+            "test": test,
+            "tau": tau,
+            "cov_type": cov_type,
+            "cluster": cluster,
+            "survey_strata": survey_strata,
+            "pilot": pilot,
+            "balance": balance,
+            "solver": solver,
+            "mu": mu,
+            "latent": latent,
+            "max_missing": max_missing,
+            "impute": impute,
+        }
         with progress_bar("Fitting", show=progress) as advance, explaining_memory():
-            design = self._with_gaps(max_missing, impute).design(cluster=request.units)
+            compiled, request = requested(self._compiled, options)
+            design = compiled.design(cluster=request.units)
             analysis = Analysis.run(design, request, advance)
             advance(1.0)
         for note in known_failures(analysis.estimate):
@@ -291,6 +297,7 @@ class Model(Shown):
         max_size: int | None = None,
         adjust: str = "bonferroni",
         conditional: bool = False,
+        random_sets: bool = True,
         n_jobs: int | None = 1,
         client: Any = None,
         checkpoint: str | os.PathLike[str] | None = None,
@@ -315,6 +322,8 @@ class Model(Shown):
         conditional : bool, default False
             Give each set's effect given all the model's other mediators. Every set then uses the
             rows that are complete in all of them.
+        random_sets : bool, default True
+            If several sets are found, also fit 200 random ones, to see how many would be.
         n_jobs : int, default 1
             The number of cores; -1 is all. The figures do not depend on it.
         client : distributed.Client, optional
@@ -330,17 +339,78 @@ class Model(Shown):
         -------
         ScanResult
         """
-        compiled = self._with_gaps(options.pop("max_missing", None), options.pop("impute", None))
         check_choice("conditional", conditional, (True, False))
-        fitter, adjust = (
-            Fitter.of(compiled, self._request(**options), conditional),
-            adjustment(adjust),
-        )
+        check_choice("random_sets", random_sets, (True, False))
+        compiled, request = requested(self._compiled, options)
+        fitter = Fitter.of(compiled, request, conditional)
+        adjust = adjustment(adjust)
         chosen = resolve_sets(
             sets, compiled.mediator_names.tolist(), mapping, min_size, max_size, gene_column
         )
-        records, notes = run_scan(fitter, chosen, adjust, n_jobs, client, checkpoint, progress)
+        runner = Runner(n_jobs, client, checkpoint, progress)
+        records, notes = run_scan(fitter, chosen, adjust, random_sets, runner)
         return ScanResult(fitter, replace(chosen, notes=(*chosen.notes, *notes)), records, adjust)
+
+    def each(
+        self,
+        *,
+        n_jobs: int | None = -1,
+        client: Any = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> EachResult:
+        """Fit the model with each mediator alone, on the rows that have that mediator.
+
+        Parameters
+        ----------
+        n_jobs : int, default -1
+            The number of cores; -1 is all. The figures do not depend on it.
+        client, checkpoint, progress : optional
+            As in `scan`.
+        **options
+            Any of `cov_type`, `cluster`, `survey_strata`, `latent`, `max_missing` and `impute`, as
+            in `fit`.
+
+        Returns
+        -------
+        EachResult
+        """
+        return Grid(self._compiled, Dimensions({})).each(
+            n_jobs=n_jobs, client=client, checkpoint=checkpoint, progress=progress, **options
+        )
+
+    def grid(
+        self,
+        *,
+        outcomes: Any = None,
+        exposures: Any = None,
+        covariates: Any = None,
+        by: str | None = None,
+    ) -> Grid:
+        """Make a model for every combination of outcome, exposure, covariates and subgroup.
+
+        Scales, knots and imputed values are learnt once, so all the models have the same units.
+
+        Parameters
+        ----------
+        outcomes : list of str, or dict from label to str, optional
+            Each takes the place of the model's outcome. It may also be a pair of its text and a
+            dict with its own `family`, its own `prevalence`, or a further `subset`.
+        exposures : list or dict, optional
+            Each takes the place of the exposure, as in ``update(exposure=...)``.
+        covariates : list or dict, optional
+            Each takes the place of all the covariates. With a dot, as in ``". + bmi"``, it adds.
+        by : str, optional
+            A column whose values are the subgroups.
+
+        Returns
+        -------
+        Grid
+        """
+        given = {OUTCOME: outcomes, EXPOSURE: exposures, COVARIATES: covariates}
+        dimensions = Dimensions.of(self._compiled.source, given, by, _callers_scope())
+        return Grid(self._compiled, dimensions)
 
     def plot_paths(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the path diagram.
@@ -360,24 +430,6 @@ class Model(Shown):
         if labels:
             for note in self._compiled.unmatched(labels):
                 warnings.warn(str(note), stacklevel=3)
-
-    def _request(self, **options: Any) -> Request:
-        source = self._compiled.source
-        is_repeated = source.subject is not None and source.period is None
-        if is_repeated and options.get("cluster") is None:
-            if options.get("cov_type") == "nonrobust":
-                raise MedformulaError(
-                    "subject= gives robust errors. Leave out cov_type='nonrobust'."
-                )
-            options["cluster"] = source.subject
-        return Request.of(**options)
-
-    def _with_gaps(self, max_missing: float | None, impute: Any) -> Compiled:
-        changes = {"max_missing": max_missing, "impute": impute}
-        given = {name: value for name, value in changes.items() if value is not None}
-        if not given:
-            return self._compiled
-        return compile_model(revise(self._compiled, (), **given), self._compiled)
 
     @classmethod
     def _around(cls, compiled: Compiled) -> "Model":

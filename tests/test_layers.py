@@ -18,9 +18,10 @@ LAYERS = [
     "files equations",
     "compiler inference",
     "analysis",
-    "scan simulation",
+    "many simulation",
     "report",
     "results",
+    "grid",
     "model",
     "cli",
     "__init__ __main__",
@@ -97,7 +98,7 @@ def test_the_numerical_stages_know_no_frames_or_formulas():
 def test_the_report_takes_only_records_and_constants_from_the_stages_that_fit():
     for module, source in within("report").items():
         for origin, name in imported(source):
-            if re.match(r"medformula\.(inference|analysis|simulation|scan|solvers)", origin):
+            if re.match(r"medformula\.(inference|analysis|simulation|many|solvers)", origin):
                 assert name[0].isupper(), (module, name)
 
 

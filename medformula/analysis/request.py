@@ -1,16 +1,19 @@
 """What the user asked of a fit."""
 
 import copy
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from medformula.common.arguments import check_choice
+from medformula.compiler import Compiled, compile_model, revise
 from medformula.compiler.sample.clusters import Survey
 from medformula.equations import Equations
 from medformula.errors import MedformulaError
 from medformula.inference import Options
 
 _CHOICES = {field.name for field in fields(Options)} - {"robust"}
+_ON_GAPS = ("max_missing", "impute")
 
 
 @dataclass(frozen=True)
@@ -62,3 +65,16 @@ class Request:
 def _labels(given: Any) -> Any:
     is_listed_name = isinstance(given, list | tuple) and len(given) == 1
     return copy.deepcopy(given[0] if is_listed_name else given)
+
+
+def requested(model: Compiled, options: Mapping[str, Any]) -> tuple[Compiled, Request]:
+    """The model with the `options` on gaps, and the others as a request."""
+    gaps = {name: options[name] for name in _ON_GAPS if options.get(name) is not None}
+    others = {name: value for name, value in options.items() if name not in _ON_GAPS}
+    source = model.source
+    if source.subject is not None and source.period is None and others.get("cluster") is None:
+        if others.get("cov_type") == "nonrobust":
+            raise MedformulaError("subject= gives robust errors. Leave out cov_type='nonrobust'.")
+        others["cluster"] = source.subject
+    request = Request.of(**others)
+    return (compile_model(revise(model, (), **gaps), model) if gaps else model), request

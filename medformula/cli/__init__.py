@@ -34,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _BAD_INPUT
     except KeyboardInterrupt:
         resumes = getattr(given, "checkpoint", None)
-        tell("stopped" + ("; the same command resumes the scan" if resumes else ""))
+        tell("stopped" + ("; the same command resumes it" if resumes else ""))
         return _INTERRUPTED
     except BrokenPipeError:  # as under `| head`; Python would complain again when it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

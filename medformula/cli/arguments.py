@@ -1,13 +1,16 @@
 """The command line's grammar."""
 
+import re
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Callable
 from typing import Any, NoReturn
 
 from medformula._version import __version__
+from medformula.compiler.update.dimensions import AXES
 from medformula.equations.families import OFFERED
 from medformula.inference.options import METHOD_CHOICES, TESTS
 from medformula.inference.testing.multiplicity import ADJUSTMENTS
+from medformula.inference.testing.proportion import SCALES
 
 TABLES = ("docx", "xlsx", "tabular")
 SUMMARIES = ("text", "html", "latex", "markdown")
@@ -32,7 +35,8 @@ MODELLING = (
 )
 FITTING = ("method", "test", "tau", "cov_type", "cluster", "survey_strata", "latent")
 RESAMPLING = ("replications", "seed", "n_jobs")
-SCANNING = ("gene_column", "min_size", "max_size", "adjust", "conditional", "n_jobs", "checkpoint")
+RUNNING = ("n_jobs", "checkpoint")
+SCANNING = ("gene_column", "min_size", "max_size", "adjust", "conditional", "random_sets", *RUNNING)
 
 
 _READING: dict[str, dict[str, Any]] = {
@@ -56,6 +60,12 @@ def _label(text: str) -> tuple[str, str]:
     return name.strip(), label.strip()
 
 
+def _entry(text: str) -> tuple[str, str]:
+    """An equals sign within brackets is part of a formula."""
+    found = re.fullmatch(r"([^=(]+)=(?!=)(.*)", text, re.DOTALL)
+    return (found[1].strip(), found[2].strip()) if found else (text, text)
+
+
 class _Parser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"medformula: error: {message}. See {self.prog} --help.\n")
@@ -71,7 +81,10 @@ def make_parser() -> ArgumentParser:
     commands.add_parser("demo", help="fit a simulated cohort, and print the summary")
     fit = commands.add_parser("fit", help="fit one model", allow_abbrev=False)
     scan = commands.add_parser("scan", help="fit it to many sets of mediators", allow_abbrev=False)
-
+    each = commands.add_parser("each", help="fit it with each mediator alone", allow_abbrev=False)
+    grid = commands.add_parser(
+        "grid", help="fit it to several outcomes, exposures or subgroups", allow_abbrev=False
+    )
     calibrate = commands.add_parser(
         "calibrate", help="check the test of one model on these data", allow_abbrev=False
     )
@@ -90,14 +103,22 @@ def make_parser() -> ArgumentParser:
     add("--max-size", type=int, metavar="N", help="leave out larger sets")
     add("--adjust", choices=list(ADJUSTMENTS), help="for the number of sets (bonferroni)")
     add("--conditional", action="store_true", help="each set's effect, given the other mediators")
-    add("--n-jobs", type=int, metavar="N", help="cores to use; -1 is all (1)")
-    add("--checkpoint", metavar="FILE", help="keep finished sets here, and resume from it")
+    add("--random-sets", action=BooleanOptionalAction, help="set findings against 200 (yes)")
+    _add_runner(scan, "1")
+    _add_grid(grid.add_argument_group("grid (each is repeatable, as [LABEL=]TEXT)").add_argument)
+    for command in (each, grid):
+        _add_runner(command, "-1")
+        _add_shared(command, FILES[:2])
+        add = _add_output(command, has_effects=True)
+        add("--proportion", choices=SCALES, help="the scale of the proportion mediated (log)")
+        add("--within", action="append", choices=[*AXES, "term"], help="q-values in each (none)")
     _add_shared(fit, FILES[:2])
     _add_shared(scan, FILES)
     _add_shared(calibrate, FILES[:2])
     _add_output(scan, has_effects=True)
     _add_output(calibrate, has_effects=False)
     add = _add_output(fit, has_effects=True)
+    add("--proportion", choices=SCALES, help="the scale of the proportion mediated (log)")
     add("--details", action="store_true", help="explanations and diagnostics in the summary")
     add("--single-mediators", metavar="FILE", help="test each mediator, and write a .csv or .xlsx")
 
@@ -109,6 +130,24 @@ def make_parser() -> ArgumentParser:
     add = calibrate.add_argument_group("simulation").add_argument
     _add_run(add, "of each scenario (200, and up to 1000 where a rate is unclear)")
     return parser
+
+
+def _add_runner(command: ArgumentParser, cores: str) -> None:
+    add = command.add_argument_group("run").add_argument
+    add("--n-jobs", type=int, metavar="N", help=f"cores to use; -1 is all ({cores})")
+    add("--checkpoint", metavar="FILE", help="keep what is finished here, and resume from it")
+
+
+def _add_grid(add: Callable[..., object]) -> None:
+    entry: dict[str, Any] = {"action": "append", "type": _entry, "metavar": "TEXT"}
+    add("--outcomes", **entry, help="such as 'Stroke=Surv(years, stroke)'")
+    add("--exposures", **entry, help="in place of the model's")
+    add("--covariates", **entry, help="in place of the model's; '. + bmi' adds to them")
+    own: dict[str, Any] = {"action": "append", "default": [], "type": _label}
+    add("--outcome-subset", **own, metavar="LABEL=CONDITION", help="one outcome's further subset")
+    add("--outcome-family", **own, metavar="LABEL=FAMILY", help="one outcome's own family")
+    add("--by", metavar="COLUMN", help="of subgroups")
+    add("--each", action="store_true", help="each mediator alone, and not all together")
 
 
 def _add_convert(command: ArgumentParser) -> None:
@@ -190,6 +229,7 @@ def _add_output(command: ArgumentParser, has_effects: bool) -> Any:
     add("--label", action="append", default=[], type=_label, metavar="NAME=TEXT", help="repeatable")
     add("--alpha", type=float, default=0.05, help="one less the level of the intervals (0.05)")
     command.set_defaults(report=None, digits=None, details=False, single_mediators=None)
+    command.set_defaults(proportion=None, within=None)
     if has_effects:
         add("--report", metavar="FILE", help="also write the whole report, as .docx or .html")
         add("--digits", type=int, metavar="N", help="decimals in docx, xlsx, tabular and report")

@@ -2,11 +2,12 @@
 
 from argparse import Namespace
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
 from medformula.cli import output
-from medformula.cli.arguments import FITTING, RESAMPLING, SCANNING, TABLES, chosen
+from medformula.cli.arguments import FITTING, RESAMPLING, RUNNING, SCANNING, TABLES, chosen
 from medformula.cli.inputs import annotation, model_of
 from medformula.cli.messages import tell
 from medformula.cli.targets import Target, targets
@@ -54,6 +55,32 @@ def scan(given: Namespace) -> None:
     wanted = targets(given)
     model, sets, mapping = model_of(given), annotation(given, "sets"), annotation(given, "mapping")
     _deliver(model.scan(sets, mapping=mapping, **chosen(given, FITTING + SCANNING)), wanted, given)
+
+
+def each(given: Namespace) -> None:
+    wanted = targets(given)
+    _deliver(model_of(given).each(**chosen(given, FITTING + RUNNING)), wanted, given)
+
+
+def grid(given: Namespace) -> None:
+    wanted, axes = targets(given), {}
+    for name, entries in chosen(given, ("outcomes", "exposures", "covariates")).items():
+        axes[name] = dict(entries)
+        if len(axes[name]) < len(entries):
+            raise MedformulaError(f"Two of --{name} have the same label. Give each its own.")
+    outcomes: dict[str, Any] = {
+        label: (text, {}) for label, text in axes.get("outcomes", {}).items()
+    }
+    for option in ("subset", "family"):
+        for label, value in getattr(given, f"outcome_{option}"):
+            if label not in outcomes:
+                raise MedformulaError(
+                    f"--outcome-{option} names {label!r}, and --outcomes does not."
+                )
+            outcomes[label][1][option] = value
+    models = model_of(given).grid(**axes | {"outcomes": outcomes or None}, by=given.by)
+    run = models.each if given.each else models.fit
+    _deliver(run(**chosen(given, FITTING + RUNNING)), wanted, given)
 
 
 def calibrate(given: Namespace) -> None:

@@ -23,9 +23,9 @@ from medformula.files.pairing import ROW_NAMES, could_be_ids, ids_in_words
 from medformula.files.reading import Reading, is_large, options_for, read_contents
 from medformula.files.source import extension, naming
 from medformula.files.table import table_of
+from medformula.many.scan.annotations import is_table
 from medformula.model import Model
 from medformula.notes.files import ids_are_row_numbers
-from medformula.scan.annotations import is_table
 
 Tables = tuple[pd.DataFrame, pd.DataFrame]
 _TOGETHER = "--mediators and --id go together: --id names the column that pairs the two files."

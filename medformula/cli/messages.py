@@ -7,15 +7,16 @@ from argparse import Namespace
 from medformula.cli.arguments import FILES, FITTING, MODELLING, READING, RESAMPLING, SCANNING
 
 _BOTH = re.compile(r"\b\w+=(?:'[^']*'|\S*) \((--[\w-]+(?: '[^']*'| [^\s)]+)?)\)")
-_FLAGS = "|".join(
-    (*FITTING, *MODELLING, *READING, *RESAMPLING, *SCANNING, "mapping", "exponentiate", "digits")
-)
+_OTHERS = ("mapping", "exponentiate", "digits", "outcomes", "exposures", "covariates", "by")
+_FLAGS = "|".join((*FITTING, *MODELLING, *READING, *RESAMPLING, *SCANNING, *_OTHERS))
 _KEYWORD = re.compile(rf"(?<![\w'-])({_FLAGS})=(?!=)('[^']*'|[\w.]*\w)?")
 _PYTHON = (
     (r"\b(bootstrap|marginal)\(\)", r"--\1"),
     (r"\blazy=True", "--lazy"),
     (r"\bby_block\(\)", "--by-block"),
-    (r"\bcalibrate\(\)", "medformula calibrate"),
+    (r"\beach\(\) \(medformula each\)", "each()"),
+    (r"\b(calibrate|each)\(\)", r"medformula \1"),
+    (r"\bnote column of tidy\(\)", "note column of the csv or xlsx"),
     (r" If the rows are in the same order already, pass [^.]*\.to_numpy\(\)\.", ""),
     (r"Index both by subject[:,] [^.]*\.set_index\([^)]*\)\.", "Give both files the same ids."),
     (r" \(pandas\.\w+\)| or a scikit-learn imputer| or name it in text_columns= in Python", ""),

@@ -11,21 +11,23 @@ import pandas as pd
 
 from medformula._version import __version__
 from medformula.analysis.findings import by_evidence
-from medformula.cli.arguments import TABLES
+from medformula.cli.arguments import TABLES, chosen
 from medformula.cli.targets import Target
 from medformula.files import csv_text, write_atomically
 from medformula.files.source import extension
+from medformula.inference.testing.proportion import LOG
 from medformula.report.content.mediators import mediator_sheets
 from medformula.report.formats.excel import workbook
 from medformula.report.summary import Summary
 from medformula.results.calibration import Calibration
 from medformula.results.fit import Result
+from medformula.results.many import ManyTests
 from medformula.results.scan import ScanResult
 
 _JSON_VERSION = 1
 _ABOUT = ("replications", "failed", "seed", "resampled", "reference", "warnings")
 
-Found = Result | ScanResult | Calibration
+Found = Result | ScanResult | ManyTests | Calibration
 Frames = Sequence[pd.DataFrame]
 
 
@@ -38,7 +40,9 @@ def write(found: Found, target: Target, given: Namespace, also: Frames) -> None:
         found.tidy(exponentiate=True)  # for its error, if the effects are no ratios
     content: str | bytes | None
     if form == "report" and not isinstance(found, Calibration):  # it writes its own file
-        content = found.report(path, alpha=given.alpha, digits=given.digits, **_keywords(also))
+        content = found.report(
+            path, alpha=given.alpha, digits=given.digits, **_keywords(given, also)
+        )
     else:
         content = _render(found, form, given, also)
     if content is None:
@@ -50,15 +54,16 @@ def write(found: Found, target: Target, given: Namespace, also: Frames) -> None:
         sys.stdout.buffer.write(content.encode() if isinstance(content, str) else content)
 
 
-def _keywords(also: Frames) -> dict[str, Any]:
-    """A scan has no further tables, and takes no keyword for them."""
-    return {"also": list(also)} if also else {}
+def _keywords(given: Namespace, also: Frames = ()) -> dict[str, Any]:
+    """Those that were given. Each kind of result takes some of them only."""
+    return chosen(given, ("proportion", "within")) | ({"also": list(also)} if also else {})
 
 
 def _summary(found: Found, given: Namespace, also: Frames) -> Summary:
-    if isinstance(found, Result):
-        return found.summary(given.alpha, also=list(also), details=given.details)
-    return found.summary(given.alpha) if isinstance(found, ScanResult) else found.summary()
+    if isinstance(found, Calibration):
+        return found.summary()
+    details: dict[str, Any] = {"details": True} if given.details else {}
+    return found.summary(given.alpha, **details, **_keywords(given, also))
 
 
 def _render(found: Found, form: str, given: Namespace, also: Frames) -> str | bytes:
@@ -75,7 +80,7 @@ def _render(found: Found, form: str, given: Namespace, also: Frames) -> str | by
         every = found.table(alpha, digits=digits, top=len(table))._document
         return workbook({"Table": every, "Figures": table.sort_values("p_value", kind="stable")})
     ending = ".tex" if form == "tabular" else f".{form}"
-    return found.table(alpha, digits=digits, **_keywords(also))._content(ending)
+    return found.table(alpha, digits=digits, **_keywords(given, also))._content(ending)
 
 
 def single_mediators(result: Result, given: Namespace) -> str | bytes:
@@ -89,25 +94,28 @@ def _figures(found: Found, form: str, given: Namespace, also: Frames) -> str:
     if isinstance(found, Calibration):
         table, content = found.tidy(), {}
     else:
-        table = found.tidy(given.alpha, exponentiate=given.exponentiate)
+        own = _keywords(given) if isinstance(found, ManyTests) else {}
+        table = found.tidy(given.alpha, exponentiate=given.exponentiate, **own)
         content = {"exponentiated": given.exponentiate}
     if form == "csv" and also:
         tables = {"effects": table} | {each.attrs["kind"]: each for each in also}
         table = pd.concat(tables, names=["table"]).reset_index("table")
     if form == "csv":
         return csv_text(table)
-    content = _as_json(found, table, given.alpha) | content
+    content = _as_json(found, table, given.alpha, given.proportion or LOG) | content
     for each in also:
         about = {name: each.attrs[name] for name in _ABOUT if name in each.attrs}
         content[each.attrs["kind"]] = about | {"effects": _rows(each)}
     return json.dumps(content, indent=2, allow_nan=False) + "\n"
 
 
-def _as_json(result: Found, table: pd.DataFrame, alpha: float) -> dict[str, Any]:
+def _as_json(result: Found, table: pd.DataFrame, alpha: float, scale: str) -> dict[str, Any]:
     rows = _rows(table)
     about = {"format_version": _JSON_VERSION, "medformula": __version__, "alpha": alpha}
     if isinstance(result, ScanResult):
         return about | {"sets": rows, "notes": result.notes}
+    if isinstance(result, ManyTests):
+        return about | {"effects": rows, "notes": result.notes}
     if isinstance(result, Calibration):
         names = ("detectable_effect", "adjusted_p_value")
         (figures,) = _rows(pd.DataFrame([{name: getattr(result, name) for name in names}]))
@@ -121,7 +129,8 @@ def _as_json(result: Found, table: pd.DataFrame, alpha: float) -> dict[str, Any]
         "cov_type": result.cov_type,
         "test": vars(result.test),
         "effects": rows,
-        "proportion_mediated": _rows(result.proportion(alpha=alpha).reset_index()),
+        "proportion_mediated": _rows(result.proportion(scale, alpha=alpha).reset_index()),
+        "proportion_scale": scale,
         "notes": result.notes,
     }
 

@@ -45,6 +45,8 @@ def targets(given: Namespace) -> list[Target]:
         raise MedformulaError(
             f"--details applies to the formats {listing(SUMMARIES)}. Leave it out."
         )
+    if given.proportion and given.command == "fit" and formats == {"csv"}:
+        raise MedformulaError("A fit's csv has no proportion mediated. Leave out --proportion.")
     if extension(given.single_mediators or "a.csv") not in (".csv", ".xlsx"):
         raise MedformulaError("--single-mediators writes a .csv or an .xlsx file.")
     _check_places(given)

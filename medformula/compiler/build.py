@@ -96,7 +96,7 @@ def compile_model(source: Source, earlier: Compiled | None = None) -> Compiled:
         weights=source.weights if isinstance(source.weights, str) else weights,
         max_missing=None if source.max_missing is None else float(source.max_missing),
         prevalence=None if source.prevalence is None else float(source.prevalence),
-        impute=copy.deepcopy(source.impute),
+        impute=copy.deepcopy(source.impute) if source.cell is None else source.impute,
         subject=_kept(source.subject, declared.get("subject")),
         period=_kept(source.period, declared.get("period")),
     )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from medformula.common.arrays import Ints, Mask
+from medformula.common.arrays import Floats, Ints, Mask
 from medformula.common.wording import count
 from medformula.compiler.data.variable import Wider
 from medformula.compiler.design import Design
@@ -102,8 +102,7 @@ class Compiled:
 
     def mediators_from(self, origin: Origin) -> Mediators | None:
         """Its own mediators, if a changed model would read the very same."""
-        own = self._mediators.wider[0] if self._mediators.wider else self._mediators
-        return own if origin.is_same(self._origin) else None
+        return self._mediators.widest if origin.is_same(self._origin) else None
 
     def learning_once(self) -> "Compiled":
         """The same model, whose terms do not change when a mediator's gaps cost it rows.
@@ -186,6 +185,13 @@ class Compiled:
                 }
                 designs[at] = Design(**shared | own)
         return designs
+
+    def with_gaps(self, columns: Ints, cluster: Any = None) -> tuple[Ints, Floats]:
+        """Those of `columns` that a model would keep; and their values, with any unfilled gaps."""
+        keep, source = self._clusters(cluster).keep, self.source
+        kept = settle_gaps(self._mediators, columns, keep, source.max_missing, True).columns
+        rows = None if keep is None else np.flatnonzero(keep)
+        return kept, self._mediators.view(kept, rows, source.impute).whole()
 
     def contents(self, cluster: Any = None) -> tuple[Mediators, Equations, Roles]:
         """What every design is made from: the raw mediators, and the rest on all usable rows."""

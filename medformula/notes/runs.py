@@ -5,6 +5,11 @@ from medformula.common.wording import count, listing
 from medformula.notes.data import Counts, Names
 from medformula.notes.note import Advised, Note, caution, remark
 
+_NO_FIT = {
+    "has no finite answer": "Maximum likelihood has no finite answer: it separates the outcome.",
+    "method='debiased'": "It has too few rows, or is collinear with the other columns.",
+}
+
 # Comparisons
 
 
@@ -136,6 +141,58 @@ def fitted_again(sets: int) -> str:
     return (
         "The checkpoint was written with an earlier estimator, whose numbers differ for "
         f"{count(sets, 'set')}. Those were fitted again."
+    )
+
+
+@remark
+def sets_of_one() -> Advised:
+    return (
+        "Every set has one mediator.",
+        "each() (medformula each) is made for that: it is quicker, has more power, and gives each "
+        "mediator's proportion mediated.",
+    )
+
+
+# Grids, and every mediator alone
+
+
+@caution
+def not_fitted(reason: str) -> str:
+    """The advice of a joint fit would mislead here."""
+    for sign, words in _NO_FIT.items():
+        if sign in reason:
+            return words
+    return reason.removeprefix("No mediator is left. ").removesuffix(", or use others.")
+
+
+@caution
+def terms_lacking(term: Names) -> str:
+    return f"The rows that have this mediator give no estimate for {listing(term)}."
+
+
+@caution
+def marked_rows(failed: bool, noun: str, number: int, names: Names, note: Note) -> Advised:
+    verb = "could not be fitted" if failed else "came with a warning"
+    marked = f"{count(number, noun)} {verb} ({listing(names, 3, number)})."
+    see = "See the note column of tidy()."
+    if failed:  # an error's words are for the analyst
+        return marked, f"For {names[0]}: {Note.restore(note)} {see}"
+    finding, advice = Note.restore(note).after(f"{marked} For {names[0]}:")
+    return finding, f"{advice} {see}".lstrip()
+
+
+@caution
+def caution_of_cells(cells: Names, note: Note) -> Advised:
+    """The note is that of the first."""
+    others = f" (and likewise {listing(cells[1:], 3)})" * (len(cells) > 1)
+    return Note.restore(note).after(f"{cells[0]}{others}:")
+
+
+@caution
+def groups_share_clusters() -> str:
+    return (
+        "Some clusters have rows in several groups. The test of heterogeneity takes the groups "
+        "to be independent, so its p-values may be too large or too small."
     )
 
 

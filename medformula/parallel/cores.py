@@ -5,19 +5,27 @@ import pickle
 import threading
 import time
 from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
+from functools import partial
 from numbers import Integral
 from typing import Any
 
 from medformula.errors import MedformulaError
 from medformula.parallel.batch import Batch, Work, one_thread, run_batch
 from medformula.parallel.forks import can_fork, on_forks
+from medformula.parallel.threads import in_threads
 
 _LARGEST_BATCH = 64
 _LARGEST_FOR_FORKS = 8  # they are sent nothing, and small batches end together
 
 
 def run_tasks(
-    work: Work, shared: Any, tasks: Sequence[Any], n_jobs: int | None = 1, client: Any = None
+    work: Work,
+    shared: Any,
+    tasks: Sequence[Any],
+    n_jobs: int | None = 1,
+    client: Any = None,
+    threads: bool = False,
 ) -> Generator[tuple[int, Any], None, None]:
     """Yield each task's position and answer, as they finish. Close it to stop the rest."""
     workers = count_workers(n_jobs, client)
@@ -27,6 +35,10 @@ def run_tasks(
         with one_thread():
             for position, task in enumerate(tasks):
                 yield position, work(shared, task)
+        return
+    if client is None and threads:
+        with closing(in_threads(partial(work, shared), tasks, workers)) as answers:
+            yield from enumerate(answers)
         return
     forks = client is None and can_fork()
     size = max(1, min(_LARGEST_FOR_FORKS if forks else _LARGEST_BATCH, len(tasks) // (8 * workers)))

@@ -1,18 +1,28 @@
 """One table, as a manuscript wants it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
+import pandas as pd
+
+from medformula import storage
 from medformula.common.wording import listing
 from medformula.errors import DataError
 from medformula.files import write_atomically
 from medformula.files.source import FilePath, naming
 from medformula.report.formats import excel, latex
+from medformula.report.formats.document import Document
 from medformula.report.summary import Summary
 
 
 class Table(Summary):
     """The effects alone, from a result's `table`. It has every form that a `Summary` has."""
+
+    def __init__(
+        self, document: Document, sheets: Mapping[str, pd.DataFrame] | None = None
+    ) -> None:
+        super().__init__(document)
+        self._sheets = dict(sheets or {})
 
     def as_latex(self) -> str:
         """Return one ``tabular``, for a ``table`` of your own. It needs ``booktabs``."""
@@ -31,9 +41,10 @@ class Table(Summary):
         write_atomically(path, content)
 
     def _content(self, extension: str) -> str | bytes:
+        name = "Table" if self._sheets else "Sheet1"
         forms: dict[str, Callable[[], str | bytes]] = {
             ".docx": self._as_word,
-            ".xlsx": lambda: excel.workbook({"Sheet1": self._document}),
+            ".xlsx": lambda: excel.workbook({name: self._document, **self._sheets}),
             ".tex": self.as_latex,
             ".html": self.as_html,
             ".md": self.as_markdown,
@@ -42,3 +53,11 @@ class Table(Summary):
         if extension not in forms:
             raise DataError(f"the extensions for a table are {listing(forms, 6)}. Choose one.")
         return forms[extension]()
+
+    def __getstate__(self) -> storage.State:
+        sheets = {name: frame.to_dict("list") for name, frame in self._sheets.items()}
+        return super().__getstate__() | {"sheets": sheets}
+
+    def __setstate__(self, state: storage.State) -> None:
+        super().__setstate__(state)
+        self._sheets = {name: pd.DataFrame(own) for name, own in state.get("sheets", {}).items()}

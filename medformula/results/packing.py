@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from medformula.analysis.fitted import Analysis, Pooling
+from medformula.analysis.request import Request
 from medformula.compiler import Compiled, Design, Roles, Source, compile_model
 from medformula.compiler.data.alignment import is_default
 from medformula.compiler.data.cells import standard
@@ -15,6 +16,7 @@ from medformula.compiler.data.variable import Variable
 from medformula.compiler.encode.codebook import Codebook
 from medformula.compiler.expressions.captured import pack_scope, unpack_scope
 from medformula.compiler.expressions.terms import Factor, Term
+from medformula.compiler.update.dimensions import Dimensions
 from medformula.equations import Equations, Outcome
 from medformula.equations.families import FAMILIES
 from medformula.equations.sampling import SAMPLINGS
@@ -25,9 +27,10 @@ from medformula.inference.methods import METHODS
 from medformula.inference.record import ByRow
 from medformula.language.syntax import Span
 from medformula.language.tokens import with_spaced_comments
+from medformula.many.fitter import Outline
 from medformula.notes import Note, earlier
+from medformula.report.content.many import Cell
 from medformula.results.sources import pack_source, unpack_source
-from medformula.scan.fitter import Outline
 from medformula.storage import State, plain, revisions, stamp, upgraded
 
 
@@ -123,6 +126,32 @@ def unpack_analysis(state: State) -> Analysis:
     if state.get("notes") is not None:
         vars(analysis)["notes"] = unpack_notes(state["notes"])
     return analysis
+
+
+def pack_request(request: Request) -> State:
+    return plain(request, options=plain(request.options))
+
+
+def unpack_request(state: State) -> Request:
+    made: State = {"options": Options(**state["options"])}
+    return Request(**state | made)
+
+
+def pack_dimensions(dimensions: Dimensions) -> State:
+    return plain(dimensions, context=pack_scope(dimensions.context or {}))
+
+
+def unpack_dimensions(state: State) -> Dimensions:
+    return Dimensions(state["entries"], state["by"], unpack_scope(state["context"]))
+
+
+def pack_cell(cell: Cell) -> State:
+    return plain(cell, roles=plain(cell.roles), notes=pack_notes(cell.notes))
+
+
+def unpack_cell(state: State) -> Cell:
+    made: State = {"roles": Roles(**state["roles"]), "notes": unpack_notes(state["notes"])}
+    return Cell(**state | made)
 
 
 def pack_outline(outline: Outline) -> State:

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from medformula import storage
-from medformula.analysis.request import Request
 from medformula.analysis.tables import as_ratios
 from medformula.common.arguments import check_choice, check_count
 from medformula.common.numbers import span
 from medformula.common.wording import count, listing, nearest
 from medformula.errors import MedformulaError
-from medformula.inference import Options
 from medformula.inference.methods import METHODS
 from medformula.inference.testing.multiplicity import ADJUSTMENTS, ALIASES
+from medformula.many.fitter import Fitter, Outline, Record, still_hold
+from medformula.many.scan.sets import Sets
+from medformula.many.scan.table import scan_notes, scan_table
 from medformula.notes import Note, said
 from medformula.report.article.writing import deliver
 from medformula.report.content.description import describe_design, errors_in_words
@@ -31,13 +32,12 @@ from medformula.results.packing import (
     pack_model,
     pack_notes,
     pack_outline,
+    pack_request,
     unpack_model,
     unpack_notes,
     unpack_outline,
+    unpack_request,
 )
-from medformula.scan.fitter import Fitter, Outline, Record, still_hold
-from medformula.scan.sets import Sets
-from medformula.scan.table import scan_notes, scan_table
 from medformula.storage import revisions
 
 if TYPE_CHECKING:
@@ -226,12 +226,12 @@ class ScanResult(Shown):
         return self.summary()
 
     def __getstate__(self) -> storage.State:
-        request, is_open = self._request, "_fitter" in vars(self)
+        is_open = "_fitter" in vars(self)
         model = pack_model(self._fitter.compiled) if is_open else self._stored_model
         return storage.stamp(
             model=model,
             outline=pack_outline(self._outline) if model["reads_files"] else None,
-            request=storage.plain(request, options=storage.plain(request.options)),
+            request=pack_request(self._request),
             sets=storage.plain(self._sets, notes=pack_notes(self._sets.notes)),
             records=[record.stored() for record in self._records],
             adjust=self._adjust,
@@ -241,8 +241,7 @@ class ScanResult(Shown):
     def __setstate__(self, state: storage.State) -> None:
         stored_format = state.get("format", 0)
         state = storage.upgraded("scan", state)
-        options = Options(**state["request"]["options"])
-        self._request = Request(**state["request"] | {"options": options})
+        self._request = unpack_request(state["request"])
         self._conditional = state["conditional"]
         self._adjust = state["adjust"]
         self._records = records = [Record.restore(fields) for fields in state["records"]]

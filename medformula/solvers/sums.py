@@ -1,5 +1,7 @@
 """Compiled sums over the subjects, for many sets of weights at once."""
 
+from math import prod
+
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints
@@ -10,7 +12,7 @@ _TILE = 512  # subjects, so that their columns stay in the processor's cache
 
 def group_sums(weights: Floats, groups: Ints, count: int, columns: Floats | None = None) -> Floats:
     """Each row of `weights` summed within `count` groups; or, times each of the n × k `columns`."""
-    rows = np.ascontiguousarray(weights).reshape(-1, len(groups))
+    rows = np.ascontiguousarray(weights).reshape(prod(weights.shape[:-1]), len(groups))
     if columns is None:
         sums = np.zeros((len(rows), count))
         _add_weights(rows, groups.view(np.uintp), sums)

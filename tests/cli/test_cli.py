@@ -207,11 +207,11 @@ def test_the_mediators_sheet_is_sorted_and_explained(run, cohort):
     sheets = pd.read_excel("m.xlsx", None, engine="openpyxl")
     ours, expected = sheets["Mediators"], mf.Model(*LINES, data=cohort).fit().mediators(test=True)
     assert list(ours)[:4] == ["mediator", "label", "q_value", "p_value"]
-    assert ours["label"][0] == "AHRR"
+    assert ours.set_index("mediator")["label"]["cg00057"] == "AHRR"
     assert ours[["q_value", "p_value"]].apply(tuple, axis=1).is_monotonic_increasing
     ours = ours.set_index("mediator").loc[expected.index, list(expected)]
     np.testing.assert_allclose(ours.astype(float), expected.astype(float))
-    assert sheets["Key"]["column"][:16].tolist() == list(sheets["Mediators"])
+    assert sheets["Key"]["column"][:20].tolist() == list(sheets["Mediators"])
     sheet = openpyxl.load_workbook("m.xlsx").active
     assert sheet["A1"].font.bold
     assert {cell.number_format for cell in sheet["D"][1:]} <= {"0.0000", "0.00E+00"}

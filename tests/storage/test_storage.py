@@ -15,8 +15,9 @@ import pytest
 
 import medformula as mf
 from medformula.inference import tuning
+from medformula.many import checkpoint
+from medformula.many.scan import run
 from medformula.notes import runs
-from medformula.scan import checkpoint, run
 from medformula.storage import FORMAT
 
 STORED = Path(__file__).parents[1] / "stored"

@@ -68,6 +68,10 @@ class Mediators:
     _latest: dict[Any, MediatorSource] = field(default_factory=dict, init=False)
     _narrower: "dict[bytes, Mediators]" = field(default_factory=dict, init=False)
 
+    @property
+    def widest(self) -> "Mediators":
+        return self.wider[0] if self.wider else self
+
     def on_rows(self, rows: Ints) -> "Mediators":
         """The same object as last time if the rows are the same, so that fits share its views."""
         if (known := self._narrower.get(rows.tobytes())) is None:

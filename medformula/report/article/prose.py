@@ -14,6 +14,7 @@ from medformula.notes import Note, earlier
 from medformula.report.content.description import describe
 from medformula.report.content.further import explanation
 from medformula.report.content.labels import outcome_name, variable
+from medformula.report.content.many import ADAFILTER
 
 PAPER = "Lin, Guo, Sun and Lin (arXiv:2310.05539)"
 _EXPECTED = (
@@ -25,7 +26,6 @@ _SINGLE = (
     "We also tested each mediator given the others, by the larger of the p-values of its two "
     "paths, and controlled the false discovery rate {}."
 )
-ADAFILTER = "by AdaFilter (Wang, Gui, Su, Sabatti and Owen, Annals of Statistics 2022;50:1890)"
 _SENSITIVITY = (
     "To assess unmeasured confounding of the mediators and the outcome, we corrected the indirect "
     "effect for a range of correlations between their errors, and fitted the model again without "
@@ -50,7 +50,7 @@ def methods(
         f"and is based on {PAPER}."
     )
     is_screened = len(analysis.estimate.kept) > ALL_TESTED
-    rule = "among those that the exposure moved" if is_screened else ADAFILTER
+    rule = "among those that the exposure moved" if is_screened else f"by {ADAFILTER}"
     sentences = (
         f"We split the effect of {exposures} on {outcome_name(roles)} into a direct effect and an "
         "indirect one, with a linear model for each mediator.",

@@ -1,6 +1,7 @@
 """Estimates and their intervals as the cells of a table."""
 
 import re
+from math import exp, floor, isnan, log10
 
 import numpy as np
 import pandas as pd
@@ -52,10 +53,15 @@ def paper_p(value: float) -> str:
     return "<0.001" if value < 0.001 else format_pvalue(value)
 
 
-def with_interval(*values: float) -> str:
-    """With the decimals that give the interval's width two digits, since units differ by row."""
-    texts, width = format_numbers(values, digits=2), values[2] - values[1]
-    if 1e-4 < width < 1e6:
-        decimals = max(1 - int(np.floor(np.log10(width))), 0)
-        texts = [f"{value:.{decimals}f}" for value in values]
+def with_interval(*values: float, are_logs: bool = False, digits: int | None = None) -> str:
+    """Units differ by row, so by default the decimals give the interval's width two digits."""
+    if isnan(values[0]):
+        return BLANK
+    width = values[2] - values[1]
+    if digits is None and not are_logs and 1e-4 < width < 1e6:
+        digits = max(1 - floor(log10(width)), 0)
+    if digits is not None:
+        texts = [f"{exp(min(value, 700)) if are_logs else value:.{digits}f}" for value in values]
+    else:
+        texts = format_ratio(values) if are_logs else format_numbers(values, digits=2)
     return "{} ({} to {})".format(*map(signed, texts))

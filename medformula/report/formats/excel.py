@@ -3,13 +3,15 @@
 import io
 import re
 from collections.abc import Mapping
+from functools import cache, partial
 from typing import Any
 
 import pandas as pd
 
 from medformula.report.formats.document import Document, spelled_out, table_and_notes
 
-_NUMBER = re.compile(r"−?\d+(?:\.(\d+))?")
+_NUMBER = re.compile(r"−?\d+(?:\.(\d+))?(e-\d+)?")
+_SCREEN = 30  # rows
 _WIDEST = 100  # characters
 _LINE = 15  # points
 
@@ -30,17 +32,19 @@ def _table(book: Any, sheet: Any, document: Document) -> None:
     table, lines = table_and_notes(document)
     rows = [table.columns, *table.rows]
     sheet.write_string(0, 0, table.title, book.add_format({"bold": True}))
+    styled = cache(lambda **style: book.add_format(style))
     for at, row in enumerate(rows, 1):
-        style = {"bold": at == 1, "top": at == 1, "bottom": at in (1, len(rows))}
+        style = partial(styled, bold=at == 1, top=at == 1, bottom=at in (1, len(rows)))
         for place, text in enumerate(row):
             is_name = place < table.text_columns
-            own = style | {"align": "left" if is_name else "right"}
             if at > 1 and not is_name and (number := _NUMBER.fullmatch(text)):
-                shown = own | {"num_format": f"0.{'0' * len(number[1] or '')}".rstrip(".")}
+                shown = f"0.{'0' * len(number[1] or '')}".rstrip(".") + "E+00" * bool(number[2])
                 value = float(text.replace("−", "-"))
-                sheet.write_number(at, place, value, book.add_format(shown))
+                sheet.write_number(at, place, value, style(align="right", num_format=shown))
             else:
-                sheet.write_string(at, place, text, book.add_format(own))
+                sheet.write_string(at, place, text, style(align="left" if is_name else "right"))
+    if len(rows) > _SCREEN:
+        sheet.freeze_panes(2, 0)
     widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
     for place, width in enumerate(widths):
         sheet.set_column(place, place, width)

@@ -5,8 +5,10 @@ from collections import Counter
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any
+from xml.sax.saxutils import escape
 
 import docx
+from docx.enum.section import WD_ORIENT
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls
@@ -29,6 +31,8 @@ _TALLEST = 7.5
 _LETTER, _DIGIT, _PADDING = 0.08, 0.06, 0.18  # inches in a cell
 _SCALE = 0.85  # of a figure, which makes its type about as large as the tables'
 _LONGEST = 36  # characters; a longer cell wraps
+_RIGHT = '<w:jc w:val="right"/>'
+_SMALLEST = 7  # points
 _SHORT_TABLE = 25  # rows; a longer one may cross a page
 # Each style's size, and the space before and after it, in points.
 _STYLES = {
@@ -52,6 +56,8 @@ def render(article: Article) -> bytes:
         if heading:
             file.add_paragraph(heading, "Heading 1")
         for part in printable_parts(parts):
+            if isinstance(part, Table) and not article.title:
+                _turn(file, part)
             kind = type(part).__name__
             numbers[kind] += 1
             _add(file, part, f"{kind} {numbers[kind]}. " * bool(article.title))
@@ -123,41 +129,71 @@ def _figure(file: Any, figure: Figure, number: str) -> None:
 
 
 def _table(file: Any, table: Table) -> None:
+    """The rows are written as XML, since python-docx takes minutes over thousands of them."""
     rows = [table.columns, *table.rows]
-    grid = file.add_table(len(rows), len(table.columns))
-    grid.autofit, widths = False, _widths(table)
+    widths = [Inches(share * _page_width(file)) for share in _widths(table, _room(file))]
+    grid = file.add_table(0, len(table.columns))
+    grid.autofit = False
     for column, width in zip(grid.columns, widths, strict=True):
         column.width = width
-    for at, (row, texts) in enumerate(zip(grid.rows, rows, strict=True)):
-        for setting in ("cantSplit", *["tblHeader"] * (at == 0)):
-            row._tr.get_or_add_trPr().append(parse_xml(f"<w:{setting} {nsdecls('w')}/>"))
+    joined = "<w:keepNext/>" * (len(rows) <= _SHORT_TABLE)
+    for at, texts in enumerate(rows):
         sides = ["top", "bottom"] if at == 0 else ["bottom"] * (at == len(rows) - 1)
         rules = "".join(f'<w:{side} w:val="single" w:sz="6"/>' for side in sides)
-        for place, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
-            cell.width, paragraph = widths[place], cell.paragraphs[0]
-            paragraph.style = "Cell"
-            paragraph.add_run(text).bold = at == 0 or at - 1 in table.emphasis
-            paragraph.paragraph_format.keep_with_next = len(rows) <= _SHORT_TABLE
-            if place >= table.text_columns:
-                paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
-            borders = parse_xml(f"<w:tcBorders {nsdecls('w')}>{rules}</w:tcBorders>")
-            cell._tc.get_or_add_tcPr().append(borders)
+        bold = "<w:b/>" * (at == 0 or at - 1 in table.emphasis)
+        cells = "".join(
+            f'<w:tc><w:tcPr><w:tcW w:type="dxa" w:w="{widths[place].twips}"/>'
+            f"<w:tcBorders>{rules}</w:tcBorders></w:tcPr>"
+            f'<w:p><w:pPr><w:pStyle w:val="Cell"/>{joined}'
+            f"{_RIGHT * (place >= table.text_columns)}</w:pPr>"
+            f'<w:r><w:rPr>{bold}</w:rPr><w:t xml:space="preserve">{escape(text)}</w:t></w:r>'
+            "</w:p></w:tc>"
+            for place, text in enumerate(texts)
+        )
+        settings = f"<w:trPr><w:cantSplit/>{'<w:tblHeader/>' * (at == 0)}</w:trPr>"
+        grid._tbl.append(parse_xml(f"<w:tr {nsdecls('w')}>{settings}{cells}</w:tr>"))
 
 
-def _widths(table: Table) -> list[Inches]:
-    """They fill the page. If there is too little room, headings wrap first, and then names."""
+def _page_width(file: Any) -> float:
+    page = file.sections[0]
+    return float((page.page_width - page.left_margin - page.right_margin) / Inches(1))
 
+
+def _room(file: Any) -> float:
+    """In inches of text of the usual size."""
+    return float(_page_width(file) * _STYLES["Cell"][0] / file.styles["Cell"].font.size.pt)
+
+
+def _turn(file: Any, table: Table) -> None:
+    """A lone table whose numbers would wrap gets a page on its side, and smaller type."""
+    needs = _needs(table, whole_headings=False)
+    if sum(needs[table.text_columns :]) + table.text_columns <= _WIDTH:
+        return
+    page = file.sections[0]
+    page.orientation = WD_ORIENT.LANDSCAPE
+    page.page_width, page.page_height = page.page_height, page.page_width
+    page.left_margin = page.right_margin = Inches(0.7)
+    size = _STYLES["Cell"][0] * min(_room(file) / sum(needs), 1)
+    file.styles["Cell"].font.size = Pt(max(int(2 * size) / 2, _SMALLEST))
+
+
+def _needs(table: Table, whole_headings: bool) -> list[float]:
     def room(texts: Iterable[str]) -> float:
         sizes = (
             sum(_LETTER if char.isalpha() else _DIGIT for char in text[:_LONGEST]) for text in texts
         )
         return max(sizes, default=0) + _PADDING
 
-    columns = list(zip(table.columns, *table.rows, strict=True))
-    needs = [room(column) for column in columns]
-    if sum(needs) > _WIDTH:
-        needs = [room([*heading.split(), *cells]) for heading, *cells in columns]
-    if (lack := sum(needs) - _WIDTH) > 0:
+    columns = zip(table.columns, *table.rows, strict=True)
+    return [room({*([top] if whole_headings else top.split()), *cells}) for top, *cells in columns]
+
+
+def _widths(table: Table, room: float) -> list[float]:
+    """As shares of the page. If there is too little room, headings wrap first, and then names."""
+    needs = _needs(table, whole_headings=True)
+    if sum(needs) > room:
+        needs = _needs(table, whole_headings=False)
+    if (lack := sum(needs) - room) > 0:
         names = needs[: table.text_columns]
         needs[: len(names)] = [max(need * (1 - lack / sum(names)), min(need, 1)) for need in names]
-    return [Inches(_WIDTH * need / sum(needs)) for need in needs]
+    return [need / sum(needs) for need in needs]

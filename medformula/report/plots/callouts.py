@@ -48,7 +48,7 @@ class Callouts(Artist):
             return
         self._state, to_axes = state, ax.transData - ax.transAxes
         points = to_axes.transform(self._points) * area
-        zero = to_axes.transform((0, 0)) * area
+        zero = to_axes.transform((ax.get_xscale() == "log", 0)) * area
         seen = np.flatnonzero(((points >= 0) & (points <= area)).all(axis=1)[: len(self._names)])
         size = self._size * float(np.clip(area.min() / (24 * self._size), 0.7, 1))
         while True:

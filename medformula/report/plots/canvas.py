@@ -12,6 +12,7 @@ from medformula.errors import MedformulaError
 from medformula.report.plots.text import LITERAL, font_size, shortened, wrap
 
 Colour = tuple[float, float, float, float]
+MANY = 5000  # more points than this would bloat a PDF or an SVG, so they go in as an image
 _PAD = 4  # points
 _MOST_LINES = 7  # of an axis label, which is then cut to `_SHORT` characters
 _SHORT = 80
@@ -48,7 +49,7 @@ def ink(ax: Axes, opacity: float = 1.0) -> Colour:
 
 
 def accent(opacity: float = 1.0) -> Colour:
-    """The style's first colour. It is the only hue in any plot, so none relies on telling hues."""
+    """The style's first colour. It is the only hue, but for the two signs in a heat map."""
     return to_rgba("C0", opacity)
 
 
@@ -63,6 +64,14 @@ def say(ax: Axes, message: str) -> None:
     text = wrap(message, 0.7 * extent(ax)[0], size)
     place: dict[str, Any] = {"ha": "center", "va": "top", "transform": ax.transAxes}
     ax.text(0.5, 0.95, text, size=size, color=ink(ax), **place, **LITERAL)
+
+
+def blank(ax: Axes | None, message: str) -> Axes:
+    """In place of a plot."""
+    empty: Axes = prepare(ax, 360, 120)
+    empty.set_axis_off()
+    say(empty, message)
+    return empty
 
 
 def finish(ax: Axes, x: tuple[str, ...], y: tuple[str, ...] = ()) -> Axes:

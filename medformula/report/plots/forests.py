@@ -1,4 +1,4 @@
-"""Forest plots of a fit's effects and of a scan's leading sets."""
+"""Forest plots of a fit's effects, of a scan's leading sets, and of many tests."""
 
 from collections.abc import Sequence
 
@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from medformula.common.arguments import check_alpha, check_count
 from medformula.common.numbers import format_pvalue, level
 from medformula.compiler import Roles
-from medformula.report.content.cells import estimate_cells
+from medformula.report.content.cells import estimate_cells, with_interval
 from medformula.report.content.labels import contrasts, outcome_name
+from medformula.report.content.many import Tests
 from medformula.report.content.scan import leading_sets
-from medformula.report.plots.canvas import prepare, say
+from medformula.report.plots.canvas import blank
 from medformula.report.plots.rows import ForestRow, forest
 from medformula.report.plots.text import minus
 
@@ -66,10 +67,7 @@ def scan_forest(
     check_alpha(alpha)
     shown = leading_sets(table, top)
     if shown.empty:
-        empty = prepare(ax, 360, 120)
-        empty.set_axis_off()
-        say(empty, "No set could be fitted.")
-        return empty
+        return blank(ax, "No set could be fitted.")
     shown, outcome = _labelled(shown, digits, roles), outcome_name(roles)
     several, rows = shown["term"].nunique() > 1, []
     for name, group in shown.groupby("set", sort=False):
@@ -97,6 +95,32 @@ def scan_forest(
         ax,
         logs=bool(roles.ratio),
     )
+
+
+def leading_forest(
+    tests: Tests, top: int, ax: Axes | None = None, digits: int | None = None
+) -> Axes:
+    """Draw the `top` indirect effects, filled where q is below the level."""
+    shown, alpha, ratio = tests.leading(top), tests.alpha, tests.ratio
+    if shown.empty:
+        return blank(ax, "Nothing could be fitted.")
+    rows = []
+    for name, each in zip(tests.names(shown), shown.itertuples(), strict=True):
+        text = with_interval(
+            each.estimate, each.conf_low, each.conf_high, are_logs=bool(ratio), digits=digits
+        )
+        cells = text, minus(format_pvalue(each.q_value))
+        interval, is_found = (each.conf_low, each.estimate, each.conf_high), each.q_value < alpha
+        rows.append(ForestRow(name, interval, cells, coloured=is_found, filled=is_found))
+    headings = f"{'Ratio' if ratio else 'Estimate'} ({level(alpha)} CI)", "q"
+    label = effect_label(tests), f"Filled: q < {alpha:g}", _bars(alpha)
+    return forest(rows, headings, label, ax, logs=bool(ratio))
+
+
+def effect_label(tests: Tests) -> str:
+    has_ratios = any(each.ratio for each in tests.roles)
+    scale = f", as {tests.ratio}" if tests.ratio else " (ratios as logs)" * has_ratios
+    return f"Indirect effect of {tests.exposure} on {tests.outcome}{scale}"
 
 
 def _ratio(*roles: Roles) -> str | None:

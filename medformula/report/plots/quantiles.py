@@ -10,10 +10,10 @@ from scipy.special import betaincinv, ndtri
 from medformula.analysis.fitted import Analysis
 from medformula.errors import MedformulaError
 from medformula.report.content.labels import outcome_name
-from medformula.report.plots.canvas import accent, extent, finish, ink, prepare, say
+from medformula.report.content.many import Tests
+from medformula.report.plots.canvas import MANY, accent, extent, finish, ink, prepare, say
 from medformula.report.plots.text import font_size, wrap
-
-_MANY = 5000  # more points than this would bloat a PDF or an SVG, so they go in as an image
+from medformula.report.plots.ticks import evidence_axis
 
 
 def residuals(analysis: Analysis, ax: Any = None) -> Any:
@@ -68,12 +68,27 @@ def _normal_qq(analysis: Analysis, ax: Axes) -> Axes:
 
 def scan_qq(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Draw each fitted set's p-value against that expected if no set mediates."""
+    return _qq({"": table.drop_duplicates("set")["p_value"]}, "set", ax)
+
+
+def paths_qq(tests: Tests, ax: Axes | None = None) -> Axes:
+    """The two paths apart: the larger of their p-values is far from uniform where both are null."""
+    fitted = tests.fitted
+    paths = {
+        "β: exposure → mediator": fitted["beta_p_value"],
+        "θ: mediator → outcome": fitted["theta_p_value"],
+    }
+    return _qq(paths, "mediator", ax)
+
+
+def _qq(series: dict[str, pd.Series], noun: str, ax: Axes | None) -> Axes:
+    """All the `series` have the same number of p-values."""
     size = font_size()
     axes: Axes = prepare(ax, 34 * size, 32 * size)
-    p_values = np.sort(table.drop_duplicates("set")["p_value"].dropna().to_numpy(float))
+    p_values = np.sort([each.dropna().to_numpy(float) for each in series.values()])
     labels = ("Expected −log10(p)",), ("Observed −log10(p)",)
-    if not (n := len(p_values)):
-        say(finish(axes, *labels), "No set could be fitted.")
+    if not (n := p_values.shape[1]):
+        say(finish(axes, *labels), f"No {noun} could be fitted.")
         return axes
 
     ranks = np.arange(1, n + 1)
@@ -82,27 +97,33 @@ def scan_qq(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     some = np.geomspace(1, n, 200)
     along = -np.log10(some / (n + 1))
     high, low = (-np.log10(betaincinv(some, n + 1 - some, tail)) for tail in (0.025, 0.975))
-    band = wrap("95% band for independent null sets", 0.6 * extent(axes)[0], 0.9 * size)
+    band = wrap(f"95% band for independent null {noun}s", 0.6 * extent(axes)[0], 0.9 * size)
     axes.fill_between(along, low, high, color=ink(axes, 0.12), linewidth=0, label=band)
     axes.plot([0, expected[0]], [0, expected[0]], **_guide(axes))
 
-    zero = p_values == 0
-    observed = -np.log10(p_values[~zero])
-    _points(axes, expected[~zero], observed)
-    if zero.any():
-        above = np.full(zero.sum(), 1.1 * max(observed.max(initial=0), high[0]))
-        axes.scatter(
-            expected[zero], above, marker="^", color=accent(), label="p = 0, off the scale"
-        )
+    highest = max(-np.log10(p_values[p_values > 0].min(initial=1)), high[0])
+    colours = [accent(), ink(axes)][: len(series)][::-1]
+    for name, own, colour, marker in zip(series, p_values, colours, "os", strict=False):
+        zero = own == 0
+        style = {"label": name, "color": (*colour[:3], 0.7), "marker": marker}
+        _points(axes, expected[~zero], -np.log10(own[~zero]), **style)
+        if zero.any():
+            above = np.full(zero.sum(), 1.1 * highest)
+            axes.scatter(
+                expected[zero], above, marker="^", color=colour, label="p = 0, off the scale"
+            )
+    if len(series) > 1:
+        evidence_axis(axes, 1.1 * highest, room=0.25)
+    else:
+        axes.set_ylim(0, 1.15 * axes.get_ylim()[1])  # room for the legend
     axes.set_xlim(left=0)
-    axes.set_ylim(0, 1.15 * axes.get_ylim()[1])  # room for the legend
     axes.legend(loc="upper left", frameon=False, fontsize=0.9 * size).set_in_layout(False)
     return finish(axes, *labels)
 
 
-def _points(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
-    many = len(x) > _MANY
-    ax.scatter(x, y, s=16, color=accent(0.7), linewidths=0, zorder=2, rasterized=many)
+def _points(ax: Axes, x: np.ndarray, y: np.ndarray, **style: Any) -> None:
+    style.setdefault("color", accent(0.7))
+    ax.scatter(x, y, s=16, linewidths=0, zorder=2, rasterized=len(x) > MANY, **style)
 
 
 def _guide(ax: Axes) -> dict[str, Any]:

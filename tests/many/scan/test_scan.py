@@ -4,7 +4,7 @@ import pytest
 from statsmodels.stats.multitest import multipletests
 
 import medformula as mf
-from tests.scan.conftest import LINES, cpgs
+from tests.many.scan.conftest import LINES, cpgs
 
 FIGURES = ["estimate", "std_error", "conf_low", "conf_high"]
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import medformula as mf
-from medformula.scan import run
+from medformula.many.scan import run
 
 
 @pytest.fixture
@@ -62,7 +62,7 @@ def test_a_damaged_record_is_fitted_again(model, sets, path, fitted):
 
 STOPPED = """
 import os, pickle, sys
-from medformula.scan import run
+from medformula.many.scan import run
 
 model, sets = pickle.loads(sys.stdin.buffer.read())
 calls, fit_set = [], run.fit_set

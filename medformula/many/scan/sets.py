@@ -16,9 +16,9 @@ from medformula.common.wording import as_label, count, listing, valid_text
 from medformula.errors import DataError, FormulaError, MedformulaError
 from medformula.files import read_gmt
 from medformula.language import Selector
+from medformula.many.scan.annotations import is_table, pairs_of
 from medformula.notes import Note
 from medformula.notes import runs as say
-from medformula.scan.annotations import is_table, pairs_of
 
 _ALMOST_NONE = 0.05
 

@@ -1,6 +1,7 @@
-"""The fit of one set, cut down to what a scan keeps."""
+"""The fit of some of a model's mediators, and what a scan keeps of it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cache, cached_property
 from typing import Any, NamedTuple
@@ -21,9 +22,11 @@ from medformula.errors import DataError, MedformulaError, SourceError
 from medformula.inference import Block
 from medformula.inference.batched import applies
 from medformula.inference.checks.adjustment import has_suspects
+from medformula.inference.each import blocks
 from medformula.inference.estimate import fit, from_fit
 from medformula.inference.latent import leading_factors, with_factors
 from medformula.inference.methods import METHODS
+from medformula.inference.options import check_family, check_interaction
 from medformula.inference.working import Working
 from medformula.notes import Note
 from medformula.notes import runs as say
@@ -132,6 +135,23 @@ class Fitter:
         with explaining_memory(), naming_levels(whole):
             return fit(whole.mediators, whole.equations, options)
 
+    @cached_property
+    def alone(self) -> blocks.Blocks | None:
+        """What fits many single mediators at once, if that suits the design."""
+        equations = self.contents()[1]
+        options = self.request.options_for(equations)
+        with suppress(MedformulaError, np.linalg.LinAlgError):  # each mediator's fit will say why
+            if blocks.applies(equations, options):
+                return blocks.Blocks(equations, options.robust)
+        return None
+
+    def check(self) -> None:
+        """Refuse the options that do not suit the model."""
+        equations = self.contents()[1]
+        options = self.request.options_for(equations)
+        check_family(options, equations)
+        check_interaction(options, equations, self.conditional)
+
     def contents(self) -> tuple[Mediators, Equations, Roles]:
         """The model before any set's gaps have cost it rows."""
         return self.compiled.contents(self.request.units)
@@ -156,9 +176,9 @@ class Fitter:
         roles = replace(
             whole.roles, blocks=((name, ""), ("the other mediators", "")), is_chain=False
         )
-        blocks, joint = outside.astype(np.intp), self.joint
-        design = replace(whole, equations=joint.equations, mediator_blocks=blocks, roles=roles)
-        analysis = Analysis(design, joint.options, from_fit(joint, Block(blocks, 0)), through=0)
+        parts, joint = outside.astype(np.intp), self.joint
+        design = replace(whole, equations=joint.equations, mediator_blocks=parts, roles=roles)
+        analysis = Analysis(design, joint.options, from_fit(joint, Block(parts, 0)), through=0)
         if not analysis.n_mediators:
             raise DataError("All its mediators are constant, or were left out for their gaps.")
         return analysis

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import medformula as mf
-from medformula.scan import fitter
+from medformula.many import fitter
 
 
 @pytest.fixture(scope="module")

@@ -6,9 +6,9 @@ import numpy as np
 
 from medformula.common.arrays import Ints
 from medformula.inference.testing.multiplicity import adjusted
+from medformula.many.fitter import Fitter, Record
 from medformula.notes import Note
 from medformula.notes import runs as say
-from medformula.scan.fitter import Fitter, Record
 
 _LEVEL = 0.05
 _DRAWN = 200

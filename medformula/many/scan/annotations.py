@@ -35,7 +35,7 @@ def pairs_of(
     The column of known names is the one that holds most of them. Its partner is the other column
     or, in a wider table, the one with one of the `titles`. A cell may hold a list.
     """
-    frame = _as_frame(table, argument, known)
+    frame = as_frame(table, argument, known)
     names = [str(name) for name in frame.columns]
     titled = [at for at, name in enumerate(names) if name.strip().lower() in titles]
     if chosen is not None:
@@ -89,7 +89,7 @@ def _share_known(cells: Iterable[Any], known: Collection[str]) -> tuple[int, flo
     return hits, hits / max(len(labels), 1)
 
 
-def _as_frame(table: Any, argument: str, known: Collection[str]) -> pd.DataFrame:
+def as_frame(table: Any, argument: str, known: Collection[str]) -> pd.DataFrame:
     if isinstance(table, str | os.PathLike):
         return read_table(table)
     if isinstance(table, pd.Series):

@@ -10,7 +10,7 @@ import statsmodels.api as sm
 
 import medformula as mf
 from medformula.cli import main
-from medformula.scan import fitter, run
+from medformula.many import fitter, runner
 
 SETS = {f"s{k}": [f"m{j}" for j in range(10 * k, 10 * k + 10)] for k in range(12)}
 
@@ -45,13 +45,13 @@ def test_random_sets_are_kept_in_the_checkpoint(data, study, tmp_path, monkeypat
 def test_random_sets_go_to_the_cluster(data, study, monkeypatch):
     sent = []
 
-    def on_cluster(work, shared, tasks, n_jobs, given):
+    def on_cluster(work, shared, tasks, n_jobs, given, threads):
         assert given is client
         sent.extend(members for group in tasks for members in group)
         return run_tasks(work, shared, tasks)
 
-    client, run_tasks = SimpleNamespace(register_plugin=None, nthreads=dict), run.run_tasks
-    monkeypatch.setattr(run, "run_tasks", on_cluster)
+    client, run_tasks = SimpleNamespace(register_plugin=None, nthreads=dict), runner.run_tasks
+    monkeypatch.setattr(runner, "run_tasks", on_cluster)
     study("a", data).scan(SETS, client=client)
     assert len(sent) == len(SETS) + 200
 

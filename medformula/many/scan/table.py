@@ -9,10 +9,10 @@ import pandas as pd
 from medformula.common.arguments import check_alpha
 from medformula.inference.effects import critical_value
 from medformula.inference.testing.multiplicity import adjusted
+from medformula.many.fitter import Record
+from medformula.many.scan.sets import Sets
 from medformula.notes import Note, said, verbatim
 from medformula.notes import runs as say
-from medformula.scan.fitter import Record
-from medformula.scan.sets import Sets
 
 
 def scan_table(

@@ -1,0 +1,109 @@
+"""Heat maps: of mediators by models, or of a grid's joint effects."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.ticker import MaxNLocator
+
+from medformula.report.content.many import Tests
+from medformula.report.content.proportion import scale_name
+from medformula.report.plots.canvas import blank, extent, finish, is_ours, make_room, prepare
+from medformula.report.plots.text import LITERAL, font_size, height_of, width_of, wrap
+
+_NAMES = 24  # the room for a name, in font sizes
+
+
+def heatmap(tests: Tests, top: int, value: str | None, ax: Axes | None = None) -> Axes:
+    """By default the colour is the estimate, or its z-score where the effects' units differ."""
+    if tests.fitted.empty:
+        return blank(ax, "Nothing could be fitted.")
+    scales = {(e.ratio or e.outcome, e.exposures) for e in tests.roles}
+    value = value or ("estimate" if len(scales) == 1 else "z")
+    table, labels = tests.table, tests.labels
+    side = "Mediator" if tests.is_each else labels.columns[0]
+    columns = pd.Series(tests.names(table, [side]), table.index).replace("", "Indirect")
+    rows = table["mediator"] if tests.is_each else labels[side]
+    chosen = _leading(tests, columns, top) if tests.is_each else rows.unique()
+    across = pd.Index(columns.unique())
+    places = pd.Index(chosen).get_indexer(rows), across.get_indexer(columns)
+    is_shown = places[0] >= 0
+    at = places[0][is_shown], places[1][is_shown]
+    values, is_found = np.full((2, len(chosen), len(across)), np.nan)
+    values[at] = _values(table, value)[is_shown]
+    is_found[at] = (table["q_value"] < tests.alpha)[is_shown]
+    names = dict(zip(rows[is_shown], labels[side][is_shown], strict=True))
+
+    axes = _axes([names[each] for each in chosen], across.tolist(), ax)
+    # A few far values would leave all the others pale.
+    sizes = np.r_[np.abs(values[np.isfinite(values)]), 1e-300]
+    reach = np.quantile(sizes, 0.99, method="higher")
+    image = axes.pcolormesh(values, cmap="RdBu_r", vmin=-reach, vmax=reach, edgecolors="w", lw=0.5)
+    axes.set_facecolor("0.6")
+    down, along = np.nonzero(is_found == 1)
+    dots = np.where(np.abs(values[down, along]) > 0.6 * reach, "white", "black")
+    axes.scatter(along + 0.5, down + 0.5, 1.4 * font_size(), list(dots), linewidths=0)
+    axes.set(xlim=(0, len(across)), ylim=(len(chosen), 0))
+    _colour_bar(axes, image, tests, value, "both" if sizes.max() > reach else "neither")
+    key = f"Dots: q < {tests.alpha:g}" + "; grey: no value" * bool(np.isnan(values).any())
+    make_room(axes)
+    finish(axes, (key,))
+    axes.spines[:].set_visible(False)
+    return axes
+
+
+def _values(table: pd.DataFrame, value: str) -> pd.Series:
+    if value == "proportion":
+        return 100 * table[value].where(table["proportion_low"].notna())
+    return table["estimate"] / table["std_error"] if value == "z" else table["estimate"]
+
+
+def _leading(tests: Tests, columns: pd.Series, top: int) -> np.ndarray:
+    """The columns' findings take turns, so that one column cannot fill the map."""
+    ranked = tests.leading(None).assign(column=pd.Series(columns.factorize()[0], columns.index))
+    turn = ranked.groupby("column").cumcount().where(ranked["q_value"] < tests.alpha)
+    chosen = ranked["mediator"].iloc[np.argsort(turn.to_numpy(), kind="stable")].unique()[:top]
+    best = ranked[ranked["mediator"].isin(chosen)].drop_duplicates("mediator")
+    return best.sort_values("column", kind="stable")["mediator"].to_numpy()
+
+
+def _axes(rows: list[str], columns: list[str], given: Axes | None) -> Axes:
+    """With room for the names of all the rows and columns."""
+    size = font_size()
+    if not is_ours(given):
+        width, height = extent(prepare(given, 0, 0))
+        size = min(size, 0.5 * height / len(rows), 0.5 * width / len(columns))
+    rows, columns = ([wrap(name, _NAMES * size, size) for name in each] for each in (rows, columns))
+    left, below = (max(width_of(name, size) for name in each) for each in (rows, columns))
+    high, wide = (
+        max(height_of(name, size) for name in each) + 0.4 * size for each in (rows, columns)
+    )
+    is_level = (below + size) * len(columns) < 40 * size
+    wide, below = (
+        (max(below + size, 4 * size), wide) if is_level else (max(wide, 2.2 * size), below)
+    )
+    width = left + max(wide * len(columns), 14 * size) + 12 * size
+    ax: Axes = prepare(given, width, max(high * len(rows), 16 * size) + below + 5 * size)
+    ax.set_yticks(np.arange(len(rows)) + 0.5, rows, size=size, **LITERAL)
+    turn = 0 if is_level else 90
+    ax.set_xticks(np.arange(len(columns)) + 0.5, columns, size=size, rotation=turn, **LITERAL)
+    ax.tick_params(length=0)
+    ax.grid(False)
+    return ax
+
+
+def _colour_bar(ax: Axes, image: QuadMesh, tests: Tests, value: str, ends: str) -> None:
+    scale = scale_name(tests.scale, next((e.ratio for e in tests.roles if e.ratio), None))
+    label = {
+        "estimate": f"Indirect {tests.ratio or 'effect'}",
+        "proportion": "Proportion mediated (%)" + f", {scale}" * bool(scale),
+        "z": "Indirect effect / standard error",
+    }[value]
+    shrink = min(1, 22 * font_size() / extent(ax)[1])
+    bar = ax.figure.colorbar(image, ax=ax, extend=ends, shrink=shrink, aspect=18, pad=0.03)
+    bar.set_label(label, size=font_size(), **LITERAL)
+    bar.outline.set_visible(False)
+    if value == "estimate" and tests.ratio:
+        low, high = np.exp(np.clip(image.get_clim(), -50, 50))
+        ratios = [each for each in MaxNLocator(5).tick_values(low, high) if low <= each <= high]
+        bar.set_ticks(np.log(ratios).tolist(), labels=[f"{ratio:g}" for ratio in ratios])
