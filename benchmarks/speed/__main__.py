@@ -5,7 +5,7 @@ import argparse
 import pandas as pd
 
 from benchmarks.common import SHARED, hardware, markdown, publish
-from benchmarks.speed import baseline, biobank, files, fits, large, scans
+from benchmarks.speed import baseline, biobank, each, files, fits, large, scans
 
 PARTS = {
     part.__name__: part
@@ -20,6 +20,8 @@ PARTS = {
         fits.square,
         biobank.biobank,
         biobank.rare,
+        each.each,
+        each.grid,
         large.disk,
         large.rows,
         large.tall,

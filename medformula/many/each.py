@@ -24,8 +24,8 @@ from medformula.notes import Note, data
 from medformula.notes import runs as say
 
 _OPTIONS = ("cov_type", "cluster", "survey_strata", "latent", "max_missing", "impute")
-_TASK_CELLS = 1 << 21
-_BLOCK_CELLS = 1 << 18  # so that a block's arrays stay in the processor's cache
+_BLOCK_CELLS = 400_000  # so that a block's arrays stay in the processor's cache
+_TASK_CELLS = 5 * _BLOCK_CELLS
 _WIDEST = 512
 _ONE_BY_ONE = 8  # mediators in a task
 _LEADERS = 3
@@ -86,13 +86,13 @@ def run_each(cells: Cells, outlined: Outlined, runner: Runner) -> dict[int, Rows
         for (cell, _), rows in zip(items, found, strict=True):
             parts[cell].append(rows)
         numbers = {cell: np.concatenate([e.numbers for e in own]) for cell, own in parts.items()}
-        leaders = [(cell, _leaders(own)) for cell, own in numbers.items()]
-        keys = [f"{cell}: checks" for cell in numbers]
-        checked = run("Checking the leaders", _check_tasks, items=leaders, keys=keys)
-    return {
-        cell: _joined(numbers[cell], [*parts[cell], checks], checks.shared)
-        for cell, checks in zip(numbers, checked, strict=True)
-    }
+        leaders = [(cell, at[None]) for cell, own in numbers.items() for at in _leaders(own)]
+        keys = [f"{cell}: {at} in full" for cell, (at,) in leaders]
+        checked: dict[int, list[Rows]] = {cell: [] for cell in numbers}
+        found = run("Checking the leaders", _check_tasks, items=leaders, keys=keys)
+        for (cell, _), rows in zip(leaders, found, strict=True):
+            checked[cell].append(rows)
+    return {cell: _joined(numbers[cell], parts[cell], checked[cell]) for cell in numbers}
 
 
 def _spans(count: int, width: int) -> list[slice]:
@@ -106,11 +106,12 @@ def _leaders(numbers: Floats) -> Ints:
     return np.argsort(p_values, kind="stable")[: min(_LEADERS, np.isfinite(p_values).sum())]
 
 
-def _joined(numbers: Floats, parts: list[Rows], shared: tuple[Note, ...]) -> Rows:
+def _joined(numbers: Floats, parts: list[Rows], checked: list[Rows]) -> Rows:
+    shared = _shared([each.shared for each in checked])
     said = {note.kind for note in shared}
     notes = {
         at: left
-        for part in parts
+        for part in (*parts, *checked)
         for at, own in part.notes.items()
         if (left := tuple(note for note in own if note.kind not in said))
     }

@@ -106,10 +106,13 @@ def grid_notes(notes: Mapping[str, Sequence[Note]], failures: Mapping[str, str])
         n for own in list(notes.values())[:1] for n in own if all(n in e for e in notes.values())
     ]
     yield from shared
-    kinds: dict[str, dict[str, Note]] = {}
+    alike: dict[object, dict[str, Note]] = {}
     for name, own in notes.items():
         for note in own:
-            if note.is_caution and note not in shared:
-                kinds.setdefault(note.kind, {}).setdefault(name, note)
-    for marked in kinds.values():
-        yield say.caution_of_cells(tuple(marked), next(iter(marked.values())))
+            if note not in shared and not note.is_routine:
+                alike.setdefault(note.kind if note.is_caution else note, {}).setdefault(name, note)
+    for marked in alike.values():
+        first = next(iter(marked.values()))
+        yield (say.caution_of_cells if first.is_caution else say.remark_of_cells)(
+            tuple(marked), first
+        )

@@ -188,6 +188,11 @@ def caution_of_cells(cells: Names, note: Note) -> Advised:
     return Note.restore(note).after(f"{cells[0]}{others}:")
 
 
+@remark
+def remark_of_cells(cells: Names, note: Note) -> Advised:
+    return Note.restore(note).after(f"{listing(cells, 3)}:")
+
+
 @caution
 def groups_share_clusters() -> str:
     return (

@@ -27,7 +27,10 @@ def run_tasks(
     client: Any = None,
     threads: bool = False,
 ) -> Generator[tuple[int, Any], None, None]:
-    """Yield each task's position and answer, as they finish. Close it to stop the rest."""
+    """Yield each task's position and answer, as they finish. Close it to stop the rest.
+
+    Where this process cannot be forked, `threads` spare new ones a copy of the data.
+    """
     workers = count_workers(n_jobs, client)
     if not tasks:
         return
@@ -36,11 +39,11 @@ def run_tasks(
             for position, task in enumerate(tasks):
                 yield position, work(shared, task)
         return
-    if client is None and threads:
+    forks = client is None and can_fork()
+    if client is None and threads and not forks:
         with closing(in_threads(partial(work, shared), tasks, workers)) as answers:
             yield from enumerate(answers)
         return
-    forks = client is None and can_fork()
     size = max(1, min(_LARGEST_FOR_FORKS if forks else _LARGEST_BATCH, len(tasks) // (8 * workers)))
     numbered = list(enumerate(tasks))
     batches = [numbered[start : start + size] for start in range(0, len(tasks), size)]

@@ -16,6 +16,7 @@ from medformula.many.each import Rows, run_each
 from medformula.many.positions import read_positions
 from medformula.many.tables import interval, proportion_columns, q_values
 from medformula.notes import Note, runs, said
+from medformula.report.content.many import BETWEEN
 from medformula.results.fit import Result
 from medformula.results.many import ManyTests, Within
 
@@ -110,7 +111,7 @@ class EachResult(ManyTests):
         marked: dict[bool, dict[str, Note]] = {True: {}, False: {}}
         for cell, rows in sorted(self._records.items()):
             for at, (first, *_) in rows.notes.items():
-                name = ", ".join(filter(None, (self._words[cell].names[at], self._names[cell])))
+                name = BETWEEN.join(filter(None, (self._words[cell].names[at], self._names[cell])))
                 marked[first.kind == runs.not_fitted.__name__][name] = first
         noun = "row" if self._dimensions.entries else "mediator"
         for has_failed, own in marked.items():

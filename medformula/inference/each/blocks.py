@@ -37,12 +37,12 @@ class Blocks:
         sampling = equations.sampling
         self._equations = equations
         self._robust = robust
-        self._first = Projection.of(equations.for_mediators, sampling)
+        self._first = Projection(equations.for_mediators, sampling)
         # A baseline hazard takes up the strata's means, so the first residual can serve twice.
         is_same = equations.same_covariates and not equations.adjusts_for_entry
-        self._second = None if is_same else Projection.of(equations.for_outcome, sampling)
+        self._second = None if is_same else Projection(equations.for_outcome, sampling)
         self._outcome = (Linear if equations.is_linear else ByLikelihood)(equations, robust)
-        self._fourth_powers = equations.for_mediators.contrasts.T**4
+        self._fourth_powers = equations.for_mediators.contrasts**4
 
     @np.errstate(all="ignore")  # whatever is not finite is not ordinary
     def fit(self, block: Floats) -> tuple[Figures, Mask]:
@@ -51,10 +51,10 @@ class Blocks:
         rows = OwnRows(block, sampling)
         values: Floats = np.array(block, np.float64, order="C", copy=rows.has_gaps or None)
         values = sampling.weighted(rows.blanked(values) if rows.has_gaps else values)
-        first = second = Regressions(self._first, rows)
+        first = second = self._first.on(rows)
         beta = beside = first.fit(values)
         if self._second:
-            second = Regressions(self._second, rows)
+            second = self._second.on(rows)
             beside = second.fit(values)
         is_ordinary = np.minimum(beta.squares, beside.squares) > _LEAST_OWN * np.vecdot(
             values, values
@@ -74,16 +74,17 @@ class Blocks:
 
     def _need_no_warning(self, block: Floats, beta: Fitted, figures: Figures) -> Mask:
         """Of rows that decide β; and for a ratio, of more than a shift in the mediator's mean."""
-        equations, squares = self._equations, np.square(beta.residual)
+        equations = self._equations
         is_calm: Mask = np.ones(len(block), bool)
         if not equations.is_linear:
-            missed = equations.sampling.unweighted(squares) @ equations.for_mediators.contrasts.T
+            squares = equations.sampling.unweighted(np.square(beta.residual))
+            missed = np.vecdot(squares[:, None], equations.for_mediators.contrasts)
             missed *= figures.theta.values**2 / 2
             is_calm &= (missed**2 < SPREAD_MATTERS**2 * figures.effects.part_variance).all(1)
             steps = np.diff(np.sort(block[:, :_GLANCE])) > 0
             for at in np.flatnonzero(steps.sum(axis=1) < 2):
                 is_calm[at] &= not has_two_values(block[at][~np.isnan(block[at])])
-        pulls = np.square(squares, out=squares) @ self._fourth_powers
+        pulls = np.vecdot(beta.fourth_powers[:, None], self._fourth_powers)
         return is_calm & (pulls < (STRONG * figures.beta.errors) ** 4).all(axis=1)
 
 

@@ -12,17 +12,41 @@ import numpy as np
 from medformula.common.arrays import Floats, Ints, inverse
 from medformula.equations import Equations
 from medformula.equations.families import Family
-from medformula.solvers.sums import cross_products, group_sums
+from medformula.equations.regression import RIDGE
+from medformula.solvers.sums import accumulate, cross_products, group_sums
 
 _LEAST_AT_RISK = 1e-8  # of the whole hazard; a smaller risk set is lost in the running sums
 
 
 class Columns:
-    """H, in both orders of memory."""
+    """H, and a copy in float32 for the work that needs fewer digits."""
 
-    def __init__(self, rows: Floats) -> None:
-        self.rows = np.ascontiguousarray(rows)
+    def __init__(self, rows: Floats, curvature: Floats) -> None:
         self.columns = np.ascontiguousarray(rows.T)
+        # Rounding then costs every combination of the columns alike, however little it is known.
+        sizes, axes = np.linalg.eigh(rows * curvature @ rows.T)
+        roots = np.sqrt(np.maximum(sizes, RIDGE) / rows.shape[1])
+        self.from_whitened = axes * roots
+        self.whitened = np.ascontiguousarray((axes / roots).T @ rows, np.float32)
+
+    def combined(self, coefficients: Floats, x: Floats) -> Floats:
+        """The columns and x times the `coefficients`, in the precision of x."""
+        of_shared, of_x = coefficients[..., :-1], coefficients[..., -1:].astype(x.dtype)
+        if x.dtype == np.float32:
+            values = (of_shared @ self.from_whitened).astype(x.dtype) @ self.whitened
+        else:
+            values = of_shared @ self.columns.T
+        values += of_x * x
+        return values
+
+    def correlated(self, values: Floats, x: Floats) -> Floats:
+        """The products of the `values` with the columns and x, likewise."""
+        if x.dtype == np.float32:
+            products = values @ self.whitened.T @ self.from_whitened.T
+        else:
+            products = values @ self.columns
+        products = np.broadcast_to(products, (len(x), products.shape[1]))
+        return np.column_stack((products, np.vecdot(values, x)))
 
 
 class Locals(ABC):
@@ -35,23 +59,20 @@ class Locals(ABC):
     def curvature(self) -> Floats: ...
 
     def information(self, shared: Columns, x: Floats) -> Floats:
-        weighted = self.curvature * x
-        corner = np.vecdot(weighted, x)
-        return bordered(
-            cross_products(self.curvature, shared.rows), weighted @ shared.columns, corner
-        )
+        block = cross_products(self.curvature, shared.whitened)
+        block = shared.from_whitened @ block @ shared.from_whitened.T
+        return bordered(block, shared.correlated(self.curvature * x, x))
 
     def score_residuals(self, values: Floats, combinations: Floats) -> Floats:
         """Of `values` that are these `combinations` of the columns of the last `information`."""
         return np.multiply(values, self.score, out=values)
 
 
-def bordered(block: Floats, edge: Floats, corner: Floats) -> Floats:
+def bordered(block: Floats, edge: Floats) -> Floats:
     """Symmetric matrices with one more row and column."""
-    matrices = np.empty((len(edge), edge.shape[1] + 1, edge.shape[1] + 1))
+    matrices = np.empty((*edge.shape, edge.shape[1]))
     matrices[:, :-1, :-1] = block
-    matrices[:, -1, :-1] = matrices[:, :-1, -1] = edge
-    matrices[:, -1, -1] = corner
+    matrices[:, -1] = matrices[:, :, -1] = edge
     return matrices
 
 
@@ -69,7 +90,7 @@ class _Independent(Locals):
         self._family = family
         self._weights = weights
         self._means = family.mean(predictor)
-        self.score = observed - self._means
+        self.score = observed.astype(predictor.dtype, copy=False) - self._means
         if weights is not None:
             self.score *= weights
 
@@ -96,7 +117,7 @@ class _EventTimes:
         times, self.starts, self.tie = np.unique(keys[self.events], True, True)
         self.count = len(times)
         self.has_ties = self.count < len(events)
-        self._firsts = times.real.searchsorted(times.real)
+        self._is_first = 1.0 * (np.diff(times.real, prepend=-1) > 0)
         self._lasts = times.real.searchsorted(times.real, "right") - 1
 
         def place(moments: Floats) -> Ints:
@@ -111,15 +132,12 @@ class _EventTimes:
         changes = group_sums(weights, self._exits, self.count + 1, columns)
         if self._entries is not None:
             changes -= group_sums(weights, self._entries, self.count + 1, columns)
-        sums = changes[:, :-1].cumsum(axis=1)
-        if self._firsts[-1]:
-            sums -= (sums - changes[:, :-1]).take(self._firsts, 1)
-        return sums
+        return accumulate(changes, self._is_first)[:, :-1]
 
-    def accumulated(self, of_times: Floats) -> Floats:
+    def accumulated(self, of_times: Floats, precision: np.dtype) -> Floats:
         """For each row, the sum over the times at which it was at risk."""
         sums = of_times.cumsum(axis=-1)
-        onward = np.zeros((*sums.shape[:-1], self.count + 1))
+        onward = np.zeros((*sums.shape[:-1], self.count + 1), precision)
         onward[..., :-1] = sums.take(self._lasts, -1) - sums + of_times
         totals = onward.take(self._exits, -1)
         if self._entries is not None:
@@ -149,9 +167,8 @@ class _Partials(Locals):
         self._shared = self._shares * times.tied(self._own).take(tie, 1)
 
         self._event_risks = risks.take(events, 1)
-        at_risk = self._less_gone(times.at_risk(risks)[..., None], self._event_risks[..., None])[
-            ..., 0
-        ]
+        whole = times.at_risk(risks)[..., None]
+        at_risk = self._less_gone(whole, self._event_risks[..., None])[..., 0]
         is_sure = at_risk > _LEAST_AT_RISK * at_risk.max(axis=1, keepdims=True)
         self._per_risk = np.where(is_there, np.where(is_sure, 1 / at_risk, np.nan), 0.0)
         self._jumps = self._shared * self._per_risk
@@ -174,7 +191,7 @@ class _Partials(Locals):
     def _shared_out(self, of_events: Floats) -> Floats:
         """For each row, its hazard times the sum over the events, by its share in their sets."""
         times = self._times
-        sums = times.accumulated(times.tied(of_events))
+        sums = times.accumulated(times.tied(of_events), self._risks.dtype)
         if times.has_ties:
             sums[..., times.events] -= times.tied(self._gone * of_events).take(times.tie, -1)
         return np.multiply(sums, self._risks, out=sums)
@@ -183,7 +200,9 @@ class _Partials(Locals):
         times, risks, events = self._times, self._risks, self._times.events
         sums = np.dstack((times.at_risk(risks, shared.columns), times.at_risk(risks * x)))
         if times.has_ties:
-            own = np.broadcast_to(shared.columns[events], (len(x), len(events), len(shared.rows)))
+            own = np.broadcast_to(
+                shared.columns[events], (len(x), len(events), shared.columns.shape[1])
+            )
             sums = self._less_gone(
                 sums, np.dstack((own, x[:, events])) * self._event_risks[..., None]
             )

@@ -15,7 +15,6 @@ from medformula.inference.each.regressions import Fitted, Projection, Regression
 from medformula.inference.each.rows import OwnRows
 from medformula.inference.estimands.ordinary import ordinary
 from medformula.inference.variance.parts import inflated
-from medformula.inference.working import unmediated
 from medformula.solvers.sums import group_sums
 
 STRONG = 0.7
@@ -61,12 +60,12 @@ class Linear:
         self._equations = equations
         self._robust = robust
         self._adjusted = adjusted = equations.fully_adjusted()
-        self._projection = Projection.of(adjusted.for_outcome, equations.sampling)
-        self._fourth_powers = np.array([equations.response**4, np.ones(len(equations.exposure))]).T
+        self._projection = Projection(adjusted.for_outcome, equations.sampling)
+        self._fourth_powers = np.array([equations.response**4, np.ones(len(equations.exposure))])
 
     def fit(self, mediators: Fitted, second: Regressions) -> OutcomeFits:
         rows, x, squares = second.rows, mediators.residual, mediators.squares
-        y = _response(self._equations, second)
+        y = second.response(self._equations)
         theta = np.vecdot(x, y.residual) / squares
         left, dof = y.squares - theta**2 * squares, second.dof - 1
         noise, change = left / dof, _beside(mediators.slopes)
@@ -94,23 +93,17 @@ class Linear:
                 theta_dof = np.maximum(np.minimum(theta_dof, most), 1)
             variance = np.maximum(variance, sandwich)
 
-        powers = np.square(x)
-        pull, heaviness = (np.square(powers, out=powers) @ self._fourth_powers).T
+        pull, heaviness = np.vecdot(mediators.fourth_powers[:, None], self._fourth_powers).T
         is_ordinary = pull < STRONG**4 * (squares**2 * variance) ** 2
         is_ordinary &= (heaviness < (_HEAVY * squares) ** 2) & (left > _LEAST_NOISE * y.squares)
         found = values, covariance, variance, theta_dof
         if influence is not None and not self._equations.same_covariates:
-            both = Regressions(self._projection, rows)
-            plain = _response(self._adjusted, both)
+            both = self._projection.on(rows)
+            plain = both.response(self._adjusted)
             total = Ordinary(plain.slopes, coefficient_influence(both, plain))
             return OutcomeFits(*found, is_ordinary & both.is_ordinary, total, influence[1:])
         total_covariance = coefficient_covariance(second, y, self._robust)
         return OutcomeFits(*found, is_ordinary, None, None, total_covariance)
-
-
-def _response(equations: Equations, regressions: Regressions) -> Fitted:
-    found = regressions.fit(regressions.rows.of(equations.response))
-    return found._replace(slopes=found.slopes + unmediated(equations))
 
 
 def coefficient_influence(regressions: Regressions, fitted: Fitted) -> Floats:

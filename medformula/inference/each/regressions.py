@@ -1,48 +1,51 @@
 """Least squares on the exposure and covariates, on each mediator's own rows."""
 
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints, Mask, inverse
-from medformula.equations import Sampling
+from medformula.equations import Equations, Sampling
 from medformula.equations.regression import Regression, Within
 from medformula.equations.sampling import SMALL_STRATUM
 from medformula.inference.each.rows import OwnRows
+from medformula.inference.working import unmediated
 from medformula.solvers.sums import group_sums
 
 _LEAST_LEFT = 1e-6  # of a column's sum of squares; with less, the gaps have taken its rank
 _FEWEST_DOF = 30  # with fewer, robust errors allow for leverage
 
 
-class Projection(NamedTuple):
+class Projection:
     """A `Regression` on all the rows, arranged for the work on blocks."""
 
-    regression: Regression
-    basis: Floats
-    to_exposure: Floats
-    """From the coordinates on the basis to the exposure's coefficients."""
-    strata: Ints | None
-    """If each has an intercept of its own."""
-    columns: Floats
-    """Then the basis times the roots of the weights, and last the weights."""
+    def __init__(self, regression: Regression, sampling: Sampling) -> None:
+        self.regression = regression
+        self.basis = basis = np.ascontiguousarray(regression.basis)
+        self.to_exposure = regression.contrasts @ basis
+        self.strata: Ints | None = None  # if each has an intercept of its own
+        if isinstance(regression, Within):
+            self.strata = sampling.groups(len(basis))
+            self.columns = np.column_stack((basis, regression.roots)) * regression.roots[:, None]
+        self._whole = Regressions(self, OwnRows(np.zeros((1, len(basis))), sampling))
 
-    @classmethod
-    def of(cls, regression: Regression, sampling: Sampling) -> "Projection":
-        basis = np.ascontiguousarray(regression.basis)
-        to_exposure = regression.contrasts @ basis
-        if not isinstance(regression, Within):
-            return cls(regression, basis, to_exposure, None, basis[:0])
-        columns = np.column_stack((basis, regression.roots)) * regression.roots[:, None]
-        return cls(regression, basis, to_exposure, sampling.groups(len(basis)), columns)
+    def on(self, rows: OwnRows) -> "Regressions":
+        """All the blocks without gaps share one."""
+        return Regressions(self, rows) if rows.has_gaps else self._whole
 
 
-class Fitted(NamedTuple):
+@dataclass
+class Fitted:
     slopes: Floats
     """On the exposure's q columns."""
     residual: Floats
     squares: Floats
+
+    @cached_property
+    def fourth_powers(self) -> Floats:
+        powers = np.square(self.residual)
+        return np.square(powers, out=powers)
 
 
 class Regressions:
@@ -54,6 +57,7 @@ class Regressions:
     def __init__(self, projection: Projection, rows: OwnRows) -> None:
         self.projection = projection
         self.rows = rows
+        self._response: Fitted | None = None
         identity = np.eye(projection.basis.shape[1])
         products = identity - rows.lost_products(projection.basis)
         self.dof = rows.n - len(identity)
@@ -84,6 +88,13 @@ class Regressions:
         return Fitted(
             coordinates @ projection.to_exposure.T, residual, np.vecdot(residual, residual)
         )
+
+    def response(self, equations: Equations) -> Fitted:
+        """The fit of a continuous outcome."""
+        if self._response is None:
+            found = self.fit(self.rows.of(equations.response))
+            self._response = replace(found, slopes=found.slopes + unmediated(equations))
+        return self._response
 
     @cached_property
     def contrasts(self) -> Floats:

@@ -1,7 +1,7 @@
 """What was fitted, in sentences that the tables' footnotes and the methods paragraph share."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -97,7 +97,10 @@ def describe_design(
     ]
 
 
-def compared(descriptions: Mapping[str, Sequence[str]]) -> list[str]:
+def compared(
+    descriptions: Mapping[str, Sequence[str]],
+    briefly: Callable[[Sequence[str]], Sequence[str]] = tuple,
+) -> list[str]:
     """Each sentence once: first those of all the models, then the others with their models."""
     models: dict[str, list[str]] = {}
     for name, sentences in descriptions.items():
@@ -109,7 +112,8 @@ def compared(descriptions: Mapping[str, Sequence[str]]) -> list[str]:
     told = groups.pop(tuple(descriptions), [])
     for group, own in groups.items():
         clauses = "; ".join(text[0].lower() + text[1:-1] for text in own)
-        told.append(f"In {listing((f'“{name}”' for name in group), len(group))}, {clauses}.")
+        quoted = [f"“{name}”" for name in briefly(group)]
+        told.append(f"In {listing(quoted, len(quoted))}, {clauses}.")
     return told
 
 

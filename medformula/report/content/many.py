@@ -26,6 +26,7 @@ from medformula.report.content.labels import (
 from medformula.report.content.model import Fact, model_facts
 
 ADAFILTER = "AdaFilter (Wang, Gui, Su, Sabatti and Owen, Annals of Statistics 2022;50:1890)"
+BETWEEN = " / "  # the labels of one row
 NOT_ADDITIVE = (
     "Each mediator is fitted alone, so these effects do not add up to the effect of all the "
     "mediators together. A mediator that only correlates with a true one is found too."
@@ -70,7 +71,7 @@ class Cell:
 
 
 def cell_name(labels: dict[str, Any], by: str | None, roles: Roles) -> str:
-    return ", ".join(
+    return BETWEEN.join(
         f"{named(str(by), roles)} = {as_label(label)}" if axis == GROUP else label
         for axis, label in labels.items()
     )
@@ -135,12 +136,23 @@ class Tests:
         """Each row's name in one piece, with the mediator first."""
         labels = self.labels.loc[rows.index]
         headings = sorted(labels.columns.difference(without, False), key="Mediator".__ne__)
-        return [", ".join(each) for each in labels[headings].to_numpy().tolist()]
+        return [BETWEEN.join(each) for each in labels[headings].to_numpy().tolist()]
 
     @cached_property
     def cell_names(self) -> dict[int, str]:
         first = self.table.drop_duplicates("cell")
         return dict(zip(first["cell"], self.names(first, ("Mediator", "Contrast")), strict=True))
+
+    def briefly(self, cells: Sequence[str]) -> Sequence[str]:
+        """Some cells' names; or their labels on one axis, if they are all the cells with those."""
+        first = self.table.drop_duplicates("cell")
+        first = first[first["cell"].isin(self.used)]
+        is_named = first["cell"].map(self.cell_names).isin(cells)
+        for axis in self.axes:
+            labels = self.labels.loc[first.index, axis.capitalize()]
+            if labels.isin(labels[is_named]).equals(is_named):
+                return labels[is_named].unique().tolist()
+        return cells
 
     @cached_property
     def fitted(self) -> pd.DataFrame:

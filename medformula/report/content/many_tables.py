@@ -1,6 +1,6 @@
 """The summary and the paper's table of many tests."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pandas as pd
@@ -71,17 +71,23 @@ def facts(tests: Tests) -> tuple[Fact, ...]:
 
 
 def by_cell(tests: Tests) -> Table:
-    rows = []
-    for at, own in tests.table.groupby("cell", sort=False):
-        events, used = tests.cells[at].n_events, own["nobs"].dropna()
-        found = own["mediator"][own["q_value"] < tests.alpha].nunique()
-        figures = (
-            f"{max(used, default=0):,}",
-            BLANK if events is None else f"{events:,}",
-            f"{found:,}",
-        )
-        rows.append((tests.cell_names[at], *(figures if len(used) else (BLANK,) * 3)))
-    return Table(("Model", "Rows", "Events", "Mediators found"), tuple(rows), "By model")
+    table = tests.table.assign(
+        found=tests.table["mediator"].where(tests.table["q_value"] < tests.alpha)
+    )
+    cells = table.groupby("cell", sort=False).agg(rows=("nobs", "max"), found=("found", "nunique"))
+    columns = {
+        "Model": [tests.cell_names[at] for at in cells.index],
+        "Rows": _counts(cells["rows"]),
+        "Events": _counts(tests.cells[at].n_events for at in cells.index),
+        "Mediators found": _counts(cells["found"].where(cells["rows"].notna())),
+    }
+    if set(columns["Events"]) == {BLANK}:
+        del columns["Events"]
+    return _table(columns, 1, "By model", [], ())
+
+
+def _counts(values: Iterable[Any], style: str = ",") -> list[str]:
+    return [BLANK if pd.isna(each) else format(int(each), style) for each in values]
 
 
 def leading_table(tests: Tests, shown: pd.DataFrame, digits: int | None = None) -> Table:
@@ -108,12 +114,14 @@ def paper_table(tests: Tests, top: int | None, digits: int | None) -> Document:
     names, is_marked = len(columns), shown["note"] != ""
     last = "Mediator" if tests.is_each else list(columns)[-1]
     columns[last] = columns[last].where(~is_marked, columns[last] + " †")
-    columns["n"] = [BLANK if pd.isna(n) else str(n) for n in shown["nobs"].tolist()]
+    columns["n"] = _counts(shown["nobs"].tolist(), "d")
     if tests.is_each:
         columns[f"β {interval}"] = _effects(
             tests, shown, "beta", "beta_conf", None, are_ratios=False
         )
-        columns[f"θ {interval}"] = _effects(tests, shown, "theta", "theta_conf", digits)
+        columns[f"θ{' as a ratio' * bool(tests.ratio)} {interval}"] = _effects(
+            tests, shown, "theta", "theta_conf", digits
+        )
     columns[_indirect(tests)] = _effects(tests, shown, "estimate", "conf", digits)
     if not tests.is_each:
         for effect in ("direct", "total"):
@@ -124,7 +132,8 @@ def paper_table(tests: Tests, top: int | None, digits: int | None) -> Document:
         columns[f"{name}-value"] = list(map(format_pvalue, shown[f"{name}_value"].tolist()))
     footnote = [*described(tests), *_about_scales(tests), *_about_rest(tests, shown)]
     if tests.is_each:
-        footnote.append("β is in the mediator's units, and θ is for one of those units.")
+        ratios = " (as a ratio, where the effects are)" * any(each.ratio for each in tests.roles)
+        footnote.append(f"β is in the mediator's units, and θ{ratios} is for one of those units.")
         footnote.append(NOT_ADDITIVE)
     if is_marked.any():
         footnote.append("† It has a warning, or could not be fitted.")
@@ -137,10 +146,8 @@ def described(tests: Tests) -> list[str]:
     """What was fitted, for a table's footnote and for the methods."""
     if not len(tests.fitted):
         return []
-    return [
-        *compared({tests.cell_names[at]: cell.description for at, cell in tests.used.items()}),
-        *tests.about_tests(),
-    ]
+    sentences = {tests.cell_names[at]: cell.description for at, cell in tests.used.items()}
+    return [*compared(sentences, tests.briefly), *tests.about_tests()]
 
 
 def _table(
