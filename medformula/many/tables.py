@@ -7,6 +7,7 @@ import pandas as pd
 
 from medformula.analysis.tables import with_references
 from medformula.common.arrays import Floats, Mask
+from medformula.compiler.review.leaders import Subjects, remember
 from medformula.compiler.sample.clusters import row_labels
 from medformula.compiler.update.dimensions import GROUP
 from medformula.inference.effects import critical_value
@@ -73,6 +74,16 @@ def heterogeneity_table(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     p_values = np.where(doubt > 0, by_welch, chdtrc(k - 1, statistic))
     found = found.assign(statistic=statistic, df=(k - 1).astype("Int64"), p_value=p_values)
     return found.assign(q_value=adjusted(p_values, "bh")).reset_index()
+
+
+def remember_leaders(ranked: pd.DataFrame, subjects: Mapping[int, Subjects]) -> None:
+    """Those of each cell; and those of the whole grid, which every outcome has helped to pick."""
+    is_found = ranked["q_value"] < 0.05
+    whole = ranked["mediator"].unique().tolist(), ranked["mediator"][is_found].nunique()
+    for cell, own in ranked.groupby("cell")["mediator"]:
+        remember(subjects[cell], own.unique().tolist(), own[is_found].nunique())
+        if len(subjects) > 1:
+            remember(subjects[cell], *whole)
 
 
 def shares_clusters(cells: Cells) -> bool:

@@ -16,12 +16,19 @@ from medformula.common.arguments import check_alpha, check_choice, check_count
 from medformula.common.memory import explaining_memory
 from medformula.common.wording import as_label, listing
 from medformula.compiler import Compiled
+from medformula.compiler.review.leaders import Subjects
 from medformula.compiler.update.dimensions import EXPOSURE, GROUP, Dimensions
 from medformula.errors import MedformulaError
 from medformula.many.cells import Cells, outline
 from medformula.many.fitter import Fitter
 from medformula.many.runner import Runner
-from medformula.many.tables import contrasts_apart, grid_notes, heterogeneity_table, shares_clusters
+from medformula.many.tables import (
+    contrasts_apart,
+    grid_notes,
+    heterogeneity_table,
+    remember_leaders,
+    shares_clusters,
+)
 from medformula.notes import Note, runs, said
 from medformula.report.article.writing import deliver
 from medformula.report.content.cells import check_digits
@@ -64,12 +71,13 @@ class ManyTests(Shown):
     ) -> Self:
         model, request = requested(model, options)
         cells, labels = Cells(model, dimensions, request, cls._is_each), dimensions.cells
-        shared = model.mediator_names.tolist()
+        shared, subjects = model.mediator_names.tolist(), {}
 
         def describe(at: int, fitter: Fitter) -> Cell:
             own, names = fitter.outline(), fitter.compiled.mediator_names.tolist()
             chosen = request.options_for(own.equations)
             exclusion = dimensions.exclusion(labels[at])
+            subjects[at] = Subjects.of(own.equations)
             return Cell.of(own, shared if names == shared else names, chosen, exclusion)
 
         outlined = outline(cells, describe, runner)
@@ -79,7 +87,10 @@ class ManyTests(Shown):
             terms = (labels[at][EXPOSURE],) if EXPOSURE in labels[at] else like.terms
             words[at] = Cell(like.roles, terms, shared, failure=failure)
         ordered = [words[at] for at in range(len(labels))]
-        return cls(cells, ordered, records, shares_clusters(cells))
+        result = cls(cells, ordered, records, shares_clusters(cells))
+        if cls._is_each:
+            remember_leaders(result._tests().leading(None), subjects)
+        return result
 
     @cached_property
     def _model(self) -> Compiled:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from medformula.common.arrays import Floats, Ints
+from medformula.compiler.review.leaders import are_leaders
 from medformula.compiler.review.scales import spread_over
 from medformula.compiler.sample.mediator_matrix import Mediators
 from medformula.equations import Equations
@@ -30,6 +31,9 @@ def picked_blocks(
 ) -> Iterator[Note]:
     for number, name in enumerate(names):
         own = columns[mediators.blocks[columns] == number]
+        if are_leaders(mediators.names[own], equations):
+            yield say.picked_by_outcome(name, len(own))
+            continue
         own = own[2 * mediators.n_gaps[own] < len(equations.rows)]
         if len(own) < _FEWEST:
             continue

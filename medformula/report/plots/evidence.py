@@ -36,7 +36,7 @@ def volcano(tests: Tests, top: int, ax: Axes | None = None) -> Axes:
     axes.set_xlim(*scaled([-reach, reach]))
     if tests.ratio:
         ratio_axis(axes.xaxis)
-    shades = np.full(len(rows), 0.35)
+    shades = np.full(len(rows), 0.25)
     return _draw(
         axes, tests, rows, scaled(effects.clip(-reach, reach)), shades, top, effect_label(tests)
     )
@@ -80,7 +80,7 @@ def _draw(
         own = ~is_found & (shades == shade)
         ax.scatter(x[own], y[own], 9, color=ink(ax, shade), linewidths=0, rasterized=is_many)
     ax.scatter(x[is_found], y[is_found], 18, color=accent(0.85), linewidths=0, rasterized=is_many)
-    evidence_axis(ax, y.max())
+    evidence_axis(ax, y.max(), room=0.2)
     finish(
         ax,
         (label, f"Coloured: q < {tests.alpha:g} ({is_found.sum():,} of {len(rows):,})"),

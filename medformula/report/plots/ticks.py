@@ -19,13 +19,13 @@ def ratio_axis(axis: Axis) -> None:
     axis.set_minor_locator(NullLocator())
 
 
-def evidence_axis(ax: Axes, highest: float, room: float = 0.1) -> None:
+def evidence_axis(ax: Axes, highest: float, room: float) -> None:
     """For −log10(p), with some `room` above. A few huge values must not flatten the rest."""
     if highest < 30:
         ax.set_ylim(0, max(highest, 1) * (1 + room))
         return
     ax.set_yscale("asinh", linear_width=_LINEAR)
     ax.yaxis.set_minor_locator(NullLocator())
-    ticks = [tick for tick in (0, 2, 5, 10, 20, 50, 100, 300) if tick < 1.1 * highest]
+    ticks = [tick for tick in (0, 2, 5, 10, 20, 30, 50, 100, 200, 300) if tick < 1.1 * highest]
     ax.set_yticks(ticks, list(map(str, ticks)))
     ax.set_ylim(0, _LINEAR * np.sinh(np.arcsinh(highest / _LINEAR) * (1 + room)))

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.ticker import MaxNLocator
 
+from medformula.report.content.cells import signed
 from medformula.report.content.many import Tests
 from medformula.report.content.proportion import scale_name
 from medformula.report.plots.canvas import blank, extent, finish, is_ours, make_room, prepare
@@ -34,15 +35,24 @@ def heatmap(tests: Tests, top: int, value: str | None, ax: Axes | None = None) -
     is_found[at] = (table["q_value"] < tests.alpha)[is_shown]
     names = dict(zip(rows[is_shown], labels[side][is_shown], strict=True))
 
-    axes = _axes([names[each] for each in chosen], across.tolist(), ax)
+    least = 2.2 if tests.is_each else 5.5
+    axes, size = _axes([names[each] for each in chosen], across.tolist(), least, ax)
     # A few far values would leave all the others pale.
     sizes = np.r_[np.abs(values[np.isfinite(values)]), 1e-300]
     reach = np.quantile(sizes, 0.99, method="higher")
     image = axes.pcolormesh(values, cmap="RdBu_r", vmin=-reach, vmax=reach, edgecolors="w", lw=0.5)
     axes.set_facecolor("0.6")
-    down, along = np.nonzero(is_found == 1)
-    dots = np.where(np.abs(values[down, along]) > 0.6 * reach, "white", "black")
-    axes.scatter(along + 0.5, down + 0.5, 1.4 * font_size(), list(dots), linewidths=0)
+    down, along = np.nonzero(np.isfinite(values))
+    shown, are_found = values[down, along], is_found[down, along] == 1
+    inks = np.where(np.abs(shown) > 0.6 * reach, "white", "black")
+    if tests.is_each:
+        dots = along[are_found] + 0.5, down[are_found] + 0.5
+        axes.scatter(*dots, 1.4 * font_size(), list(inks[are_found]), linewidths=0)
+    else:
+        shown = np.exp(shown) if value == "estimate" and tests.ratio else shown
+        for x, y, number, has_dot, ink in zip(along, down, shown, are_found, inks, strict=True):
+            text = signed(f"{number:#.3g}".rstrip(".")) + " •" * bool(has_dot)
+            axes.text(x + 0.5, y + 0.5, text, ha="center", va="center", color=ink, size=size)
     axes.set(xlim=(0, len(across)), ylim=(len(chosen), 0))
     _colour_bar(axes, image, tests, value, "both" if sizes.max() > reach else "neither")
     key = f"Dots: q < {tests.alpha:g}" + "; grey: no value" * bool(np.isnan(values).any())
@@ -67,12 +77,14 @@ def _leading(tests: Tests, columns: pd.Series, top: int) -> np.ndarray:
     return best.sort_values("column", kind="stable")["mediator"].to_numpy()
 
 
-def _axes(rows: list[str], columns: list[str], given: Axes | None) -> Axes:
-    """With room for the names of all the rows and columns."""
+def _axes(
+    rows: list[str], columns: list[str], least: float, given: Axes | None
+) -> tuple[Axes, float]:
+    """With room for all the names, and tiles at `least` so many font sizes wide; and that size."""
     size = font_size()
     if not is_ours(given):
         width, height = extent(prepare(given, 0, 0))
-        size = min(size, 0.5 * height / len(rows), 0.5 * width / len(columns))
+        size = min(size, 0.5 * height / len(rows), width / least / len(columns))
     rows, columns = ([wrap(name, _NAMES * size, size) for name in each] for each in (rows, columns))
     left, below = (max(width_of(name, size) for name in each) for each in (rows, columns))
     high, wide = (
@@ -80,7 +92,7 @@ def _axes(rows: list[str], columns: list[str], given: Axes | None) -> Axes:
     )
     is_level = (below + size) * len(columns) < 40 * size
     wide, below = (
-        (max(below + size, 4 * size), wide) if is_level else (max(wide, 2.2 * size), below)
+        (max(below + size, least * size), wide) if is_level else (max(wide, least * size), below)
     )
     width = left + max(wide * len(columns), 14 * size) + 12 * size
     ax: Axes = prepare(given, width, max(high * len(rows), 16 * size) + below + 5 * size)
@@ -89,7 +101,7 @@ def _axes(rows: list[str], columns: list[str], given: Axes | None) -> Axes:
     ax.set_xticks(np.arange(len(columns)) + 0.5, columns, size=size, rotation=turn, **LITERAL)
     ax.tick_params(length=0)
     ax.grid(False)
-    return ax
+    return ax, size
 
 
 def _colour_bar(ax: Axes, image: QuadMesh, tests: Tests, value: str, ends: str) -> None:
@@ -105,5 +117,6 @@ def _colour_bar(ax: Axes, image: QuadMesh, tests: Tests, value: str, ends: str) 
     bar.outline.set_visible(False)
     if value == "estimate" and tests.ratio:
         low, high = np.exp(np.clip(image.get_clim(), -50, 50))
-        ratios = [each for each in MaxNLocator(5).tick_values(low, high) if low <= each <= high]
+        ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high)
+        ratios = [each for each in ticks if low <= each <= high]
         bar.set_ticks(np.log(ratios).tolist(), labels=[f"{ratio:g}" for ratio in ratios])
