@@ -13,7 +13,7 @@ from medformula import MedformulaError
 from medformula.common.arrays import Floats, Mask
 from medformula.equations import Equations
 from medformula.inference import EFFECTS, Estimate, Options, estimate
-from medformula.inference.estimands.mediators import exposure_tests, outcome_tests, screened
+from medformula.inference.estimands.mediators import exposure_tests, outcome_tests, q_values
 from medformula.mediators import as_source
 from medformula.parallel.progress import progress_bar
 
@@ -113,8 +113,15 @@ def run(
     return pd.DataFrame(rows)
 
 
-def discoveries(mediators: Floats, equations: Equations, found: Estimate, robust: bool) -> Mask:
-    """The single mediators of the first term whose q-value is below 0.05."""
+def discoveries(
+    mediators: Floats,
+    equations: Equations,
+    found: Estimate,
+    robust: bool,
+    rules: Sequence[Callable[[Floats, Floats], Floats]] = (q_values,),
+) -> Mask:
+    """The single mediators of the first term whose q-value is below 0.05; a row for each rule."""
     fitted = as_source(mediators), equations, found, robust
     beta = exposure_tests(*fitted).p_values
-    return screened(beta[0], outcome_tests(*fitted, beta, lambda _: None).p_values) < 0.05
+    theta = outcome_tests(*fitted, beta, lambda _: None).p_values
+    return np.squeeze([rule(beta[0], theta) < 0.05 for rule in rules])

@@ -18,6 +18,7 @@ from medformula.common.arrays import Floats
 from medformula.equations import Equations, Outcome, Sampling
 from medformula.files import read_gmt
 from medformula.inference import Block, Options, estimate
+from medformula.inference.estimands.mediators import q_values, screened
 from medformula.inference.estimate import fit, from_fit
 from medformula.inference.pilots import lasso
 from medformula.inference.pilots.lasso import LinearFit, fit_pilot
@@ -103,10 +104,13 @@ def mediator_rates(draw: Callable[..., Sample], replications: int, cell: Cell) -
         sample = draw(rng, **cell)
         pair, true = (sample.mediators, sample.equations), sample.beta[0] * sample.theta != 0
         fitted = *pair, estimate(*pair, Options()), False
-        hits = discoveries(*fitted)
-        tally.append(((hits & ~true).sum() / max(hits.sum(), 1), (hits & true).sum(), true.sum()))
-    fdr, found, count = np.mean(tally, axis=0)
-    return {**cell, "replications": replications, "fdr": fdr, "power": found / (count or np.nan)}
+        hits = discoveries(*fitted, (q_values, screened))
+        false = (hits & ~true).sum(axis=1) / np.maximum(hits.sum(axis=1), 1)
+        tally.append((*false, *(hits & true).sum(axis=1), true.sum()))
+    *figures, count = np.mean(tally, axis=0)
+    fdr, power = figures[:2], np.array(figures[2:]) / (count or np.nan)
+    row = {**cell, "replications": replications, "fdr": fdr[0], "power": power[0]}
+    return row | {"two stages: FDR": fdr[1], "two stages: power": power[1]}
 
 
 def scan_rates(replications: int, cell: Cell) -> Cell:

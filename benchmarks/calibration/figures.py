@@ -220,7 +220,27 @@ def mediators(results: pd.DataFrame) -> str:
     return markdown(results.drop(columns="replications").rename(columns=names))
 
 
-moved = rarity = bootstrap = marginal = mediators
+moved = rarity = bootstrap = marginal = grids = mediators
+
+
+def each(results: pd.DataFrame) -> str:
+    return mediators(results.rename(columns={"with_look_alikes": "FDR, counting look-alikes"}))
+
+
+def any_path(results: pd.DataFrame) -> str:
+    return mediators(results.rename(columns={"any_path": "`any_path()`", "joint_test": "`test`"}))
+
+
+def proportions(results: pd.DataFrame) -> str:
+    table = results.groupby(["family", "p", "scale"], sort=False).agg(
+        **{
+            "lowest coverage": ("coverage", "min"),
+            "narrowest": ("width", "min"),
+            "widest": ("width", "max"),
+            "most without ends": ("unbounded", "max"),
+        }
+    )
+    return markdown(table.reset_index())
 
 
 def scans(results: pd.DataFrame) -> str:
@@ -391,6 +411,7 @@ def headline() -> str:
         "`bootstrap()`": worst("bootstrap", "indirect|direct"),
         "`marginal()`": worst("marginal", "indirect|direct"),
         "Pooled imputations": worst("pooled", "indirect|direct"),
+        "The proportion mediated, on its three scales": worst("proportions", "coverage"),
     }
     hardest = f"design.str.contains('unmoved') and design not in {FIRST_NULLS}"
     errors = {
@@ -410,6 +431,15 @@ def headline() -> str:
         "Single mediators (false discovery rate)": max(
             worst(s, "fdr", True) for s in ("mediators", "moved", "visits", "family_mediators")
         ),
+        "`each()`, alone or in a grid: independent mediators (false discovery rate)": worst(
+            "each", "fdr", True, "not correlated"
+        ),
+        "The same: correlated mediators": worst("each", "fdr", True, "correlated"),
+        "The same, if one that only correlates with a true one counts as false": worst(
+            "each", "with_look_alikes", True
+        ),
+        "The joint fits of a grid (false discovery rate)": worst("grids", "fdr", True),
+        "`any_path()`": worst("any_path", "any_path", True, "not truth.str.contains('cancel')"),
         "Strata, twins, matched sets and person-years": worst(
             "layouts", "default_rejects", True, "beta == 0"
         ),

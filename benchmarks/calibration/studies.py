@@ -5,8 +5,8 @@ from functools import partial
 
 import pandas as pd
 
+from benchmarks.calibration import alone, cohorts, designs, extras, hard, hazards, referee, slips
 from benchmarks.calibration import biobank as rare
-from benchmarks.calibration import cohorts, designs, extras, hard, hazards, referee, slips
 from benchmarks.calibration import families as kinds
 from benchmarks.calibration import layouts as written
 from benchmarks.calibration.cells import Cell, rates, run
@@ -58,6 +58,29 @@ def mediators(share: float) -> pd.DataFrame:
 def moved(share: float) -> pd.DataFrame:
     task = partial(extras.mediator_rates, extras.moved, round(300 * share))
     return run("Moved mediators", task, designs.grid(count=(30, 300), theta=("strong", "weak")))
+
+
+def each(share: float) -> pd.DataFrame:
+    axes = {"pattern": alone.PATTERNS, "correlated": (False, True)}
+    cells = designs.grid(outcomes=[1], family=("linear", "logistic", "Cox"), **axes)
+    cells += designs.grid(outcomes=[5], family=("linear", "Cox"), **axes)
+    return run("Each alone", partial(alone.each_rates, round(200 * share)), cells)
+
+
+def grids(share: float) -> pd.DataFrame:
+    cells = designs.grid(family=("linear", "Cox"), mediated=(0, 2), correlated=(False, True))
+    return run("Grids", partial(alone.grid_rates, round(300 * share)), cells)
+
+
+def any_path(share: float) -> pd.DataFrame:
+    cells = designs.grid(fit=alone.FITS, truth=alone.TRUTHS, correlated=(False, True))
+    return run("Any path", partial(alone.path_rates, round(500 * share)), cells)
+
+
+def proportions(share: float) -> pd.DataFrame:
+    families = ("linear", "logistic", "Cox")
+    cells = designs.grid(family=families, p=(1, 100), n=(2000, 8000), direct=(0.2, 0.7))
+    return run("Proportions", partial(alone.proportion_rates, round(500 * share)), cells)
 
 
 def scans(share: float) -> pd.DataFrame:
@@ -238,6 +261,7 @@ STUDIES: dict[str, Callable[[float], pd.DataFrame]] = {
         *(entry, surveys, prevalence, rarity, chains, bootstrap, marginal),
         *(families, family_factors, family_weights, family_mediators, family_chains),
         *(biobank, same_data, cliff),
+        *(each, grids, any_path, proportions),
         _referee(referee.confounded, 300),
         _referee(referee.corrected, 100),
         _referee(referee.interaction, 300),
@@ -256,5 +280,9 @@ SIMULATED = (
     "rarity",
     "biobank",
     "cliff",
+    "each",
+    "grids",
+    "any_path",
+    "proportions",
 )
 """The studies that need no real data."""
