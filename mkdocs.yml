@@ -26,6 +26,7 @@ nav:
       - how-to/models.md
       - how-to/outcomes.md
       - how-to/delayed-entry.md
+      - how-to/biobank.md
       - how-to/mediators.md
       - how-to/chains.md
       - how-to/bootstrap.md

@@ -26,6 +26,7 @@ def try_everything(function, name, **usual):
     usual |= USUAL.get(name, {})
     parameters = inspect.signature(function).parameters.values()
     usual = {e.name: "data.csv" for e in parameters if e.name == "path"} | usual
+    usual = {e.name: 1 for e in parameters if e.name == "n_jobs"} | usual
     tried = 0
     for each in (each for each in parameters if each.kind != each.VAR_KEYWORD):
         for value in BAD[: -1 if each.name in QUICK else None]:
@@ -56,7 +57,9 @@ def test_functions(data, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("kind", ["model", "result", "scan", "comparison", "table"])
+@pytest.mark.parametrize(
+    "kind", ["model", "result", "scan", "comparison", "table", "grid", "each", "cells"]
+)
 def test_methods(data, kind):
     model = mf.Model(LINES, data=data, family="binomial")
     thing = {
@@ -64,6 +67,9 @@ def test_methods(data, kind):
         "result": model.fit,
         "scan": lambda: model.scan({"s": ["m1"]}),
         "comparison": lambda: mf.compare([model.fit()]),
+        "grid": lambda: model.grid(by="site"),
+        "each": model.each,
+        "cells": model.grid(by="site").fit,
         "table": lambda: model.fit().table(),
     }[kind]()
     methods = inspect.getmembers(thing, inspect.ismethod)

@@ -19,6 +19,7 @@ from medformula.compiler import Compiled
 from medformula.compiler.review.leaders import Subjects
 from medformula.compiler.update.dimensions import EXPOSURE, GROUP, Dimensions
 from medformula.errors import MedformulaError
+from medformula.inference.record import REVISION
 from medformula.many.cells import Cells, outline
 from medformula.many.fitter import Fitter
 from medformula.many.runner import Runner
@@ -63,6 +64,7 @@ class ManyTests(Shown):
         self._words = words
         self._records = records
         self._is_crossed = is_crossed
+        self._revision = REVISION
 
     @classmethod
     @explaining_memory()
@@ -347,6 +349,7 @@ class ManyTests(Shown):
             cells=list(map(packing.pack_cell, self._words)),
             records={at: record.stored() for at, record in self._records.items()},
             is_crossed=self._is_crossed,
+            revision=self._revision,
         )
 
     def __setstate__(self, state: storage.State) -> None:
@@ -357,3 +360,4 @@ class ManyTests(Shown):
         self._words = list(map(packing.unpack_cell, state["cells"]))
         self._records = {at: self._record_type.restore(own) for at, own in state["records"].items()}
         self._is_crossed = state["is_crossed"]
+        self._revision = state["revision"]

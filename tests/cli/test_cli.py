@@ -232,3 +232,51 @@ def test_calibrate(run, cohort):
     assert len(record["scenarios"]) == len(expected.tidy())
     assert len(docx.Document("c.docx").tables) == 2
     assert "Verdict" in Path("c.html").read_text()
+
+
+def test_each(run, cohort):
+    expected = mf.Model(*LINES, data=cohort).each(cov_type="HC1")
+    words = "each", "data.csv", *LINES, "--cov-type", "HC1"
+    assert run(*words).out.strip() == str(expected)
+    shown = table(run(*words, "--format", "csv", "--proportion", "difference"))
+    np.testing.assert_allclose(shown["q_value"], expected.tidy()["q_value"])
+    assert set(shown["proportion_scale"]) == {"difference"}
+    run(*words, "-o", "t.xlsx", "-o", "t.json", "-o", "t.docx", "--report", "r.docx")
+    assert len(pd.read_excel("t.xlsx", "Figures", engine="openpyxl")) == len(shown)
+    assert len(json.loads(Path("t.json").read_text())["effects"]) == len(shown)
+    assert "AdaFilter" in " ".join(line.text for line in docx.Document("r.docx").paragraphs)
+    assert "medformula each cannot use --tau" in run(*words, "--tau", "2", code=2).err
+
+
+@pytest.mark.parametrize("method", ["fit", "each"])
+def test_grid(run, cohort, method):
+    heavy = "I(bmi >= 27)"
+    words = [
+        "grid",
+        "data.csv",
+        "M = cg00001 + cg00057",
+        *EQUATIONS,
+        *["--each"] * (method == "each"),
+    ]
+    words += ["--outcomes", "Lungs=fev1", "--outcomes", heavy, "--outcomes", f"Heavy={heavy}"]
+    words += ["--outcome-family", "Heavy=binomial", "--outcome-subset", "Lungs=age >= 45"]
+    words += ["--covariates", "More=. + sex", "--by", "sex", "--within", "outcome"]
+    outcomes = {
+        "Lungs": ("fev1", {"subset": "age >= 45"}),
+        heavy: heavy,
+        "Heavy": (heavy, {"family": "binomial"}),
+    }
+    model = mf.Model("M = cg00001 + cg00057", *EQUATIONS, data=cohort)
+    grid = model.grid(outcomes=outcomes, covariates={"More": ". + sex"}, by="sex")
+    expected = getattr(grid, method)().tidy(within="outcome")
+    shown = table(run(*words, "--format", "csv", "--checkpoint", "kept"))
+    assert shown["outcome"].tolist() == expected["outcome"].tolist()
+    np.testing.assert_allclose(shown[["estimate", "q_value"]], expected[["estimate", "q_value"]])
+    assert "does not" in run(*words, "--outcome-family", "Light=poisson", code=2).err
+    assert "needs --outcomes" in run("grid", "data.csv", *LINES, code=2).err
+
+
+def test_the_scale_of_a_fits_proportion(run):
+    words = "fit", "data.csv", *LINES, "--proportion", "difference"
+    assert json.loads(run(*words, "--format", "json").out)["proportion_scale"] == "difference"
+    assert "no proportion" in run(*words, "--format", "csv", code=2).err

@@ -1,5 +1,6 @@
 """Least squares on the exposure and covariates, on each mediator's own rows."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -28,7 +29,8 @@ class Projection:
         if isinstance(regression, Within):
             self.strata = sampling.groups(len(basis))
             self.columns = np.column_stack((basis, regression.roots)) * regression.roots[:, None]
-        self._whole = Regressions(self, OwnRows(np.zeros((1, len(basis))), sampling))
+        # With the copy there is no circle of references, so a grid's cells are freed at once.
+        self._whole = Regressions(copy(self), OwnRows(np.zeros((1, len(basis))), sampling))
 
     def on(self, rows: OwnRows) -> "Regressions":
         """All the blocks without gaps share one."""

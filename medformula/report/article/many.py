@@ -12,9 +12,14 @@ from medformula.report.article.figures import figure_of
 from medformula.report.article.fit import Section, to_authors, versions
 from medformula.report.article.prose import PAPER, software
 from medformula.report.content.many import NOT_ADDITIVE, Tests
-from medformula.report.content.many_tables import by_cell, described, facts, leading_table
+from medformula.report.content.many_tables import (
+    about_scales,
+    by_cell,
+    described,
+    facts,
+    leading_table,
+)
 from medformula.report.content.paper import readers_warnings
-from medformula.report.content.proportion import scale_in_words
 from medformula.report.formats.document import Article, Facts, Figure, Monospaced, Notes, Paragraph
 
 
@@ -79,6 +84,6 @@ def _methods(tests: Tests) -> Iterator[str]:
             source = f", based on {PAPER}" * METHODS[name].penalised
             yield f"The estimator of {count(number, 'model')} was {METHODS[name].title}{source}."
     yield from described(tests)
-    yield scale_in_words(tests.scale, next((e.ratio for e in tests.roles if e.ratio), None))
+    yield from about_scales(tests)
     yield f"We report {level(tests.alpha)} confidence intervals and two-sided p-values."
     yield software(tests.notes)

@@ -99,7 +99,7 @@ def leading_table(tests: Tests, shown: pd.DataFrame, digits: int | None = None) 
         "q": list(map(format_pvalue, shown["q_value"])),
     }
     title = f"{'Leading mediators' if tests.is_each else 'Indirect effects'}, for {tests.exposure}"
-    footnote = [*_about_scales(tests), *_about_rest(tests, shown)]
+    footnote = [*about_scales(tests), *_about_rest(tests, shown)]
     return _table(columns, 1, title, footnote, tuple(shown["q_value"] < tests.alpha))
 
 
@@ -130,7 +130,7 @@ def paper_table(tests: Tests, top: int | None, digits: int | None) -> Document:
     columns[f"Proportion mediated {interval}"] = _shares(shown)
     for name in ("p", "q"):
         columns[f"{name}-value"] = list(map(format_pvalue, shown[f"{name}_value"].tolist()))
-    footnote = [*described(tests), *_about_scales(tests), *_about_rest(tests, shown)]
+    footnote = [*described(tests), *about_scales(tests), *_about_rest(tests, shown)]
     if tests.is_each:
         ratios = " (as a ratio, where the effects are)" * any(each.ratio for each in tests.roles)
         footnote.append(f"β is in the mediator's units, and θ{ratios} is for one of those units.")
@@ -186,7 +186,7 @@ def _shares(rows: pd.DataFrame) -> list[str]:
     ]
 
 
-def _about_scales(tests: Tests) -> Iterator[str]:
+def about_scales(tests: Tests) -> Iterator[str]:
     ratios = dict.fromkeys(each.ratio for each in tests.roles)
     if len(ratios) > 1:
         scales = listing(f"{ratio or 'difference'}s" for ratio in ratios)
@@ -223,6 +223,6 @@ _MEANINGS = {
 def key_sheet(tests: Tests, figures: pd.DataFrame) -> pd.DataFrame:
     """What goes with the figures at full precision, in a workbook."""
     key = [(name, meaning) for name, meaning in _MEANINGS.items() if name in figures]
-    key += [("Method", sentence) for sentence in (*described(tests), *_about_scales(tests))]
+    key += [("Method", sentence) for sentence in (*described(tests), *about_scales(tests))]
     key += [("Note", note) for note in said(tests.notes)]
     return pd.DataFrame(key, columns=["column", "meaning"])
