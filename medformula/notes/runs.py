@@ -194,6 +194,15 @@ def remark_of_cells(cells: Names, note: Note) -> Advised:
 
 
 @caution
+def offset_inherited(offset: str, name: str, written: str) -> Advised:
+    return (
+        f"This outcome has {offset}, which was written for {name}.",
+        f"If it has a follow-up of its own, write '{written} ~ . - {offset} + offset(...)'. If the "
+        f"offset is right, write '{written} ~ .'.",
+    )
+
+
+@caution
 def groups_share_clusters() -> str:
     return (
         "Some clusters have rows in several groups. The test of heterogeneity takes the groups "

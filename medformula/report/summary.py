@@ -121,14 +121,20 @@ class Summary:
 
     def _repr_for(self, caller: FrameType | None) -> str:
         # Python's prompt has no hook but repr(), whose other callers must not get escape codes.
-        return self._for_stdout() if _is_echoing(caller) else str(self)
+        shown = self._glimpse()
+        return shown._for_stdout() if _is_echoing(caller) else str(shown)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         at_prompt = type(ipython()).__name__ == "TerminalInteractiveShell"
-        printer.text(self._for_stdout() if at_prompt else str(self))
+        shown = self._glimpse()
+        printer.text(shown._for_stdout() if at_prompt else str(shown))
 
     def _repr_html_(self) -> str:
-        return self.as_html()
+        return self._glimpse().as_html()
+
+    def _glimpse(self) -> Summary:
+        """What a prompt or a notebook echoes."""
+        return self
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Text]:
         from medformula.report.formats import terminal, text

@@ -1,6 +1,7 @@
 """One table, as a manuscript wants it."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -12,7 +13,10 @@ from medformula.files import write_atomically
 from medformula.files.source import FilePath, naming
 from medformula.report.formats import excel, latex
 from medformula.report.formats.document import Document
+from medformula.report.formats.document import Table as Rows
 from medformula.report.summary import Summary
+
+_LONG, _SHOWN = 200, 30  # rows
 
 
 class Table(Summary):
@@ -53,6 +57,15 @@ class Table(Summary):
         if extension not in forms:
             raise DataError(f"the extensions for a table are {listing(forms, 6)}. Choose one.")
         return forms[extension]()
+
+    def _glimpse(self) -> Summary:
+        """Thousands of rows would stall a notebook."""
+        table, *rest = self._document.parts
+        if not isinstance(table, Rows) or len(table.rows) <= _LONG:
+            return self
+        footnote = f"The first {_SHOWN} of {len(table.rows):,} rows. print() and save() give all."
+        first = replace(table, rows=table.rows[:_SHOWN], footnote=footnote)
+        return Summary(replace(self._document, parts=(first, *rest)))
 
     def __getstate__(self) -> storage.State:
         sheets = {name: frame.to_dict("list") for name, frame in self._sheets.items()}

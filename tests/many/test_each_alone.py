@@ -181,6 +181,26 @@ def test_a_row_that_decides_a_mediator_gets_the_warning_of_its_own_fit():
     assert warning in each.tidy()["note"][9]
 
 
+def test_more_than_a_shift_in_a_mediator_is_warned_of(monkeypatch):
+    monkeypatch.setattr(running, "_LEADERS", 0)
+    data = cohort(n=1500)
+    data["m0"] = 6 + (data["m0"] - 6 - 0.8 * data["a"]) * (1 + 2 * data["a"])
+    data["m1"] = 1.0 * (data["m1"] > 5.6)
+    each = model_of(data, MODELS["cox"][0]).each(n_jobs=1)
+    notes = each.tidy()["note"]
+    assert "spread" in notes[0]
+    assert notes[1] in " ".join(each["m1"].notes)
+    assert notes.ne("").tolist() == [True, True, False, False, False, False]
+
+
+def test_gaps_that_leave_few_events_are_warned_of(monkeypatch):
+    monkeypatch.setattr(running, "_LEADERS", 0)
+    data = cohort(n=1500)
+    data.loc[data.query("ill == 1").index[18:], "m4"] = np.nan
+    notes = model_of(data, MODELS["logistic"][0], **LOGISTIC).each(n_jobs=1).tidy()["note"]
+    assert "18 events" in notes[4]
+
+
 def test_a_level_that_a_mediator_lacks_has_no_figures(people):
     data = people.assign(
         m4=people["m4"].where(people["level"] != "top"),

@@ -194,6 +194,16 @@ def test_covariates_replace_or_add(people):
             np.testing.assert_allclose(result.result(covariates=label).params, expected)
 
 
+def test_another_outcome_is_warned_of_the_models_offset(people):
+    model = model_of(people, "event ~ a + M + offset(log(time))", "M ~ a", family="poisson")
+    own = "ill ~ . - offset(log(time)) + offset(log(size))"
+    fitted = model.grid(outcomes=["event", "ill", "ill ~ .", own]).fit()
+    notes = fitted.tidy().groupby("outcome", sort=False)["note"].first()
+    assert notes.str.contains("written for event").tolist() == [False, True, False, False]
+    expected = model_of(people, "ill ~ a + M + offset(log(size))", "M ~ a", family="poisson").fit()
+    np.testing.assert_allclose(fitted.result(outcome=own).params, expected.params)
+
+
 def test_another_outcome_needs_its_own_prevalence(people):
     model = model_of(people, "ill ~ a + M + c", case_control=True, prevalence=0.05)
     outcomes = {"same": "ill", "other": "event", "given": ("event", {"prevalence": 0.2})}

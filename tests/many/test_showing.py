@@ -98,6 +98,13 @@ def test_a_wide_table_lies_on_its_side_in_word(each, tmp_path):
     assert file.sections[0].page_width > file.sections[0].page_height
 
 
+def test_a_notebook_shows_the_start_of_a_long_table():
+    table = model_of(cohort(n=90, p=250)).each(n_jobs=1).table()
+    assert table._repr_html_().count("<tr") == 31
+    assert "The first 30 of 250 rows" in repr(table)
+    assert table.as_html().count("<tr") == 251
+
+
 def test_a_table_of_one_model_keeps_the_grids_q_values(grid):
     each = grid.each(n_jobs=1)
     text = words(each.table(outcome="Late", group="F", top=3))

@@ -59,3 +59,11 @@ def test_a_checkpoint_of_version_1_resumes(kind, module, tmp_path, monkeypatch):
     resumed = run(n_jobs=1, checkpoint=shutil.copy(STORED / f"{kind}-1.checkpoint", tmp_path))
     assert resumed.tidy()["nobs"].equals(expected.tidy()["nobs"])
     assert resumed.tidy()["estimate"].notna().sum() >= 12
+
+
+@pytest.mark.parametrize("name", ["format-1", "format-2", "format-7", "format-9"])
+def test_an_earlier_result_has_the_new_tests_and_scales(name):
+    result = pickle.loads((STORED / f"{name}.pickle").read_bytes())["things"]["result"]
+    today = result._analysis.refit().estimate.effects.values
+    assert result.proportion("difference")["estimate"].item() == pytest.approx(today[0] / today[2])
+    assert result.any_path().joint_pvalue == result.test.pvalue

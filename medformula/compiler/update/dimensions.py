@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from medformula.common.arrays import Mask
-from medformula.common.wording import as_label, listing
+from medformula.common.wording import as_label, listing, unknown_column
 from medformula.compiler.data.cells import is_missing
 from medformula.compiler.expressions.captured import Scope
 from medformula.compiler.expressions.specials import SURVIVAL
@@ -17,10 +17,12 @@ from medformula.compiler.expressions.subset import subset_mask
 from medformula.compiler.inputs import Source
 from medformula.compiler.resolve.plan import make_plan
 from medformula.compiler.resolve.resolver import Resolver
+from medformula.compiler.resolve.sides import Terms
 from medformula.compiler.sample.clusters import row_labels
 from medformula.compiler.update.revision import revise
 from medformula.compiler.update.statements import words
 from medformula.errors import DataError, MedformulaError
+from medformula.notes import Note, runs
 
 OUTCOME, EXPOSURE, COVARIATES, GROUP = AXES = ("outcome", "exposure", "covariates", "group")
 _OWN = ("family", "subset", "prevalence")
@@ -72,8 +74,9 @@ class Dimensions:
     def source(self, source: Source, labels: Labels) -> Source:
         """The exposure changes before the covariates, which then say whether the old one stays."""
         own = {axis: self.entries[axis][label] for axis, label in labels.items()}
+        notes: list[Note] = []
         if OUTCOME in own:
-            source = self._with_outcome(source, *own[OUTCOME])
+            source, notes = self._with_outcome(source, *own[OUTCOME])
         if EXPOSURE in own:
             source = revise(source, exposure=own[EXPOSURE], context=self.context)
         if COVARIATES in own:
@@ -85,11 +88,14 @@ class Dimensions:
             conditions.append(("the outcome's subset", subset))
         if GROUP in own:
             conditions.append((f"{self.by} = {as_label(labels[GROUP])}", own[GROUP]))
-        return replace(source, cell=tuple(conditions))
+        return replace(source, cell=tuple(conditions), notes=(*source.notes, *notes))
 
-    def _with_outcome(self, source: Source, text: str, own: Mapping[str, Any]) -> Source:
+    def _with_outcome(
+        self, source: Source, text: str, own: Mapping[str, Any]
+    ) -> tuple[Source, list[Note]]:
         changes = {name: value for name, value in own.items() if name != "subset"}
-        old = _terms(source).outcome
+        terms = _terms(source)
+        old = terms.outcome
         if text.lstrip().startswith(f"{SURVIVAL}(") != (old.special == SURVIVAL):
             changes.setdefault("family", None)
         is_same = text.partition("~")[0].strip() == old.text
@@ -99,10 +105,12 @@ class Dimensions:
                 f"({text!r}, {{'prevalence': 0.01}})."
             )
         line = text if "~" in text else f"{text} ~ ."
-        return revise(source, line, context=self.context, **changes)
+        inherited = () if is_same or "~" in text else terms.offsets
+        notes = [runs.offset_inherited(offset.text, old.label, text) for offset in inherited]
+        return revise(source, line, context=self.context, **changes), notes
 
 
-def _terms(source: Source) -> Any:
+def _terms(source: Source) -> Terms:
     return make_plan(Resolver(source), source.exposure).terms
 
 
@@ -152,6 +160,8 @@ def _entry(axis: str, option: str, given: Any) -> tuple[str, dict[str, Any]]:
 def _groups(source: Source, by: str, resolver: Resolver) -> dict[Any, Mask]:
     if not isinstance(by, str):
         raise MedformulaError("by= takes the name of one column, such as by='sex'.")
+    if by not in (*source.data.names, *getattr(source.data.index, "names", ())):
+        raise DataError(f"by=: {unknown_column(by, source.data.names)}")
     column = row_labels(by, "by", source.data)
     is_known = ~is_missing(column)
     if source.subset is not None:

@@ -10,7 +10,7 @@ import pandas as pd
 from medformula.common.numbers import span
 from medformula.common.wording import as_label, count, listing
 from medformula.compiler import Roles
-from medformula.compiler.update.dimensions import AXES, GROUP
+from medformula.compiler.update.dimensions import AXES, EXPOSURE, GROUP
 from medformula.inference import Options
 from medformula.many.fitter import Outline
 from medformula.notes import Note
@@ -130,13 +130,16 @@ class Tests:
             columns["Mediator"] = mediator_names(table["mediator"].tolist(), roles[0])
         if any(len(cell.terms) > 1 for cell in self.used.values()):
             columns["Contrast"] = table["term"].map(contrasts(table["term"].unique(), *roles))
+            if EXPOSURE in self.axes:  # whose label says all of an exposure with one term
+                has_several = [len(self.cells[at].terms) > 1 for at in table["cell"]]
+                columns["Contrast"] = columns["Contrast"].where(has_several, "")
         return pd.DataFrame(columns, table.index, dtype=object)
 
     def names(self, rows: pd.DataFrame, without: Sequence[str] = ()) -> list[str]:
         """Each row's name in one piece, with the mediator first."""
         labels = self.labels.loc[rows.index]
         headings = sorted(labels.columns.difference(without, False), key="Mediator".__ne__)
-        return [BETWEEN.join(each) for each in labels[headings].to_numpy().tolist()]
+        return [BETWEEN.join(filter(None, each)) for each in labels[headings].to_numpy().tolist()]
 
     @cached_property
     def cell_names(self) -> dict[int, str]:

@@ -172,10 +172,17 @@ def _effects(
     are_ratios: bool = True,
 ) -> list[str]:
     values = rows[[name, f"{ends}_low", f"{ends}_high"]].to_numpy(float).tolist()
-    return [
-        with_interval(*own, are_logs=are_ratios and bool(ratio), digits=digits)
-        for own, ratio in zip(values, tests.ratios(rows), strict=True)
-    ]
+    ratios = tests.ratios(rows) if are_ratios else [None] * len(rows)
+    is_mixed = len({each.ratio for each in tests.roles}) > 1
+    cells = []
+    for own, ratio in zip(values, ratios, strict=True):
+        text = with_interval(*own, are_logs=bool(ratio), digits=digits)
+        cells.append(f"{_initials(ratio)} {text}" if is_mixed and ratio and text != BLANK else text)
+    return cells
+
+
+def _initials(ratio: str) -> str:
+    return f"{ratio[0].upper()}R"
 
 
 def _shares(rows: pd.DataFrame) -> list[str]:
@@ -189,7 +196,7 @@ def _shares(rows: pd.DataFrame) -> list[str]:
 def about_scales(tests: Tests) -> Iterator[str]:
     ratios = dict.fromkeys(each.ratio for each in tests.roles)
     if len(ratios) > 1:
-        scales = listing(f"{ratio or 'difference'}s" for ratio in ratios)
+        scales = listing(f"{e}s ({_initials(e)})" if e else "differences" for e in ratios)
         yield f"Each outcome's effects are on its own scale: {scales}."
     ratio = next(filter(None, ratios), None)
     yield scale_in_words(tests.scale, ratio)

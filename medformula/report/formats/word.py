@@ -2,7 +2,6 @@
 
 import io
 from collections import Counter
-from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any
 from xml.sax.saxutils import escape
@@ -130,8 +129,7 @@ def _figure(file: Any, figure: Figure, number: str) -> None:
 
 def _table(file: Any, table: Table) -> None:
     """The rows are written as XML, since python-docx takes minutes over thousands of them."""
-    rows = [table.columns, *table.rows]
-    widths = [Inches(share * _page_width(file)) for share in _widths(table, _room(file))]
+    rows, widths = [table.columns, *table.rows], _widths(file, table)
     grid = file.add_table(0, len(table.columns))
     grid.autofit = False
     for column, width in zip(grid.columns, widths, strict=True):
@@ -159,41 +157,38 @@ def _page_width(file: Any) -> float:
     return float((page.page_width - page.left_margin - page.right_margin) / Inches(1))
 
 
-def _room(file: Any) -> float:
-    """In inches of text of the usual size."""
-    return float(_page_width(file) * _STYLES["Cell"][0] / file.styles["Cell"].font.size.pt)
-
-
 def _turn(file: Any, table: Table) -> None:
     """A lone table whose numbers would wrap gets a page on its side, and smaller type."""
-    needs = _needs(table, whole_headings=False)
-    if sum(needs[table.text_columns :]) + table.text_columns <= _WIDTH:
+    if sum(_needs(file, table, False)[table.text_columns :]) + table.text_columns <= _WIDTH:
         return
-    page = file.sections[0]
+    page, font = file.sections[0], file.styles["Cell"].font
     page.orientation = WD_ORIENT.LANDSCAPE
     page.page_width, page.page_height = page.page_height, page.page_width
     page.left_margin = page.right_margin = Inches(0.7)
-    size = _STYLES["Cell"][0] * min(_room(file) / sum(needs), 1)
-    file.styles["Cell"].font.size = Pt(max(int(2 * size) / 2, _SMALLEST))
+    while font.size.pt > _SMALLEST and sum(_needs(file, table, False)) > _page_width(file):
+        font.size = Pt(font.size.pt - 1)
 
 
-def _needs(table: Table, whole_headings: bool) -> list[float]:
-    def room(texts: Iterable[str]) -> float:
-        sizes = (
-            sum(_LETTER if char.isalpha() else _DIGIT for char in text[:_LONGEST]) for text in texts
-        )
-        return max(sizes, default=0) + _PADDING
+def _needs(file: Any, table: Table, whole_headings: bool) -> list[float]:
+    scale = file.styles["Cell"].font.size.pt / _STYLES["Cell"][0]
 
-    columns = zip(table.columns, *table.rows, strict=True)
-    return [room({*([top] if whole_headings else top.split()), *cells}) for top, *cells in columns]
+    def size(text: str) -> float:
+        wide = sum(char.isalpha() or char in "%−" for char in text[:_LONGEST])
+        return _LETTER * wide + _DIGIT * (min(len(text), _LONGEST) - wide)
+
+    return [
+        scale * max(map(size, {*([top] if whole_headings else top.split()), *cells}), default=0)
+        + _PADDING
+        for top, *cells in zip(table.columns, *table.rows, strict=True)
+    ]
 
 
-def _widths(table: Table, room: float) -> list[float]:
-    """As shares of the page. If there is too little room, headings wrap first, and then names."""
-    needs = _needs(table, whole_headings=True)
+def _widths(file: Any, table: Table) -> list[Inches]:
+    """They fill the page. If there is too little room, headings wrap first, and then names."""
+    needs, room = _needs(file, table, True), _page_width(file)
     if sum(needs) > room:
-        needs = _needs(table, whole_headings=False)
+        needs = _needs(file, table, False)
     if (lack := sum(needs) - room) > 0:
         names = needs[: table.text_columns]
         needs[: len(names)] = [max(need * (1 - lack / sum(names)), min(need, 1)) for need in names]
-    return [need / sum(needs) for need in needs]
+    return [Inches(room * need / sum(needs)) for need in needs]
