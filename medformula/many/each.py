@@ -11,7 +11,6 @@ from medformula.analysis.fitted import Analysis
 from medformula.analysis.tables import share_of
 from medformula.common.arrays import Floats, Ints
 from medformula.errors import DataError, MedformulaError, SourceError
-from medformula.inference.each.blocks import applies
 from medformula.inference.each.figures import WIDTH, Figures
 from medformula.inference.effects import OUTCOME
 from medformula.inference.estimands.mediators import Tested, exposure_tests, outcome_tests
@@ -68,8 +67,7 @@ def unpenalised(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def run_each(cells: Cells, outlined: Outlined, runner: Runner) -> dict[int, Rows]:
     """Then the leading mediators get every check that a fit has."""
-    fitter = cells[list(outlined.words)[-1]]
-    is_quick = applies(fitter.contents()[1], cells.request.options)
+    is_quick = cells[list(outlined.words)[-1]].alone is not None
     width = _TASK_CELLS // cells.model.source.data.n_rows if is_quick else _ONE_BY_ONE
     items = [
         (cell, np.arange(len(words.names))[span])

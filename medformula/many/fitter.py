@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -22,7 +22,6 @@ from medformula.errors import DataError, MedformulaError, SourceError
 from medformula.inference import Block
 from medformula.inference.batched import applies
 from medformula.inference.checks.adjustment import has_suspects
-from medformula.inference.each import blocks
 from medformula.inference.estimate import fit, from_fit
 from medformula.inference.latent import leading_factors, with_factors
 from medformula.inference.methods import METHODS
@@ -30,6 +29,9 @@ from medformula.inference.options import check_family, check_interaction
 from medformula.inference.working import Working
 from medformula.notes import Note
 from medformula.notes import runs as say
+
+if TYPE_CHECKING:
+    from medformula.inference.each.blocks import Blocks
 
 
 class Record(NamedTuple):
@@ -136,8 +138,10 @@ class Fitter:
             return fit(whole.mediators, whole.equations, options)
 
     @cached_property
-    def alone(self) -> blocks.Blocks | None:
+    def alone(self) -> "Blocks | None":
         """What fits many single mediators at once, if that suits the design."""
+        from medformula.inference.each import blocks
+
         equations = self.contents()[1]
         options = self.request.options_for(equations)
         with suppress(MedformulaError, np.linalg.LinAlgError):  # each mediator's fit will say why
