@@ -64,7 +64,13 @@ def each(share: float) -> pd.DataFrame:
     axes = {"pattern": alone.PATTERNS, "correlated": (False, True)}
     cells = designs.grid(outcomes=[1], family=("linear", "logistic", "Cox"), **axes)
     cells += designs.grid(outcomes=[5], family=("linear", "Cox"), **axes)
-    return run("Each alone", partial(alone.each_rates, round(200 * share)), cells)
+    return run("Each alone", partial(_each_rates, share), cells)
+
+
+def _each_rates(share: float, cell: Cell) -> Cell:
+    """With no true mediator, a study's rate is 0 or 1, so its mean needs more replications."""
+    is_noisy = cell["pattern"] == "none true" and not cell["correlated"] and cell["outcomes"] == 1
+    return alone.each_rates(round((1000 if is_noisy else 200) * share), cell)
 
 
 def grids(share: float) -> pd.DataFrame:
