@@ -80,7 +80,13 @@ def grids(share: float) -> pd.DataFrame:
 
 def any_path(share: float) -> pd.DataFrame:
     cells = designs.grid(fit=alone.FITS, truth=alone.TRUTHS, correlated=(False, True))
-    return run("Any path", partial(alone.path_rates, round(500 * share)), cells)
+    return run("Any path", partial(_path_rates, share), cells)
+
+
+def _path_rates(share: float, cell: Cell) -> Cell:
+    """Where both of the tests that it joins are exact, Bonferroni's rule leaves no margin."""
+    is_tight = cell["fit"] == "linear, 500 × 20" and cell["truth"] == "moved and acting, apart"
+    return alone.path_rates(round((4000 if is_tight else 500) * share), cell)
 
 
 def proportions(share: float) -> pd.DataFrame:
