@@ -60,6 +60,8 @@ class Compiled:
 
     _whole: tuple[bytes, Design] | None
     """The latest design with all the mediators, and the key of its clusters."""
+    _keeps_rows = True
+    """Whether to cache the equations on the rows that some mediators' gaps leave."""
 
     def __init__(
         self,
@@ -110,6 +112,7 @@ class Compiled:
         One of scikit-learn's imputers then sees all the mediators, whichever are asked for.
         """
         usable, twin = self._usable, copy.copy(self)
+        twin._keeps_rows = False  # hardly two mediators have the same gaps
         if usable.wider is None:
             known = dict.fromkeys(usable.variables, usable.rows)
             twin._usable = replace(usable, wider=Wider(usable.variables, known, usable.rows))
@@ -307,12 +310,14 @@ class Compiled:
                 prevalence=source.prevalence,
             )
             roles = replace(self._roles, clusters=clusters.name, survey_strata=clusters.strata_name)
-            self._cache[key] = build_equations(
+            built = build_equations(
                 self._terms, roles, encoder, usable.rows[rows], given, self._sampled
             )
+            if self._keeps_rows or keep is clusters.keep:
+                self._cache[key] = built
             if len(self._cache) > _MOST_CACHED:
                 self._cache.popitem(last=False)
-            return self._cache[key]
+            return built
 
     def _account(
         self, gaps: Gaps, clusters: Clusters, built: Built, warn: bool = True

@@ -49,6 +49,10 @@ class Cells:
             return Fitter.of(compiled.learning_once(), self.request, conditional=False)
         return Fitter(compiled, self.request)
 
+    def forget(self) -> None:
+        """Free the memory of the latest cells."""
+        self._latest = {}
+
     @property
     def order(self) -> list[int]:
         """The outcomes change fastest, since models that differ in those alone share the most."""

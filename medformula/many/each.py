@@ -84,6 +84,7 @@ def run_each(cells: Cells, outlined: Outlined, runner: Runner) -> dict[int, Rows
         for (cell, _), rows in zip(items, found, strict=True):
             parts[cell].append(rows)
         numbers = {cell: np.concatenate([e.numbers for e in own]) for cell, own in parts.items()}
+        cells.forget()
         leaders = [(cell, at[None]) for cell, own in numbers.items() for at in _leaders(own)]
         keys = [f"{cell}: {at} in full" for cell, (at,) in leaders]
         checked: dict[int, list[Rows]] = {cell: [] for cell in numbers}
