@@ -13,7 +13,7 @@ from medformula.common.memory import explaining_memory
 from medformula.compiler import Roles
 from medformula.errors import MedformulaError
 from medformula.inference import Block, Effects
-from medformula.inference.effects import critical_value, ratio, two_sided
+from medformula.inference.effects import ratio, two_sided
 from medformula.inference.estimands.mediators import (
     Tested,
     exposure_tests,
@@ -182,12 +182,10 @@ def mediators_table(
         table["theta_debiased"] = np.tile(tested["theta"].values, len(terms))
         tested["product"] = beta.times(tested["theta"])
     for name, own in tested.items():
-        parts = own.values, own.errors, critical_value(alpha, own.dof) * own.errors
-        values, errors, margins = (np.broadcast_to(e, found.beta.shape).ravel() for e in parts)
-        if name == "product":
-            table[name] = values
-        table[f"{name}_std_error"] = errors
-        table[f"{name}_conf_low"], table[f"{name}_conf_high"] = values - margins, values + margins
+        columns = {name: own.values} if name == "product" else {}
+        columns |= {f"{name}_std_error": own.errors, **own.interval(alpha, f"{name}_")}
+        for column, values in columns.items():
+            table[column] = np.broadcast_to(values, found.beta.shape).ravel()
     if len(terms) > 1:
         table.insert(0, "term", np.repeat(terms, len(found.theta)))
     return table

@@ -74,3 +74,8 @@ def as_label(value: object, *, was_number: bool = False) -> str:
 def valid_text(text: str) -> str:
     """With an escape for each lone surrogate, which a wrong encoding leaves and no file holds."""
     return text.encode("utf-8", "backslashreplace").decode()
+
+
+def first_line(error: BaseException) -> str:
+    """Its message, without the formula that may be shown under it."""
+    return str(error).partition("\n")[0]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from medformula.analysis.request import Request
+from medformula.common.wording import first_line
 from medformula.compiler import Compiled, compile_model
 from medformula.compiler.update.dimensions import Dimensions
 from medformula.errors import MedformulaError, SourceError
@@ -101,7 +102,3 @@ def outline(cells: Cells, describe: Callable[[int, Fitter], Any], runner: Runner
         raise errors[0]
     failures = {cell: first_line(error) for cell, error in errors.items()}
     return Outlined(words, failures, model.hexdigest(), data.hexdigest())
-
-
-def first_line(error: Exception) -> str:
-    return str(error).partition("\n")[0]

@@ -10,12 +10,13 @@ import numpy as np
 from medformula.analysis.fitted import Analysis
 from medformula.analysis.tables import share_of
 from medformula.common.arrays import Floats, Ints
+from medformula.common.wording import first_line
 from medformula.errors import DataError, MedformulaError, SourceError
 from medformula.inference.each.figures import WIDTH, Figures
 from medformula.inference.effects import OUTCOME
 from medformula.inference.estimands.mediators import Tested, exposure_tests, outcome_tests
 from medformula.inference.testing.proportion import DIFFERENCE, LOG
-from medformula.many.cells import Cells, Outlined, first_line
+from medformula.many.cells import Cells, Outlined
 from medformula.many.checkpoint import Identity
 from medformula.many.fitter import Fitter, fit_set
 from medformula.many.runner import Runner
@@ -69,11 +70,10 @@ def run_each(cells: Cells, outlined: Outlined, runner: Runner) -> dict[int, Rows
     """Then the leading mediators get every check that a fit has."""
     is_quick = cells[list(outlined.words)[-1]].alone is not None
     width = _TASK_CELLS // cells.model.source.data.n_rows if is_quick else _ONE_BY_ONE
-    items = [
-        (cell, np.arange(len(words.names))[span])
-        for cell, words in outlined.words.items()
-        for span in _spans(len(words.names), width)
-    ]
+    items = []
+    for cell, words in outlined.words.items():
+        positions = np.arange(len(words.names))
+        items += [(cell, positions[span]) for span in _spans(len(positions), width)]
     keys = [f"{cell}: {some[0]} to {some[-1]}" for cell, some in items]
     sizes = [len(some) for _, some in items]
     run = partial(runner.run, shared=cells, threads=is_quick)
@@ -122,7 +122,7 @@ def _fit_tasks(cells: Cells, tasks: list[tuple[int, Ints]]) -> list[Rows]:
 
 
 def _check_tasks(cells: Cells, tasks: list[tuple[int, Ints]]) -> list[Rows]:
-    return [_one_by_one(cells[cell], positions) for cell, positions in tasks]
+    return [_one_by_one(cells[cell], positions, is_leader=True) for cell, positions in tasks]
 
 
 def _fit(fitter: Fitter, positions: Ints) -> Rows:
@@ -154,10 +154,11 @@ def _blank(fitter: Fitter, positions: Ints) -> Floats:
     return np.full((len(positions), len(fitter.contents()[1].terms), WIDTH), np.nan)
 
 
-def _one_by_one(fitter: Fitter, positions: Ints) -> Rows:
+def _one_by_one(fitter: Fitter, positions: Ints, is_leader: bool = False) -> Rows:
+    """A leader, which comes alone, also gives the notes that need no mediator's values."""
     numbers, terms = _blank(fitter, positions), fitter.contents()[1].terms
     notes: dict[int, tuple[Note, ...]] = {}
-    general: list[tuple[Note, ...]] = []
+    general: tuple[Note, ...] = ()
     for place, at in enumerate(positions.tolist()):
         try:
             analysis = fitter.analyse(np.array([at]))
@@ -173,8 +174,9 @@ def _one_by_one(fitter: Fitter, positions: Ints) -> Rows:
         notes[at] = tuple(note for note in record.notes if _is_warning(note))
         if lacking := tuple(term for term in terms if term not in record.terms):
             notes[at] += (say.terms_lacking(lacking),)
-        general.append(replace(analysis, is_screened=True).notes)
-    return Rows(numbers, {at: own for at, own in notes.items() if own}, _shared(general))
+        if is_leader:
+            general = replace(analysis, is_screened=True).notes
+    return Rows(numbers, {at: own for at, own in notes.items() if own}, general)
 
 
 def _is_warning(note: Note) -> bool:

@@ -15,6 +15,7 @@ from medformula.analysis.separation import naming_levels
 from medformula.analysis.tables import with_references
 from medformula.common.arrays import Floats, Ints
 from medformula.common.memory import explaining_memory
+from medformula.common.wording import first_line
 from medformula.compiler import Compiled, Design, Roles
 from medformula.compiler.sample.mediator_matrix import Mediators
 from medformula.equations import Equations
@@ -249,7 +250,7 @@ def fit_set(fitter: Fitter, members: Ints, analysis: Analysis | None = None) -> 
     except SourceError:  # it is no fault of this set, and a checkpoint must not keep it
         raise
     except (MedformulaError, np.linalg.LinAlgError) as error:
-        return Record(str(error).partition("\n")[0])
+        return Record(first_line(error))
     found, terms, notes = analysis.estimate, analysis.terms, list(analysis.notes)
     if any(note.is_caution for note in analysis.design.notes):
         shared = fitter.cautions()

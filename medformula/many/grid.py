@@ -6,9 +6,10 @@ import numpy as np
 
 from medformula.analysis.fitted import Analysis
 from medformula.analysis.tables import share_of
+from medformula.common.wording import first_line
 from medformula.errors import MedformulaError, SourceError
 from medformula.inference.testing.proportion import DIFFERENCE, LOG
-from medformula.many.cells import Cells, Outlined, first_line
+from medformula.many.cells import Cells, Outlined
 from medformula.many.checkpoint import Identity
 from medformula.many.fitter import Fitter
 from medformula.many.runner import Runner

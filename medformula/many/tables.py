@@ -10,21 +10,11 @@ from medformula.common.arrays import Floats, Mask
 from medformula.compiler.review.leaders import Subjects, remember
 from medformula.compiler.sample.clusters import row_labels
 from medformula.compiler.update.dimensions import GROUP
-from medformula.inference.effects import critical_value
-from medformula.inference.estimands.mediators import Tested
 from medformula.inference.testing.multiplicity import adjusted
 from medformula.inference.testing.proportion import DIFFERENCE, EXCESS, LOG, Share, proportions
 from medformula.many.cells import Cells
 from medformula.notes import Note, verbatim
 from medformula.notes import runs as say
-
-
-def interval(tested: Tested, alpha: float, prefix: str = "") -> dict[str, Floats]:
-    margins = critical_value(alpha, tested.dof) * tested.errors
-    return {
-        f"{prefix}conf_low": tested.values - margins,
-        f"{prefix}conf_high": tested.values + margins,
-    }
 
 
 def proportion_columns(

@@ -104,14 +104,19 @@ def two_valued_here() -> str:
     )
 
 
+def _marked(failed: bool, noun: str, number: int, names: Names, note: Note, table: str) -> Advised:
+    verb = "could not be fitted" if failed else "came with a warning"
+    marked = f"{count(number, noun)} {verb} ({listing(names, 3, number)})."
+    see = f"See the note column of {table}."
+    if failed:  # an error's words are for the analyst
+        return marked, f"For {names[0]}: {Note.restore(note)} {see}"
+    finding, advice = Note.restore(note).after(f"{marked} For {names[0]}:")
+    return finding, f"{advice} {see}".lstrip()
+
+
 @caution
 def marked_sets(failed: bool, names: Names, note: Note) -> Advised:
-    verb = "could not be fitted" if failed else "came with a warning"
-    marked = f"{count(len(names), 'set')} {verb} ({listing(names, 3)})."
-    if failed:  # an error's words are for the analyst
-        return marked, f"For {names[0]}: {note} See the note column of the table."
-    finding, advice = Note.restore(note).after(f"{marked} For {names[0]}:")
-    return finding, f"{advice} See the note column of the table.".lstrip()
+    return _marked(failed, "set", len(names), names, note, "the table")
 
 
 def _as_random(found: int, sets: int, expected: float, drawn: int) -> str:
@@ -172,13 +177,7 @@ def terms_lacking(term: Names) -> str:
 
 @caution
 def marked_rows(failed: bool, noun: str, number: int, names: Names, note: Note) -> Advised:
-    verb = "could not be fitted" if failed else "came with a warning"
-    marked = f"{count(number, noun)} {verb} ({listing(names, 3, number)})."
-    see = "See the note column of tidy()."
-    if failed:  # an error's words are for the analyst
-        return marked, f"For {names[0]}: {Note.restore(note)} {see}"
-    finding, advice = Note.restore(note).after(f"{marked} For {names[0]}:")
-    return finding, f"{advice} {see}".lstrip()
+    return _marked(failed, noun, number, names, note, "tidy()")
 
 
 @caution

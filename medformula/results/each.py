@@ -14,7 +14,7 @@ from medformula.inference.estimands.mediators import Tested
 from medformula.inference.testing.multiplicity import adafilter
 from medformula.many.each import Rows, run_each
 from medformula.many.positions import read_positions
-from medformula.many.tables import interval, proportion_columns, q_values
+from medformula.many.tables import proportion_columns, q_values
 from medformula.notes import Note, runs, said
 from medformula.report.content.many import BETWEEN
 from medformula.results.fit import Result
@@ -77,9 +77,9 @@ class EachResult(ManyTests):
             columns[name] = path.values
             columns[f"{name}_std_error"] = path.errors
             columns[f"{name}_p_value"] = path.p_values
-            columns |= interval(path, alpha, f"{name}_")
+            columns |= path.interval(alpha, f"{name}_")
         columns |= {"estimate": indirect.values, "std_error": indirect.errors, "dof": found.dof}
-        columns |= interval(indirect, alpha)
+        columns |= indirect.interval(alpha)
         columns |= {"direct": effects.whole - effects.part, "total": effects.whole}
         columns |= proportion_columns(effects, found.difference, is_ratio, proportion, alpha)
         table = table.assign(**columns, p_value=np.maximum(beta.p_values, theta.p_values))

@@ -12,7 +12,7 @@ from medformula.inference.estimands.mediators import Tested
 from medformula.inference.testing.multiplicity import adjusted
 from medformula.inference.testing.proportion import Share
 from medformula.many.grid import Joint, analyse, run_grid
-from medformula.many.tables import interval, proportion_columns, q_values
+from medformula.many.tables import proportion_columns, q_values
 from medformula.notes import Note, cautions
 from medformula.report.summary import Summary
 from medformula.results.fit import Result
@@ -75,7 +75,7 @@ class GridResult(ManyTests):
                 "std_error": effects.errors,
                 "statistic": np.nan if record.failure else ratio(effects.values, effects.errors),
                 "p_value": effects.p_values,
-                **interval(effects, alpha),
+                **effects.interval(alpha),
                 "dof": effects.dof,
                 **{name: pd.Series(own).reindex(range(3 * q)) for name, own in columns.items()},
                 "nobs": record.nobs,

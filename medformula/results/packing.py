@@ -8,6 +8,7 @@ import pandas as pd
 
 from medformula.analysis.fitted import Analysis, Pooling
 from medformula.analysis.request import Request
+from medformula.common.wording import first_line
 from medformula.compiler import Compiled, Design, Roles, Source, compile_model
 from medformula.compiler.data.alignment import is_default
 from medformula.compiler.data.cells import standard
@@ -252,7 +253,7 @@ def unpack_model(state: State) -> Compiled:
         if not revisions.may_have_misread(state["format"]):
             raise
         source["lines"] = tuple(map(with_spaced_comments, source["lines"]))
-        source["notes"] += (earlier.now_refused(str(refusal).partition("\n")[0]),)
+        source["notes"] += (earlier.now_refused(first_line(refusal)),)
         return compile_model(Source(**source, reads_as_before=True))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from medformula.common.arrow import dictionary_cells
+from medformula.common.wording import first_line
 from medformula.compiler.data.numbered import Numbered
 from medformula.compiler.data.pandas_slabs import slabs_of
 from medformula.compiler.data.store import ColumnStore, DiskSlab, Unreadable
@@ -141,7 +142,7 @@ def _cells(series: Any, field: Any = None) -> Any:
     except (KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException as error:  # a panic in polars is no Exception
-        return Unreadable(len(series), str(error).partition("\n")[0])
+        return Unreadable(len(series), first_line(error))
 
 
 def _converted(series: Any, field: Any) -> Any:

@@ -10,7 +10,7 @@ from medformula.common.arrays import Floats, Progress
 from medformula.equations import Equations, Sampling
 from medformula.equations.regression import Regression
 from medformula.inference import tuning
-from medformula.inference.effects import ratio, two_sided
+from medformula.inference.effects import critical_value, ratio, two_sided
 from medformula.inference.estimands.single import thetas
 from medformula.inference.prepare import prepare
 from medformula.inference.record import Estimate
@@ -42,6 +42,14 @@ class Tested(NamedTuple):
         with np.errstate(invalid="ignore"):  # a θ that cannot be told from the others has no error
             errors = np.hypot(self.values * other.errors, other.values * self.errors)
         return Tested(self.values * other.values + 0.0, errors, np.minimum(self.dof, other.dof))
+
+    def interval(self, alpha: float, prefix: str = "") -> dict[str, Floats]:
+        """The two ends, by the names of their columns."""
+        margins = critical_value(alpha, self.dof) * self.errors
+        return {
+            f"{prefix}conf_low": self.values - margins,
+            f"{prefix}conf_high": self.values + margins,
+        }
 
     @property
     def p_values(self) -> Floats:

@@ -92,14 +92,15 @@ def _counts(values: Iterable[Any], style: str = ",") -> list[str]:
 
 def leading_table(tests: Tests, shown: pd.DataFrame, digits: int | None = None) -> Table:
     """It has few columns, to fit a screen or an upright page."""
+    shares = _shares(shown)
     columns = {
         "Mediator" if tests.is_each else "Model": tests.names(shown),
         _indirect(tests): _effects(tests, shown, "estimate", "conf", digits),
-        "Proportion": [each.partition(" (")[0] for each in _shares(shown)],
+        "Proportion": [each.partition(" (")[0] for each in shares],
         "q": list(map(format_pvalue, shown["q_value"])),
     }
     title = f"{'Leading mediators' if tests.is_each else 'Indirect effects'}, for {tests.exposure}"
-    footnote = [*about_scales(tests), *_about_rest(tests, shown)]
+    footnote = [*about_scales(tests), *_about_rest(tests, shares)]
     return _table(columns, 1, title, footnote, tuple(shown["q_value"] < tests.alpha))
 
 
@@ -127,10 +128,10 @@ def paper_table(tests: Tests, top: int | None, digits: int | None) -> Document:
         for effect in ("direct", "total"):
             cells = _effects(tests, shown, effect, f"{effect}_conf", digits)
             columns[f"{effect.capitalize()} {interval}"] = cells
-    columns[f"Proportion mediated {interval}"] = _shares(shown)
+    columns[f"Proportion mediated {interval}"] = shares = _shares(shown)
     for name in ("p", "q"):
         columns[f"{name}-value"] = list(map(format_pvalue, shown[f"{name}_value"].tolist()))
-    footnote = [*described(tests), *about_scales(tests), *_about_rest(tests, shown)]
+    footnote = [*described(tests), *about_scales(tests), *_about_rest(tests, shares)]
     if tests.is_each:
         ratios = " (as a ratio, where the effects are)" * any(each.ratio for each in tests.roles)
         footnote.append(f"β is in the mediator's units, and θ{ratios} is for one of those units.")
@@ -204,11 +205,12 @@ def about_scales(tests: Tests) -> Iterator[str]:
         yield "For a difference, it is the indirect effect over the total."
 
 
-def _about_rest(tests: Tests, shown: pd.DataFrame) -> Iterator[str]:
-    if BLANK in _shares(shown):
+def _about_rest(tests: Tests, shares: list[str]) -> Iterator[str]:
+    """From the proportions of the rows that are shown."""
+    if BLANK in shares:
         yield _NO_SHARE
-    if len(shown) < len(tests.fitted):
-        yield f"The {len(shown):,} clearest of {len(tests.fitted):,} are shown."
+    if len(shares) < len(tests.fitted):
+        yield f"The {len(shares):,} clearest of {len(tests.fitted):,} are shown."
 
 
 _MEANINGS = {
